@@ -1,0 +1,27 @@
+"""Images and spectral cubes from optical interferometry data.
+
+The names in ``__all__`` are the public API; every submodule is internal.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from oirecon.errors import OireconError
+
+__version__ = "0.1.0"
+__all__ = ["OireconError", "load_config", "load_data", "read_image", "reconstruct", "write_result"]
+
+# Imported on first use, so that `oirecon --help` loads no numerical library.
+_HOMES = {
+    "load_config": "oirecon.io.config_file",
+    "load_data": "oirecon.pipeline.inputs",
+    "read_image": "oirecon.io.images",
+    "reconstruct": "oirecon.pipeline.run",
+    "write_result": "oirecon.pipeline.outputs",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'oirecon' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

@@ -1,0 +1,75 @@
+"""Stars and a background beside the image, after SPARCO (Kluska et al. 2014).
+
+    V = sum_c f_c (wave / reference)^index_c V_c / sum_c f_c (wave / reference)^index_c
+
+The sum runs over the image, the background (V = 0) and the stars, and the fractions f add up to 1.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+FLUX, INDEX, EAST, NORTH, DIAMETER = range(5)
+IMAGE, BACKGROUND, FIRST_STAR = range(3)
+
+
+def disc_visibility(diameter_times_frequency: np.ndarray) -> np.ndarray:
+    x = np.maximum(np.pi * np.abs(diameter_times_frequency), 1e-9)
+    return 2 * special.j1(x) / x
+
+
+@dataclass(frozen=True)
+class Components:
+    """A row of ``values`` for each component, a column for each parameter. ``free`` marks those to fit.
+
+    A negative background stands for data that are normalised to V(0) above 1.
+    """
+
+    values: np.ndarray
+    free: np.ndarray
+    reference_wave: float
+
+    def with_free_values(self, free_values: np.ndarray) -> "Components":
+        values = self.values.copy()
+        values[self.free] = free_values
+        values[IMAGE, FLUX] = 1 - values[BACKGROUND:, FLUX].sum()
+        return replace(self, values=values)
+
+    def shifted(self, centre: np.ndarray) -> "Components":
+        values = self.values.copy()
+        values[FIRST_STAR:, [EAST, NORTH]] -= centre
+        return replace(self, values=values)
+
+    @property
+    def has_stars(self) -> bool:
+        return len(self.values) > FIRST_STAR
+
+    def mix(
+        self, image: np.ndarray, uv: np.ndarray, wave: np.ndarray
+    ) -> tuple[np.ndarray, Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]]:
+        """Return the total visibilities, and a map from a gradient in them to gradients in image and free values."""
+        log_wave = np.log(wave / self.reference_wave)
+        spectra = np.exp(self.values[:, INDEX, None] * log_wave)
+        spectra /= np.maximum(self.values[:, FLUX] @ spectra, 1e-6)
+        shares = self.values[:, FLUX, None] * spectra
+        parts = np.array([image, np.zeros_like(image), *(_star(row, uv) for row in self.values[FIRST_STAR:])])
+        total = (shares * parts).sum(axis=0)
+
+        def pull_back(gradient: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            contrast = ((parts - total) * gradient.conj()).real
+            slopes = np.zeros_like(self.values)
+            slopes[:, FLUX] = (spectra * contrast).sum(axis=1)
+            slopes[:, FLUX] -= slopes[IMAGE, FLUX]
+            slopes[:, INDEX] = (shares * contrast) @ log_wave
+            slopes[:, [EAST, NORTH]] = 2 * np.pi * (shares * parts * gradient.conj()).imag @ uv
+            return shares[IMAGE] * gradient, slopes[self.free]
+
+        return total, pull_back
+
+
+def _star(row: np.ndarray, uv: np.ndarray) -> np.ndarray:
+    shape = disc_visibility(row[DIAMETER] * np.hypot(*uv.T)) if row[DIAMETER] else 1.0
+    offset = row[[EAST, NORTH]]
+    return shape * (np.exp(-2j * np.pi * (uv @ offset)) if offset.any() else np.ones(len(uv)))

@@ -1,0 +1,1 @@
+"""Data terms: how far visibilities are from the measurements."""

@@ -1,0 +1,151 @@
+"""Reading OIFITS 1 and 2."""
+
+from pathlib import Path
+
+import numpy as np
+from astropy.io import fits
+
+from oirecon.errors import OireconError, printable
+from oirecon.io.fits_file import open_fits, sha256_of
+from oirecon.limits import MAX_DATA_POINTS, check_limit
+from oirecon.tables import VALUE_COLUMNS, Array, Observation, Table, Target
+
+_UNUSED_TABLES = {
+    "OI_CORR": "OI_CORR is not used: errors are treated as independent",
+    "OI_INSPOL": "OI_INSPOL is not used: polarisation is not modelled",
+}
+_STATIONS_PER_ROW = {"OI_VIS2": 2, "OI_VIS": 2, "OI_T3": 3, "OI_FLUX": 1}
+_COLUMN_ALIASES = {"FLUXDATA": "FLUX"}  # as the GRAVITY pipeline names it
+_WAVE_RANGE = (1e-8, 1.0)
+_LONGEST_BASELINE = 1e8
+_SECONDS_PER_DAY = 86400
+
+
+def read_oifits(path: str | Path) -> Observation:
+    """Read every data table of a file. Raises OireconError if it is no OIFITS file or is damaged."""
+    with open_fits(path) as hdus:
+        tables = [(i, h) for i, h in enumerate(hdus) if h.name in VALUE_COLUMNS and h.header.get("NAXIS2")]
+        if not any(h.name != "OI_FLUX" for _, h in tables):
+            what = "a FITS image, not OIFITS" if hdus[0].header.get("NAXIS") else "not OIFITS"
+            raise OireconError(f"{what}: it has no rows of OI_VIS2, OI_T3 or OI_VIS")
+        bands = _read_wavelengths(hdus)
+        count = sum(h.header["NAXIS2"] * len(_band_of(h, bands)[0]) for _, h in tables)
+        check_limit("data points", count, MAX_DATA_POINTS)
+        targets = _read_targets(hdus)
+        notes = [note for name, note in _UNUSED_TABLES.items() if name in hdus]
+        read = []
+        for index, hdu in tables:
+            try:
+                read.append(_read_table(hdu, index, bands, targets))
+            except OireconError as error:
+                if hdu.name != "OI_FLUX":
+                    raise
+                notes.append(f"left out a spectrum: {error}")
+        arrays = {_keyword(h, "ARRNAME"): _read_array(h) for h in hdus if h.name == "OI_ARRAY"}
+        return Observation(tuple(read), tuple(targets.values()), arrays, tuple(notes), str(path), sha256_of(path))
+
+
+def _keyword(hdu: fits.BinTableHDU, name: str) -> str:
+    return printable(str(hdu.header.get(name, "")))
+
+
+def _column(hdu: fits.BinTableHDU, name: str, width: int | None = None, default: float | None = None) -> np.ndarray:
+    """Return a numeric column as (rows, width), whatever shape the file gives its cells."""
+    names = {str(n).upper(): n for n in hdu.columns.names}
+    found = names.get(name) or names.get(_COLUMN_ALIASES.get(name, ""))
+    rows = hdu.header["NAXIS2"]
+    if found is None:
+        if default is None:
+            raise OireconError(f"{hdu.name} has no column {name}")
+        return np.full((rows, width or 1), default)
+    values = np.array(hdu.data[found], float).reshape(rows, -1 if rows else width or 1)
+    if width is not None and values.shape[1] != width:
+        raise OireconError(f"{hdu.name} has {values.shape[1]} values of {name} in a row, where {width} are expected")
+    return values
+
+
+def _texts(hdu: fits.BinTableHDU, name: str) -> list[str]:
+    return [printable(t.decode("latin-1") if isinstance(t, bytes) else str(t)) for t in np.ravel(hdu.data[name])]
+
+
+def _read_wavelengths(hdus: fits.HDUList) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    bands: dict[str, tuple[np.ndarray, np.ndarray]] = {}
+    for hdu in hdus:
+        if hdu.name != "OI_WAVELENGTH":
+            continue
+        wave = _column(hdu, "EFF_WAVE").ravel()
+        wave[~((wave > _WAVE_RANGE[0]) & (wave < _WAVE_RANGE[1]))] = np.nan
+        name = _keyword(hdu, "INSNAME")
+        if name in bands and not np.array_equal(bands[name][0], wave, equal_nan=True):
+            raise OireconError(f"two different OI_WAVELENGTH tables have INSNAME '{name}'")
+        band = np.abs(_column(hdu, "EFF_BAND", default=0.0).ravel())
+        bands[name] = wave, np.where(band < 2 * wave, band, 0.0)
+    return bands
+
+
+def _band_of(hdu: fits.BinTableHDU, bands: dict[str, tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
+    name = _keyword(hdu, "INSNAME")
+    if name not in bands:
+        raise OireconError(f"{hdu.name} names INSNAME '{name}', which no OI_WAVELENGTH table has")
+    return bands[name]
+
+
+def _read_targets(hdus: fits.HDUList) -> dict[float, Target]:
+    if "OI_TARGET" not in hdus:
+        raise OireconError("not valid OIFITS: it has no OI_TARGET table")
+    hdu = hdus["OI_TARGET"]
+    ra, dec = (_column(hdu, name, 1, 0.0)[:, 0] for name in ("RAEP0", "DECEP0"))
+    known = (np.abs(ra) <= 360) & (np.abs(dec) <= 90)
+    rows = zip(_column(hdu, "TARGET_ID", 1)[:, 0], _texts(hdu, "TARGET"), ra, dec, known, strict=True)
+    return {
+        number: Target(name or f"target {number:g}", *((float(r), float(d)) if ok else ()))
+        for number, name, r, d, ok in rows
+    }
+
+
+def _read_array(hdu: fits.BinTableHDU) -> Array:
+    index = np.nan_to_num(_column(hdu, "STA_INDEX", 1, 0.0)[:, 0]).astype(int)
+    names = _texts(hdu, "STA_NAME") if "STA_NAME" in hdu.columns.names else [f"S{i}" for i in index]
+    x, y, z = (v if isinstance(v := hdu.header.get(f"ARRAY{axis}"), float) else 0.0 for axis in "XYZ")
+    return Array(index, tuple(names), _column(hdu, "STAXYZ", default=0.0), (x, y, z))
+
+
+def _read_baselines(hdu: fits.BinTableHDU) -> np.ndarray:
+    def leg(suffix: str) -> np.ndarray:
+        uv = np.hstack([_column(hdu, f"{axis}{suffix}COORD", 1) for axis in "UV"])
+        return np.where(np.abs(uv) < _LONGEST_BASELINE, uv, np.nan)
+
+    if hdu.name == "OI_FLUX":
+        return np.empty((hdu.header["NAXIS2"], 0, 2))
+    if hdu.name == "OI_T3":
+        first, second = leg("1"), leg("2")
+        return np.stack([first, second, -first - second], axis=1)
+    return leg("")[:, None]
+
+
+def _read_table(
+    hdu: fits.BinTableHDU, index: int, bands: dict[str, tuple[np.ndarray, np.ndarray]], targets: dict[float, Target]
+) -> Table:
+    wave, band = _band_of(hdu, bands)
+    numbers, which = np.unique(_column(hdu, "TARGET_ID", 1)[:, 0], return_inverse=True)
+    names = np.array([targets[n].name if n in targets else f"target {n:g}" for n in numbers])
+    mjd, seconds = (np.nan_to_num(_column(hdu, n, 1, 0.0)[:, 0], posinf=0, neginf=0) for n in ("MJD", "TIME"))
+    if np.ptp(mjd) == 0 and np.ptp(seconds) > 0:  # some OIFITS 1 writers keep the time of night in TIME alone
+        mjd = mjd + seconds / _SECONDS_PER_DAY
+    keywords: dict[str, str | int] = {k: _keyword(hdu, k).lower() for k in ("AMPTYP", "PHITYP") if _keyword(hdu, k)}
+    keywords |= {k: hdu.header[k] for k in ("AMPORDER", "PHIORDER") if isinstance(hdu.header.get(k), int)}
+    return Table(
+        name=hdu.name,
+        instrument=_keyword(hdu, "INSNAME"),
+        array=_keyword(hdu, "ARRNAME"),
+        target=names[which],
+        mjd=mjd,
+        stations=np.nan_to_num(_column(hdu, "STA_INDEX", _STATIONS_PER_ROW[hdu.name], 0.0)).astype(int),
+        baselines=_read_baselines(hdu),
+        wave=wave,
+        band=band,
+        columns={name: _column(hdu, name, len(wave)) for pair in VALUE_COLUMNS[hdu.name].items() for name in pair},
+        flag=_column(hdu, "FLAG", len(wave), 0.0) != 0,
+        keywords=keywords,
+        hdu=index,
+    )

@@ -1,0 +1,1 @@
+"""Linear maps: from images to visibilities, and from images to sparse coefficients."""

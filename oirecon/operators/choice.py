@@ -1,0 +1,38 @@
+"""Choosing the implementation of a sampling."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from oirecon.fidelity.frequencies import Frequencies
+from oirecon.grid import Grid
+from oirecon.operators.nufft import NufftSampling
+from oirecon.operators.pruned import PrunedSampling
+from oirecon.operators.sampling import Sampling
+from oirecon.operators.smearing import SmearedSampling, Smearing
+from oirecon.operators.snapped import SnappedSampling
+
+_MOST_PRUNED_POINTS = 150_000  # its matrix takes 400 bytes a point
+
+
+@dataclass(frozen=True)
+class SamplingChoice:
+    snapped: bool = False
+    oversampling: int = 1
+    smearing: bool = False
+    precise: bool = False
+
+    def build(self, grid: Grid, frequencies: Frequencies) -> Sampling:
+        uv, plane, planes = frequencies.uv, frequencies.plane, frequencies.planes
+        if self.snapped:
+            return SnappedSampling(grid, uv, plane, planes, self.oversampling)
+        if not self.smearing:
+            return self._exact(grid, uv, plane, planes)
+        smearing = Smearing(uv, frequencies.wave, frequencies.band, 0.6 * grid.field)
+        at_nodes = self._exact(grid, smearing.uv, np.repeat(plane, smearing.count), planes)
+        return SmearedSampling(at_nodes, smearing, uv, plane)
+
+    def _exact(self, grid: Grid, uv: np.ndarray, plane: np.ndarray, planes: int) -> Sampling:
+        if self.precise or len(uv) > _MOST_PRUNED_POINTS:
+            return NufftSampling(grid, uv, plane, planes, 1e-9 if self.precise else 1e-5)
+        return PrunedSampling(grid, uv, plane, planes)

@@ -1,0 +1,141 @@
+"""From tables to a dataset: what is kept, and a note for everything that is not."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from oirecon.config import DataConfig
+from oirecon.data import PHASE_KINDS, Dataset, Observable
+from oirecon.errors import OireconError
+from oirecon.limits import MAX_DATA_POINTS, check_limit
+from oirecon.naming import choose_instruments, choose_target
+from oirecon.tables import PHASE_COLUMNS, VALUE_COLUMNS, Observation, Table
+from oirecon.vis_types import VisPolicy
+
+_PLAIN_KINDS = {"VIS2DATA": "v2", "T3AMP": "t3amp", "T3PHI": "t3phi"}
+_WAVE_SLACK = 1e-6  # EFF_WAVE is single precision, and limits are inclusive
+_ABSURD = 1e4  # normalised amplitudes are near 1
+_PLACEHOLDER_ERROR = 100.0
+_SMALLEST_ERROR = 1e-12
+_EXPOSURES_PER_DAY = 8640
+
+
+@dataclass
+class _Ledger:
+    """How many values of each column were seen, and why some were left out."""
+
+    seen: Counter = field(default_factory=Counter)
+    dropped: dict[str, Counter] = field(default_factory=lambda: defaultdict(Counter))
+
+    def sift(self, column: str, keep: np.ndarray, faults: dict[str, np.ndarray]) -> np.ndarray:
+        self.seen[column] += int(keep.sum())
+        for reason, faulty in faults.items():
+            if count := int((keep & faulty).sum()):
+                self.dropped[column][reason] += count
+                keep = keep & ~faulty
+        return keep
+
+    def notes(self) -> list[str]:
+        return [
+            f"left out {reasons.total()} of {self.seen[column]} {column} values: "
+            + ", ".join(f"{count} {reason}" for reason, count in reasons.items())
+            for column, reasons in self.dropped.items()
+        ]
+
+
+def select(observations: Sequence[Observation], config: DataConfig, cube: bool = False) -> Dataset:
+    """Flatten the usable values of one target. Raises OireconError if that is ambiguous or leaves nothing."""
+    notes = [note for observation in observations for note in observation.notes]
+    target, names = choose_target(observations, config.target, notes)
+    tables = [t for o in observations for t in o.tables if np.isin(t.target, names).any()]
+    instruments = choose_instruments(tables, config.instrument, notes)
+    tables = [t for t in tables if t.instrument in instruments]
+    check_limit("data points", sum(t.flag.size for t in tables), MAX_DATA_POINTS)
+    masks = [np.isin(t.target, names)[:, None] & np.ones_like(t.flag) for t in tables]
+
+    ledger = _Ledger()
+    parts: dict[str, list[Observable]] = defaultdict(list)
+    policy = VisPolicy(config, cube, notes)
+    firsts = np.cumsum([0, *(t.flag.size for t in tables)])
+    # OI_VIS comes last, because its use depends on what the other tables give.
+    for index in sorted(range(len(tables)), key=lambda i: tables[i].name == "OI_VIS"):
+        table = tables[index]
+        for column in VALUE_COLUMNS[table.name] if table.name != "OI_FLUX" else ():
+            faults = table.faults(column) | _other_faults(table, column, config)
+            if table.name == "OI_VIS":
+                good = masks[index] & ~np.any(list(faults.values()), axis=0)
+                kind, order, refusals = policy.decide(table, column, good, set(parts))
+            else:
+                kind, order = _PLAIN_KINDS[column], 0
+                refusals = {f"switched off by data.{kind}": np.array(getattr(config, kind) is False)}
+            keep = ledger.sift(column, masks[index], faults | refusals)
+            if keep.any():
+                parts[kind].append(_flatten(table, column, keep, firsts[index], order))
+
+    observables = {kind: _with_floors(kind, Observable.join(p), config) for kind, p in parts.items()}
+    if not observables:
+        waves = np.concatenate([t.wave for t in tables]) * 1e6
+        span = f" (the data span {np.nanmin(waves):.4g} to {np.nanmax(waves):.4g} um)" if np.isfinite(waves).any() else ""
+        raise OireconError(f"the selection leaves no data{span}: " + "; ".join(ledger.notes()))
+    data = Dataset(
+        observables,
+        target,
+        _spectrum(tables, masks),
+        tuple(dict.fromkeys(notes + ledger.notes())),
+        tuple((o.path, o.sha256) for o in observations),
+    )
+    if data.column("longest_leg").max() < 1e-9:
+        raise OireconError("every baseline has zero length: UCOORD and VCOORD are not filled in")
+    return data
+
+
+def _other_faults(table: Table, column: str, config: DataConfig) -> dict[str, np.ndarray]:
+    value, error = table.columns[column], table.columns[VALUE_COLUMNS[table.name][column]]
+    low, high = (config.wave_min or 0) * (1 - _WAVE_SLACK), (config.wave_max or np.inf) * (1 + _WAVE_SLACK)
+    faults = {"outside the wavelength range": np.broadcast_to((table.wave < low) | (table.wave > high), value.shape)}
+    if column in ("T3AMP", "VISAMP"):
+        constant = value.size > 3 and value.flat[0] in (0, 1) and (value == value.flat[0]).all()
+        faults["placeholders"] = (error > _PLACEHOLDER_ERROR) | (value == -1) | constant
+    faults["with an absurd value or error"] = (np.abs(value) > _ABSURD) | (error < _SMALLEST_ERROR) | (error > 1e15)
+    return faults
+
+
+def _flatten(table: Table, column: str, keep: np.ndarray, first: int, order: int) -> Observable:
+    rows, channels = np.nonzero(keep)
+    unit = np.pi / 180 if column in PHASE_COLUMNS else 1.0
+    row = first + rows * len(table.wave)
+    return Observable(
+        uv=table.uv[keep],
+        wave=table.wave[channels],
+        band=table.band[channels],
+        value=table.columns[column][keep] * unit,
+        error=table.columns[VALUE_COLUMNS[table.name][column]][keep] * unit,
+        cell=row + channels,
+        row=row,
+        exposure=np.rint(np.clip(table.mjd[rows], 0, 1e7) * _EXPOSURES_PER_DAY).astype(np.int64),
+        order=np.full(len(rows), order, np.int8),
+    )
+
+
+def _with_floors(kind: str, observable: Observable, config: DataConfig) -> Observable:
+    if kind in PHASE_KINDS:
+        floor = np.array(config.phase_floor)
+    else:
+        floor = np.maximum(config.relative_floor * np.abs(observable.value), config.v2_floor * (kind == "v2"))
+    return replace(observable, error=np.maximum(observable.error * config.error_scale, floor))
+
+
+def _spectrum(tables: list[Table], masks: list[np.ndarray]) -> np.ndarray | None:
+    """Return the mean OI_FLUX at each wavelength."""
+    waves, fluxes = [], []
+    for table, mask in zip(tables, masks, strict=True):
+        if table.name == "OI_FLUX":
+            keep = mask & table.usable("FLUXDATA")
+            waves.append(table.wave[np.nonzero(keep)[1]])
+            fluxes.append(table.columns["FLUXDATA"][keep])
+    if not sum(map(len, waves)):
+        return None
+    wave, which = np.unique(np.concatenate(waves), return_inverse=True)
+    return np.array([wave, np.bincount(which, np.concatenate(fluxes)) / np.bincount(which)])

@@ -1,0 +1,1 @@
+"""Synthetic observations: scenes, coverages and noise."""

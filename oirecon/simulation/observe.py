@@ -1,0 +1,106 @@
+"""Filling tables with the observables of a sky, and adding noise."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from oirecon.fidelity.differential import wrap
+from oirecon.sky import Sky
+from oirecon.tables import PHASE_COLUMNS, VALUE_COLUMNS, Observation, Table
+
+
+def model_columns(table: Table, sky: Sky) -> dict[str, np.ndarray]:
+    """Return the noise-free value columns of a table, with NaN where a baseline or wavelength is missing."""
+    if table.name == "OI_FLUX":
+        flux = sky.planes.sum(axis=(1, 2))[sky.channels.assign(table.wave)]
+        return {"FLUXDATA": np.broadcast_to(flux, table.flag.shape).copy()}
+    uv = table.uv
+    located = np.isfinite(uv).all(axis=-1)
+    legs = np.full(located.shape, np.nan + 0j)
+    if located.any():
+        wave, band = (np.broadcast_to(a[:, None], located.shape)[located] for a in (table.wave, table.band))
+        legs[located] = sky.visibilities(uv[located], wave, band)
+    product = legs.prod(axis=-1)
+    if table.name == "OI_VIS2":
+        return {"VIS2DATA": np.abs(product) ** 2}
+    amplitude, phase = np.abs(product), np.angle(product)
+    known = np.isfinite(product)
+    count = np.maximum(known.sum(axis=1, keepdims=True), 1)
+    if table.keywords.get("AMPTYP") == "differential":
+        amplitude /= np.maximum(np.nansum(amplitude, axis=1, keepdims=True) / count, 1e-30)
+    if table.keywords.get("PHITYP") == "differential":
+        phase = np.angle(product * np.nansum(product, axis=1, keepdims=True).conj())
+        number = np.nan_to_num(np.nanmean(table.wave) / table.wave - 1)
+        powers = np.vander(number, int(np.clip(int(table.keywords.get("PHIORDER", 1)), 0, 5)) + 1)
+        phase -= np.nan_to_num(phase) @ powers @ np.linalg.pinv(powers)
+    return dict(zip(VALUE_COLUMNS[table.name], (amplitude, np.degrees(phase)), strict=True))
+
+
+def observe(coverage: Observation, sky: Sky) -> Observation:
+    """Replace every value by its model. Errors and flags stay."""
+    tables = (replace(t, columns=t.columns | model_columns(t, sky)) for t in coverage.tables)
+    return replace(coverage, tables=tuple(tables))
+
+
+@dataclass(frozen=True)
+class ErrorModel:
+    """Each visibility has a relative error and a floor; phases also have a floor of their own, in radians."""
+
+    relative: float = 0.015
+    floor: float = 0.002
+    phase: float = 0.02
+
+    def assign(self, observation: Observation) -> Observation:
+        return replace(observation, tables=tuple(replace(t, columns=t.columns | self._of(t)) for t in observation.tables))
+
+    def _of(self, table: Table) -> dict[str, np.ndarray]:
+        value, *_ = VALUE_COLUMNS[table.name]
+        if table.name == "OI_FLUX":
+            return {"FLUXERR": max(self.relative, 1e-6) * table.columns[value]}
+        legs = table.baselines.shape[1]
+        amplitude = table.columns[value] ** (0.5 if table.name == "OI_VIS2" else 1 / legs)
+        error = np.hypot(self.relative * amplitude, self.floor)
+        if table.name == "OI_VIS2":
+            return {"VIS2ERR": 2 * np.hypot(amplitude, self.floor) * error}
+        product_error = np.sqrt(legs) * np.hypot(amplitude, self.floor) ** (legs - 1) * error
+        phase_error = np.hypot(self.phase, np.sqrt(legs) * self.floor / np.hypot(amplitude, self.floor))
+        errors = product_error, np.degrees(np.minimum(phase_error, 1.0))
+        return dict(zip(VALUE_COLUMNS[table.name].values(), errors, strict=True))
+
+
+def add_noise(observation: Observation, random: np.random.Generator) -> Observation:
+    """Add independent Gaussian noise of the stated error to every value."""
+    tables = []
+    for table in observation.tables:
+        columns = dict(table.columns)
+        for name, error in VALUE_COLUMNS[table.name].items():
+            sigma = np.where(np.isfinite(columns[error]) & (columns[error] > 0), columns[error], 0)
+            columns[name] = columns[name] + sigma * random.standard_normal(sigma.shape)
+            if name in PHASE_COLUMNS:
+                columns[name] = np.degrees(wrap(np.radians(columns[name])))
+        tables.append(replace(table, columns=columns))
+    return replace(observation, tables=tuple(tables))
+
+
+def add_isnr_noise(observation: Observation, isnr: float, random: np.random.Generator) -> Observation:
+    """Add the paper's noise: complex Gaussian, with one variance for all the triple products of a channel.
+
+    iSNR = 20 log10(|y| / (sqrt(M) sigma)), where y holds the power spectra, the bispectra and the unit flux.
+    """
+    first = {t.name: next(iter(VALUE_COLUMNS[t.name])) for t in observation.tables}
+    triples = [t for t in observation.tables if t.name in ("OI_VIS2", "OI_T3")]
+    tables = []
+    for table in observation.tables:
+        same = [t.columns[first[t.name]] for t in triples if t.instrument == table.instrument] or [np.zeros((0, 1))]
+        y = np.concatenate(same)
+        sigma = np.sqrt((1 + np.nansum(y**2, axis=0)) / (1 + len(y)) / 2) * 10 ** (-isnr / 20)
+        sigma = np.broadcast_to(sigma, table.flag.shape)
+        noise = sigma * (random.standard_normal(sigma.shape) + 1j * random.standard_normal(sigma.shape))
+        names = [name for pair in VALUE_COLUMNS[table.name].items() for name in pair]
+        if len(names) == 2:
+            columns = [table.columns[names[0]] + noise.real, sigma]
+        else:
+            noisy = table.columns[names[0]] * np.exp(1j * np.radians(table.columns[names[2]])) + noise
+            columns = [np.abs(noisy), sigma, np.angle(noisy, deg=True), np.degrees(sigma / np.abs(noisy))]
+        tables.append(replace(table, columns=dict(zip(names, columns, strict=True))))
+    return replace(observation, tables=tuple(tables))

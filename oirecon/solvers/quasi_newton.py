@@ -1,0 +1,93 @@
+"""Limited-memory BFGS with lower bounds, by projection onto the free variables."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.blas import get_blas_funcs
+
+_MEMORY = 10
+_ARMIJO = 1e-4
+_MOST_BACKTRACKS = 12
+_WINDOW = 20
+
+
+@dataclass(frozen=True)
+class Minimum:
+    point: np.ndarray
+    value: float
+    iterations: int
+    converged: bool
+
+
+def minimise(
+    function: Callable[[np.ndarray], tuple[float, np.ndarray]],
+    start: np.ndarray,
+    max_iterations: int,
+    tolerance: float = 0.0,
+    lower: np.ndarray | None = None,
+    precondition: Callable[[np.ndarray], np.ndarray] | None = None,
+    observe: Callable[[int, np.ndarray, float], None] | None = None,
+) -> Minimum:
+    """Minimise a function that returns its value and gradient.
+
+    Stops when 20 iterations together lower the value by less than ``tolerance`` times itself, or when no step
+    lowers it. ``precondition`` applies a positive definite guess of the inverse Hessian, up to a factor.
+    """
+    dot, axpy = get_blas_funcs(("dot", "axpy"), (start,))
+    precondition = precondition or np.copy
+    point = start if lower is None else np.maximum(start, lower)
+    value, gradient = function(point)
+    pairs: deque[tuple[np.ndarray, np.ndarray, float]] = deque(maxlen=_MEMORY)
+    values = deque([value], maxlen=_WINDOW + 1)
+    scale, free = 0.0, None
+    for iteration in range(max_iterations):
+        if lower is not None:
+            free = ((point > lower) | (gradient < 0)).astype(start.dtype)
+        direction = -gradient if free is None else -gradient * free
+        alphas = []
+        for step, change, inverse in reversed(pairs):
+            alphas.append(inverse * dot(step, direction))
+            axpy(change, direction, a=-alphas[-1])
+        direction = precondition(direction if free is None else direction * free)
+        if not pairs:
+            scale = 0.02 * np.sqrt(dot(point, point)) / max(float(np.linalg.norm(direction.astype(float))), 1e-30)
+        direction *= scale
+        for step, change, inverse in pairs:
+            axpy(step, direction, a=alphas.pop() - inverse * dot(change, direction))
+        if free is not None:
+            direction *= free
+
+        length = 1.0
+        for _ in range(_MOST_BACKTRACKS):
+            trial = point + direction if length == 1 else point + length * direction
+            if lower is not None:
+                np.maximum(trial, lower, out=trial)
+            step = trial - point
+            slope = dot(gradient, step)
+            new_value, new_gradient = function(trial)
+            if new_value < value + _ARMIJO * min(slope, 0):
+                break
+            curvature = new_value - value - slope
+            length *= min(max(-0.5 * slope / curvature, 0.1), 0.5) if 0 < curvature < np.inf else 0.1
+        else:
+            if not pairs:
+                return Minimum(point, value, iteration, True)
+            pairs.clear()
+            continue
+
+        change = new_gradient - gradient if free is None else (new_gradient - gradient) * free
+        curvature = dot(step, change)
+        if curvature > 0 and 0 < (norm := dot(change, precondition(change))) < np.inf:
+            pairs.append((step, change, 1 / curvature))
+            scale = curvature / norm
+        else:
+            scale *= 2  # the function is concave here, so longer steps do better
+        point, value, gradient = trial, new_value, new_gradient
+        values.append(value)
+        if observe:
+            observe(iteration + 1, point, value)
+        if len(values) > _WINDOW and values[0] - value <= tolerance * abs(value):
+            return Minimum(point, value, iteration + 1, True)
+    return Minimum(point, value, max_iterations, False)
