@@ -69,6 +69,9 @@ def blurred_snr(image: Sky, truth: Sky, fwhm: float) -> float:
 
 
 def shift_image(image: np.ndarray, grid: Grid, centre: np.ndarray) -> np.ndarray:
-    """Move the point ``centre`` (east, north) to the origin without blurring, by band-limited interpolation."""
+    """Move the point ``centre`` (east, north) to the origin without blurring.
+
+    The interpolation is band-limited, so it may ring slightly below zero.
+    """
     rows, columns = (np.sinc((a[:, None] + c - a) / grid.pixel) for a, c in ((grid.north, centre[1]), (grid.east, centre[0])))
-    return np.maximum(rows @ image @ columns.T, 0)
+    return rows @ image @ columns.T

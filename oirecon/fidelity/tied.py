@@ -14,14 +14,16 @@ from oirecon.fidelity.differential import RowReference, wrap
 from oirecon.fidelity.frequencies import Frequencies
 
 _TINY = 1e-12
+_LOOSENESS = 0.3  # the relative error granted to a guessed amplitude
 
 
 class TiedTerm:
     """The data term as a function of the visibilities.
 
     The cost of a phase error D is (D / error)^2 / 2. That is singular where a visibility vanishes, which
-    traps a search. Given ``amplitudes`` (a guess of |V|), the term is soft instead: the cost is
-    (1 - cos D) / error^2 times the model's amplitude over the guessed one, a convex cone in the bispectrum.
+    traps a search. Given ``amplitudes`` (a guess of |V|), the term is soft instead, a polynomial in the
+    visibilities: with r the modelled amplitude over the guessed one, (r sin D / error)^2 / 2 plus a loose
+    pull of r cos D towards 1.
     """
 
     def __init__(
@@ -68,6 +70,7 @@ class TiedTerm:
 
     def _set_weight(self, weight: np.ndarray) -> None:
         self.weight = weight.astype(self._real)
+        self._along_weight = self.weight[self._split :] / (1 + _LOOSENESS**2 * self.weight[self._split :])
         self._references = {
             kind: RowReference(self.data[kind], weight[self.slices[kind]])
             for kind in ("diffamp", "diffphi")
@@ -94,9 +97,12 @@ class TiedTerm:
         Visibilities may be (frequencies, models) if no data are differential; the result is (models, values).
         """
         model, phase = (part.T for part in self._models(np.abs(visibilities) + _TINY, visibilities))
-        if self._soft:
-            phase = 2 * np.sin(0.5 * phase) * np.sqrt(model[..., self._split :] * self._inverse_guess)
         amplitude = model[..., : self._split] - self._value[: self._split]
+        if self._soft:
+            ratio = model[..., self._split :] * self._inverse_guess
+            along = (ratio * np.cos(phase) - 1) * np.sqrt(self._along_weight)
+            across = np.concatenate([amplitude, ratio * np.sin(phase)], axis=-1) * np.sqrt(self.weight)
+            return np.concatenate([across, along], axis=-1)
         return np.concatenate([amplitude, phase], axis=-1) * np.sqrt(self.weight)
 
     def __call__(self, visibilities: np.ndarray) -> tuple[float, np.ndarray]:
@@ -109,10 +115,12 @@ class TiedTerm:
         cost = 0.5 * float(weighted @ residual)
         model[:split] *= weighted  # from here on, the gradient in each log amplitude
         if self._soft:
-            strength = model[split:] * self._inverse_guess * self.weight[split:]
-            model[split:] = 2 * strength * np.sin(0.5 * phase) ** 2
-            cost += float(model[split:].sum())
-            slope = strength * np.sin(phase)
+            ratio = model[split:] * self._inverse_guess
+            along, across = ratio * np.cos(phase), ratio * np.sin(phase)
+            pull_along, pull_across = (along - 1) * self._along_weight, across * self.weight[split:]
+            cost += 0.5 * float(pull_along @ (along - 1) + pull_across @ across)
+            model[split:] = pull_along * along + pull_across * across
+            slope = pull_across * along - pull_along * across
         else:
             slope = phase * self.weight[split:]
             cost += 0.5 * float(slope @ phase)

@@ -27,16 +27,15 @@ def minimise(
     max_iterations: int,
     tolerance: float = 0.0,
     lower: np.ndarray | None = None,
-    precondition: Callable[[np.ndarray], np.ndarray] | None = None,
+    metric: np.ndarray | None = None,
     observe: Callable[[int, np.ndarray, float], None] | None = None,
 ) -> Minimum:
     """Minimise a function that returns its value and gradient.
 
-    Stops when 20 iterations together lower the value by less than ``tolerance`` times itself, or when no step
-    lowers it. ``precondition`` applies a positive definite guess of the inverse Hessian, up to a factor.
+    Stops when 20 iterations together lower the value by less than ``tolerance``, or when no step lowers it.
+    ``metric`` is a guess of the diagonal of the inverse Hessian, up to a factor.
     """
     dot, axpy = get_blas_funcs(("dot", "axpy"), (start,))
-    precondition = precondition or np.copy
     point = start if lower is None else np.maximum(start, lower)
     value, gradient = function(point)
     pairs: deque[tuple[np.ndarray, np.ndarray, float]] = deque(maxlen=_MEMORY)
@@ -50,7 +49,10 @@ def minimise(
         for step, change, inverse in reversed(pairs):
             alphas.append(inverse * dot(step, direction))
             axpy(change, direction, a=-alphas[-1])
-        direction = precondition(direction if free is None else direction * free)
+        if free is not None:
+            direction *= free
+        if metric is not None:
+            direction *= metric
         if not pairs:
             scale = 0.02 * np.sqrt(dot(point, point)) / max(float(np.linalg.norm(direction.astype(float))), 1e-30)
         direction *= scale
@@ -79,7 +81,7 @@ def minimise(
 
         change = new_gradient - gradient if free is None else (new_gradient - gradient) * free
         curvature = dot(step, change)
-        if curvature > 0 and 0 < (norm := dot(change, precondition(change))) < np.inf:
+        if curvature > 0 and 0 < (norm := dot(change, change if metric is None else change * metric)) < np.inf:
             pairs.append((step, change, 1 / curvature))
             scale = curvature / norm
         else:
@@ -88,6 +90,6 @@ def minimise(
         values.append(value)
         if observe:
             observe(iteration + 1, point, value)
-        if len(values) > _WINDOW and values[0] - value <= tolerance * abs(value):
+        if len(values) > _WINDOW and values[0] - value <= tolerance:
             return Minimum(point, value, iteration + 1, True)
     return Minimum(point, value, max_iterations, False)

@@ -1,0 +1,88 @@
+"""Choosing the field and the pixels, and centring an image in them."""
+
+import numpy as np
+
+from oirecon.config import GridConfig
+from oirecon.data import Dataset
+from oirecon.grid import Grid, centroid
+from oirecon.imaging.problem import Estimate
+from oirecon.imaging.shapes import Shape
+from oirecon.limits import check_cube
+
+SMALLEST_FIELD = 12  # resolution elements
+_MARGIN = 2.5
+_COMFORTABLE_SIZE = 72
+_PIXELS_PER_BEAM = (2.5, 4.0)
+
+
+def even_size(pixels: float) -> int:
+    return max(2 * int(np.ceil(pixels / 2 - 1e-6)), 8)
+
+
+def enclose(low: np.ndarray, high: np.ndarray, anchored: bool) -> tuple[float, np.ndarray]:
+    """Return the width and centre of a square around a box. An anchored square stays on the origin."""
+    centre = np.zeros(2) if anchored else (low + high) / 2
+    return 2 * float(np.maximum(high - centre, centre - low).max()), centre
+
+
+def field_for_shapes(shapes: list[Shape], data: Dataset, anchored: bool) -> tuple[float, np.ndarray]:
+    """Return the width and the centre, in mas, of a field that holds the best models."""
+    resolution = data.resolution
+    # What the shortest baseline resolves out has no measurable size.
+    largest = 0.6 / max(data.column("longest_leg").min() * resolution, 0.02)
+    rivals = [shape for shape in shapes if shape.cost <= 2 * shapes[0].cost]
+    reach = min(max(shape.reach for shape in rivals or shapes), largest) + _MARGIN
+    companions = shapes[0].companions
+    places, radii = np.vstack([[0, 0], companions[:, 1:3]]), np.append(reach, np.abs(companions[:, 3]) + _MARGIN)
+    radii = np.minimum(radii, reach + _MARGIN)[:, None]
+    width, centre = enclose((places - radii).min(axis=0), (places + radii).max(axis=0), anchored)
+    return max(width, SMALLEST_FIELD) * resolution, centre * resolution
+
+
+def light_box(image: np.ndarray, grid: Grid, lost: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the lowest and highest (east, north) of a box that leaves the share ``lost`` out on each side."""
+    total = image.sum(axis=0) / image.sum()
+    bounds = []
+    for axis, profile in ((grid.east, total.sum(axis=0)), (grid.north, total.sum(axis=1))):
+        ends = np.searchsorted(np.cumsum(profile), [lost, 1 - lost])
+        bounds.append(np.sort(axis[np.minimum(ends, len(axis) - 1)]))
+    low, high = np.transpose(bounds)
+    return low, high
+
+
+def field_for_image(image: np.ndarray, grid: Grid, resolution: float, anchored: bool) -> tuple[float, np.ndarray]:
+    """Return the width and the centre of a field that holds an image, with room to spare."""
+    width, centre = enclose(*light_box(image, grid, 1e-3), anchored)
+    return max(width + 2 * _MARGIN * resolution, SMALLEST_FIELD * resolution), centre
+
+
+def choose_grid(config: GridConfig, field: float, resolution: float, planes: int = 1) -> Grid:
+    """Fill in whichever of the pixel size and the number of pixels the user left open."""
+    pixel = config.pixel_size
+    if pixel is None and config.size:
+        pixel = min(field / config.size, resolution / 1.5)
+    elif pixel is None:
+        comfortable = _COMFORTABLE_SIZE if planes <= 8 else 0
+        pixel = resolution / float(np.clip(comfortable * resolution / field, *_PIXELS_PER_BEAM))
+        pixel = float(f"{pixel:.3g}")
+    size = config.size or even_size(field / pixel)
+    check_cube(planes, size, size)
+    return Grid.square(size, pixel)
+
+
+def recentre(estimate: Estimate, grid: Grid, may_grow: bool) -> tuple[Estimate, Grid]:
+    """Move the photocentre to the origin, by whole pixels so that the fit stays the same.
+
+    A grid that may not grow moves only as far as it can without losing light.
+    """
+    centre = np.rint(centroid(estimate.image, grid) / grid.pixel) * grid.pixel
+    low, high = light_box(estimate.image, grid, 1e-5)
+    new = grid
+    if may_grow:
+        width = enclose(low - centre, high - centre, anchored=True)[0]
+        new = Grid.square(max(even_size(width / grid.pixel + 2), grid.rows), grid.pixel)
+    else:
+        centre = np.clip(centre, high - [grid.east[0], grid.north[-1]], low - [grid.east[-1], grid.north[0]])
+    return estimate.moved(grid, new, centre), new
+
+

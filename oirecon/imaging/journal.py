@@ -1,0 +1,92 @@
+"""What a reconstruction has to say: its choices, its warnings, its progress, and a row for each iteration."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from oirecon.imaging.problem import Estimate, Problem
+from oirecon.imaging.tied import Watcher, model_visibilities
+from oirecon.metrics import blurred_snr
+from oirecon.sky import Sky
+
+Row = dict[str, str | int | float]
+
+_ITERATIONS_PER_ROW = 25
+
+
+class Listener:
+    """Hears of a reconstruction as it runs. This one ignores everything."""
+
+    def note(self, text: str) -> None: ...
+
+    def warn(self, text: str) -> None: ...
+
+    def begin(self, stage: str, steps: int) -> None: ...
+
+    def tick(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class Recorder:
+    """Makes rows of the log. It can be sent to a worker, which sends the rows back."""
+
+    truth: Sky | None = None
+    started: float = field(default_factory=time.time)
+
+    def trace(self, problem: Problem, stage: str, start: int = 0) -> "Trace":
+        return Trace(self, problem, stage, start)
+
+
+@dataclass
+class Trace:
+    recorder: Recorder
+    problem: Problem
+    stage: str
+    start: int
+    rows: list[Row] = field(default_factory=list)
+    previous: np.ndarray | None = None
+
+    def add(self, iteration: int, objective: float, estimate: Estimate, change: float | None = None) -> None:
+        term = self.problem.term
+        squares = term.residuals(model_visibilities(self.problem, estimate)[0]) ** 2
+        if change is None and self.previous is not None:
+            change = float(np.linalg.norm(estimate.image - self.previous) / np.linalg.norm(estimate.image))
+        self.previous = estimate.image
+        row: Row = {"stage": self.stage, "start": self.start, "iteration": iteration, "objective": float(objective)}
+        row |= {f"chi2_{kind}": float(squares[part].mean()) for kind, part in term.slices.items()}
+        row |= {"relative_change": "" if change is None else change, "seconds": time.time() - self.recorder.started}
+        if self.recorder.truth:
+            row["snr_db"] = blurred_snr(self.problem.sky(estimate), self.recorder.truth, self.problem.data.resolution)
+        self.rows.append(row)
+
+    def follow(self, solve: Callable[[Watcher], Estimate], start: Estimate) -> Estimate:
+        """Run a quasi-Newton solve, whose outer iteration is taken to be 25 of its steps."""
+
+        def watch(iteration: int, objective: float, estimate: Callable[[], Estimate]) -> None:
+            if iteration % _ITERATIONS_PER_ROW == 0:
+                self.add(iteration, objective, estimate())
+
+        self.previous = start.image
+        end = solve(watch)
+        if end.iterations % _ITERATIONS_PER_ROW or not end.iterations:
+            self.add(end.iterations, end.objective, end)
+        return end
+
+
+@dataclass
+class Journal:
+    listener: Listener = field(default_factory=Listener)
+    recorder: Recorder = field(default_factory=Recorder)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    rows: list[Row] = field(default_factory=list)
+
+    def note(self, text: str) -> None:
+        self.notes.append(text)
+        self.listener.note(text)
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(text)
+        self.listener.warn(text)

@@ -1,0 +1,1 @@
+"""Priors, one to a file, behind the interface in ``base``."""

@@ -1,0 +1,62 @@
+"""The interface of a prior."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The units in which priors are written, so that their values do not depend on the pixel size."""
+
+    shape: tuple[int, ...]
+    beam: float  # pixels in one resolution element
+    brightness: float  # a typical pixel value of an image with unit flux
+
+
+class Prior(ABC):
+    """A penalty on (image / scale.brightness) ** power, summed over the sky in units of the beam area."""
+
+    power: float = 1.0
+    lipschitz: float | None = None  # of the gradient, where a useful bound exists
+
+    @abstractmethod
+    def __call__(self, values: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return the penalty and its gradient. A penalty with corners has them slightly rounded."""
+
+
+class Transform(Protocol):
+    norm_squared: float
+
+    def analyse(self, image: np.ndarray) -> np.ndarray: ...
+
+    def synthesise(self, coefficients: np.ndarray) -> np.ndarray: ...
+
+
+class NormPrior(Prior):
+    """sum_j w_j |c_j|, where c = transform(values) and |.| is the length along the axis ``group``, if any.
+
+    Rounded, each |c| becomes sqrt(|c|^2 + rounding^2) - rounding.
+    """
+
+    def __init__(self, transform: Transform, group: int | None, weights: float | np.ndarray, rounding: float) -> None:
+        self.transform, self.group, self.weights, self.rounding = transform, group, weights, rounding
+
+    def squares(self, coefficients: np.ndarray) -> np.ndarray:
+        squares = coefficients * coefficients
+        return squares if self.group is None else np.add.reduce(squares, axis=self.group, keepdims=True)
+
+    def exact(self, values: np.ndarray) -> float:
+        return float((self.weights * np.sqrt(self.squares(self.transform.analyse(values)))).sum(dtype=float))
+
+    def __call__(self, values: np.ndarray) -> tuple[float, np.ndarray]:
+        coefficients = self.transform.analyse(values)
+        length = self.squares(coefficients)
+        length += self.rounding**2
+        np.sqrt(length, out=length)
+        coefficients *= self.weights / length
+        length -= self.rounding
+        length *= self.weights
+        return float(length.sum()), self.transform.synthesise(coefficients)
