@@ -134,10 +134,12 @@ class SolverConfig(Section):
     name: Literal["tied", "bcfb"] = "tied"
     max_iterations: Annotated[Annotated[Whole, Field(ge=1, le=10**7)] | None, Auto] = None
     tolerance: Annotated[Fraction | None, Auto] = None
-    inner_iterations: Count = 20
+    inner_iterations: Count = 50
     dual_iterations: Count = 1
     step: Annotated[Number, Field(gt=0, lt=2)] = 1.9
     accelerate: bool = True
+    relinearise: bool = True
+    flux_error: Annotated[Annotated[Number, Field(ge=1e-9, le=1)] | None, Auto] = None
 
 
 PRIOR_OPTIONS = {
@@ -162,6 +164,13 @@ class PriorConfig(Section):
     power: Annotated[Fraction, BeforeValidator(lambda v: 0 if v == "log" else v)] = 1.0
     threshold: Annotated[Number, Field(ge=1e-6, le=1e6)] = 0.1
     image: str | None = None
+
+    @field_validator("power")
+    @classmethod
+    def _simple_root(cls, power: float) -> float:
+        if power not in (1, 0.5, 0.25, 0):
+            raise ValueError("must be 1, 0.5, 0.25 or log")
+        return power
 
     @field_validator("basis")
     @classmethod
@@ -251,6 +260,10 @@ class Config(Versioned):
             if self.solver.name == "bcfb" and (prior.power != 1 or prior.name == "entropy"):
                 why = "has no Lipschitz gradient" if prior.power == 1 else "is not convex with a power below 1"
                 raise ValueError(f"the prior '{prior.name}' {why}, which BCFB needs; use solver.name: tied")
-        if self.solver.name == "bcfb" and (self.model.stars or self.model.background):
-            raise ValueError("model.stars and model.background are fitted by solver.name: tied, not by BCFB")
+        if self.solver.name == "bcfb" and self.model.stars:
+            raise ValueError("model.stars are fitted by solver.name: tied, not by BCFB")
+        if self.solver.name == "bcfb" and self.model.background and (self.start.kind != "auto" or self.start.image):
+            raise ValueError("BCFB takes model.background from the search, so it needs start.kind: auto")
+        if self.solver.name == "bcfb" and self.priors is None:
+            raise ValueError("priors: auto needs solver.name: tied; for BCFB list the priors, or [] for none")
         return self

@@ -5,7 +5,6 @@ import numpy as np
 from oirecon.config import GridConfig
 from oirecon.data import Dataset
 from oirecon.grid import Grid, centroid
-from oirecon.imaging.problem import Estimate
 from oirecon.imaging.shapes import Shape
 from oirecon.limits import check_cube
 
@@ -50,10 +49,10 @@ def light_box(image: np.ndarray, grid: Grid, lost: float) -> tuple[np.ndarray, n
     return low, high
 
 
-def field_for_image(image: np.ndarray, grid: Grid, resolution: float, anchored: bool) -> tuple[float, np.ndarray]:
+def field_for_image(image: np.ndarray, grid: Grid, resolution: float, anchored: bool, lost: float = 1e-3) -> tuple[float, np.ndarray]:
     """Return the width and the centre of a field that holds an image, with room to spare."""
-    width, centre = enclose(*light_box(image, grid, 1e-3), anchored)
-    return max(width + 2 * _MARGIN * resolution, SMALLEST_FIELD * resolution), centre
+    width, centre = enclose(*light_box(image, grid, lost), anchored)
+    return max(min(width + 2 * _MARGIN * resolution, grid.field + resolution), SMALLEST_FIELD * resolution), centre
 
 
 def choose_grid(config: GridConfig, field: float, resolution: float, planes: int = 1) -> Grid:
@@ -70,19 +69,14 @@ def choose_grid(config: GridConfig, field: float, resolution: float, planes: int
     return Grid.square(size, pixel)
 
 
-def recentre(estimate: Estimate, grid: Grid, may_grow: bool) -> tuple[Estimate, Grid]:
-    """Move the photocentre to the origin, by whole pixels so that the fit stays the same.
+def centred_grid(image: np.ndarray, grid: Grid, may_grow: bool) -> tuple[Grid, np.ndarray]:
+    """Return a grid and its origin: the pixel nearest the photocentre, so that moving there keeps the fit.
 
     A grid that may not grow moves only as far as it can without losing light.
     """
-    centre = np.rint(centroid(estimate.image, grid) / grid.pixel) * grid.pixel
-    low, high = light_box(estimate.image, grid, 1e-5)
-    new = grid
-    if may_grow:
-        width = enclose(low - centre, high - centre, anchored=True)[0]
-        new = Grid.square(max(even_size(width / grid.pixel + 2), grid.rows), grid.pixel)
-    else:
-        centre = np.clip(centre, high - [grid.east[0], grid.north[-1]], low - [grid.east[-1], grid.north[0]])
-    return estimate.moved(grid, new, centre), new
-
-
+    centre = np.rint(centroid(image, grid) / grid.pixel) * grid.pixel
+    low, high = light_box(image, grid, 1e-5)
+    if not may_grow:
+        return grid, np.clip(centre, high - [grid.east[0], grid.north[-1]], low - [grid.east[-1], grid.north[0]])
+    width = enclose(low - centre, high - centre, anchored=True)[0]
+    return Grid.square(max(even_size(width / grid.pixel + 2), grid.rows), grid.pixel), centre

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from oirecon.imaging.problem import Estimate, Problem
-from oirecon.imaging.tied import Watcher, model_visibilities
+from oirecon.imaging.tied import model_visibilities
 from oirecon.metrics import blurred_snr
 from oirecon.sky import Sky
 
@@ -61,7 +61,7 @@ class Trace:
             row["snr_db"] = blurred_snr(self.problem.sky(estimate), self.recorder.truth, self.problem.data.resolution)
         self.rows.append(row)
 
-    def follow(self, solve: Callable[[Watcher], Estimate], start: Estimate) -> Estimate:
+    def follow(self, solve: Callable[..., Estimate], start: Estimate) -> Estimate:
         """Run a quasi-Newton solve, whose outer iteration is taken to be 25 of its steps."""
 
         def watch(iteration: int, objective: float, estimate: Callable[[], Estimate]) -> None:
@@ -69,7 +69,7 @@ class Trace:
                 self.add(iteration, objective, estimate())
 
         self.previous = start.image
-        end = solve(watch)
+        end = solve(watch=watch)
         if end.iterations % _ITERATIONS_PER_ROW or not end.iterations:
             self.add(end.iterations, end.objective, end)
         return end

@@ -58,6 +58,10 @@ class Problem:
         brightness = float((unit_flux(image.mean(axis=0)) ** 2).sum())
         return Scale((len(self.channels), *self.grid.shape), self.beam, brightness)
 
+    def scale_like(self, other: Scale) -> Scale:
+        """Return the same surface brightness for this problem's pixels."""
+        return Scale((len(self.channels), *self.grid.shape), self.beam, other.brightness * (other.beam / self.beam) ** 2)
+
     def sky(self, estimate: "Estimate") -> Sky:
         return Sky(estimate.image, self.grid, self.channels, estimate.components, self.choice.smearing)
 
@@ -70,6 +74,7 @@ class Estimate:
     chi2: float = np.inf  # reduced, over all the data that were fitted
     iterations: int = 0
     converged: bool = False
+    distances: tuple[float, ...] = ()  # between the three images of BCFB
 
     def moved(self, old: Grid, new: Grid, centre: np.ndarray | None = None) -> "Estimate":
         """Return the estimate on another grid, whose origin lies at ``centre``."""

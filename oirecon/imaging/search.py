@@ -8,23 +8,26 @@ import numpy as np
 from oirecon.components import Components
 from oirecon.data import DIFFERENTIAL_KINDS, Dataset
 from oirecon.grid import Grid, unit_flux
+from oirecon.imaging.context import Context
 from oirecon.imaging.geometry import even_size, field_for_shapes
 from oirecon.imaging.journal import Journal, Recorder, Row
 from oirecon.imaging.problem import Estimate, Problem
 from oirecon.imaging.shape_fits import fit_shapes, forgiving, thinned
-from oirecon.imaging.shapes import BODY_PARAMETERS, CORE, Shape
+from oirecon.imaging.shapes import BODIES, BODY_PARAMETERS, CORE, Shape
 from oirecon.imaging.tied import WeightedPriors, solve_tied
+from oirecon.metrics import Aligner
 from oirecon.operators.choice import SamplingChoice
-from oirecon.parallel import Executor
 from oirecon.priors.base import Scale
 from oirecon.priors.smoothness import Smoothness
-from oirecon.priors.variation import Curvature
-from oirecon.simulation.scenes import blur
+from oirecon.priors.variation import Curvature, EdgePreserving
+from oirecon.smoothing import blur
 
 PIXELS_PER_BEAM = 2.0
 _MOST_VALUES = 1000  # of each kind
-_STARTS_PER_ROUND = 4
-_MOST_ROUNDS = 4
+_MOST_STARTS = 32
+_MOST_RIVALS = 3
+_SAME_IMAGE_DB = 17.0
+_DECISIVE = 10.0  # a difference in the objective, which is a log likelihood
 _AGREEMENT = 0.03  # in objective per data point: about 6% in chi-square
 
 
@@ -44,7 +47,7 @@ class _Start:
 
 def general_prior(scale: Scale) -> WeightedPriors:
     """Return the single prior that does best over all kinds of scene."""
-    return [(3.0 / scale.shape[0], Curvature(scale, 0.5, 0.03))]
+    return [(3.0, Curvature(scale, 0.5, 0.03))]
 
 
 def polish(found: Found, iterations: int = 200) -> Found:
@@ -78,18 +81,63 @@ def _without_stars(shape: Shape) -> Shape:
     return replace(shape, parameters=parameters)
 
 
+def _mottled(image: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    mottle = blur(random.standard_normal(image.shape), PIXELS_PER_BEAM * random.uniform(1.5, 4))
+    return unit_flux(image * np.exp(0.7 * mottle / mottle.std()))
+
+
+def _first_starts(shapes: list[Shape], problem: Problem, centre: np.ndarray) -> list[tuple[np.ndarray, bool]]:
+    """Return images, and whether each gets the long baselines gradually. No one of these wins on all scenes."""
+    grid, resolution = problem.grid, problem.data.resolution
+    best = shapes[0].draw(grid, resolution, centre)
+    bodies = {s.body: s.draw(grid, resolution, centre) for s in shapes if not len(s.companions)}
+    gaussian, disc, ring = (bodies.get(body, best) for body in BODIES)
+    size = np.log(grid.field / resolution / 3.5)
+    broad, peaked = (Shape("gaussian", np.array([size, 0, 0, core, 0])).draw(grid, resolution, 0 * centre) for core in (-9, 1))
+    starts = [(best, False), (broad, True), (gaussian, True), (disc, False)]
+    starts += [(peaked, True), (ring, True), (disc, True), (broad, False)]
+    return starts
+
+
+def _best_of_rivals(problem: Problem, ends: list[Estimate], simple: np.ndarray, journal: Journal) -> Estimate:
+    """Decide among different images that fit about equally, by a prior that also rewards sharp edges."""
+    grid, resolution, margin = problem.grid, problem.data.resolution, _AGREEMENT * len(problem.data)
+    ends = sorted(ends, key=lambda end: end.objective)
+    rivals: list[tuple[Estimate, Aligner]] = []
+    for end in ends:
+        if len(rivals) == _MOST_RIVALS or end.objective > ends[0].objective + 5 * margin:
+            break
+        views = [end.image] if "t3phi" in problem.data else [end.image, end.image[:, ::-1, ::-1]]
+        if all(aligner.snr(view, grid) < _SAME_IMAGE_DB for _, aligner in rivals for view in views):
+            rivals.append((end, Aligner(end.image, grid, resolution)))
+    if len(rivals) == 1:
+        return ends[0]
+    scale = problem.scale_of(ends[0].image)
+    priors = [(1.5, Curvature(scale, 0.5, 0.03)), (10.0, EdgePreserving(scale, 0.5, 0.05))]
+    finals = []
+    for end, _ in rivals:
+        end = solve_tied(problem, end, priors, scale, 200, term=problem.soft_term, tolerance=3e-4, free_noise=True)
+        finals.append(solve_tied(problem, end, priors, scale, 100, tolerance=3e-4, free_noise=True))
+    lowest = min(finals, key=lambda end: end.objective)
+    # Calibration errors, which show as a poor fit, make small differences in likelihood meaningless.
+    doubt = _DECISIVE + margin * float(np.clip(lowest.chi2 - 1, 0, 1))
+    tied = [end for end in finals if end.objective < lowest.objective + doubt]
+    simplest = Aligner(simple, grid, resolution)
+    best = max(tied, key=lambda end: simplest.snr(end.image, grid))
+    chosen = Aligner(best.image, grid, resolution)
+    if (likeness := min(chosen.snr(end.image, grid) for end in tied)) < _SAME_IMAGE_DB:
+        journal.warn(
+            f"another image fits about as well, and agrees with this one only to {likeness:.0f} dB; "
+            "kept the one nearer the simple model"
+        )
+    return best
+
+
 def search(
-    data: Dataset,
-    field: float | None,
-    choice: SamplingChoice,
-    components: Components | None,
-    anchored: bool,
-    seed: int,
-    executor: Executor,
-    journal: Journal,
+    data: Dataset, field: float | None, choice: SamplingChoice, components: Components | None, anchored: bool, context: Context
 ) -> Found:
-    """Start from parametric fits, then from mottled versions of them, until two starts agree on the best fit."""
-    resolution = data.resolution
+    """Start from parametric fits, then from disturbed versions of them and of the best so far, until ends agree."""
+    resolution, journal = data.resolution, context.journal
     data = thinned(data.without("t3amp") if "v2" in data else data, _MOST_VALUES)
     data = data.without(*DIFFERENTIAL_KINDS) if set(data.observables) - set(DIFFERENTIAL_KINDS) else data
     shapes = fit_shapes(data)
@@ -99,30 +147,28 @@ def search(
         shapes = [_without_stars(shape) for shape in shapes]
     pixel = resolution / PIXELS_PER_BEAM
     problem = Problem(data, Grid.square(even_size(min(field or np.inf, suggested) / pixel), pixel), choice=choice)
-    images = [shape.draw(problem.grid, resolution, centre) for shape in shapes]
-    scale = problem.scale_of(images[0])
-    broad = Shape("gaussian", np.array([np.log(problem.grid.field / resolution / 3.5), 0, 0, -9, 0]))
-    bodies = [image for image, shape in zip(images, shapes, strict=True) if not len(shape.companions)]
-    plan = [(images[0], False), (broad.draw(problem.grid, resolution, 0 * centre), True)]
-    plan += [(bodies[0], True), (images[1 % len(images)], False)]
-    plan += [(image, False) for image in bodies[1:]]
-    random = np.random.default_rng([seed, 1])
-    while len(plan) < _STARTS_PER_ROUND * _MOST_ROUNDS:
-        mottle = blur(random.standard_normal(problem.grid.shape), PIXELS_PER_BEAM * random.uniform(1.5, 4))
-        image = plan[len(plan) % 3][0] * np.exp(0.7 * mottle / mottle.std())
-        plan.append((unit_flux(image), len(plan) % 2 == 0))
-    starts = [_Start(n, Estimate(image, components), gradual) for n, (image, gradual) in enumerate(plan)]
-
+    first = _first_starts(shapes, problem, centre)
+    run = partial(_descend, problem, problem.scale_of(first[0][0]), journal.recorder)
+    random = np.random.default_rng([context.config.seed, 1])
     ends: list[Estimate] = []
-    journal.listener.begin("searching", len(starts))
-    while len(ends) < len(starts):
-        batch = starts[len(ends) : len(ends) + _STARTS_PER_ROUND]
-        for end, rows in executor.map(partial(_descend, problem, scale, journal.recorder), batch, journal.listener.tick):
-            ends.append(end)
-            journal.rows += rows
+    independent: list[Estimate] = []
+    plan, fresh, lowest, stale = first, len(first), np.inf, 0
+    journal.listener.begin("searching", _MOST_STARTS)
+    while len(ends) < _MOST_STARTS:
+        starts = [_Start(n, Estimate(image, components), gradual) for n, (image, gradual) in enumerate(plan, len(ends))]
+        results = context.executor.local.map(run, starts, journal.listener.tick)
+        journal.rows += [row for _, rows in results for row in rows]
+        ends += [end for end, _ in results]
+        independent += [end for end, _ in results[:fresh]]
         best = min(ends, key=lambda end: end.objective)
-        agreeing = sum(end.objective - best.objective < _AGREEMENT * len(data) for end in ends)
-        if agreeing >= (2 if best.chi2 < 2 else 4):
+        margin = _AGREEMENT * len(data)
+        agreeing = sum(end.objective < best.objective + margin for end in independent)
+        stale, lowest = 0 if best.objective < lowest - margin else stale + 1, best.objective
+        if agreeing >= 3 or stale >= (2 if best.chi2 < 1.5 else 4):
             break
-    journal.note(f"search: {agreeing} of {len(ends)} starts reached the best fit")
+        fresh = 2
+        plan = [(_mottled(first[random.integers(len(first))][0], random), True) for _ in range(fresh)]
+        plan += [(_mottled(blur(best.image, PIXELS_PER_BEAM * width), random), False) for width in (1.0, 2.5)]
+    journal.note(f"search: {agreeing} of {len(independent)} independent starts reached the best fit")
+    best = _best_of_rivals(problem, ends, first[0][0], journal)
     return polish(Found(problem, best, problem.scale_of(best.image)))

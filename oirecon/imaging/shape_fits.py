@@ -17,8 +17,9 @@ from oirecon.solvers.least_squares import least_squares
 _MOST_VALUES = 350  # of each kind
 _AMPLITUDE_SLACK = 0.015
 _PHASE_SLACK = 0.2
-_MOST_COMPANIONS = 4
-_WORTHWHILE = 0.6  # a companion must cut the cost to this share
+_MOST_COMPANIONS = 5
+_WORTHWHILE = 0.6  # companions must cut the cost to this share
+_PROMISING = 0.9  # in a cluster, the first few gain little each
 
 
 def thinned(data: Dataset, most: int) -> Dataset:
@@ -95,11 +96,13 @@ def fit_shapes(data: Dataset) -> list[Shape]:
     compact = Shape("disc", np.array([0.0, 0, 0, -5, 0.05]))
     places = symmetric.peaks(bodies[0], 12)
     multiple = _with_companion(full, [bodies[0], compact], np.vstack([places, full.peaks(bodies[0], 6)]))
-    best_cost = min(map(_cost, found))
+    accepted = last = min(map(_cost, found))
     for _ in range(_MOST_COMPANIONS):
-        if multiple is None or multiple.cost > _WORTHWHILE * best_cost:
+        if multiple is None or multiple.cost > _PROMISING * last:
             break
-        found, best_cost = [multiple, *found], multiple.cost
+        last = multiple.cost
+        if last < _WORTHWHILE * accepted:
+            found, accepted = [multiple, *found], last
         multiple = _with_companion(full, [multiple], full.peaks(multiple, 10))
     return found
 

@@ -22,7 +22,7 @@ Watcher = Callable[[int, float, Callable[[], Estimate]], None]
 # Keeps a free noise level from chasing a perfect fit; errors may still be overstated about four times.
 _LEAST_CHI2 = 0.05
 _SEED_BRIGHTNESS = 1e-5  # a root that starts at zero has no gradient, and would stay there
-_LOWEST_BACKGROUND = -0.3
+LOWEST_BACKGROUND = -0.2
 
 
 class TiedObjective:
@@ -65,7 +65,7 @@ class TiedObjective:
         if self._components:
             least = np.full(self._components.values.shape, -np.inf)
             least[:, FLUX], least[:, INDEX] = 0, -20
-            least[BACKGROUND, FLUX] = 0 if self._components.has_stars else _LOWEST_BACKGROUND
+            least[BACKGROUND, FLUX] = 0 if self._components.has_stars else LOWEST_BACKGROUND
             free = self._components.free
             point = np.append(point, self._components.values[free] / self._units)
             lower = np.append(lower, least[free] / self._units)

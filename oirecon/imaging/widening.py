@@ -6,23 +6,28 @@ import numpy as np
 
 from oirecon.components import BACKGROUND, FLUX, IMAGE, Components
 from oirecon.grid import Grid, unit_flux
-from oirecon.imaging.geometry import enclose, even_size, light_box
+from oirecon.imaging.geometry import enclose, even_size, field_for_image, light_box
 from oirecon.imaging.journal import Journal
-from oirecon.imaging.search import Found, polish
-from oirecon.imaging.tied import model_visibilities
+from oirecon.imaging.search import Found, general_prior, polish
+from oirecon.imaging.tied import LOWEST_BACKGROUND, model_visibilities, solve_tied
+from oirecon.imaging.validation import hidden_masks, softened
 from oirecon.imaging.wide_field import SEARCH_RADIUS, WideField
 
-_MOST_CHANGES = 5
-_GROWTH = 1.4
+_MOST_CHANGES = 3
+_GROWTH = 1.5
+_GROWTH_GAIN = 0.03  # for each data point: any added pixels can fit some noise
+_GOOD_CHI2 = 1.2
+_ROOMY_SIZE = 48
+_PROMINENCE = 1.8  # a source stands out from the other peaks; a calibration error raises many alike
 _EDGE_FLUX = 0.004
 _SIGNIFICANT = 12.0  # a fall in the objective, which is a log likelihood: about 5 sigma
 _TRIAL_FLUXES = np.array([0.002, 0.005, 0.012, 0.03, 0.08], np.float32)
 _BACKGROUND_GAIN = 0.7  # it must cut chi-square to this share
 
 
-def edge_flux(image: np.ndarray) -> float:
-    """Return the share of the flux in the outer tenth of the field, on any side."""
-    rows, columns = (max(n // 10, 1) for n in image.shape[1:])
+def edge_flux(image: np.ndarray, parts: int = 10) -> float:
+    """Return the share of the flux in the outer 1 / ``parts`` of the field, on any side."""
+    rows, columns = (max(n // parts, 1) for n in image.shape[1:])
     return float(1 - image[:, rows:-rows, columns:-columns].sum() / image.sum())
 
 
@@ -38,16 +43,14 @@ def _with_light(found: Found, light: np.ndarray, flux: float) -> Found:
     return replace(found, estimate=replace(found.estimate, image=image))
 
 
-def _grown(found: Found, anchored: bool) -> tuple[Found, str] | None:
+def _grown(found: Found) -> Found:
     grid = found.problem.grid
-    if edge_flux(found.estimate.image) < _EDGE_FLUX or grid.field > SEARCH_RADIUS * found.problem.data.resolution:
-        return None
     wider = _on_field(found, _GROWTH * grid.field, np.zeros(2))
     halo = 0.5 ** ((3 * wider.problem.grid.radius / wider.problem.grid.field) ** 2)
-    return _with_light(wider, halo, 0.02), "grew the field, because flux piled up at its edge"
+    return _with_light(wider, halo, 0.02)
 
 
-def _with_far_companion(found: Found, anchored: bool) -> tuple[Found, str] | None:
+def _with_far_companion(found: Found, anchored: bool) -> Found | None:
     problem = found.problem
     grid, uv, resolution = problem.grid, problem.frequencies.uv, problem.data.resolution
     model = model_visibilities(problem, found.estimate)[0]
@@ -60,6 +63,9 @@ def _with_far_companion(found: Found, anchored: bool) -> tuple[Found, str] | Non
     costs = (problem.term.residuals(trials.reshape(len(uv), -1)) ** 2).mean(axis=1)
     if 0.5 * len(problem.data) * np.log(found.estimate.chi2 / costs.min()) < _SIGNIFICANT:
         return None
+    gains = found.estimate.chi2 - costs.reshape(len(places), -1).min(axis=1)
+    if len(places) > 3 and gains.max() < _PROMINENCE * np.median(gains):
+        return None
     place, flux = places[costs.argmin() // len(_TRIAL_FLUXES)], _TRIAL_FLUXES[costs.argmin() % len(_TRIAL_FLUXES)]
     low, high = light_box(found.estimate.image, grid, 1e-4)
     width, centre = enclose(np.minimum(low, place) - 3 * resolution, np.maximum(high, place) + 3 * resolution, anchored)
@@ -68,31 +74,88 @@ def _with_far_companion(found: Found, anchored: bool) -> tuple[Found, str] | Non
     east, north = place - centre
     distance = np.hypot(wider.problem.grid.east - east, wider.problem.grid.north[:, None] - north)
     point = 0.5 ** np.minimum((2.5 * distance / resolution) ** 2, 100)
-    return _with_light(wider, point, float(flux)), "widened the field to take in a faint source far from the centre"
+    return _with_light(wider, point, float(flux))
 
 
-def widen(found: Found, anchored: bool, journal: Journal) -> Found:
-    """Enlarge the field for as long as that clearly improves the fit."""
-    proposals = [_with_far_companion, _grown]
-    for _ in range(_MOST_CHANGES):
-        for propose in proposals:
-            if proposal := propose(found, anchored):
-                trial = polish(proposal[0], 300)
-                if trial.estimate.objective < found.estimate.objective - _SIGNIFICANT:
-                    found = trial
-                    journal.note(f"{proposal[1]}: {found.problem.grid.field:.3g} mas")
-                    break
-        else:
-            break
+def _hidden_misfit(found: Found) -> float:
+    """Return how badly a fit without some patches of the u-v plane predicts them."""
+    problem, total = found.problem, 0.0
+    start, priors = softened(problem, found.estimate), general_prior(found.scale)
+    for hidden in hidden_masks(problem):
+        training = problem.term.with_weight(problem.term.weight * ~hidden)
+        end = solve_tied(problem, start, priors, found.scale, 150, term=training, tolerance=1e-3, free_noise=True)
+        squares = problem.term.residuals(model_visibilities(problem, end)[0])[hidden] ** 2
+        total += float(np.sqrt(1 + squares).sum())
+    return total
+
+
+def _trimmed(found: Found, anchored: bool) -> Found:
+    """Cut off outskirts that the data can do without, since stray light there costs both time and fidelity."""
+    grid, resolution = found.problem.grid, found.problem.data.resolution
+    for lost in (0.02, 0.005):
+        width, centre = field_for_image(found.estimate.image, grid, resolution, anchored, lost)
+        if width < 0.85 * grid.field:
+            trial = polish(_on_field(found, width, centre))
+            if trial.estimate.objective < found.estimate.objective + 0.5 * _SIGNIFICANT:
+                return trial
     return found
 
 
-def with_background(found: Found, reference_wave: float) -> Found:
-    """Add a resolved background, or a V(0) above 1, if the fit gets much better."""
+def _accepted(found: Found, proposal: Found | None, least_gain: float, must_predict: bool = True) -> Found | None:
+    if proposal is None:
+        return None
+    trial = polish(proposal, 300)
+    if found.estimate.objective - trial.estimate.objective < max(_SIGNIFICANT, least_gain * len(found.problem.data)):
+        return None
+    return None if must_predict and _hidden_misfit(proposal) > 0.95 * _hidden_misfit(found) else trial
+
+
+def _enlarged(found: Found, anchored: bool) -> tuple[Found, list[str]]:
+    """Enlarge the field for as long as that improves both the fit and the prediction of hidden data."""
+    notes = []
+    for _ in range(_MOST_CHANGES):
+        has_room = found.problem.grid.field < SEARCH_RADIUS * found.problem.data.resolution
+        crowded = has_room and edge_flux(found.estimate.image) > _EDGE_FLUX
+        if wider := _accepted(found, _with_far_companion(found, anchored), 0):
+            why = "to take in a faint source far from the centre"
+        elif crowded and (wider := _accepted(found, _grown(found), _GROWTH_GAIN)):
+            why = "because flux piled up at its edge"
+        else:
+            break
+        found = wider
+        notes.append(f"widened the field to {found.problem.grid.field:.3g} mas {why}")
+    return found, notes
+
+
+def _with_background(found: Found) -> Found | None:
+    """Add a resolved background, or a V(0) above 1, if a poor fit gets much better."""
+    if found.estimate.components or found.estimate.chi2 < _GOOD_CHI2:
+        return None
     values, free = np.zeros((2, 5)), np.zeros((2, 5), bool)
     values[IMAGE, FLUX], free[BACKGROUND, FLUX] = 1, True
-    components = Components(values, free, reference_wave)
+    components = Components(values, free, float(found.problem.frequencies.wave.mean()))
     trial = polish(replace(found, estimate=replace(found.estimate, components=components)), 300)
-    plain = polish(found, 100)
-    better = trial.estimate.chi2 < _BACKGROUND_GAIN * plain.estimate.chi2
-    return trial if better and trial.estimate.objective < plain.estimate.objective - _SIGNIFICANT else plain
+    fitted = trial.estimate.components
+    # At its bound, a negative background is only a way round positivity.
+    plausible = fitted is not None and fitted.values[BACKGROUND, FLUX] > 0.99 * LOWEST_BACKGROUND
+    significant = trial.estimate.objective < found.estimate.objective - _SIGNIFICANT
+    return trial if plausible and significant and trial.estimate.chi2 < _BACKGROUND_GAIN * found.estimate.chi2 else None
+
+
+def widen(found: Found, anchored: bool, fixed_field: float | None, allow_background: bool, journal: Journal) -> Found:
+    """Return the best of a larger field and a background. The image is preferred where both explain the data."""
+    wide, notes = (found, []) if fixed_field else _enlarged(found, anchored)
+    if allow_background and (offset := _with_background(found) or (notes and _with_background(wide))):
+        offset, more = (offset, []) if fixed_field else _enlarged(offset, anchored)
+        if offset.estimate.objective < wide.estimate.objective - _SIGNIFICANT:
+            grown = offset.problem.grid.field > found.problem.grid.field
+            wide, notes = offset, more or notes * grown
+    for note in notes:
+        journal.note(note)
+    if fixed_field:
+        return wide
+    if _GOOD_CHI2 < wide.estimate.chi2 and wide.problem.grid.rows < _ROOMY_SIZE:
+        if roomy := _accepted(wide, _grown(wide), _GROWTH_GAIN, must_predict=False):
+            journal.note("widened the field for a closer fit; faint light far out may stand for calibration errors")
+            return roomy
+    return _trimmed(wide, anchored)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from oirecon.grid import Grid, unit_flux
+from oirecon.smoothing import blur
 
 _SUBPIXELS = 3
 
@@ -135,15 +136,6 @@ def draw_scene(name: str, size: int, random: np.random.Generator) -> np.ndarray:
     """Return a (1, size, size) image of unit flux."""
     fine = SCENES[name](_Canvas(size, random))
     return unit_flux(fine.reshape(1, size, _SUBPIXELS, size, _SUBPIXELS).mean(axis=(2, 4)))
-
-
-def blur(image: np.ndarray, fwhm_pixels: float) -> np.ndarray:
-    def matrix(size: int) -> np.ndarray:
-        distance = np.subtract.outer(np.arange(size), np.arange(size))
-        kernel = 0.5 ** np.minimum((2 * distance / fwhm_pixels) ** 2, 100)
-        return kernel / kernel[size // 2].sum()
-
-    return matrix(image.shape[-2]) @ image @ matrix(image.shape[-1])
 
 
 def power_law_cube(image: np.ndarray, wave: np.ndarray, spread: float, random: np.random.Generator) -> np.ndarray:

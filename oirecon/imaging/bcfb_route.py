@@ -1,0 +1,125 @@
+"""A reconstruction by BCFB, in the paper's stages, each starting from the one before."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import combinations, islice
+
+import numpy as np
+
+from oirecon.components import IMAGE, FLUX
+from oirecon.config import PriorConfig, SolverConfig
+from oirecon.data import Dataset, Observable
+from oirecon.fidelity.trilinear import TrilinearTerm
+from oirecon.fidelity.triples import Triples
+from oirecon.grid import unit_flux
+from oirecon.imaging.context import Context
+from oirecon.imaging.journal import Listener, Recorder, Row
+from oirecon.imaging.opening import Opening
+from oirecon.imaging.problem import Estimate, Problem
+from oirecon.imaging.recipe import Ingredient, Recipe
+from oirecon.imaging.tied import WeightedPriors
+from oirecon.imaging.tied_route import choose_recipes, settle
+from oirecon.solvers.bcfb import Settings, sweeps
+
+_DEFAULT_SWEEPS = 50
+_DEFAULT_TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True)
+class Stages:
+    """Runs BCFB on one problem, and keeps the rows of the log."""
+
+    problem: Problem
+    solver: SolverConfig
+    recorder: Recorder
+    rows: list[Row]
+    listener: Listener
+
+    def run(
+        self, name: str, start: Estimate, priors: WeightedPriors = (), unit: float = 1, number: int = 0, fits: bool = True
+    ) -> Estimate:
+        """Run Algorithm 1. If the start ``fits`` the data, it supplies the amplitudes that were not measured."""
+        problem, solver = self.problem, self.solver
+        reference = problem.sampling.forward(start.image).astype(complex) if fits and solver.relinearise else None
+        triples = Triples.of(_without_background(problem.data, start), problem.frequencies, reference, solver.flux_error)
+        settings = Settings(solver.inner_iterations, solver.dual_iterations, solver.step, solver.accelerate)
+        # Each of the three images carries the prior, so a third of the weight matches the tied solver's.
+        thirds = [(weight / 3, prior) for weight, prior in priors]
+        steps = sweeps(TrilinearTerm(triples, problem.sampling), start.image, thirds, settings, unit, problem.support)
+        limit = solver.max_iterations or _DEFAULT_SWEEPS
+        trace = self.recorder.trace(problem, name, number)
+        self.listener.begin(name, limit)
+        for iteration, sweep in enumerate(islice(steps, limit), 1):
+            converged = sweep.change <= (_DEFAULT_TOLERANCE if solver.tolerance is None else solver.tolerance)
+            end = Estimate(unit_flux(sweep.mean + 1e-30), start.components, sweep.objective, np.inf, iteration, converged)
+            trace.add(iteration, sweep.objective, end, sweep.change)
+            self.listener.tick()
+            if converged:
+                break
+        self.rows.extend(trace.rows)
+        return replace(end, distances=tuple(float(np.linalg.norm(a - b)) for a, b in combinations(sweep.images, 2)))
+
+    def regularise(self, start: Estimate, recipe: Recipe) -> Estimate:
+        """Run the recipe: once, or once for each reweighting."""
+        priors, name = recipe.build(), "+".join(prior.name for prior in recipe.priors) or "positivity"
+        rounds = max([0, *(prior.reweightings for prior in recipe.priors)])
+        for completed in range(max(rounds, 1)):
+            priors = recipe.reweighted(priors, start.image, completed)
+            start = self.run(f"weighted-{name}-{completed + 1}" if rounds else name, start, priors, recipe.scale.brightness)
+        return start
+
+
+def _without_background(data: Dataset, estimate: Estimate) -> Dataset:
+    """Scale the amplitudes to those of the image alone. BCFB holds a background at its starting value."""
+    share = estimate.components.values[IMAGE, FLUX] if estimate.components else 1.0
+
+    def scaled(kind: str, observable: Observable) -> Observable:
+        factor = share ** -{"v2": 2, "t3amp": 3, "visamp": 1}.get(kind, 0)
+        return replace(observable, value=observable.value * factor, error=observable.error * factor)
+
+    return data.transform(scaled)
+
+
+def _positivity(stages: Stages, opening: Opening, number: int) -> tuple[Estimate, list[Row]]:
+    stages = replace(stages, rows=[])
+    return stages.run("positivity", opening.start_number(number), number=number, fits=False), stages.rows
+
+
+def best_of_starts(stages: Stages, opening: Opening, context: Context) -> Estimate:
+    journal = context.journal
+    journal.listener.begin("positivity", opening.count)
+    run = partial(_positivity, replace(stages, listener=Listener()), opening)
+    results = context.executor.local.map(run, range(opening.count), journal.listener.tick)
+    journal.rows += [row for _, rows in results for row in rows]
+    return min((end for end, _ in results), key=lambda end: end.objective)
+
+
+def _separately(prior: PriorConfig) -> PriorConfig:
+    return prior.model_copy(update={"name": "l1", "reweightings": 0}) if prior.name == "l21" else prior
+
+
+def run_bcfb(grey: Problem, problem: Problem, opening: Opening, context: Context) -> tuple[Estimate, list[Ingredient]]:
+    config, journal = context.config, context.journal
+    stages = Stages(grey, config.solver, journal.recorder, journal.rows, journal.listener)
+    priors, planes = config.priors or (), len(problem.channels)
+    estimate = best_of_starts(stages, opening, context) if opening.is_guess else opening.start
+    if opening.found:
+        estimate = settle(grey, estimate)
+    stages = replace(stages, problem=problem)
+    if planes > 1:
+        estimate = replace(estimate, image=np.repeat(estimate.image, planes, axis=0))
+        if opening.found:
+            estimate = settle(problem, estimate)
+        elif priors:
+            estimate = stages.run("channels", estimate)
+
+    recipe = Recipe(priors, problem.scale_of(estimate.image), context.prior_images(problem.grid))
+    if recipe.is_tunable:
+        # With u1 = u2 = u3 the objective is the tied one, whose solver runs the many folds far sooner.
+        settled = estimate if opening.found else settle(problem, estimate, soft_first=True)
+        recipe = choose_recipes(problem, settled, context)[0].recipe
+    if planes > 1 and not opening.found and any(prior.name == "l21" for prior in priors):
+        estimate = stages.regularise(estimate, replace(recipe, priors=tuple(map(_separately, priors))))
+    if priors or planes > 1 or not opening.is_guess:
+        estimate = stages.regularise(estimate, recipe)
+    return estimate, [Ingredient(recipe)]

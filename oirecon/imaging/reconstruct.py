@@ -1,0 +1,180 @@
+"""One reconstruction, from a dataset to a result."""
+
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from oirecon.channels import Channels, bin_by_count, bin_by_edges, native_channels
+from oirecon.config import Config, CubeConfig, GridConfig
+from oirecon.data import Dataset
+from oirecon.errors import OireconError
+from oirecon.grid import Grid
+from oirecon.imaging.assessment import Fit, describe_components, warn_after, warn_before, warn_of_snapping
+from oirecon.imaging.bcfb_route import run_bcfb
+from oirecon.imaging.bootstrap import ErrorMaps, bootstrap
+from oirecon.imaging.context import Context
+from oirecon.imaging.geometry import centred_grid
+from oirecon.imaging.journal import Row
+from oirecon.imaging.opening import is_anchored, open_reconstruction
+from oirecon.imaging.problem import Problem
+from oirecon.imaging.tied_route import run_tied
+from oirecon.imaging.vetting import t3amp_objection
+from oirecon.limits import check_cube
+from oirecon.metrics import blurred_snr
+from oirecon.operators.choice import SamplingChoice
+from oirecon.operators.snapped import snap
+from oirecon.sky import Sky
+
+
+@dataclass(frozen=True)
+class Result:
+    """A reconstruction. Its public attributes are the properties, ``notes`` and ``warnings``."""
+
+    sky: Sky
+    data: Dataset  # as fitted
+    config: Config
+    fit: Fit
+    priors: tuple[tuple[float, str], ...]  # each share of the image, and the prior that gave it
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    rows: tuple[Row, ...]
+    iterations: int
+    converged: bool
+    seconds: float
+    snr_db: float | None = None
+    errors: ErrorMaps | None = None
+    distances: tuple[float, ...] = ()  # between BCFB's u1 and u2, u1 and u3, u2 and u3
+
+    @property
+    def is_cube(self) -> bool:
+        return self.config.cube.wanted
+
+    @property
+    def image(self) -> np.ndarray:
+        """The image (rows, columns) or cube (channels, rows, columns). Rows run north, columns west."""
+        return self.sky.planes if self.is_cube else self.sky.planes[0]
+
+    @property
+    def pixel_size(self) -> float:
+        """In mas."""
+        return self.sky.grid.pixel
+
+    @property
+    def wavelengths(self) -> np.ndarray:
+        """The centre of each channel, in metres."""
+        return self.sky.channels.wave
+
+    @property
+    def chi2(self) -> dict[str, float]:
+        """The reduced chi-square of each observable that was fitted."""
+        return dict(self.fit.chi2)
+
+
+def choose_channels(data: Dataset, config: CubeConfig) -> Channels:
+    wave, band = data.column("wave"), data.column("band")
+    if config.edges:
+        return bin_by_edges(wave, np.array(config.edges))
+    if config.channels == "all":
+        return native_channels(wave, band)
+    return bin_by_count(wave, band, config.channels) if config.channels > 1 else Channels.grey(wave, band)
+
+
+def _within_edges(data: Dataset, context: Context) -> Dataset:
+    edges = context.config.cube.edges
+    kept = data.where(lambda o: (o.wave >= edges[0] * (1 - 1e-6)) & (o.wave <= edges[-1] * (1 + 1e-6))) if edges else data
+    if not len(kept):
+        raise OireconError("no data lie between the first and the last of cube.edges")
+    if len(kept) < len(data):
+        context.journal.note(f"left out {len(data) - len(kept)} values outside cube.edges")
+    return kept
+
+
+def _plane_fluxes(data: Dataset, channels: Channels, config: CubeConfig) -> np.ndarray:
+    if config.flux == "unit":
+        return np.ones((len(channels), 1, 1))
+    if data.spectrum is None:
+        raise OireconError("cube.flux is oi_flux, but the selection has no usable OI_FLUX")
+    wave, flux = data.spectrum
+    plane = channels.assign(wave)
+    inside = np.abs(wave - channels.wave[plane]) <= 0.501 * channels.band[plane] + 1e-6 * wave
+    counts = np.bincount(plane[inside], minlength=len(channels))
+    means = np.bincount(plane[inside], flux[inside], len(channels)) / np.maximum(counts, 1)
+    for index in np.flatnonzero(~(means > 0)):
+        raise OireconError(f"OI_FLUX has no positive value in the channel at {channels.wave[index] * 1e6:.5g} um")
+    return means[:, None, None]
+
+
+def _choose_sampling(data: Dataset, grid: Grid, config: GridConfig) -> SamplingChoice:
+    snapped = config.sampling == "grid"
+    if config.sampling == "auto" and not config.smearing:
+        legs = [o.uv.reshape(-1, 2) for o in data.observables.values()]
+        snapped = all(np.abs(snap(grid, uv, config.oversampling) - uv).max() * grid.field < 1e-4 for uv in legs)
+    if snapped:
+        check_cube(1, grid.rows * config.oversampling // 2, grid.columns * config.oversampling // 2)
+    return SamplingChoice(snapped, config.oversampling, config.smearing)
+
+
+def reconstruct_dataset(data: Dataset, context: Context) -> Result:
+    config, journal = context.config, context.journal
+    for note in data.notes:
+        journal.note(note)
+    data = _within_edges(data, context)
+    channels = choose_channels(data, config.cube)
+    check_cube(len(channels), config.grid.size or 1, config.grid.size or 1)
+    fluxes = _plane_fluxes(data, channels, config.cube)
+    if config.solver.name == "bcfb" and "diffamp" in data:
+        journal.note("left out the differential amplitudes, which only solver.name: tied can fit")
+        data = data.without("diffamp")
+    warn_before(data, len(channels) > 1, journal)
+
+    opening = open_reconstruction(data, len(channels), context)
+    if config.data.t3amp is None and (objection := t3amp_objection(data, opening.found)):
+        journal.note(f"left out T3AMP: {objection}; data.t3amp: true keeps it")
+        data = data.without("t3amp")
+    grid = opening.grid
+    check_cube(len(channels), *grid.shape)
+    choice = _choose_sampling(data, grid, config.grid)
+    problem = Problem(data, grid, channels, choice, context.support(grid))
+    grey = problem
+    if len(channels) > 1:
+        grey = replace(problem, channels=Channels.grey(channels.wave, channels.band))
+    estimate, blend = (run_bcfb if config.solver.name == "bcfb" else run_tied)(grey, problem, opening, context)
+    priors = tuple((part.share, part.recipe.describe()) for part in blend)
+    journal.note("prior: " + "; ".join(f"{share:.0%} " * (len(priors) > 1) + text for share, text in priors))
+
+    anchored = is_anchored(data, config) or problem.support is not None
+    errors = bootstrap(problem, estimate, blend, anchored, context) if config.bootstrap else None
+    final_grid, centre = grid, np.zeros(2)
+    if config.grid.recentre and not anchored:
+        final_grid, centre = centred_grid(estimate.image, grid, may_grow=not (config.grid.size or config.start.image))
+    moved = estimate.moved(grid, final_grid, centre)
+    sky = Sky(moved.image * fluxes, final_grid, channels, moved.components, choice.smearing)
+    journal.note(
+        f"grid: {final_grid.columns} x {final_grid.rows} pixels of {grid.pixel:.3g} mas, for a resolution of "
+        f"{data.resolution:.3g} mas; {'grid' if choice.snapped else 'exact'} sampling"
+    )
+    for line in describe_components(sky.components) if sky.components else ():
+        journal.note(line)
+
+    fit = Fit.of(sky, data)
+    if choice.snapped:
+        warn_of_snapping(problem.sky(estimate), data, choice.oversampling, journal)
+    warn_after(sky, data, fit, journal)
+    truth = journal.recorder.truth
+    return Result(
+        sky=sky,
+        data=data,
+        config=config,
+        fit=fit,
+        priors=priors,
+        notes=tuple(journal.notes),
+        warnings=tuple(journal.warnings),
+        rows=tuple(journal.rows),
+        iterations=estimate.iterations,
+        converged=estimate.converged,
+        seconds=time.time() - journal.recorder.started,
+        snr_db=truth and blurred_snr(sky, truth, data.resolution),
+        errors=errors and errors.moved(grid, final_grid, centre, fluxes),
+        distances=estimate.distances,
+    )
