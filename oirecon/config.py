@@ -1,5 +1,6 @@
 """Typed settings, validated once. Each key is described in docs/configuration.md."""
 
+import re
 from collections.abc import Callable
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
@@ -49,13 +50,19 @@ def _not_bool(value: Any) -> Any:
     return value
 
 
+def _whole(value: Any) -> Any:
+    """Let a whole number be written as 1e3."""
+    is_scientific = isinstance(value, str) and re.fullmatch(r"\d+\.?\d*[eE]\+?\d+", value)
+    return float(value) if is_scientific else _not_bool(value)
+
+
 def _as_list(value: Any) -> Any:
     return () if value is None else value if isinstance(value, list | tuple) else (value,)
 
 
 Auto = BeforeValidator(_word_means_none("auto"))  # `auto` in a file is None in the code
 Number = Annotated[float, BeforeValidator(_not_bool)]
-Whole = Annotated[int, BeforeValidator(_not_bool)]
+Whole = Annotated[int, BeforeValidator(_whole)]
 Offset = Annotated[float, _reads(ANGLE_UNITS), _within(-1e6, 1e6, "-1000 and 1000 arcsec"), _writes("mas")]
 Angle = Annotated[float, _reads(ANGLE_UNITS), _within(1e-6, 1e6, "1e-6 mas and 1000 arcsec"), _writes("mas")]
 Diameter = Annotated[float, _reads(ANGLE_UNITS), _within(0, 1e6, "0 and 1000 arcsec"), _writes("mas")]
@@ -81,8 +88,8 @@ class DataConfig(Section):
     v2: bool = True
     t3phi: bool = True
     t3amp: Annotated[bool | None, Auto] = None
-    visamp: Literal["auto", "absolute", "differential", "ignore"] = "auto"
-    visphi: Literal["auto", "absolute", "differential", "ignore"] = "auto"
+    visamp: Literal["auto", "use", "absolute", "differential", "ignore"] = "auto"
+    visphi: Literal["auto", "use", "absolute", "differential", "ignore"] = "auto"
     error_scale: Annotated[Number, Field(ge=1e-3, le=1e3)] = 1.0
     v2_floor: Fraction = 0.0
     relative_floor: Fraction = 0.0

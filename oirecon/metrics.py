@@ -40,7 +40,9 @@ class Aligner:
         self._reference = self._spectrum(reference, grid)
 
     def _spectrum(self, planes: np.ndarray, grid: Grid) -> np.ndarray:
-        north, east = (self._blur[:, None] * np.exp(-2j * np.pi * np.outer(self._k, a)) for a in (grid.north, grid.east))
+        north, east = (
+            self._blur[:, None] * np.exp(-2j * np.pi * np.outer(self._k, a)) for a in (grid.north, grid.east)
+        )
         spectrum = north @ planes.mean(axis=0) @ east.T
         return spectrum / np.linalg.norm(spectrum)
 
@@ -73,5 +75,7 @@ def shift_image(image: np.ndarray, grid: Grid, centre: np.ndarray) -> np.ndarray
 
     The interpolation is band-limited, so it may ring slightly below zero.
     """
-    rows, columns = (np.sinc((a[:, None] + c - a) / grid.pixel) for a, c in ((grid.north, centre[1]), (grid.east, centre[0])))
+    rows, columns = (
+        np.sinc((a[:, None] + c - a) / grid.pixel) for a, c in ((grid.north, centre[1]), (grid.east, centre[0]))
+    )
     return rows @ image @ columns.T

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from fnmatch import fnmatchcase
 
 import numpy as np
@@ -33,7 +34,20 @@ def observed_targets(observations: Sequence[Observation]) -> list[Target]:
     return [t for n, t in listed.items() if n in names] + [Target(n) for n in sorted(names - set(listed))]
 
 
-def choose_target(
+def narrow(
+    observations: Sequence[Observation], targets: Sequence[str], instruments: Sequence[str], notes: list[str]
+) -> tuple[Target, list[Observation]]:
+    """Keep only the rows of one target and the tables of the chosen instruments."""
+    target, names = _choose_target(observations, targets, notes)
+    tables = [[kept for t in o.tables if len((kept := t.of_targets(names)).mjd)] for o in observations]
+    chosen = _choose_instruments([t for group in tables for t in group], instruments, notes)
+    return target, [
+        replace(observation, tables=tuple(t for t in group if t.instrument in chosen), targets=(target,))
+        for observation, group in zip(observations, tables, strict=True)
+    ]
+
+
+def _choose_target(
     observations: Sequence[Observation], wanted: Sequence[str], notes: list[str]
 ) -> tuple[Target, list[str]]:
     """Return the target, and every name under which its rows are filed."""
@@ -55,7 +69,7 @@ def choose_target(
     return chosen[0], [t.name for t in chosen]
 
 
-def choose_instruments(tables: Sequence[Table], wanted: Sequence[str], notes: list[str]) -> list[str]:
+def _choose_instruments(tables: Sequence[Table], wanted: Sequence[str], notes: list[str]) -> list[str]:
     """Match each wanted name exactly, or else as a prefix that may hold wildcards."""
     names = list(dict.fromkeys(t.instrument for t in tables))
     if not wanted:

@@ -83,6 +83,7 @@ def _serve(connection: Connection, function: Callable[[Item], Any], items: Seque
             os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C and stops its workers
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=exit_with_parent, daemon=True).start()
     with threadpool_limits(1):
         while True:

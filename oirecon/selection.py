@@ -9,8 +9,7 @@ import numpy as np
 from oirecon.config import DataConfig
 from oirecon.data import PHASE_KINDS, Dataset, Observable
 from oirecon.errors import OireconError
-from oirecon.limits import MAX_DATA_POINTS, check_limit
-from oirecon.naming import choose_instruments, choose_target
+from oirecon.naming import narrow
 from oirecon.tables import PHASE_COLUMNS, VALUE_COLUMNS, Observation, Table
 from oirecon.vis_types import VisPolicy
 
@@ -48,12 +47,8 @@ class _Ledger:
 def select(observations: Sequence[Observation], config: DataConfig, cube: bool = False) -> Dataset:
     """Flatten the usable values of one target. Raises OireconError if that is ambiguous or leaves nothing."""
     notes = [note for observation in observations for note in observation.notes]
-    target, names = choose_target(observations, config.target, notes)
-    tables = [t for o in observations for t in o.tables if np.isin(t.target, names).any()]
-    instruments = choose_instruments(tables, config.instrument, notes)
-    tables = [t for t in tables if t.instrument in instruments]
-    check_limit("data points", sum(t.flag.size for t in tables), MAX_DATA_POINTS)
-    masks = [np.isin(t.target, names)[:, None] & np.ones_like(t.flag) for t in tables]
+    target, narrowed = narrow(observations, config.target, config.instrument, notes)
+    tables = [table for observation in narrowed for table in observation.tables]
 
     ledger = _Ledger()
     parts: dict[str, list[Observable]] = defaultdict(list)
@@ -65,24 +60,26 @@ def select(observations: Sequence[Observation], config: DataConfig, cube: bool =
         for column in VALUE_COLUMNS[table.name] if table.name != "OI_FLUX" else ():
             faults = table.faults(column) | _other_faults(table, column, config)
             if table.name == "OI_VIS":
-                good = masks[index] & ~np.any(list(faults.values()), axis=0)
+                good = ~np.any(list(faults.values()), axis=0)
                 kind, order, refusals = policy.decide(table, column, good, set(parts))
             else:
                 kind, order = _PLAIN_KINDS[column], 0
                 refusals = {f"switched off by data.{kind}": np.array(getattr(config, kind) is False)}
-            keep = ledger.sift(column, masks[index], faults | refusals)
+            keep = ledger.sift(column, np.ones_like(table.flag), faults | refusals)
             if keep.any():
                 parts[kind].append(_flatten(table, column, keep, firsts[index], order))
 
     observables = {kind: _with_floors(kind, Observable.join(p), config) for kind, p in parts.items()}
     if not observables:
         waves = np.concatenate([t.wave for t in tables]) * 1e6
-        span = f" (the data span {np.nanmin(waves):.4g} to {np.nanmax(waves):.4g} um)" if np.isfinite(waves).any() else ""
+        span = (
+            f" (the data span {np.nanmin(waves):.4g} to {np.nanmax(waves):.4g} um)" if np.isfinite(waves).any() else ""
+        )
         raise OireconError(f"the selection leaves no data{span}: " + "; ".join(ledger.notes()))
     data = Dataset(
         observables,
         target,
-        _spectrum(tables, masks),
+        _spectrum(tables),
         tuple(dict.fromkeys(notes + ledger.notes())),
         tuple((o.path, o.sha256) for o in observations),
     )
@@ -127,12 +124,12 @@ def _with_floors(kind: str, observable: Observable, config: DataConfig) -> Obser
     return replace(observable, error=np.maximum(observable.error * config.error_scale, floor))
 
 
-def _spectrum(tables: list[Table], masks: list[np.ndarray]) -> np.ndarray | None:
+def _spectrum(tables: list[Table]) -> np.ndarray | None:
     """Return the mean OI_FLUX at each wavelength."""
     waves, fluxes = [], []
-    for table, mask in zip(tables, masks, strict=True):
+    for table in tables:
         if table.name == "OI_FLUX":
-            keep = mask & table.usable("FLUXDATA")
+            keep = table.usable("FLUXDATA")
             waves.append(table.wave[np.nonzero(keep)[1]])
             fluxes.append(table.columns["FLUXDATA"][keep])
     if not sum(map(len, waves)):

@@ -21,6 +21,7 @@ class Sky:
     channels: Channels = GREY
     components: Components | None = None
     smearing: bool = False
+    resolution: float | None = None  # of the data that it goes with, in mas
 
     def visibilities(self, uv: np.ndarray, wave: np.ndarray, band: np.ndarray) -> np.ndarray:
         """Return normalised visibilities at frequencies (n, 2) in cycles per mas, in double precision."""

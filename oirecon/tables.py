@@ -1,6 +1,9 @@
 """An observation as OIFITS lays it out, in rows and channels, before anything is selected."""
 
-from dataclasses import dataclass, field
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -70,6 +73,13 @@ class Table:
     def usable(self, column: str) -> np.ndarray:
         return ~np.any(list(self.faults(column).values()), axis=0)
 
+    def of_targets(self, names: Sequence[str]) -> "Table":
+        rows = np.isin(self.target, names)
+        if rows.all():
+            return self
+        per_row = {name: getattr(self, name)[rows] for name in ("target", "mjd", "stations", "baselines", "flag")}
+        return replace(self, columns={name: values[rows] for name, values in self.columns.items()}, **per_row)
+
 
 @dataclass(frozen=True)
 class Observation:
@@ -81,3 +91,8 @@ class Observation:
     notes: tuple[str, ...] = ()
     path: str = ""
     sha256: str = ""
+
+
+def stem_of(path: Path) -> str:
+    """Return a file's name without its FITS and gzip endings."""
+    return re.sub(r"(?i)(\.(oifits|fits|fit|fts))*(\.gz)?$", "", path.name) or path.name

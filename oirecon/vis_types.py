@@ -24,17 +24,20 @@ class VisPolicy:
         stem = column[3:]  # AMP or PHI
         setting = self.config.visamp if stem == "AMP" else self.config.visphi
         declared = table.keywords.get(f"{stem}TYP")
-        meaning = setting if setting != "auto" else declared or _guess(table, column, good)
+        is_told = setting in ("absolute", "differential")
+        meaning = setting if is_told else declared or _guess(table, column, good)
         key = f"data.{column.lower()}"
         refusal = ""
         if setting == "ignore":
             refusal = f"switched off by {key}"
+        elif meaning not in ("absolute", "differential"):
+            refusal = f"that {'are' if declared else 'look like'} {meaning}, not normalised visibilities (see {key})"
         elif setting == "auto":
             refusal = self._objection(stem, str(meaning), declared is not None, present)
             refusal = refusal and f"{refusal} (see {key})"
         if refusal or not good.any():
             return "", 0, {refusal: np.array(True)}
-        if setting == "auto" and not declared:
+        if not is_told and not declared:
             self.notes.append(f"OI_VIS has no {stem}TYP: assumed that {column} is {meaning}; {key} overrides this")
         if meaning == "absolute":
             return column.lower(), 0, {}
@@ -47,8 +50,6 @@ class VisPolicy:
         return f"diff{stem.lower()}", order, {"in rows with too few channels to be differential": too_few}
 
     def _objection(self, stem: str, meaning: str, declared: bool, present: set[str]) -> str:
-        if meaning not in ("absolute", "differential"):
-            return f"that {'are' if declared else 'look like'} '{meaning}', not normalised visibilities"
         if stem == "AMP" and "v2" in present:
             return "that repeat what V2 gives"
         if meaning == "differential" and not self.cube:

@@ -1,5 +1,6 @@
 """The symmetrised tri-linear data term, and its reduction to a diagonal quadratic in one block."""
 
+import math
 from itertools import permutations
 
 import numpy as np
@@ -26,7 +27,7 @@ class TrilinearTerm:
         self._weighted_y = triples.along * triples.amplitude * self._axis
         direct = isinstance(sampling, SnappedSampling | SmearedSampling)
         # Interpolating to few frequencies is cheaper than the padded FFT pair.
-        direct |= isinstance(sampling, PrunedSampling) and len(sampling.uv) < 0.6 * np.prod(sampling.shape)
+        direct |= isinstance(sampling, PrunedSampling) and len(sampling.uv) < 0.6 * math.prod(sampling.shape)
         self._normal = sampling.normal if direct else ToeplitzNormal(sampling)
         self.real = sampling.real
 

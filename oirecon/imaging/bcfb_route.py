@@ -6,19 +6,20 @@ from itertools import combinations, islice
 
 import numpy as np
 
-from oirecon.components import IMAGE, FLUX
+from oirecon.components import FLUX, IMAGE
 from oirecon.config import PriorConfig, SolverConfig
 from oirecon.data import Dataset, Observable
 from oirecon.fidelity.trilinear import TrilinearTerm
 from oirecon.fidelity.triples import Triples
 from oirecon.grid import unit_flux
 from oirecon.imaging.context import Context
-from oirecon.imaging.journal import Listener, Recorder, Row
+from oirecon.imaging.journal import Recorder, Row
 from oirecon.imaging.opening import Opening
 from oirecon.imaging.problem import Estimate, Problem
 from oirecon.imaging.recipe import Ingredient, Recipe
 from oirecon.imaging.tied import WeightedPriors
 from oirecon.imaging.tied_route import choose_recipes, settle
+from oirecon.listener import Listener
 from oirecon.solvers.bcfb import Settings, sweeps
 
 _DEFAULT_SWEEPS = 50
@@ -36,12 +37,20 @@ class Stages:
     listener: Listener
 
     def run(
-        self, name: str, start: Estimate, priors: WeightedPriors = (), unit: float = 1, number: int = 0, fits: bool = True
+        self,
+        name: str,
+        start: Estimate,
+        priors: WeightedPriors = (),
+        unit: float = 1,
+        number: int = 0,
+        fits: bool = True,
     ) -> Estimate:
         """Run Algorithm 1. If the start ``fits`` the data, it supplies the amplitudes that were not measured."""
         problem, solver = self.problem, self.solver
         reference = problem.sampling.forward(start.image).astype(complex) if fits and solver.relinearise else None
-        triples = Triples.of(_without_background(problem.data, start), problem.frequencies, reference, solver.flux_error)
+        triples = Triples.of(
+            _without_background(problem.data, start), problem.frequencies, reference, solver.flux_error
+        )
         settings = Settings(solver.inner_iterations, solver.dual_iterations, solver.step, solver.accelerate)
         # Each of the three images carries the prior, so a third of the weight matches the tied solver's.
         thirds = [(weight / 3, prior) for weight, prior in priors]
@@ -51,7 +60,9 @@ class Stages:
         self.listener.begin(name, limit)
         for iteration, sweep in enumerate(islice(steps, limit), 1):
             converged = sweep.change <= (_DEFAULT_TOLERANCE if solver.tolerance is None else solver.tolerance)
-            end = Estimate(unit_flux(sweep.mean + 1e-30), start.components, sweep.objective, np.inf, iteration, converged)
+            end = Estimate(
+                unit_flux(sweep.mean + 1e-30), start.components, sweep.objective, np.inf, iteration, converged
+            )
             trace.add(iteration, sweep.objective, end, sweep.change)
             self.listener.tick()
             if converged:
@@ -65,7 +76,9 @@ class Stages:
         rounds = max([0, *(prior.reweightings for prior in recipe.priors)])
         for completed in range(max(rounds, 1)):
             priors = recipe.reweighted(priors, start.image, completed)
-            start = self.run(f"weighted-{name}-{completed + 1}" if rounds else name, start, priors, recipe.scale.brightness)
+            start = self.run(
+                f"weighted-{name}-{completed + 1}" if rounds else name, start, priors, recipe.scale.brightness
+            )
         return start
 
 

@@ -10,11 +10,12 @@ from oirecon.data import Dataset, Observable
 from oirecon.grid import Grid, regrid
 from oirecon.imaging.bcfb_route import Stages
 from oirecon.imaging.context import Context
-from oirecon.imaging.journal import Listener, Recorder
+from oirecon.imaging.journal import Recorder
 from oirecon.imaging.problem import Estimate, Problem
 from oirecon.imaging.recipe import Ingredient
 from oirecon.imaging.tied_route import solve_recipe
 from oirecon.imaging.validation import softened
+from oirecon.listener import Listener
 from oirecon.metrics import Aligner, shift_image
 
 _ENOUGH_EXPOSURES = 20
@@ -58,7 +59,13 @@ def resample(data: Dataset, random: np.random.Generator) -> Dataset:
 
 
 def _sample(
-    problem: Problem, best: Estimate, blend: list[Ingredient], solver: SolverConfig, anchored: bool, seed: int, number: int
+    problem: Problem,
+    best: Estimate,
+    blend: list[Ingredient],
+    solver: SolverConfig,
+    anchored: bool,
+    seed: int,
+    number: int,
 ) -> Estimate:
     random = np.random.default_rng([seed, 3, number])
     recipe = blend[random.choice(len(blend), p=[part.share for part in blend])].recipe

@@ -49,7 +49,9 @@ def light_box(image: np.ndarray, grid: Grid, lost: float) -> tuple[np.ndarray, n
     return low, high
 
 
-def field_for_image(image: np.ndarray, grid: Grid, resolution: float, anchored: bool, lost: float = 1e-3) -> tuple[float, np.ndarray]:
+def field_for_image(
+    image: np.ndarray, grid: Grid, resolution: float, anchored: bool, lost: float = 1e-3
+) -> tuple[float, np.ndarray]:
     """Return the width and the centre of a field that holds an image, with room to spare."""
     width, centre = enclose(*light_box(image, grid, lost), anchored)
     return max(min(width + 2 * _MARGIN * resolution, grid.field + resolution), SMALLEST_FIELD * resolution), centre

@@ -8,24 +8,13 @@ import numpy as np
 
 from oirecon.imaging.problem import Estimate, Problem
 from oirecon.imaging.tied import model_visibilities
+from oirecon.listener import Listener
 from oirecon.metrics import blurred_snr
 from oirecon.sky import Sky
 
 Row = dict[str, str | int | float]
 
 _ITERATIONS_PER_ROW = 25
-
-
-class Listener:
-    """Hears of a reconstruction as it runs. This one ignores everything."""
-
-    def note(self, text: str) -> None: ...
-
-    def warn(self, text: str) -> None: ...
-
-    def begin(self, stage: str, steps: int) -> None: ...
-
-    def tick(self) -> None: ...
 
 
 @dataclass(frozen=True)

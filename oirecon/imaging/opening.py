@@ -81,7 +81,9 @@ def open_reconstruction(data: Dataset, planes: int, context: Context) -> Opening
     if config.start.kind != "point":
         fitted = next((s for s in shapes if s.body == config.start.kind and not len(s.companions)), shapes[0])
         width = config.start.width / data.resolution if config.start.width else fitted.diameter
-        image = Shape(config.start.kind, np.array([np.log(width), 0, 0, -50, 0])).draw(grid, data.resolution, np.zeros(2))
+        image = Shape(config.start.kind, np.array([np.log(width), 0, 0, -50, 0])).draw(
+            grid, data.resolution, np.zeros(2)
+        )
     return Opening(grid, Estimate(image, components), is_guess=True)
 
 
@@ -95,5 +97,7 @@ def _from_search(data: Dataset, planes: int, components: Components | None, cont
     field, centre = field_for_image(found.estimate.image, coarse, data.resolution, anchored)
     grid = choose_grid(config.grid, field, data.resolution, planes)
     if (lost := 1 - regrid(found.estimate.image, coarse, grid, centre).sum()) > 0.02:
-        journal.warn(f"the {grid.field:.3g} mas field leaves out {lost:.0%} of the flux; it needs about {field:.3g} mas")
+        journal.warn(
+            f"the {grid.field:.3g} mas field leaves out {lost:.0%} of the flux; it needs about {field:.3g} mas"
+        )
     return Opening(grid, found.estimate.moved(coarse, grid, centre), found=found)

@@ -60,7 +60,9 @@ class Problem:
 
     def scale_like(self, other: Scale) -> Scale:
         """Return the same surface brightness for this problem's pixels."""
-        return Scale((len(self.channels), *self.grid.shape), self.beam, other.brightness * (other.beam / self.beam) ** 2)
+        return Scale(
+            (len(self.channels), *self.grid.shape), self.beam, other.brightness * (other.beam / self.beam) ** 2
+        )
 
     def sky(self, estimate: "Estimate") -> Sky:
         return Sky(estimate.image, self.grid, self.channels, estimate.components, self.choice.smearing)

@@ -36,7 +36,10 @@ class Recipe:
         # Planes that are tied together along the spectrum act as one image, and share one image's weight.
         share = 1 / planes if any(prior.name == "spectral" for prior in self.priors) else 1
         return [
-            (weight * (planes - 1 if p.name == "spectral" else share), build_prior(p, self.scale, self.images.get(p.image or "")))
+            (
+                weight * (planes - 1 if p.name == "spectral" else share),
+                build_prior(p, self.scale, self.images.get(p.image or "")),
+            )
             for p, weight in zip(self.priors, self.weights, strict=True)
         ]
 
@@ -44,7 +47,12 @@ class Recipe:
         """Weight anew, from an image, each prior that asks for more than ``completed`` weightings."""
         values = image / self.scale.brightness
         return [
-            (weight, prior.reweighted(values, completed) if isinstance(prior, Sparsity) and completed < p.reweightings else prior)
+            (
+                weight,
+                prior.reweighted(values, completed)
+                if isinstance(prior, Sparsity) and completed < p.reweightings
+                else prior,
+            )
             for p, (weight, prior) in zip(self.priors, built, strict=True)
         ]
 
@@ -73,4 +81,9 @@ def candidate_priors(cube: bool, noise: float) -> list[tuple[PriorConfig, ...]]:
     if cube:
         spectral = PriorConfig(name="spectral", power=0.5)
         return [(p.model_copy(update={"weight": noise * usual_weight(p)}), spectral) for p in (curvature, edge)]
-    return [(PriorConfig(name="smooth", power=0.25),), (curvature,), (edge,), (edge.model_copy(update={"power": 0.25}),)]
+    return [
+        (PriorConfig(name="smooth", power=0.25),),
+        (curvature,),
+        (edge,),
+        (edge.model_copy(update={"power": 0.25}),),
+    ]

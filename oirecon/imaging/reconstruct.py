@@ -36,6 +36,7 @@ class Result:
     config: Config
     fit: Fit
     priors: tuple[tuple[float, str], ...]  # each share of the image, and the prior that gave it
+    weights: tuple[float, ...]  # of the priors with the largest share
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     rows: tuple[Row, ...]
@@ -82,7 +83,9 @@ def choose_channels(data: Dataset, config: CubeConfig) -> Channels:
 
 def _within_edges(data: Dataset, context: Context) -> Dataset:
     edges = context.config.cube.edges
-    kept = data.where(lambda o: (o.wave >= edges[0] * (1 - 1e-6)) & (o.wave <= edges[-1] * (1 + 1e-6))) if edges else data
+    kept = (
+        data.where(lambda o: (o.wave >= edges[0] * (1 - 1e-6)) & (o.wave <= edges[-1] * (1 + 1e-6))) if edges else data
+    )
     if not len(kept):
         raise OireconError("no data lie between the first and the last of cube.edges")
     if len(kept) < len(data):
@@ -149,7 +152,7 @@ def reconstruct_dataset(data: Dataset, context: Context) -> Result:
     if config.grid.recentre and not anchored:
         final_grid, centre = centred_grid(estimate.image, grid, may_grow=not (config.grid.size or config.start.image))
     moved = estimate.moved(grid, final_grid, centre)
-    sky = Sky(moved.image * fluxes, final_grid, channels, moved.components, choice.smearing)
+    sky = Sky(moved.image * fluxes, final_grid, channels, moved.components, choice.smearing, data.resolution)
     journal.note(
         f"grid: {final_grid.columns} x {final_grid.rows} pixels of {grid.pixel:.3g} mas, for a resolution of "
         f"{data.resolution:.3g} mas; {'grid' if choice.snapped else 'exact'} sampling"
@@ -158,6 +161,8 @@ def reconstruct_dataset(data: Dataset, context: Context) -> Result:
         journal.note(line)
 
     fit = Fit.of(sky, data)
+    if not (np.isfinite(sky.planes).all() and np.isfinite(fit.overall)):
+        raise OireconError("the solver found no finite image; check the errors in the data and the weights")
     if choice.snapped:
         warn_of_snapping(problem.sky(estimate), data, choice.oversampling, journal)
     warn_after(sky, data, fit, journal)
@@ -168,13 +173,14 @@ def reconstruct_dataset(data: Dataset, context: Context) -> Result:
         config=config,
         fit=fit,
         priors=priors,
+        weights=tuple(blend[0].recipe.weights),
         notes=tuple(journal.notes),
         warnings=tuple(journal.warnings),
         rows=tuple(journal.rows),
         iterations=estimate.iterations,
         converged=estimate.converged,
         seconds=time.time() - journal.recorder.started,
-        snr_db=truth and blurred_snr(sky, truth, data.resolution),
+        snr_db=blurred_snr(sky, truth, data.resolution) if truth else None,
         errors=errors and errors.moved(grid, final_grid, centre, fluxes),
         distances=estimate.distances,
     )

@@ -53,7 +53,9 @@ def general_prior(scale: Scale) -> WeightedPriors:
 def polish(found: Found, iterations: int = 200) -> Found:
     """Descend on the objective by which the search compares its candidates."""
     priors = general_prior(found.scale)
-    estimate = solve_tied(found.problem, found.estimate, priors, found.scale, iterations, tolerance=5e-4, free_noise=True)
+    estimate = solve_tied(
+        found.problem, found.estimate, priors, found.scale, iterations, tolerance=5e-4, free_noise=True
+    )
     return replace(found, estimate=estimate)
 
 
@@ -68,7 +70,9 @@ def _descend(problem: Problem, scale: Scale, recorder: Recorder, start: _Start) 
         term = soft.with_weight(lenient * (length <= np.quantile(length, share)))
         steps = 40 if start.gradual else 80
         estimate = solve_tied(problem, estimate, smooth, scale, steps, term=term, tolerance=2e-3, free_noise=True)
-    estimate = solve_tied(problem, estimate, general_prior(scale), scale, 150, term=soft, tolerance=2e-3, free_noise=True)
+    estimate = solve_tied(
+        problem, estimate, general_prior(scale), scale, 150, term=soft, tolerance=2e-3, free_noise=True
+    )
     estimate = polish(Found(problem, estimate, scale), 60).estimate
     trace = recorder.trace(problem, "search", start.number)
     trace.add(estimate.iterations, estimate.objective, estimate)
@@ -93,7 +97,9 @@ def _first_starts(shapes: list[Shape], problem: Problem, centre: np.ndarray) -> 
     bodies = {s.body: s.draw(grid, resolution, centre) for s in shapes if not len(s.companions)}
     gaussian, disc, ring = (bodies.get(body, best) for body in BODIES)
     size = np.log(grid.field / resolution / 3.5)
-    broad, peaked = (Shape("gaussian", np.array([size, 0, 0, core, 0])).draw(grid, resolution, 0 * centre) for core in (-9, 1))
+    broad, peaked = (
+        Shape("gaussian", np.array([size, 0, 0, core, 0])).draw(grid, resolution, 0 * centre) for core in (-9, 1)
+    )
     starts = [(best, False), (broad, True), (gaussian, True), (disc, False)]
     starts += [(peaked, True), (ring, True), (disc, True), (broad, False)]
     return starts
@@ -134,7 +140,12 @@ def _best_of_rivals(problem: Problem, ends: list[Estimate], simple: np.ndarray, 
 
 
 def search(
-    data: Dataset, field: float | None, choice: SamplingChoice, components: Components | None, anchored: bool, context: Context
+    data: Dataset,
+    field: float | None,
+    choice: SamplingChoice,
+    components: Components | None,
+    anchored: bool,
+    context: Context,
 ) -> Found:
     """Start from parametric fits, then from disturbed versions of them and of the best so far, until ends agree."""
     resolution, journal = data.resolution, context.journal

@@ -67,7 +67,9 @@ class _Fitter:
 
     def peaks(self, shape: Shape, count: int) -> np.ndarray:
         self._wide = self._wide or WideField(self._uv, 1.0)
-        return self._wide.peaks(self._term, shapes.visibilities(shape.body, shape.parameters[None], self._uv)[:, 0], count)
+        return self._wide.peaks(
+            self._term, shapes.visibilities(shape.body, shape.parameters[None], self._uv)[:, 0], count
+        )
 
 
 def fit_shapes(data: Dataset) -> list[Shape]:

@@ -89,7 +89,9 @@ class Shape:
         if self.body == "disc":
             body = unit_flux(special.erfc((radius - self.diameter / 2) / (0.6 * np.hypot(edge, least))) + 1e-60)
         else:
-            body = gaussian(radius - self.diameter / 2, edge) if self.body == "ring" else gaussian(radius, self.diameter)
+            body = (
+                gaussian(radius - self.diameter / 2, edge) if self.body == "ring" else gaussian(radius, self.diameter)
+            )
         core = special.expit(p[CORE])
         image = (1 - core) * body + core * gaussian(np.hypot(east, north), 0)
         for log_ratio, x, y, width in self.companions:

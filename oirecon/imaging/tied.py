@@ -141,7 +141,8 @@ def model_visibilities(
         return sampling.forward(estimate.image), lambda gradient: (sampling.adjoint(gradient), None)
     smearing = None
     if isinstance(sampling, SmearedSampling):
-        sampling, smearing, wave = sampling.at_nodes, sampling.smearing, sampling.smearing.wave
+        smearing = sampling.smearing
+        sampling, wave = sampling.at_nodes, smearing.wave
     of_image = sampling.forward(estimate.image)
     total, unmix = estimate.components.mix(of_image, sampling.uv, wave)
 

@@ -46,7 +46,9 @@ def noise_level(estimate: Estimate) -> float:
 def choose_recipes(problem: Problem, settled: Estimate, context: Context) -> list[Ingredient]:
     """Resolve `priors: auto` into a blend, or `weight: auto` into one weight."""
     given, noise = context.config.priors, noise_level(settled)
-    options: list[tuple[PriorConfig, ...]] = candidate_priors(len(problem.channels) > 1, noise) if given is None else [given]
+    options: list[tuple[PriorConfig, ...]] = (
+        candidate_priors(len(problem.channels) > 1, noise) if given is None else [given]
+    )
     final = Recipe(options[0], problem.scale_of(settled.image), context.prior_images(problem.grid), noise)
     if not final.is_tunable:
         return [Ingredient(final)]
@@ -54,9 +56,14 @@ def choose_recipes(problem: Problem, settled: Estimate, context: Context) -> lis
     if given is None and len(problem.channels) == 1:
         # These priors keep their weights on any pixels, and their usual weights are seldom far off.
         highest, shrink = 1, min(_VALIDATION_BEAM / problem.beam, 1)
-        grid = Grid(even_size(problem.grid.rows * shrink), even_size(problem.grid.columns * shrink), problem.grid.pixel / shrink)
+        grid = Grid(
+            even_size(problem.grid.rows * shrink), even_size(problem.grid.columns * shrink), problem.grid.pixel / shrink
+        )
         if not problem.choice.snapped and shrink < 0.9:
-            coarse, start = replace(problem, grid=grid, support=context.support(grid)), settled.moved(problem.grid, grid)
+            coarse, start = (
+                replace(problem, grid=grid, support=context.support(grid)),
+                settled.moved(problem.grid, grid),
+            )
     families = [replace(final, priors=priors, scale=coarse.scale_like(final.scale)) for priors in options]
     blend = cross_validate(coarse, start, families, context.executor.local, context.journal, highest)
     blend = [Ingredient(replace(part.recipe, scale=final.scale), part.share) for part in blend]

@@ -54,7 +54,9 @@ def _hidden_residuals(problem: Problem, start: Estimate, task: tuple[list[Recipe
     residuals = []
     for number, recipe in enumerate(recipes):
         tolerance = 2e-4 * min(recipe.factor, 1)
-        start = solve_tied(problem, start, recipe.build(), recipe.scale, 120 if number else 220, term=training, tolerance=tolerance)
+        start = solve_tied(
+            problem, start, recipe.build(), recipe.scale, 120 if number else 220, term=training, tolerance=tolerance
+        )
         residuals.append(problem.term.residuals(model_visibilities(problem, start)[0])[hidden])
     return residuals
 
@@ -91,7 +93,9 @@ def cross_validate(
             tried |= {key: np.concatenate([fold[i] for fold in folds]) for i, key in enumerate(path)}
         scores = _scores(np.array(list(tried.values())))
         family, step = list(tried)[scores.argmin()]
-        paths = [[(family, beyond)] for beyond in (step + 1, step - 1) if (family, beyond) not in tried and beyond <= highest]
+        paths = [
+            [(family, beyond)] for beyond in (step + 1, step - 1) if (family, beyond) not in tried and beyond <= highest
+        ]
         if not paths:
             break
     shares = np.exp(-(scores / scores.min() - 1) * sum(mask.sum() for mask in masks) / (2 * _TEMPERATURE))

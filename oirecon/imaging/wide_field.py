@@ -25,7 +25,10 @@ class WideField:
         gain = (gain - np.median(gain)) * self._preference
         inner = gain[1:-1, 1:-1]
         rows, columns = np.nonzero(
-            (inner >= gain[:-2, 1:-1]) & (inner >= gain[2:, 1:-1]) & (inner >= gain[1:-1, :-2]) & (inner >= gain[1:-1, 2:])
+            (inner >= gain[:-2, 1:-1])
+            & (inner >= gain[2:, 1:-1])
+            & (inner >= gain[1:-1, :-2])
+            & (inner >= gain[1:-1, 2:])
         )
         best = np.argsort(-inner[rows, columns])[:count]
         return np.stack([self._grid.east[columns[best] + 1], self._grid.north[rows[best] + 1]], axis=1)

@@ -154,8 +154,8 @@ def widen(found: Found, anchored: bool, fixed_field: float | None, allow_backgro
         journal.note(note)
     if fixed_field:
         return wide
-    if _GOOD_CHI2 < wide.estimate.chi2 and wide.problem.grid.rows < _ROOMY_SIZE:
-        if roomy := _accepted(wide, _grown(wide), _GROWTH_GAIN, must_predict=False):
-            journal.note("widened the field for a closer fit; faint light far out may stand for calibration errors")
-            return roomy
+    cramped = wide.estimate.chi2 > _GOOD_CHI2 and wide.problem.grid.rows < _ROOMY_SIZE
+    if cramped and (roomy := _accepted(wide, _grown(wide), _GROWTH_GAIN, must_predict=False)):
+        journal.note("widened the field for a closer fit; faint light far out may stand for calibration errors")
+        return roomy
     return _trimmed(wide, anchored)

@@ -33,7 +33,9 @@ _CHARA_STATIONS: dict[str, tuple[float, ...]] = {
     "S1": (0, 0), "S2": (-6, 34), "E1": (125, 306), "E2": (70, 270), "W1": (-175, 216), "W2": (-69, 199),
 }  # fmt: skip
 SITES = {
-    "vlti": Site(-24.63, _VLTI_STATIONS, (("A0", "B2", "D0", "C1"), ("K0", "G2", "D0", "J3"), ("A0", "G1", "J2", "J3"))),
+    "vlti": Site(
+        -24.63, _VLTI_STATIONS, (("A0", "B2", "D0", "C1"), ("K0", "G2", "D0", "J3"), ("A0", "G1", "J2", "J3"))
+    ),
     "vlti-ut": Site(-24.63, _VLTI_STATIONS, (("U1", "U2", "U3", "U4"),)),
     "chara": Site(34.22, _CHARA_STATIONS, (tuple(_CHARA_STATIONS),)),
 }

@@ -38,8 +38,25 @@ def model_columns(table: Table, sky: Sky) -> dict[str, np.ndarray]:
 
 def observe(coverage: Observation, sky: Sky) -> Observation:
     """Replace every value by its model. Errors and flags stay."""
-    tables = (replace(t, columns=t.columns | model_columns(t, sky)) for t in coverage.tables)
+    tables = []
+    for table in coverage.tables:
+        types = {key: "absolute" for key in ("AMPTYP", "PHITYP") if table.keywords.get(key) != "differential"}
+        keywords = table.keywords | types if table.name == "OI_VIS" else {}
+        columns = model_columns(table, sky)
+        if table.name == "OI_FLUX":  # the units change, so the error keeps its relative size
+            old = np.abs(table.columns["FLUXDATA"])
+            columns["FLUXERR"] = columns["FLUXDATA"] * table.columns["FLUXERR"] / np.where(old > 0, old, np.inf)
+        tables.append(replace(table, columns=table.columns | columns, keywords=keywords))
     return replace(coverage, tables=tuple(tables))
+
+
+def with_spectrum(coverage: Observation) -> Observation:
+    """Add an OI_FLUX table of one row."""
+    first = coverage.tables[0]
+    columns = {name: np.zeros_like(first.flag[:1], float) for name in ("FLUXDATA", "FLUXERR")}
+    row = {"target": first.target[:1], "mjd": first.mjd[:1], "stations": first.stations[:1, :1], "flag": first.flag[:1]}
+    spectrum = replace(first, name="OI_FLUX", baselines=np.empty((1, 0, 2)), columns=columns, **row)  # type: ignore[arg-type]
+    return replace(coverage, tables=(*coverage.tables, spectrum))
 
 
 @dataclass(frozen=True)
@@ -51,7 +68,9 @@ class ErrorModel:
     phase: float = 0.02
 
     def assign(self, observation: Observation) -> Observation:
-        return replace(observation, tables=tuple(replace(t, columns=t.columns | self._of(t)) for t in observation.tables))
+        return replace(
+            observation, tables=tuple(replace(t, columns=t.columns | self._of(t)) for t in observation.tables)
+        )
 
     def _of(self, table: Table) -> dict[str, np.ndarray]:
         value, *_ = VALUE_COLUMNS[table.name]
@@ -82,10 +101,11 @@ def add_noise(observation: Observation, random: np.random.Generator) -> Observat
     return replace(observation, tables=tuple(tables))
 
 
-def add_isnr_noise(observation: Observation, isnr: float, random: np.random.Generator) -> Observation:
+def add_isnr_noise(observation: Observation, isnr: float, random: np.random.Generator | None) -> Observation:
     """Add the paper's noise: complex Gaussian, with one variance for all the triple products of a channel.
 
     iSNR = 20 log10(|y| / (sqrt(M) sigma)), where y holds the power spectra, the bispectra and the unit flux.
+    With no generator, only the errors are set.
     """
     first = {t.name: next(iter(VALUE_COLUMNS[t.name])) for t in observation.tables}
     triples = [t for t in observation.tables if t.name in ("OI_VIS2", "OI_T3")]
@@ -95,7 +115,7 @@ def add_isnr_noise(observation: Observation, isnr: float, random: np.random.Gene
         y = np.concatenate(same)
         sigma = np.sqrt((1 + np.nansum(y**2, axis=0)) / (1 + len(y)) / 2) * 10 ** (-isnr / 20)
         sigma = np.broadcast_to(sigma, table.flag.shape)
-        noise = sigma * (random.standard_normal(sigma.shape) + 1j * random.standard_normal(sigma.shape))
+        noise = sigma * (random.standard_normal((*sigma.shape, 2)) @ [1, 1j] if random else 0j)
         names = [name for pair in VALUE_COLUMNS[table.name].items() for name in pair]
         if len(names) == 2:
             columns = [table.columns[names[0]] + noise.real, sigma]

@@ -146,7 +146,9 @@ def power_law_cube(image: np.ndarray, wave: np.ndarray, spread: float, random: n
     """
     parts = blur(image[0], 3), blur(random.standard_normal(image.shape[1:]), max(image.shape) / 8)
     weight = image[0] / image.sum()
-    alpha = sum((p - (weight * p).sum()) / (np.sqrt((weight * (p - (weight * p).sum()) ** 2).sum()) or 1) for p in parts)
+    alpha = sum(
+        (p - (weight * p).sum()) / (np.sqrt((weight * (p - (weight * p).sum()) ** 2).sum()) or 1) for p in parts
+    )
     return image * (wave[0] / wave)[:, None, None] ** np.clip(spread * alpha, -30, 30)
 
 

@@ -1,0 +1,45 @@
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+from oirecon.cli import options
+from oirecon.cli.console import Console
+from oirecon.errors import OireconError
+
+
+@click.command()
+@options.files
+@click.option("--out-dir", type=Path, required=True, metavar="DIR", help="Where the results and summary.csv go.")
+@options.together(options.reconstruction, options.jobs, options.scheduler)
+@click.option("--overwrite", is_flag=True, help="Redo every file, and keep no earlier result.")
+@options.together(options.as_json, options.quiet)
+def batch(files: tuple[str, ...], out_dir: Path, **flags: Any) -> None:
+    """Make one image for each file, and a summary table.
+
+    A rerun skips what is finished with the same input and settings. A file that fails does not stop the others.
+    """
+    config = options.reconstruction_config(flags)
+
+    from oirecon.pipeline.batch import SUMMARY_NAME, Batch
+
+    rows = []
+    with Console(flags["quiet"]) as console:
+        console.begin("batch", len(files))
+        for row in Batch(out_dir, config, flags["overwrite"]).run(
+            files, options.executor(flags["jobs"], flags["scheduler"])
+        ):
+            rows.append(row)
+            text = f"{row['input']}: {row['status']}" + f": {row['message']}" * bool(row["message"])
+            (console.warn if row["message"] else console.note)(text)
+            console.tick()
+    counts = {status: sum(row["status"] == status for row in rows) for status in ("ok", "skipped", "failed")}
+    if flags["as_json"]:
+        click.echo(json.dumps({"summary": str(out_dir / SUMMARY_NAME), **counts, "files": rows}))
+    else:
+        click.echo(
+            ", ".join(f"{count} {status}" for status, count in counts.items()) + f"; wrote {out_dir / SUMMARY_NAME}"
+        )
+    if counts["failed"]:
+        raise OireconError(f"{counts['failed']} of {len(rows)} files failed; see {out_dir / SUMMARY_NAME}")

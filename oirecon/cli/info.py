@@ -1,0 +1,39 @@
+import json
+from typing import Any
+
+import click
+
+from oirecon.cli import options
+
+
+def _counts(details: dict[str, Any]) -> str:
+    labels = {"n_v2": "V2", "n_t3phi": "T3PHI", "n_t3amp": "T3AMP", "n_visamp": "VISAMP", "n_visphi": "VISPHI"}
+    return ", ".join(f"{details[key]} {label}" for key, label in labels.items() if details[key]) or "no usable values"
+
+
+@click.command()
+@options.files
+@options.as_json
+def info(files: tuple[str, ...], as_json: bool) -> None:
+    """Show what OIFITS files hold, and a suitable grid."""
+    from oirecon.pipeline.describe import describe
+    from oirecon.pipeline.inputs import read_observations
+
+    description = describe(read_observations(files))
+    if as_json:
+        click.echo(json.dumps(description))
+        return
+    click.echo(f"Usable: {_counts(description)}")
+    for instrument in description["instrument_details"]:
+        span = " to ".join(dict.fromkeys(f"{instrument.get(k, 0) * 1e6:.4g}" for k in ("wave_min_m", "wave_max_m")))
+        click.echo(
+            f"Instrument {instrument['name']}: {instrument['n_channels']} channel(s), {span} um; {_counts(instrument)}"
+        )
+    for target in description["target_details"]:
+        click.echo(f"Target {target['name']}: {_counts(target)}")
+        if "resolution_mas" in target:
+            click.echo(f"  resolution {target['resolution_mas']:.3g} mas; roughly {target['simple_model']}")
+            size, pixel = target["suggested_size"], target["suggested_pixel_size_mas"]
+            click.echo(f"  suggested grid: --size {size} --pixel-size {pixel}mas")
+        for note in target["notes"]:
+            click.echo(f"  {note}")

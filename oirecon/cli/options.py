@@ -1,0 +1,90 @@
+"""Options that several commands share, and how they become settings."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from oirecon.config import Config
+    from oirecon.parallel import Executor
+
+Decorator = Callable[[Callable], Callable]
+
+_RECONSTRUCTION_KEYS = {
+    "target": "data.target",
+    "instrument": "data.instrument",
+    "wave_min": "data.wave_min",
+    "wave_max": "data.wave_max",
+    "pixel_size": "grid.pixel_size",
+    "size": "grid.size",
+    "channels": "cube.channels",
+    "bootstrap": "bootstrap",
+    "seed": "seed",
+}
+
+
+def together(*options: Decorator) -> Decorator:
+    def decorate(command: Callable) -> Callable:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+files = click.argument("files", metavar="FILE...", nargs=-1, required=True)
+settings = together(
+    click.option("--config", metavar="C", help="A YAML file, the name of a preset, or an earlier output to repeat."),
+    click.option(
+        "--set", "assignments", metavar="KEY=VALUE", multiple=True, help="Override one setting. May be repeated."
+    ),
+    click.option("--seed", type=int, metavar="N", help="Seed of all random choices (default 0)."),
+)
+names = together(
+    click.option("--target", metavar="NAME", multiple=True, help="The target. Repeat it to merge several names."),
+    click.option("--instrument", metavar="NAME", multiple=True, help="An INSNAME, or its beginning. May be repeated."),
+)
+selection = together(
+    names,
+    click.option("--wave-min", metavar="1.5um", help="The shortest wavelength to use."),
+    click.option("--wave-max", metavar="1.7um", help="The longest wavelength to use."),
+)
+reconstruction = together(
+    settings,
+    selection,
+    click.option("--pixel-size", metavar="0.25mas", help="The side of a pixel (default: from the data)."),
+    click.option("--size", metavar="N", help="Pixels on a side (default: from the data)."),
+    click.option("--channels", metavar="N|all", help="Make a cube of N planes, or one for each wavelength."),
+    click.option("--bootstrap", metavar="N", help="Add error maps from N resamplings of the data."),
+)
+jobs = click.option("--jobs", type=click.IntRange(1, 1024), metavar="N", help="Processes to use (default: all cores).")
+scheduler = click.option(
+    "--scheduler", metavar="ADDRESS", help="Send batch files or bootstrap samples to this dask scheduler."
+)
+overwrite = click.option("--overwrite", is_flag=True, help="Replace existing output.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
+quiet = click.option("--quiet", "-q", is_flag=True, help="Show no progress or notes, only warnings.")
+
+
+def overrides(assignments: Sequence[str], flags: Mapping[str, Any], keys: Mapping[str, str]) -> list[tuple[str, Any]]:
+    """Return --set, then the flags, so that the flags win."""
+    from oirecon.io.config_file import parse_assignment
+
+    given = [(key, flags[name]) for name, key in keys.items() if flags.get(name) not in (None, ())]
+    return [*map(parse_assignment, assignments), *given]
+
+
+def reconstruction_config(flags: Mapping[str, Any]) -> "Config":
+    from oirecon.config import Config
+    from oirecon.io.config_file import load_settings
+
+    changes = overrides(flags.get("assignments", ()), flags, _RECONSTRUCTION_KEYS)
+    changes += [("cube.edges", ())] if flags.get("channels") else []
+    return load_settings(Config, flags.get("config"), changes)
+
+
+def executor(jobs: int | None, scheduler: str | None = None) -> "Executor":
+    from oirecon.parallel import Executor, available_cores
+
+    return Executor(jobs or available_cores(), scheduler)

@@ -1,0 +1,52 @@
+import json
+from typing import Any
+
+import click
+
+from oirecon.cli import options
+from oirecon.cli.console import Console
+
+
+@click.command()
+@click.argument("image", metavar="IMAGE.fits")
+@click.option("--data", metavar="OBS.fits", multiple=True, help="OIFITS data, for the chi-squares. May be repeated.")
+@click.option("--truth", metavar="TRUE.fits", help="The true image, for the SNRs.")
+@options.selection
+@click.option("--resolution", metavar="1mas", help="FWHM of the blur for snr_db (default: from the data).")
+@click.option("--pixel-size", metavar="0.25mas", help="The side of a pixel, for an image with no WCS.")
+@options.as_json
+def score(
+    image: str, data: tuple[str, ...], truth: str | None, resolution: str | None, as_json: bool, **flags: Any
+) -> None:
+    """Score an image against data, a truth, or both."""
+    if not data and not truth:
+        raise click.UsageError("give --data, --truth or both")
+    config = options.reconstruction_config(flags)
+
+    from oirecon.io.images import read_image
+    from oirecon.pipeline.inputs import read_observations
+    from oirecon.pipeline.score import score as compute
+    from oirecon.selection import select
+    from oirecon.units import ANGLE_UNITS, parse_quantity
+
+    try:
+        fwhm = parse_quantity(resolution, ANGLE_UNITS) if resolution else None
+        if fwhm is not None and fwhm <= 0:
+            raise ValueError("must be positive")
+    except ValueError as error:
+        raise click.UsageError(f"--resolution: {error}") from None
+    sky = read_image(image, config.grid.pixel_size)
+    dataset = select(read_observations(data), config.data, len(sky.planes) > 1) if data else None
+    scores = compute(sky, dataset, read_image(truth, config.grid.pixel_size) if truth else None, fwhm)
+    for note in scores["notes"]:
+        Console().note(note)
+    if as_json:
+        click.echo(json.dumps(scores))
+        return
+    for key, value in scores.items():
+        if not isinstance(value, list):
+            click.echo(f"{key:22} {value:.6g}")
+    snrs = scores.get("paper_snr_db_per_channel")
+    for index, wave in enumerate(sky.channels.wave if len(sky.planes) > 1 else ()):
+        fit = f"  chi2 {scores['channels'][index].get('chi2', float('nan')):.4g}" if dataset else ""
+        click.echo(f"{wave * 1e6:.5f} um{fit}" + (f"  paper_snr_db {snrs[index]:.2f}" if snrs else ""))

@@ -1,0 +1,13 @@
+"""How long work reports to whoever started it."""
+
+
+class Listener:
+    """Hears notes, warnings and progress. This one ignores them all."""
+
+    def note(self, text: str) -> None: ...
+
+    def warn(self, text: str) -> None: ...
+
+    def begin(self, stage: str, steps: int) -> None: ...
+
+    def tick(self) -> None: ...

@@ -1,0 +1,57 @@
+"""What OIFITS files hold."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from oirecon.config import DataConfig, GridConfig
+from oirecon.errors import OireconError
+from oirecon.imaging.geometry import choose_grid, field_for_shapes
+from oirecon.imaging.shape_fits import fit_shapes
+from oirecon.naming import observed_targets
+from oirecon.selection import select
+from oirecon.tables import Observation, Table
+
+COUNTED = {"n_v2": "VIS2DATA", "n_t3phi": "T3PHI", "n_t3amp": "T3AMP", "n_visamp": "VISAMP", "n_visphi": "VISPHI"}
+
+
+def _counts(tables: Sequence[Table]) -> dict[str, int]:
+    return {key: sum(int(t.usable(c).sum()) for t in tables if c in t.columns) for key, c in COUNTED.items()}
+
+
+def _instrument(name: str, tables: Sequence[Table]) -> dict[str, Any]:
+    wave = np.unique(np.concatenate([t.wave[np.isfinite(t.wave)] for t in tables]))
+    span = {"wave_min_m": float(wave[0]), "wave_max_m": float(wave[-1])} if len(wave) else {}
+    return {"name": name, "n_channels": len(wave), **span, **_counts(tables)}
+
+
+def _target(name: str, observations: Sequence[Observation]) -> dict[str, Any]:
+    details: dict[str, Any] = {"name": name, **_counts([t.of_targets([name]) for o in observations for t in o.tables])}
+    try:
+        data = select(observations, DataConfig(target=(name,)))
+        shapes = fit_shapes(data)
+        grid = choose_grid(GridConfig(), field_for_shapes(shapes, data, data.fixes_position)[0], data.resolution)
+    except OireconError as error:
+        return details | {"notes": [str(error)]}
+    return details | {
+        "resolution_mas": data.resolution,
+        "simple_model": shapes[0].describe(data.resolution),
+        "suggested_pixel_size_mas": grid.pixel,
+        "suggested_size": grid.rows,
+        "notes": list(data.notes),
+    }
+
+
+def describe(observations: Sequence[Observation]) -> dict[str, Any]:
+    tables = [table for observation in observations for table in observation.tables]
+    targets = [target.name for target in observed_targets(observations)]
+    instruments = list(dict.fromkeys(table.instrument for table in tables))
+    return {
+        "files": [observation.path for observation in observations],
+        **_counts(tables),
+        "targets": targets,
+        "instruments": instruments,
+        "instrument_details": [_instrument(n, [t for t in tables if t.instrument == n]) for n in instruments],
+        "target_details": [_target(name, observations) for name in targets],
+    }

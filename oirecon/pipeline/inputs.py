@@ -1,0 +1,56 @@
+"""Reading what a reconstruction needs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from oirecon.config import Config
+from oirecon.data import Dataset
+from oirecon.errors import OireconError
+from oirecon.io.images import read_image
+from oirecon.io.oifits_reader import read_oifits
+from oirecon.limits import MAX_DATA_POINTS, check_limit
+from oirecon.selection import select
+from oirecon.sky import Sky
+from oirecon.tables import Observation
+
+Paths = str | Path | Sequence[str | Path]
+
+
+def read_observations(paths: Paths) -> list[Observation]:
+    """Read each file once, however many times and names it is given under."""
+    distinct: dict[str, Observation] = {}
+    for path in [paths] if isinstance(paths, str | Path) else paths:
+        observation = read_oifits(path)
+        if first := distinct.get(observation.sha256):
+            observation = replace(first, notes=(*first.notes, f"left out {path}, which is the same as {first.path}"))
+        distinct[observation.sha256] = observation
+        check_limit("data points", sum(t.flag.size for o in distinct.values() for t in o.tables), MAX_DATA_POINTS)
+    if not distinct:
+        raise OireconError("no OIFITS file was given")
+    return list(distinct.values())
+
+
+def load_data(paths: Paths, config: Config | None = None) -> Dataset:
+    """Read one or more OIFITS files, and select from them as the ``data`` settings say.
+
+    The dataset's ``notes`` tell what was left out. Raises OireconError if a file is damaged, the target is
+    ambiguous or nothing is left.
+    """
+    config = config or Config()
+    return select(read_observations(paths), config.data, config.cube.wanted)
+
+
+def image_paths(config: Config) -> list[str]:
+    paths = [config.start.image, config.grid.support_image, *(prior.image for prior in config.priors or ())]
+    return [path for path in paths if path]
+
+
+def read_named_images(config: Config) -> dict[str, Sky]:
+    return {path: non_negative(read_image(path, config.grid.pixel_size)) for path in image_paths(config)}
+
+
+def non_negative(sky: Sky) -> Sky:
+    return replace(sky, planes=np.maximum(sky.planes, 0))

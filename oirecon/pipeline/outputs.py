@@ -1,0 +1,42 @@
+"""The files of a result."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from oirecon.config import Config
+from oirecon.errors import ConfigError
+from oirecon.imaging.reconstruct import Result
+from oirecon.io.atomic import write_files
+from oirecon.io.config_file import dump
+from oirecon.io.oifits_writer import encode_oifits
+from oirecon.io.result_file import encode_log, encode_result
+from oirecon.naming import narrow
+from oirecon.report.figure import encode_figure
+from oirecon.report.summary import summarise
+from oirecon.simulation.observe import observe
+from oirecon.tables import Observation, stem_of
+
+
+def output_paths(image: Path) -> tuple[Path, Path, Path]:
+    """Return the log, the figure and the image, in the order in which they are put in place."""
+    if image.name.lower().endswith((".gz", ".png", ".csv")) or not image.name:
+        raise ConfigError(f"the image is written as plain FITS, so '{image}' should end in .fits")
+    stem = stem_of(image)
+    return image.with_name(f"{stem}.log.csv"), image.with_name(f"{stem}.png"), image
+
+
+def encode_outputs(result: Result, summary: dict[str, Any]) -> tuple[bytes, bytes, bytes]:
+    return encode_log(result), encode_figure(result), encode_result(result, dump(result.config), summary)
+
+
+def encode_model(result: Result, observations: Sequence[Observation], config: Config) -> bytes:
+    """Return the chosen target and instruments as OIFITS, with the model in place of every value."""
+    chosen = narrow(observations, config.data.target, config.data.instrument, [])[1]
+    return encode_oifits([observe(observation, result.sky) for observation in chosen], result.data.target)
+
+
+def write_result(result: Result, path: str | Path, overwrite: bool = False) -> None:
+    """Write the FITS image to ``path``, with its log and figure beside it, all or nothing."""
+    contents = encode_outputs(result, summarise(result))
+    write_files(dict(zip(output_paths(Path(path)), contents, strict=True)), overwrite)

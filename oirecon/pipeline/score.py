@@ -1,0 +1,31 @@
+"""Scoring any image against data, a truth, or both."""
+
+from dataclasses import replace
+from typing import Any
+
+from oirecon.data import Dataset
+from oirecon.grid import unit_flux
+from oirecon.imaging.assessment import Fit
+from oirecon.metrics import Aligner, plain_snr, truth_planes
+from oirecon.report.summary import fit_summary
+from oirecon.sky import Sky
+
+
+def score(image: Sky, data: Dataset | None, truth: Sky | None, resolution: float | None = None) -> dict[str, Any]:
+    scores: dict[str, Any] = {}
+    notes = list(data.notes) if data else []
+    if data:
+        scores |= fit_summary(Fit.of(image, data), data, image.channels if len(image.channels) > 1 else None)
+    if truth:
+        planes = unit_flux(image.planes)
+        by_channel = plain_snr(planes, truth_planes(truth, image))
+        scores |= {"paper_snr_db": float(by_channel.mean()), "paper_snr_db_per_channel": by_channel.tolist()}
+        resolution = resolution or (data.resolution if data else image.resolution or truth.resolution)
+        if resolution:
+            aligner = Aligner(truth.planes, truth.grid, resolution, image.grid.field)
+            moved = truth_planes(truth, replace(image, planes=planes), -aligner.match(image.planes, image.grid)[1])
+            scores |= {"aligned_paper_snr_db": float(plain_snr(planes, moved).mean())}
+            scores |= {"snr_db": aligner.snr(image.planes, image.grid), "resolution_mas": resolution}
+        else:
+            notes.append("the blurred SNR needs a resolution: give --data or --resolution")
+    return scores | {"notes": notes}

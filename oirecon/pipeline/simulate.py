@@ -1,0 +1,34 @@
+"""The files of a simulation."""
+
+from dataclasses import replace
+
+from oirecon.io.config_file import dump
+from oirecon.io.fits_file import encode
+from oirecon.io.images import image_hdus, read_image
+from oirecon.io.oifits_reader import read_oifits
+from oirecon.io.oifits_writer import encode_oifits
+from oirecon.io.result_file import text_table
+from oirecon.listener import Listener
+from oirecon.naming import narrow
+from oirecon.simulation.settings import SimulationConfig
+from oirecon.simulation.simulate import simulate
+
+
+def simulate_files(config: SimulationConfig, listener: Listener) -> tuple[bytes, bytes]:
+    """Return the OIFITS file and the truth, which records the settings."""
+    scene, coverage = config.scene, config.coverage
+    image = read_image(scene.image, scene.pixel_size) if scene.image else None
+    if image and scene.pixel_size:
+        image = replace(image, grid=replace(image.grid, pixel=scene.pixel_size))
+    like = None
+    if coverage.like:
+        notes: list[str] = []
+        # With no instrument named, the copy has them all, fringe trackers too.
+        like = narrow([read_oifits(coverage.like)], coverage.target, coverage.instrument or ("*",), notes)[1][0]
+        for note in notes:
+            listener.note(note)
+    observation, truth = simulate(config, image, like)
+    listener.note(f"a field of {truth.grid.field:.3g} mas, observed at a resolution of {truth.resolution:.3g} mas")
+    target = observation.targets[0]
+    truth_hdus = [*image_hdus(truth, len(truth.planes) > 1, target), text_table("CONFIG", dump(config))]
+    return encode_oifits([observation], target), encode(truth_hdus)

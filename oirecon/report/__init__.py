@@ -1,0 +1,1 @@
+"""Results for people and scripts: the figure and the summaries."""

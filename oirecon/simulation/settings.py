@@ -1,0 +1,102 @@
+"""Typed settings of `oirecon simulate`. Each key is described in docs/simulation.md."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from oirecon.config import (
+    Angle,
+    Auto,
+    Count,
+    Fraction,
+    Names,
+    Number,
+    Phase,
+    Section,
+    Size,
+    Versioned,
+    Wavelength,
+    Whole,
+)
+from oirecon.errors import nearest_hint
+from oirecon.limits import MAX_CHANNELS
+from oirecon.simulation.scenes import SCENES
+
+Metres = Annotated[Number, Field(ge=-1e5, le=1e5)]
+Position = Annotated[tuple[Metres, ...], Field(min_length=2, max_length=3)]
+Hour = Annotated[Number, Field(ge=-12, le=12)]
+Latitude = Annotated[Number, Field(ge=-90, le=90)]
+Error = Annotated[Number, Field(ge=1e-9, le=10)]
+
+
+class SceneSettings(Section):
+    name: str = "ring"
+    image: str | None = None
+    size: Annotated[Size | None, Auto] = None
+    pixel_size: Annotated[Angle | None, Auto] = None
+    spectral_spread: Annotated[Number, Field(ge=0, le=100)] = 0.0
+
+    @field_validator("name")
+    @classmethod
+    def _built_in(cls, name: str) -> str:
+        if name not in SCENES:
+            raise ValueError(f"no scene '{name}' among {', '.join(SCENES)}; {nearest_hint(name, SCENES)}")
+        return name
+
+
+class CoverageSettings(Section):
+    kind: Literal["chara", "vlti", "vlti-ut", "custom", "gaussian"] = "chara"
+    like: str | None = None
+    target: Names = ()
+    instrument: Names = ()
+    declination: Annotated[Latitude | None, Auto] = None
+    hours: tuple[Hour, Hour] = (-3.0, 3.0)
+    exposures: Count = 7
+    latitude: Latitude | None = None
+    stations: dict[str, Position] = Field(default_factory=dict, max_length=64)
+    u_p: Annotated[Number, Field(gt=0, le=0.5)] = 0.05
+    u_b: Fraction = 0.1
+    vis: Literal["none", "absolute", "differential"] = "none"
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.kind == "custom" and (self.latitude is None or len(self.stations) < 2):
+            raise ValueError("a custom array needs a latitude and at least two stations")
+        if self.kind != "custom" and (self.latitude is not None or self.stations):
+            raise ValueError("latitude and stations need kind: custom")
+        if self.vis != "none" and (self.like or self.kind == "gaussian"):
+            raise ValueError("vis goes with an array, not with like or kind: gaussian")
+        return self
+
+
+class SpectrumSettings(Section):
+    wave_min: Wavelength = 1.5e-6
+    wave_max: Wavelength = 1.75e-6
+    channels: Annotated[Annotated[Whole, Field(ge=1, le=MAX_CHANNELS)] | None, Auto] = None
+    smearing: bool = False
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.wave_min > self.wave_max or (self.wave_min == self.wave_max and self.channels != 1):
+            raise ValueError("wave_min must be below wave_max")
+        return self
+
+
+class NoiseSettings(Section):
+    add: bool = True
+    isnr: Annotated[Number, Field(ge=-20, le=200)] | None = None
+    relative: Fraction = 0.015
+    floor: Error = 0.002
+    phase: Phase = 0.02
+    v2: Error | None = None
+    t3amp: Error | None = None
+    t3phi: Phase | None = None
+    visamp: Error | None = None
+    visphi: Phase | None = None
+
+
+class SimulationConfig(Versioned):
+    scene: SceneSettings = SceneSettings()
+    coverage: CoverageSettings = CoverageSettings()
+    spectrum: SpectrumSettings = SpectrumSettings()
+    noise: NoiseSettings = NoiseSettings()
