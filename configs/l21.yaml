@@ -5,8 +5,8 @@ cube:
   flux: unit              # 'oi_flux' scales the planes to the spectrum in OI_FLUX
 solver:
   name: bcfb
-  max_iterations: 20      # sweeps over the three cubes
-  inner_iterations: 30    # the paper's t_max
+  max_iterations: 8       # sweeps over the three cubes
+  inner_iterations: 25    # the paper's t_max
 priors:
   - name: l21             # 'l1' treats each channel alone
     basis: pixel          # or any orthogonal PyWavelets basis

@@ -135,6 +135,7 @@ class StartConfig(Section):
     image: str | None = None
     width: Annotated[Angle | None, Auto] = None
     count: Count = 15
+    reposition: bool = True
 
 
 class SolverConfig(Section):

@@ -1,4 +1,4 @@
-"""One executor for starts, folds, bootstrap samples and files: in this process, on local cores, or on dask.
+"""One executor for starts, folds, channels, bootstrap samples and files, on local cores or on dask.
 
 Every task computes on one thread and draws its own random numbers, so results do not depend on where it ran.
 """
@@ -10,6 +10,7 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from multiprocessing.connection import Connection, wait
@@ -58,6 +59,13 @@ class Executor:
         if isolated or min(self.jobs, len(items)) > 1:
             return _on_processes(self.jobs, function, items)
         return ((index, _attempt(function, item)) for index, item in enumerate(items))
+
+    def on_threads(self, function: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
+        """Share array work that is too fine-grained for processes. A worker process keeps to its one core."""
+        if self.jobs == 1 or multiprocessing.parent_process():
+            return [function(item) for item in items]
+        with ThreadPoolExecutor(self.jobs) as pool:
+            return list(pool.map(function, items))
 
     @property
     def local(self) -> "Executor":

@@ -7,7 +7,6 @@ import numpy as np
 
 from oirecon.fidelity.triples import Triples
 from oirecon.operators.nufft import ToeplitzNormal
-from oirecon.operators.pruned import PrunedSampling
 from oirecon.operators.sampling import Sampling
 from oirecon.operators.smearing import SmearedSampling
 from oirecon.operators.snapped import SnappedSampling
@@ -27,7 +26,7 @@ class TrilinearTerm:
         self._weighted_y = triples.along * triples.amplitude * self._axis
         direct = isinstance(sampling, SnappedSampling | SmearedSampling)
         # Interpolating to few frequencies is cheaper than the padded FFT pair.
-        direct |= isinstance(sampling, PrunedSampling) and len(sampling.uv) < 0.6 * math.prod(sampling.shape)
+        direct |= sampling.real is np.float32 and len(sampling.uv) < 0.6 * math.prod(sampling.shape)
         self._normal = sampling.normal if direct else ToeplitzNormal(sampling)
         self.real = sampling.real
 

@@ -25,11 +25,16 @@ class Triples:
 
     @staticmethod
     def of(
-        data: Dataset, frequencies: Frequencies, reference: np.ndarray | None = None, flux_error: float | None = None
+        data: Dataset,
+        frequencies: Frequencies,
+        reference: np.ndarray | None = None,
+        flux_error: float | None = None,
+        flux_pull: float = 0.0,
     ) -> "Triples":
         """Build the rows. ``reference`` holds the visibilities of a good model, if there is one yet.
 
         A power spectrum is V(k) V(-k) V(0), a visibility V(k) V(0) V(0), and the unit flux V(0)^3.
+        ``flux_pull`` is the rate at which the priors rise with the flux of one plane.
         """
         rows = [_powers(data, frequencies, kind) for kind in ("v2", "visamp") if kind in data]
         guess = measured_amplitudes(data, frequencies)[0]
@@ -45,11 +50,16 @@ class Triples:
             absolute = np.angle(frequencies.products("diffphi", reference)) - residual
             rows.append(_phases(data, frequencies, "diffphi", absolute, guess))
         index, sign, amplitude, phase, along, across = map(np.concatenate, zip(*rows, strict=True))
-        # By default the flux is held as firmly as all the other data together could pull on it.
-        firmness = np.bincount(frequencies.plane[index[:, 0]], along * amplitude**2, frequencies.planes) + 1e4
-        weight = firmness if flux_error is None else np.full(frequencies.planes, flux_error**-2.0)
-        zeros, ones = np.repeat(frequencies.zero[:, None], 3, axis=1), np.ones(frequencies.planes)
-        flux = zeros, np.ones_like(zeros), ones, 0 * ones, weight, weight
+        ones = np.ones(frequencies.planes)
+        if flux_error is None:
+            # Hold the flux as firmly as the data and the priors could pull on it, and offset the priors' pull.
+            weight = np.bincount(frequencies.plane[index[:, 0]], along * amplitude**2, frequencies.planes)
+            weight += 1e4 + 3 * flux_pull
+            target = 1 + flux_pull / (3 * weight)
+        else:
+            weight, target = ones / flux_error**2, ones
+        zeros = np.repeat(frequencies.zero[:, None], 3, axis=1)
+        flux = zeros, np.ones_like(zeros), target, 0 * ones, weight, weight
         return Triples(*map(np.concatenate, zip((index, sign, amplitude, phase, along, across), flux, strict=True)))
 
 

@@ -9,16 +9,19 @@ import numpy as np
 from oirecon.components import FLUX, IMAGE
 from oirecon.config import PriorConfig, SolverConfig
 from oirecon.data import Dataset, Observable
+from oirecon.errors import OireconError
 from oirecon.fidelity.trilinear import TrilinearTerm
 from oirecon.fidelity.triples import Triples
 from oirecon.grid import unit_flux
 from oirecon.imaging.context import Context
 from oirecon.imaging.journal import Recorder, Row
 from oirecon.imaging.opening import Opening
+from oirecon.imaging.position import best_shift
 from oirecon.imaging.problem import Estimate, Problem
 from oirecon.imaging.recipe import Ingredient, Recipe
+from oirecon.imaging.settling import settle, settle_cube
 from oirecon.imaging.tied import WeightedPriors
-from oirecon.imaging.tied_route import choose_recipes, settle
+from oirecon.imaging.weighing import choose_recipes
 from oirecon.listener import Listener
 from oirecon.solvers.bcfb import Settings, sweeps
 
@@ -48,9 +51,10 @@ class Stages:
         """Run Algorithm 1. If the start ``fits`` the data, it supplies the amplitudes that were not measured."""
         problem, solver = self.problem, self.solver
         reference = problem.sampling.forward(start.image).astype(complex) if fits and solver.relinearise else None
-        triples = Triples.of(
-            _without_background(problem.data, start), problem.frequencies, reference, solver.flux_error
-        )
+        values = (start.image / unit).astype(np.float32)
+        pull = sum(weight * float(np.vdot(prior(values)[1], values)) for weight, prior in priors) / len(values)
+        data = _without_background(problem.data, start)
+        triples = Triples.of(data, problem.frequencies, reference, solver.flux_error, max(pull, 0))
         settings = Settings(solver.inner_iterations, solver.dual_iterations, solver.step, solver.accelerate)
         # Each of the three images carries the prior, so a third of the weight matches the tied solver's.
         thirds = [(weight / 3, prior) for weight, prior in priors]
@@ -68,6 +72,8 @@ class Stages:
             if converged:
                 break
         self.rows.extend(trace.rows)
+        if sweep.mean.sum(axis=(1, 2)).min() < 1e-3:
+            raise OireconError("the prior emptied the image; lower its weight, or leave solver.flux_error at auto")
         return replace(end, distances=tuple(float(np.linalg.norm(a - b)) for a, b in combinations(sweep.images, 2)))
 
     def regularise(self, start: Estimate, recipe: Recipe) -> Estimate:
@@ -93,15 +99,19 @@ def _without_background(data: Dataset, estimate: Estimate) -> Dataset:
     return data.transform(scaled)
 
 
-def _positivity(stages: Stages, opening: Opening, number: int) -> tuple[Estimate, list[Row]]:
+def _positivity(stages: Stages, opening: Opening, reposition: bool, number: int) -> tuple[Estimate, list[Row]]:
     stages = replace(stages, rows=[])
-    return stages.run("positivity", opening.start_number(number), number=number, fits=False), stages.rows
+    problem, end = stages.problem, stages.run("positivity", opening.start_number(number), number=number, fits=False)
+    if reposition and problem.data.fixes_position and any(shift := best_shift(problem, end.image)):
+        moved = replace(end, image=np.roll(end.image, shift, axis=(1, 2)))
+        end = min(end, stages.run("repositioned", moved, number=number, fits=False), key=lambda e: e.objective)
+    return end, stages.rows
 
 
 def best_of_starts(stages: Stages, opening: Opening, context: Context) -> Estimate:
     journal = context.journal
     journal.listener.begin("positivity", opening.count)
-    run = partial(_positivity, replace(stages, listener=Listener()), opening)
+    run = partial(_positivity, replace(stages, listener=Listener()), opening, context.config.start.reposition)
     results = context.executor.local.map(run, range(opening.count), journal.listener.tick)
     journal.rows += [row for _, rows in results for row in rows]
     return min((end for end, _ in results), key=lambda end: end.objective)
@@ -119,12 +129,12 @@ def run_bcfb(grey: Problem, problem: Problem, opening: Opening, context: Context
     if opening.found:
         estimate = settle(grey, estimate)
     stages = replace(stages, problem=problem)
-    if planes > 1:
+    if planes > 1 and opening.found:
+        journal.listener.begin("starting the cube", 1)
+        estimate = settle_cube(problem, estimate)
+    elif planes > 1:
         estimate = replace(estimate, image=np.repeat(estimate.image, planes, axis=0))
-        if opening.found:
-            estimate = settle(problem, estimate)
-        elif priors:
-            estimate = stages.run("channels", estimate)
+        estimate = stages.run("channels", estimate) if priors else estimate
 
     recipe = Recipe(priors, problem.scale_of(estimate.image), context.prior_images(problem.grid))
     if recipe.is_tunable:

@@ -16,6 +16,7 @@ from oirecon.imaging.recipe import Ingredient
 from oirecon.imaging.tied_route import solve_recipe
 from oirecon.imaging.validation import softened
 from oirecon.listener import Listener
+from oirecon.parallel import Executor
 from oirecon.metrics import Aligner, shift_image
 
 _ENOUGH_EXPOSURES = 20
@@ -70,7 +71,7 @@ def _sample(
     random = np.random.default_rng([seed, 3, number])
     recipe = blend[random.choice(len(blend), p=[part.share for part in blend])].recipe
     start, resolution = softened(problem, best), problem.data.resolution
-    problem = replace(problem, data=resample(problem.data, random))
+    problem = replace(problem, data=resample(problem.data, random), choice=replace(problem.choice, executor=Executor()))
     if solver.name == "bcfb":
         end = Stages(problem, solver, Recorder(), [], Listener()).regularise(best, recipe)
     else:

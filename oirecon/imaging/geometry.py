@@ -63,8 +63,8 @@ def choose_grid(config: GridConfig, field: float, resolution: float, planes: int
     if pixel is None and config.size:
         pixel = min(field / config.size, resolution / 1.5)
     elif pixel is None:
-        comfortable = _COMFORTABLE_SIZE if planes <= 8 else 0
-        pixel = resolution / float(np.clip(comfortable * resolution / field, *_PIXELS_PER_BEAM))
+        fewest, most = _PIXELS_PER_BEAM if planes <= 20 else (2.0, 2.5)
+        pixel = resolution / float(np.clip(_COMFORTABLE_SIZE * resolution / field, fewest, most))
         pixel = float(f"{pixel:.3g}")
     size = config.size or even_size(field / pixel)
     check_cube(planes, size, size)

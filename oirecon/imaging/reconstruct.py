@@ -108,14 +108,15 @@ def _plane_fluxes(data: Dataset, channels: Channels, config: CubeConfig) -> np.n
     return means[:, None, None]
 
 
-def _choose_sampling(data: Dataset, grid: Grid, config: GridConfig) -> SamplingChoice:
+def _choose_sampling(data: Dataset, grid: Grid, context: Context) -> SamplingChoice:
+    config = context.config.grid
     snapped = config.sampling == "grid"
     if config.sampling == "auto" and not config.smearing:
         legs = [o.uv.reshape(-1, 2) for o in data.observables.values()]
         snapped = all(np.abs(snap(grid, uv, config.oversampling) - uv).max() * grid.field < 1e-4 for uv in legs)
     if snapped:
         check_cube(1, grid.rows * config.oversampling // 2, grid.columns * config.oversampling // 2)
-    return SamplingChoice(snapped, config.oversampling, config.smearing)
+    return SamplingChoice(snapped, config.oversampling, config.smearing, context.executor.local)
 
 
 def reconstruct_dataset(data: Dataset, context: Context) -> Result:
@@ -132,12 +133,12 @@ def reconstruct_dataset(data: Dataset, context: Context) -> Result:
     warn_before(data, len(channels) > 1, journal)
 
     opening = open_reconstruction(data, len(channels), context)
-    if config.data.t3amp is None and (objection := t3amp_objection(data, opening.found)):
+    if config.data.t3amp is None and (objection := t3amp_objection(data, opening)):
         journal.note(f"left out T3AMP: {objection}; data.t3amp: true keeps it")
         data = data.without("t3amp")
     grid = opening.grid
     check_cube(len(channels), *grid.shape)
-    choice = _choose_sampling(data, grid, config.grid)
+    choice = _choose_sampling(data, grid, context)
     problem = Problem(data, grid, channels, choice, context.support(grid))
     grey = problem
     if len(channels) > 1:

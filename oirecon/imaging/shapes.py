@@ -74,7 +74,7 @@ class Shape:
         text = f"a {self.body.replace('gaussian', 'Gaussian')} of {self.diameter * resolution:.3g} mas"
         text += " with a core" * bool(self.parameters[CORE] > -3)
         count = len(self.companions)
-        return text + (f" and {count} companion{'s' * (count > 1)}" if count else "")
+        return text + (f" and {count} more component{'s' * (count > 1)}" if count else "")
 
     def draw(self, grid: Grid, resolution: float, centre: np.ndarray) -> np.ndarray:
         """Return a (1, rows, columns) image, slightly blurred, with ``centre`` (mas) at its origin."""

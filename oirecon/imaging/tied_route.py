@@ -5,69 +5,21 @@ from functools import partial
 
 import numpy as np
 
-from oirecon.config import PriorConfig, SolverConfig
-from oirecon.grid import Grid
+from oirecon.config import SolverConfig
 from oirecon.imaging.context import Context
-from oirecon.imaging.geometry import even_size
 from oirecon.imaging.journal import Recorder, Row
 from oirecon.imaging.opening import Opening
 from oirecon.imaging.problem import Estimate, Problem
-from oirecon.imaging.recipe import Ingredient, Recipe, candidate_priors
-from oirecon.imaging.search import general_prior
+from oirecon.imaging.recipe import Ingredient, Recipe
+from oirecon.imaging.settling import settle, settle_cube
 from oirecon.imaging.tied import solve_tied
-from oirecon.imaging.validation import cross_validate, softened
+from oirecon.imaging.validation import softened
+from oirecon.imaging.weighing import choose_recipes
 
 _DEFAULT_ITERATIONS = 700
 _DEFAULT_TOLERANCE = 2e-5
-_VALIDATION_BEAM = 2.5
 _MOST_RELAXATIONS = 3
 _FREEDOM_PER_STEP = 40  # about how many more noise values a three times lighter prior can fit
-_LEAST_NOISE = 0.05
-# A regularised fit with right error bars ends near this chi-square.
-_USUAL_CHI2 = 0.9
-
-
-def settle(problem: Problem, start: Estimate, soft_first: bool = False) -> Estimate:
-    """Fit with a general prior and a free noise level, so that chi-square tells how far to trust the errors."""
-    scale = problem.scale_of(start.image)
-    priors = general_prior(scale)
-    if len(problem.channels) > 1:
-        priors = Recipe(candidate_priors(True, 1.0)[0], scale, factor=0.1).build()
-    for term in [problem.soft_term] * soft_first + [problem.term]:
-        start = solve_tied(problem, start, priors, scale, 250, term=term, tolerance=5e-4, free_noise=True)
-    return start
-
-
-def noise_level(estimate: Estimate) -> float:
-    """Return the factor by which the variances seem to be understated."""
-    return max(estimate.chi2 / _USUAL_CHI2, _LEAST_NOISE)
-
-
-def choose_recipes(problem: Problem, settled: Estimate, context: Context) -> list[Ingredient]:
-    """Resolve `priors: auto` into a blend, or `weight: auto` into one weight."""
-    given, noise = context.config.priors, noise_level(settled)
-    options: list[tuple[PriorConfig, ...]] = (
-        candidate_priors(len(problem.channels) > 1, noise) if given is None else [given]
-    )
-    final = Recipe(options[0], problem.scale_of(settled.image), context.prior_images(problem.grid), noise)
-    if not final.is_tunable:
-        return [Ingredient(final)]
-    coarse, start, highest = problem, settled, 4
-    if given is None and len(problem.channels) == 1:
-        # These priors keep their weights on any pixels, and their usual weights are seldom far off.
-        highest, shrink = 1, min(_VALIDATION_BEAM / problem.beam, 1)
-        grid = Grid(
-            even_size(problem.grid.rows * shrink), even_size(problem.grid.columns * shrink), problem.grid.pixel / shrink
-        )
-        if not problem.choice.snapped and shrink < 0.9:
-            coarse, start = (
-                replace(problem, grid=grid, support=context.support(grid)),
-                settled.moved(problem.grid, grid),
-            )
-    families = [replace(final, priors=priors, scale=coarse.scale_like(final.scale)) for priors in options]
-    blend = cross_validate(coarse, start, families, context.executor.local, context.journal, highest)
-    blend = [Ingredient(replace(part.recipe, scale=final.scale), part.share) for part in blend]
-    return blend if given is None else [Ingredient(blend[0].recipe)]
 
 
 def solve_recipe(
@@ -128,7 +80,7 @@ def settled_start(grey: Problem, problem: Problem, opening: Opening, context: Co
     best = min((end for end, _ in results), key=lambda end: end.chi2)
     if len(problem.channels) == 1:
         return best
-    return settle(problem, replace(best, image=np.repeat(best.image, len(problem.channels), axis=0)))
+    return settle_cube(problem, best)
 
 
 def run_tied(grey: Problem, problem: Problem, opening: Opening, context: Context) -> tuple[Estimate, list[Ingredient]]:

@@ -13,7 +13,6 @@ from oirecon.grid import unit_flux
 from oirecon.imaging.journal import Journal
 from oirecon.imaging.problem import Estimate, Problem
 from oirecon.imaging.recipe import Ingredient, Recipe
-from oirecon.imaging.shape_fits import thinned
 from oirecon.imaging.tied import model_visibilities, solve_tied
 from oirecon.parallel import Executor
 from oirecon.smoothing import blur
@@ -22,7 +21,6 @@ _SECTORS, _RINGS = 12, 4
 _FOLDS, _PATCHES_PER_FOLD = 3, 6
 _RATIO = 3.0  # between one weight and the next
 _MOST_EXTENSIONS = 3
-_MOST_VALUES = 3000  # of each kind; the best weight hardly depends on the number of data
 _FEWEST_HIDDEN = 5
 _TEMPERATURE = 5.0  # hidden values are far from independent, so their likelihood is flattened
 _SMALLEST_SHARE = 0.08
@@ -75,8 +73,6 @@ def cross_validate(
 
     Weights go in steps of 3 from the usual one, and at most ``highest`` steps up.
     """
-    if len(problem.channels) == 1:
-        problem = replace(problem, data=thinned(problem.data, _MOST_VALUES))
     masks = hidden_masks(problem)
     if not masks:
         journal.warn("too few baselines to cross-validate: the prior has its usual weight")
@@ -92,13 +88,16 @@ def cross_validate(
             folds = results[number * len(masks) : (number + 1) * len(masks)]
             tried |= {key: np.concatenate([fold[i] for fold in folds]) for i, key in enumerate(path)}
         scores = _scores(np.array(list(tried.values())))
-        family, step = list(tried)[scores.argmin()]
+        evidence = -(scores / scores.min() - 1) * sum(mask.sum() for mask in masks) / (2 * _TEMPERATURE)
+        # Where the hidden data cannot tell, a weight far from the usual one should not win by chance.
+        evidence -= np.array([max(abs(step) - 1, 0) ** 2 for _, step in tried])
+        family, step = list(tried)[evidence.argmax()]
         paths = [
             [(family, beyond)] for beyond in (step + 1, step - 1) if (family, beyond) not in tried and beyond <= highest
         ]
         if not paths:
             break
-    shares = np.exp(-(scores / scores.min() - 1) * sum(mask.sum() for mask in masks) / (2 * _TEMPERATURE))
+    shares = np.exp(evidence - evidence.max())
     order = np.argsort(-shares, kind="stable")[:4]
     order = order[shares[order] >= _SMALLEST_SHARE * shares[order].sum()]
     keys = [list(tried)[i] for i in order]

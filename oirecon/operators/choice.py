@@ -1,11 +1,13 @@
 """Choosing the implementation of a sampling."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from oirecon.fidelity.frequencies import Frequencies
 from oirecon.grid import Grid
+from oirecon.parallel import Executor
+from oirecon.operators.grouped import PIXELS_PER_GROUP, GroupedSampling
 from oirecon.operators.nufft import NufftSampling
 from oirecon.operators.pruned import PrunedSampling
 from oirecon.operators.sampling import Sampling
@@ -20,7 +22,7 @@ class SamplingChoice:
     snapped: bool = False
     oversampling: int = 1
     smearing: bool = False
-    precise: bool = False
+    executor: Executor = field(default_factory=Executor)
 
     def build(self, grid: Grid, frequencies: Frequencies) -> Sampling:
         uv, plane, planes = frequencies.uv, frequencies.plane, frequencies.planes
@@ -33,6 +35,8 @@ class SamplingChoice:
         return SmearedSampling(at_nodes, smearing, uv, plane)
 
     def _exact(self, grid: Grid, uv: np.ndarray, plane: np.ndarray, planes: int) -> Sampling:
-        if self.precise or len(uv) > _MOST_PRUNED_POINTS:
-            return NufftSampling(grid, uv, plane, planes, 1e-9 if self.precise else 1e-5)
+        if len(uv) > _MOST_PRUNED_POINTS:
+            return NufftSampling(grid, uv, plane, planes, 1e-5)
+        if planes * grid.rows * grid.columns > 2 * PIXELS_PER_GROUP and planes > 1:
+            return GroupedSampling(grid, uv, plane, planes, self.executor)
         return PrunedSampling(grid, uv, plane, planes)

@@ -31,6 +31,8 @@ class Dictionary:
         self._gain = len(bases) ** -0.5
 
     def analyse(self, image: np.ndarray) -> np.ndarray:
+        if self.is_identity:
+            return image.reshape(1, len(image), -1).copy()
         out = np.zeros(self._padded, image.dtype)
         out[..., : self._shape[1], : self._shape[2]] = image * self._gain
         for name, part in zip(self._bases, out, strict=True):

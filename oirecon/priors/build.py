@@ -16,7 +16,7 @@ from oirecon.priors.variation import Curvature, EdgePreserving, TotalVariation
 # Near the best weight for most scenes, when the error bars are right.
 _USUAL_WEIGHTS = {
     "l1": 3.0,
-    "l21": 3.0,
+    "l21": 10.0,
     "tv": 10.0,
     "edge": 30.0,
     "smooth": 3.0,
@@ -28,6 +28,8 @@ _USUAL_WEIGHTS = {
 
 
 def usual_weight(config: PriorConfig) -> float:
+    if config.name == "l21" and config.basis == ("pixel",):
+        return 100.0  # most of this norm is the flux, which is fixed
     return _USUAL_WEIGHTS[config.name] * (0.03 if config.power == 0 else 1)
 
 

@@ -90,7 +90,7 @@ class _Block:
         """Run the inner loop. If an estimated norm or an inexact prox raised the objective, try more carefully."""
         before = quadratic.apply(self.image)
         for attempt in range(_RETRIES):
-            lipschitz = (self._norm(quadratic, 3 + 20 * attempt) + self._stiffness) * (1 + attempt / 2)
+            lipschitz = (self._norm(quadratic, 3 + 20 * attempt) + self._stiffness) * (1 + attempt / 2) + 1e-20
             image = self._descend(quadratic, lipschitz, self._settings.dual_iterations * 3**attempt)
             penalty = self._penalty(image)
             slope = 0.5 * (before + quadratic.apply(image)) - quadratic.linear

@@ -1,0 +1,57 @@
+"""Resolving `priors: auto` into a blend of priors, and `weight: auto` into a number."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from oirecon.channels import Channels
+from oirecon.grid import Grid
+from oirecon.imaging.context import Context
+from oirecon.imaging.geometry import even_size
+from oirecon.imaging.problem import Estimate, Problem
+from oirecon.imaging.recipe import Ingredient, Recipe, candidate_priors
+from oirecon.imaging.settling import FEW_PLANES, noise_level
+from oirecon.imaging.shape_fits import thinned
+from oirecon.imaging.validation import cross_validate
+
+_COARSE_BEAM = 2.5
+_MOST_VALUES = 2000  # of each kind
+
+
+def choose_recipes(problem: Problem, settled: Estimate, context: Context) -> list[Ingredient]:
+    """Cross-validate on a smaller problem. The best weight hardly depends on the number of data or channels."""
+    given, noise, is_cube = context.config.priors, noise_level(settled), len(problem.channels) > 1
+    options = candidate_priors(is_cube, noise) if given is None else [given]
+    final = Recipe(options[0], problem.scale_of(settled.image), context.prior_images(problem.grid), noise)
+    if not final.is_tunable:
+        return [Ingredient(final)]
+    if is_cube:
+        small, start = _few_planes(problem, settled)
+    else:
+        small, start = replace(problem, data=thinned(problem.data, _MOST_VALUES)), settled
+    highest = 4
+    if given is None and not is_cube:
+        # Our own priors keep their weights on any pixels, and their usual weights are seldom far too light.
+        (small, start), highest = _coarser(small, start), 1
+    families = [replace(final, priors=priors, scale=small.scale_like(final.scale)) for priors in options]
+    blend = cross_validate(small, start, families, context.executor.local, context.journal, highest)
+    blend = [Ingredient(replace(part.recipe, scale=final.scale), part.share) for part in blend]
+    return blend if given is None and len(problem.channels) <= FEW_PLANES else [Ingredient(blend[0].recipe)]
+
+
+def _few_planes(problem: Problem, estimate: Estimate) -> tuple[Problem, Estimate]:
+    channels = problem.channels
+    if len(channels) <= FEW_PLANES:
+        return problem, estimate
+    kept = np.rint(np.linspace(0, len(channels) - 1, FEW_PLANES)).astype(int)
+    data = problem.data.where(lambda o: np.isin(channels.assign(o.wave), kept))
+    few = Channels(channels.wave[kept], channels.band[kept], channels.cuts[kept[:-1]])
+    return replace(problem, data=data, channels=few), replace(estimate, image=estimate.image[kept])
+
+
+def _coarser(problem: Problem, estimate: Estimate) -> tuple[Problem, Estimate]:
+    old, shrink = problem.grid, _COARSE_BEAM / problem.beam
+    if problem.choice.snapped or problem.support is not None or shrink > 0.9:
+        return problem, estimate
+    grid = Grid(even_size(old.rows * shrink), even_size(old.columns * shrink), old.pixel / shrink)
+    return replace(problem, grid=grid), estimate.moved(old, grid)
