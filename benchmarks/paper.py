@@ -127,17 +127,24 @@ def regularisers(image, coverages: dict, seeds, executor, out: Path) -> None:
         save_images(out / f"{stem}-images.png", {"truth": image[0], **shown})
         print(f"{label}: weights {weights}")
         if "l1, t_max 400" in median:
-            print(f"{label}, uB = {middle}: l1 with t_max 400 gives", spread([r["l1, t_max 400"][0] for r in results[middle]]))
+            print(
+                f"{label}, uB = {middle}: l1 with t_max 400 gives",
+                spread([r["l1, t_max 400"][0] for r in results[middle]]),
+            )
             for name in names:
                 means = np.mean([r[name][1].distances for r in results[middle]], axis=0)
                 distances.append([name, *(f"{d:.1e}" for d in means)])
     print_table("SNR in dB by regulariser", ["coverage", "uB", *names], rows)
-    print_table(f"Distances, for a truth of norm {np.linalg.norm(image):.2g}", ["", "u1-u2", "u1-u3", "u2-u3"], distances)
+    print_table(
+        f"Distances, for a truth of norm {np.linalg.norm(image):.2g}", ["", "u1-u2", "u1-u3", "u2-u3"], distances
+    )
 
 
 def number_of_starts(image, cases, seeds, executor, out: Path) -> None:
     curves = {
-        f"uP = {u_p}, uB = {u_b}": np.transpose(executor.map(partial(starts_trial, image), [(u_p, u_b, s) for s in seeds]))
+        f"uP = {u_p}, uB = {u_b}": np.transpose(
+            executor.map(partial(starts_trial, image), [(u_p, u_b, s) for s in seeds])
+        )
         for u_p, u_b in cases
     }
     rows = [[name, *map(spread, samples)] for name, samples in curves.items()]

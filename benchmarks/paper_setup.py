@@ -62,7 +62,7 @@ def paper_data(truth: Sky, cells: np.ndarray, u_b: float, random: np.random.Gene
     for wave in waves:
         snapped = (np.rint(legs * waves[0] / wave) for legs in (cells, triples))
         channel = on_cells(truth.grid, *snapped, np.array([wave]), np.array([wave / 1000]))
-        tables += add_isnr_noise(observe(channel, truth), ISNR, random).tables
+        tables += add_isnr_noise(observe(channel, truth), ISNR, random, as_complex=True).tables
     return dataset_of(replace(channel, tables=tuple(tables)))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from oirecon.channels import Channels, bin_by_count, bin_by_edges, native_channels
 from oirecon.config import Config, CubeConfig, GridConfig
-from oirecon.data import Dataset
+from oirecon.data import DIFFERENTIAL_KINDS, Dataset
 from oirecon.errors import OireconError
 from oirecon.grid import Grid
 from oirecon.imaging.assessment import Fit, describe_components, warn_after, warn_before, warn_of_snapping
@@ -25,6 +25,8 @@ from oirecon.metrics import blurred_snr
 from oirecon.operators.choice import SamplingChoice
 from oirecon.operators.snapped import snap
 from oirecon.sky import Sky
+
+_ENOUGH_VALUES = 500
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,18 @@ def _within_edges(data: Dataset, context: Context) -> Dataset:
     return kept
 
 
+def _central_band(data: Dataset) -> Dataset:
+    """Return the data for the grey start of a cube: few enough wavelengths that one image can fit them."""
+    data = data.without(*DIFFERENTIAL_KINDS) if set(data.observables) - set(DIFFERENTIAL_KINDS) else data
+    wave = np.sort(data.column("wave"))
+    middle = wave[len(wave) // 2]
+    reach = np.sort(np.abs(wave - middle))[min(max(len(wave) // 8, _ENOUGH_VALUES), len(wave) - 1)]
+    central = data.where(lambda o: np.abs(o.wave - middle) <= reach)
+    # Instruments at other wavelengths may hold kinds of data, or baselines, that the start cannot do without.
+    is_complete = central.observables.keys() == data.observables.keys() and central.resolution < 1.5 * data.resolution
+    return central if is_complete else data
+
+
 def _plane_fluxes(data: Dataset, channels: Channels, config: CubeConfig) -> np.ndarray:
     if config.flux == "unit":
         return np.ones((len(channels), 1, 1))
@@ -132,17 +146,18 @@ def reconstruct_dataset(data: Dataset, context: Context) -> Result:
         data = data.without("diffamp")
     warn_before(data, len(channels) > 1, journal)
 
-    opening = open_reconstruction(data, len(channels), context)
-    if config.data.t3amp is None and (objection := t3amp_objection(data, opening)):
+    central = _central_band(data) if len(channels) > 1 else data
+    opening = open_reconstruction(central, len(channels), context)
+    if config.data.t3amp is None and (objection := t3amp_objection(central, opening)):
         journal.note(f"left out T3AMP: {objection}; data.t3amp: true keeps it")
-        data = data.without("t3amp")
+        data, central = data.without("t3amp"), central.without("t3amp")
     grid = opening.grid
     check_cube(len(channels), *grid.shape)
     choice = _choose_sampling(data, grid, context)
     problem = Problem(data, grid, channels, choice, context.support(grid))
     grey = problem
     if len(channels) > 1:
-        grey = replace(problem, channels=Channels.grey(channels.wave, channels.band))
+        grey = replace(problem, data=central, channels=Channels.grey(channels.wave, channels.band))
     estimate, blend = (run_bcfb if config.solver.name == "bcfb" else run_tied)(grey, problem, opening, context)
     priors = tuple((part.share, part.recipe.describe()) for part in blend)
     journal.note("prior: " + "; ".join(f"{share:.0%} " * (len(priors) > 1) + text for share, text in priors))

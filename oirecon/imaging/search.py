@@ -181,5 +181,7 @@ def search(
         plan = [(_mottled(first[random.integers(len(first))][0], random), True) for _ in range(fresh)]
         plan += [(_mottled(blur(best.image, PIXELS_PER_BEAM * width), random), False) for width in (1.0, 2.5)]
     journal.note(f"search: {agreeing} of {len(independent)} independent starts reached the best fit")
+    if agreeing < 2:
+        journal.warn("the search did not find its best fit twice, so a better one may exist; try another --seed")
     best = _best_of_rivals(problem, ends, first[0][0], journal)
     return polish(Found(problem, best, problem.scale_of(best.image)))

@@ -22,7 +22,9 @@ class Differences:
     def __init__(self, stencils: list[Stencil], shape: tuple[int, ...], gain: float = 1.0) -> None:
         self._padded = (shape[0], shape[1] + 2 * _BORDER, shape[2] + 2 * _BORDER)
         self._size, self._count = self._padded[1] * self._padded[2], len(stencils)
-        self._offsets = np.array([i * self._padded[2] + j - n * self._size for n, s in enumerate(stencils) for i, j in s])
+        self._offsets = np.array(
+            [i * self._padded[2] + j - n * self._size for n, s in enumerate(stencils) for i, j in s]
+        )
         self._values = gain * np.array([value for stencil in stencils for value in stencil.values()])
         self._matrices: dict[np.dtype, tuple[sparse.dia_array, sparse.dia_array]] = {}
         self.norm_squared = gain**2 * sum(sum(map(abs, stencil.values())) ** 2 for stencil in stencils)

@@ -31,9 +31,9 @@ def encode_figure(result: Result) -> bytes:
     with rc_context(_STYLE):  # type: ignore[arg-type]
         figure = Figure(figsize=(15, height), dpi=90)
         cells = figure.add_gridspec(
-            2 + extra_rows, 3, left=0.05, right=0.97, top=1 - 0.8 / height, bottom=0.55 / height
+            2 + extra_rows, 3, left=0.05, right=0.96, top=1 - 0.8 / height, bottom=0.55 / height
         )
-        cells.update(hspace=0.28, wspace=0.24)
+        cells.update(hspace=0.28, wspace=0.33)
         figure.suptitle(
             f"{result.data.target.name:.80}    chi-square: {result.fit.describe()}", y=1 - 0.15 / height, size=13
         )
@@ -176,6 +176,6 @@ def _write_account(axes: Axes, result: Result) -> None:
     choices = [note for note in result.notes if not note.startswith("left out")]
     top = 1.0
     for texts, colour in ((result.warnings, _MODEL), (choices, "0.2")):
-        lines = [line for text in texts for line in textwrap.wrap(text, 68, subsequent_indent="   ")][:12]
+        lines = [line for text in texts for line in textwrap.wrap(text, 66, subsequent_indent="   ")][:12]
         axes.text(-0.08, top, "\n".join(lines), color=colour, va="top", size=8.5)
         top -= 0.042 * len(lines) + 0.03 * bool(lines)

@@ -101,26 +101,41 @@ def add_noise(observation: Observation, random: np.random.Generator) -> Observat
     return replace(observation, tables=tuple(tables))
 
 
-def add_isnr_noise(observation: Observation, isnr: float, random: np.random.Generator | None) -> Observation:
+def _phase_scatter(snr: np.ndarray) -> np.ndarray:
+    """Return the RMS phase of a constant plus complex Gaussian noise, whose parts are 1 / snr of it."""
+    levels, noise = np.linspace(0, 10, 41), np.linspace(-5, 5, 200)
+    weight = np.exp(-0.5 * (noise**2 + noise[:, None] ** 2))
+    scatter = [np.sqrt(np.average(np.arctan2(noise[:, None], level + noise) ** 2, weights=weight)) for level in levels]
+    return np.where(snr < levels[-1], np.interp(snr, levels, scatter), 1 / np.maximum(snr, 1))
+
+
+def add_isnr_noise(
+    observation: Observation, isnr: float, random: np.random.Generator | None, as_complex: bool = False
+) -> Observation:
     """Add the paper's noise: complex Gaussian, with one variance for all the triple products of a channel.
 
     iSNR = 20 log10(|y| / (sqrt(M) sigma)), where y holds the power spectra, the bispectra and the unit flux.
+    Amplitudes come out unbiased, and phases with their true scatter as the error. With ``as_complex`` the
+    columns are instead the polar form of y and of a round error, which gives the paper's unweighted data term.
     With no generator, only the errors are set.
     """
-    first = {t.name: next(iter(VALUE_COLUMNS[t.name])) for t in observation.tables}
     triples = [t for t in observation.tables if t.name in ("OI_VIS2", "OI_T3")]
     tables = []
     for table in observation.tables:
-        same = [t.columns[first[t.name]] for t in triples if t.instrument == table.instrument] or [np.zeros((0, 1))]
-        y = np.concatenate(same)
+        same = [t.columns[next(iter(VALUE_COLUMNS[t.name]))] for t in triples if t.instrument == table.instrument]
+        y = np.concatenate(same or [np.zeros((0, 1))])
         sigma = np.sqrt((1 + np.nansum(y**2, axis=0)) / (1 + len(y)) / 2) * 10 ** (-isnr / 20)
         sigma = np.broadcast_to(sigma, table.flag.shape)
         noise = sigma * (random.standard_normal((*sigma.shape, 2)) @ [1, 1j] if random else 0j)
         names = [name for pair in VALUE_COLUMNS[table.name].items() for name in pair]
-        if len(names) == 2:
-            columns = [table.columns[names[0]] + noise.real, sigma]
-        else:
-            noisy = table.columns[names[0]] * np.exp(1j * np.radians(table.columns[names[2]])) + noise
-            columns = [np.abs(noisy), sigma, np.angle(noisy, deg=True), np.degrees(sigma / np.abs(noisy))]
+        amplitude = table.columns[names[0]]
+        columns = [amplitude + noise.real, sigma]
+        if len(names) == 4:
+            noisy = amplitude * np.exp(1j * np.radians(table.columns[names[2]])) + noise
+            columns += [np.angle(noisy, deg=True), np.degrees(_phase_scatter(amplitude / sigma))]
+            if as_complex:
+                columns[0], columns[3] = np.abs(noisy), np.degrees(sigma / np.abs(noisy))
+            else:
+                columns[0] = (noisy * np.exp(-1j * np.radians(table.columns[names[2]]))).real
         tables.append(replace(table, columns=dict(zip(names, columns, strict=True))))
     return replace(observation, tables=tuple(tables))

@@ -1,0 +1,44 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/.ready
+
+# Optional inputs of the benchmarks; see docs/quality.md, docs/performance.md and docs/paper.md.
+CASES ?=
+MIRA ?=
+IMAGE ?=
+COVERAGE ?=
+QUICK ?=
+ARGS ?=
+BENCH := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m
+
+.PHONY: demo test lint paper bench bench-quality bench-intervals
+
+demo: $(READY)
+	$(BIN)/oirecon reconstruct data/demo.oifits --truth data/demo-truth.fits -o out/demo.fits --overwrite
+
+$(READY): pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+test: lint
+	$(BENCH) pytest --numprocesses auto --dist worksteal $(ARGS)
+
+paper: $(READY)
+	$(BENCH) benchmarks.paper $(if $(IMAGE),--image $(IMAGE)) $(if $(COVERAGE),--coverage $(COVERAGE)) \
+		$(if $(QUICK),--quick) $(ARGS)
+
+bench: $(READY)
+	$(BENCH) benchmarks.speed $(CASES) $(if $(MIRA),--mira $(MIRA)) $(ARGS)
+
+bench-quality: $(READY)
+	$(BENCH) benchmarks.quality $(CASES) $(if $(MIRA),--mira $(MIRA)) $(ARGS)
+
+bench-intervals: $(READY)
+	$(BENCH) benchmarks.intervals $(ARGS)

@@ -1,0 +1,161 @@
+"""Speed and memory, as ratios from one run: beside MiRA if it is given, and beside the literal algorithm."""
+
+import argparse
+import tempfile
+import time
+import timeit
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+from scipy import fft
+from threadpoolctl import threadpool_limits
+
+from benchmarks import literal, mira
+from benchmarks.common import cases_with_truth, oirecon, print_table
+from benchmarks.paper_setup import GRID, Trial, load_image
+from oirecon import load_config, load_data, read_image
+from oirecon.grid import Grid, unit_flux
+from oirecon.imaging.bcfb_route import best_of_starts
+from oirecon.imaging.context import Context
+from oirecon.imaging.problem import Estimate, Problem
+from oirecon.imaging.search import general_prior
+from oirecon.imaging.tied import solve_tied
+
+DEMO = Path(__file__).parent.parent / "data" / "demo.oifits"
+# The fields, in mas, on which single evaluations are compared.
+EVALUATION_FIELDS = {"contest-2004-obj1": 12.8, "pigru": 32.0, "betlyr6t": 6.4}
+
+
+def best_time(function, number=20) -> float:
+    return min(timeit.repeat(function, number=number, repeat=6)) / number
+
+
+def evaluations(files: dict[Path, float], ymira: Path | None, transform: str) -> None:
+    rows = []
+    for path, field in files.items():
+        for size in (64, 200):
+            problem = Problem(load_data(path), Grid.square(size, field / size))
+            image = unit_flux(0.5 ** ((6 * problem.grid.radius[None] / field) ** 2)).astype(np.float32)
+            sampling, scale = problem.sampling, problem.scale_of(image)
+            ours = best_time(lambda s=sampling, p=problem, x=image: s.adjoint(p.term(s.forward(x))[1]))
+            transforms = best_time(lambda s=sampling, x=image: s.adjoint(s.forward(x)))
+            padded = (2 * size, 2 * size)
+            pair = best_time(lambda x=image, n=padded: fft.irfft2(fft.rfft2(x, n), n))
+            started = time.perf_counter()
+            end = solve_tied(problem, Estimate(image), general_prior(scale), scale, 200, term=problem.soft_term)
+            iteration = (time.perf_counter() - started) / end.iterations
+            theirs = ymira and mira.evaluation_seconds(ymira, path, problem.grid, transform)
+            peer = [f"{theirs * 1e3:.2f}", theirs / ours] if theirs else ["", ""]
+            rows.append([path.stem, size, f"{ours * 1e3:.2f}", *peer, iteration / transforms, iteration / pair])
+    header = ["data", "pixels", "ours (ms)", f"MiRA {transform} (ms)", "MiRA / ours"]
+    print_table("Data term and gradient", [*header, "iteration / its transforms", "iteration / padded FFT pair"], rows)
+
+
+def whole_commands(cases, ymira: Path | None, folder: Path) -> str:
+    rows, shares, transform = [], [], ""
+    for index, (path, truth) in enumerate(cases):
+        theirs = None
+        if ymira:
+            theirs, transform = mira.run(ymira, path, read_image(truth).grid.field, folder / "mira.fits")
+        for label, flags in [("no config", []), ("l1.yaml", ["--config", "l1.yaml"])][: 1 if index else 2]:
+            ours = oirecon("reconstruct", path, "-o", folder / "ours.fits", *flags)
+            peer = [theirs, ours.cpu / theirs] if theirs else ["", ""]
+            rows.append([path.stem, label, ours.wall, ours.cpu, *peer])
+            shares += [ours.cpu / (3 * theirs + 2)] if theirs and not flags else []
+    print_table("Whole commands", ["data", "settings", "wall (s)", "CPU (s)", "MiRA's CPU (s)", "ours / MiRA"], rows)
+    if shares:
+        print(f"no config / (3 MiRA runs + 2 s), geometric mean: {np.exp(np.mean(np.log(shares))):.2f}")
+    return transform
+
+
+def against_literal(image_path: Path | None) -> None:
+    trial = Trial.grey(load_image(image_path), 0.05, 0.1, seed=0)
+    opening, context = trial.random_starts(15), Context(load_config(None, {"start.reposition": False}))
+    frequencies, y = literal.symmetrised(*literal.measurements(trial.data))
+    operators = [literal.fft_operator(uv, GRID) for uv in frequencies]
+
+    def literal_start(number):
+        previous = (opening.start_number(number).image.ravel(),) * 3
+        for images, objective in islice(literal.algorithm_1(operators, y, previous[0], 200), 50):  # noqa: B007
+            change = max(np.linalg.norm(a - b) / np.linalg.norm(a) for a, b in zip(images, previous, strict=True))
+            previous = images
+            if change <= 1e-2:
+                break
+        return Estimate(unit_flux(np.mean(images, axis=0).reshape(1, *GRID.shape)), objective=objective)
+
+    stages = trial.stages(context, 200)
+    hurried = replace(stages, solver=stages.solver.model_copy(update={"accelerate": True, "inner_iterations": 12}))
+    ways = {
+        "literal, with FFTs, t_max 200": lambda: min(map(literal_start, range(15)), key=lambda end: end.objective),
+        "ours, the same iterates": lambda: best_of_starts(stages, opening, context),
+        "ours, with momentum, t_max 12": lambda: best_of_starts(hurried, opening, context),
+    }
+    rows = []
+    for name, solve in ways.items():
+        started = time.process_time()
+        snr = trial.snr(solve())
+        seconds = time.process_time() - started
+        rows.append([name, snr, seconds, rows[0][2] / seconds if rows else 1.0])
+    print_table("The paper's 15 starts, positivity alone", ["solver", "SNR (dB)", "CPU (s)", "speed-up"], rows)
+
+
+def two_cores(folder: Path) -> None:
+    flags = ["--config", "positivity.yaml", "--set", "start.kind=random", "--set", "start.count=30", "--size", "64"]
+    one, two = (oirecon("reconstruct", DEMO, "-o", folder / "cores.fits", *flags, "--jobs", n).wall for n in (1, 2))
+    print(f"\n30 random starts, whole command: {one:.1f} s on one core, {two:.1f} s on two: {one / two:.2f} times")
+
+
+def scaling(folder: Path) -> None:
+    def run(exposures, wavelengths, *flags):
+        settings = ["--set", f"coverage.exposures={exposures}", "--set", f"spectrum.channels={wavelengths}"]
+        oirecon("simulate", "--scene", "spiral", "-o", folder / "big.oifits", *settings)
+        return oirecon("reconstruct", folder / "big.oifits", "-o", folder / "big.fits", "--jobs", 1, *flags)
+
+    cube = ["--config", "l21.yaml", "--size", 48]
+    pairs = {
+        "100,000 to 1,000,000 points, 256 px, no config": [run(100, n, "--size", 256) for n in (29, 290)],
+        "10 to 100 channels, 48 px, l21.yaml": [run(5, n, *cube) for n in (10, 100)],
+    }
+    rows = [
+        [
+            name,
+            f"{a.cpu:.0f} to {b.cpu:.0f}",
+            b.cpu / a.cpu,
+            f"{a.megabytes:.0f} to {b.megabytes:.0f}",
+            b.megabytes / a.megabytes,
+        ]
+        for name, (a, b) in pairs.items()
+    ]
+    print_table("Ten times the size, whole command", ["", "CPU (s)", "ratio", "memory (MB)", "ratio"], rows)
+
+
+def main() -> None:
+    parts = ["commands", "evaluations", "literal", "cores", "scaling"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", type=Path, help="folders of OIFITS files (default: the demo)")
+    parser.add_argument("--mira", type=Path, help="the path of a ymira")
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    args = parser.parse_args()
+    cases = cases_with_truth(args.cases or [DEMO])
+    found = [file for path in args.cases for file in sorted(path.rglob("*.oifits"))]
+    files = {file: EVALUATION_FIELDS[file.stem] for file in found if file.stem in EVALUATION_FIELDS} or {DEMO: 20.0}
+    with tempfile.TemporaryDirectory() as name, threadpool_limits(1):
+        folder, transform = Path(name), ""
+        if "commands" in args.only:
+            transform = whole_commands(cases, args.mira, folder)
+        if "evaluations" in args.only:
+            if args.mira and not transform:
+                transform = mira.run(args.mira, DEMO, 20.0, folder / "mira.fits")[1]
+            evaluations(files, args.mira, transform)
+        if "literal" in args.only:
+            against_literal(next((truth for path, truth in cases if path.stem == "contest-2004-obj1"), None))
+        if "cores" in args.only:
+            two_cores(folder)
+        if "scaling" in args.only:
+            scaling(folder)
+
+
+if __name__ == "__main__":
+    main()

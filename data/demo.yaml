@@ -1,0 +1,6 @@
+# The recipe of the demo: oirecon simulate --config data/demo.yaml -o data/demo.oifits
+version: 1
+seed: 4
+scene: {name: spiral, size: 64}
+coverage: {kind: vlti, exposures: 4}
+spectrum: {channels: 3}

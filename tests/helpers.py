@@ -1,0 +1,96 @@
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from astropy.io import fits
+
+from oirecon.config import DataConfig
+from oirecon.io.config_file import load_settings
+from oirecon.listener import Listener
+from oirecon.pipeline.simulate import simulate_files
+from oirecon.selection import select
+from oirecon.simulation.settings import SimulationConfig
+from oirecon.simulation.simulate import simulate
+
+ROOT = Path(__file__).parent.parent
+
+# A reconstruction that takes a fraction of a second, for tests of everything around the solver.
+QUICK = {
+    "start.kind": "point",
+    "grid.size": 24,
+    "grid.pixel_size": "0.35mas",
+    "data.t3amp": True,
+    "priors": "{name: curvature, power: 0.5, weight: 3}",
+    "solver.max_iterations": 30,
+}
+QUICK_FLAGS = [part for key, value in QUICK.items() for part in ("--set", f"{key}={value}")] + ["--jobs", "1"]
+
+
+def simulation(settings):
+    return load_settings(SimulationConfig, None, list(settings.items()))
+
+
+def simulated_file(path, settings):
+    data, truth = simulate_files(simulation(settings), Listener())
+    path.write_bytes(data)
+    truth_of(path).write_bytes(truth)
+    return path
+
+
+def truth_of(path):
+    return path.with_name(f"{path.stem}-truth.fits")
+
+
+def simulated_data(settings, image=None, cube=False, **selection):
+    observation, truth = simulate(simulation(settings), image)
+    return select([observation], DataConfig(**selection), cube), truth
+
+
+@contextmanager
+def edited(source, destination):
+    """Yield the HDUs of a file, and write them elsewhere afterwards."""
+    with fits.open(source, memmap=False) as hdus:
+        yield hdus
+        hdus.writeto(destination, overwrite=True, output_verify="ignore")
+
+
+def direct_transform(image, grid, uv):
+    """The visibilities of one plane, from their definition."""
+    east = -(np.arange(grid.columns) - grid.columns // 2) * grid.pixel
+    north = (np.arange(grid.rows) - grid.rows // 2)[:, None] * grid.pixel
+    return np.array([(image * np.exp(-2j * np.pi * (u * east + v * north))).sum() for u, v in uv])
+
+
+def assert_gradient(function, point, random, step=1e-6, tolerance=1e-4):
+    gradient = function(point)[1]
+    for _ in range(3):
+        direction = random.standard_normal(point.shape) * np.abs(point).mean()
+        slope = (function(point + step * direction)[0] - function(point - step * direction)[0]) / (2 * step)
+        np.testing.assert_allclose(np.vdot(gradient, direction), slope, rtol=tolerance)
+
+
+def assert_refused(outcome, words, status=1):
+    """Check for the status, and for one last line that names the cause."""
+    assert outcome[0] == status, outcome
+    assert outcome[1] == ""
+    assert [line for line in outcome[2] if "error:" in line] == outcome[2][-1:]
+    assert words in outcome[2][-1]
+    assert "unexpected" not in outcome[2][-1]
+
+
+def companion_of(sky, beyond, aperture):
+    """Return the east and north of the brightest source away from the primary, and primary over companion flux."""
+    image = sky.planes[0]
+    place = sky.grid.east + 1j * sky.grid.north[:, None]
+
+    def source(allowed):
+        centre = place.flat[(image * allowed).argmax()]
+        for _ in range(5):
+            light = image * (np.abs(place - centre) < aperture)
+            centre = (light * place).sum() / light.sum()
+        return centre, light.sum()
+
+    centroid = (image * place).sum() / image.sum()
+    primary, bright = source(np.abs(place - centroid) < beyond)
+    secondary, faint = source(np.abs(place - primary) > beyond)
+    return np.array([(secondary - primary).real, (secondary - primary).imag]), bright / faint

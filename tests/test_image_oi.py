@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+from astropy.io import fits
+from helpers import assert_refused, edited, truth_of
+
+INPUT, OUTPUT = "IMAGE-OI INPUT PARAM", "IMAGE-OI OUTPUT PARAM"
+
+
+def request(small, path, **parameters):
+    with edited(small, path) as hdus:
+        hdus[0] = fits.PrimaryHDU(*fits.getdata(truth_of(small), header=True))
+        hdus[0].data = hdus[0].data[2:-2] + 1e-5
+        hdus[0].header["HDUNAME"] = "start"
+        hdus.append(fits.BinTableHDU(name=INPUT))
+        defaults = {"TARGET": "SIMULATED", "INIT_IMG": "start", "MAXITER": 40, "RGL_NAME": "tv", "RGL_WGT": 5.0}
+        hdus[-1].header.update(defaults | {"AUTO_WGT": False} | parameters)
+    return path
+
+
+def test_the_answer_follows_the_specification(cli, small):
+    parameters = {"USE_T3": "PHI", "WAVE_MIN": 1.6e-6, "WAVE_MAX": -1.0, "FLUX": 2.0}
+    assert cli("image-oi", request(small, "in.fits", **parameters), "out.fits")[0] == 0
+    with fits.open("out.fits") as hdus:
+        used, outputs, v2, t3 = hdus[INPUT].header, hdus[OUTPUT].header, hdus["OI_VIS2"].data, hdus["OI_T3"].data
+        assert hdus[0].header["HDUNAME"] == outputs["LAST_IMG"]
+        assert (hdus[0].data.shape, hdus[0].data.sum()) == ((44, 48), pytest.approx(2))
+        assert [hdu.header.get("HDUNAME") for hdu in hdus[1:]].count("start") == 1
+        assert (used["USE_T3"], used["USE_VIS"], used["RGL_WGT"], used["RGL_NAME"]) == ("PHI", "NONE", 5, "tv")
+        assert 0 < outputs["NITER"] <= 40
+        assert {"PROCSOFT", "CONVERGE", "FLUX"} < set(outputs)
+        phase = (t3["NS_MODEL_T3PHI"] - t3["T3PHI"] + 180) % 360 - 180
+        residuals = np.vstack([(v2["NS_MODEL_VIS2"] - v2["VIS2DATA"]) / v2["VIS2ERR"], phase / t3["T3PHIERR"]])
+        assert np.mean(residuals[:, 1:] ** 2) == pytest.approx(outputs["CHISQ"], rel=1e-3)
+        assert outputs["CHISQ"] < 1.5
+
+
+def test_an_answer_can_be_continued(cli, small):
+    cli("image-oi", request(small, "in.fits"), "out.fits")
+    fits.setval("out.fits", "INIT_IMG", value=fits.getval("out.fits", "LAST_IMG", OUTPUT), extname=INPUT)
+    assert cli("image-oi", "out.fits", "again.fits")[0] == 0
+    with fits.open("again.fits") as hdus:
+        names = [hdu.header["HDUNAME"] for hdu in hdus if "HDUNAME" in hdu.header]
+        assert len(set(names)) == len(names) == 3
+        assert [hdu.name for hdu in hdus].count(OUTPUT) == 1
+
+
+def test_bad_requests(cli, small):
+    assert_refused(cli("image-oi", small, "out.fits"), "not an IMAGE-OI file")
+    assert_refused(cli("image-oi", request(small, "in.fits", INIT_IMG="x"), "out.fits"), "no image has that HDUNAME")
+    assert_refused(cli("image-oi", request(small, "in.fits", USE_T3="SOME"), "out.fits"), "must be one of")
