@@ -49,12 +49,12 @@ def evaluation_seconds(ymira: Path, data: Path, grid: Grid, transform: str) -> f
     source = Path(os.environ.get("MIRA_SRCDIR") or ymira.resolve().parent.parent / "src") / "mira2.i"
     script = f"""
         include, "{source if source.exists() else source.name}", 1;
-        master = mira_new("{data}", pixelsize={grid.pixel}*MIRA_MAS, dims={grid.rows}, xform="{transform}");
+        master = mira_new("{data.resolve()}", pixelsize={grid.pixel}*MIRA_MAS, dims={grid.rows}, xform="{transform}");
         x = random({grid.rows}, {grid.rows});
         x /= sum(x);
         local gradient;
         best = 1e9;
-        for (round = 0; round < 6; ++round) {{
+        for (k = 0; k < 6; ++k) {{
             before = after = array(double, 3);
             timer, before;
             for (i = 0; i < 20; ++i) cost = mira_cost_and_gradient(master, x*(1 + 1e-9*i), gradient);

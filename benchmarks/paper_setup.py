@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.scenes import dataset_of
-from oirecon.channels import GREY, Channels
+from oirecon.channels import Channels
 from oirecon.config import Config, PriorConfig, SolverConfig
 from oirecon.data import Dataset
 from oirecon.grid import Grid, unit_flux

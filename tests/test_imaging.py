@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import companion_of, simulated_data
+from scipy.signal import detrend
 
 from benchmarks.paper import closing_trial
 from oirecon import load_config, reconstruct
@@ -78,7 +79,7 @@ def test_a_faint_companion_far_outside_the_first_field():
 
 @pytest.mark.parametrize(("gain", "words"), [(0.85, "resolved background"), (1.08, "normalised to V(0)")])
 def test_a_background_or_a_wrong_normalisation_is_found(gain, words):
-    data = simulated_data({"scene.name": "binary", "spectrum.channels": 3})[0]
+    data = simulated_data({"scene.name": "binary", "coverage.kind": "vlti", "spectrum.channels": 3})[0]
     result = reconstruct(scaled(data, v2=gain**2, t3amp=gain**3))
     assert result.sky.components.values[BACKGROUND, FLUX] == pytest.approx(1 - gain, abs=0.02)
     assert any(words in note for note in result.notes)
@@ -129,20 +130,20 @@ def test_differential_phases_recover_a_shift_of_the_photocentre(preset):
     def photocentres(dataset):
         result = reconstruct(dataset, load_config(preset, {"cube.channels": "all"}))
         east = np.array([centroid(plane[None], result.sky.grid)[0] for plane in result.image])
-        return east - east.mean()
+        return detrend(east)  # a drift that is linear in wavelength has been removed from the data
 
-    np.testing.assert_allclose(photocentres(data), shifts, atol=0.06)
+    np.testing.assert_allclose(photocentres(data), detrend(shifts), atol=0.06)
     assert np.abs(photocentres(data.without("diffphi"))).max() < 0.1
 
 
 def test_smearing_recovers_the_flux_of_a_wide_companion():
     grid = Grid.square(256, 0.25)
-    sky = Sky((blob(grid, 0, 0, 1) + 0.2 * blob(grid, 15, 20, 1))[None], grid)
-    data, _ = simulated_data({"coverage.kind": "vlti", "coverage.exposures": 5, "spectrum.smearing": True}, sky)
+    sky = Sky((blob(grid, 0, 0, 0.6) + 0.2 * blob(grid, 15, 20, 0.6))[None], grid)
+    data, _ = simulated_data({"coverage.kind": "vlti", "spectrum": {"smearing": True, "channels": 2}}, sky)
     config = {"priors": {"name": "curvature", "power": 0.5, "weight": 3}}
     plain, smeared = (reconstruct(data, load_config(None, config | {"grid.smearing": on})) for on in (False, True))
-    assert 1 / companion_of(smeared.sky, 8, 3)[1] == pytest.approx(0.2, rel=0.1)
-    assert 1 / companion_of(plain.sky, 8, 3)[1] < 0.18
+    assert 1 / companion_of(smeared.sky, 8, 1.2)[1] == pytest.approx(0.2, rel=0.1)
+    assert 1 / companion_of(plain.sky, 8, 1.2)[1] < 0.18
     assert any("bandwidth smearing" in warning for warning in plain.warnings)
 
 

@@ -84,7 +84,7 @@ def test_warnings(cli, small):
     assert "180 degrees" in warnings("--set", "data.t3phi=false")
     assert "snapping to the grid" in warnings("--set", "grid.sampling=grid")
     assert "snapping" not in warnings(
-        "--set", "grid.sampling=grid", "--set", "grid.oversampling=16", "--size", 48, "--set", "data.error_scale=3"
+        "--set", "grid.sampling=grid", "--set", "grid.oversampling=8", "--size", 48, "--set", "data.error_scale=6"
     )
     assert "poor fit" in warnings("--size", 8, "--pixel-size", "0.1mas")
 

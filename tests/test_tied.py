@@ -110,11 +110,14 @@ def test_gradient_in_the_stars_and_the_background(smearing):
 def test_a_priors_value_does_not_depend_on_the_pixel_size(prior):
     values = []
     for size in (64, 128):
-        image = unit_flux(np.exp(-((Grid.square(size, 32 / size).radius[None] / 3) ** 2)))
+        grid = Grid.square(size, 32 / size)
+        image = unit_flux(np.exp(-((grid.radius[None] / 3) ** 2)))
         scale = Scale(image.shape, size / 32, float((image**2).sum()))
         settings = prior | ({"basis": "db8", "levels": size // 64 + 2} if prior["name"] == "l1" else {})
         built = Recipe(load_config(None, {"priors": [settings]}).priors, scale).build()[0][1]
-        values.append(built((image / scale.brightness) ** built.power)[0])
+        # Wavelet coefficients depend on where the source falls, so several places are averaged.
+        shifted = [np.roll(image, (i * size // 64, j * size // 64), (1, 2)) for i in range(-4, 4) for j in range(-4, 4)]
+        values.append(np.mean([built((x / scale.brightness) ** built.power)[0] for x in shifted]))
     assert values[0] == pytest.approx(values[1], rel=0.2)
 
 

@@ -13,6 +13,7 @@ from oirecon.errors import OireconError
 from oirecon.fidelity.trilinear import TrilinearTerm
 from oirecon.fidelity.triples import Triples
 from oirecon.grid import unit_flux
+from oirecon.imaging.centring import centred_early
 from oirecon.imaging.context import Context
 from oirecon.imaging.journal import Recorder, Row
 from oirecon.imaging.opening import Opening
@@ -126,6 +127,9 @@ def run_bcfb(grey: Problem, problem: Problem, opening: Opening, context: Context
     stages = Stages(grey, config.solver, journal.recorder, journal.rows, journal.listener)
     priors, planes = config.priors or (), len(problem.channels)
     estimate = best_of_starts(stages, opening, context) if opening.is_guess else opening.start
+    if opening.is_guess and not priors and planes == 1:
+        return estimate, [Ingredient(Recipe((), problem.scale_of(estimate.image)))]
+    estimate = centred_early(grey, estimate, config)
     if opening.found:
         estimate = settle(grey, estimate)
     stages = replace(stages, problem=problem)
@@ -143,6 +147,4 @@ def run_bcfb(grey: Problem, problem: Problem, opening: Opening, context: Context
         recipe = choose_recipes(problem, settled, context)[0].recipe
     if planes > 1 and not opening.found and any(prior.name == "l21" for prior in priors):
         estimate = stages.regularise(estimate, replace(recipe, priors=tuple(map(_separately, priors))))
-    if priors or planes > 1 or not opening.is_guess:
-        estimate = stages.regularise(estimate, recipe)
-    return estimate, [Ingredient(recipe)]
+    return stages.regularise(estimate, recipe), [Ingredient(recipe)]

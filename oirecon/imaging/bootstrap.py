@@ -16,8 +16,8 @@ from oirecon.imaging.recipe import Ingredient
 from oirecon.imaging.tied_route import solve_recipe
 from oirecon.imaging.validation import softened
 from oirecon.listener import Listener
-from oirecon.parallel import Executor
 from oirecon.metrics import Aligner, shift_image
+from oirecon.parallel import Executor
 
 _ENOUGH_EXPOSURES = 20
 _VOXELS_AT_ONCE = 2**25

@@ -71,14 +71,17 @@ def choose_grid(config: GridConfig, field: float, resolution: float, planes: int
     return Grid.square(size, pixel)
 
 
-def centred_grid(image: np.ndarray, grid: Grid, may_grow: bool) -> tuple[Grid, np.ndarray]:
-    """Return a grid and its origin: the pixel nearest the photocentre, so that moving there keeps the fit.
-
-    A grid that may not grow moves only as far as it can without losing light.
-    """
+def centred_grid(image: np.ndarray, grid: Grid) -> tuple[Grid, np.ndarray]:
+    """Return a grid that holds all the light, and its origin: the pixel nearest the photocentre."""
     centre = np.rint(centroid(image, grid) / grid.pixel) * grid.pixel
     low, high = light_box(image, grid, 1e-5)
-    if not may_grow:
-        return grid, np.clip(centre, high - [grid.east[0], grid.north[-1]], low - [grid.east[-1], grid.north[0]])
     width = enclose(low - centre, high - centre, anchored=True)[0]
     return Grid.square(max(even_size(width / grid.pixel + 2), grid.rows), grid.pixel), centre
+
+
+def centre_within(image: np.ndarray, grid: Grid, lost: float, margin: float = 0.0) -> np.ndarray:
+    """Return the pixel nearest the photocentre that keeps all but the share ``lost`` clear of the edges."""
+    low, high = light_box(image, grid, lost)
+    least = np.minimum(high + margin - [grid.east[0], grid.north[-1]], 0)
+    most = np.maximum(low - margin - [grid.east[-1], grid.north[0]], 0)
+    return np.rint(np.clip(centroid(image, grid), least, most) / grid.pixel) * grid.pixel

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from oirecon.components import BACKGROUND, DIAMETER, EAST, FIRST_STAR, FLUX, IMAGE, INDEX, NORTH, Components
-from oirecon.config import Config, ModelConfig
+from oirecon.config import ModelConfig
 from oirecon.data import Dataset
 from oirecon.grid import Grid, regrid, unit_flux
+from oirecon.imaging.centring import is_anchored
 from oirecon.imaging.context import Context
 from oirecon.imaging.geometry import choose_grid, field_for_image, field_for_shapes
 from oirecon.imaging.problem import Estimate
@@ -32,11 +33,6 @@ class Opening:
             return self.start
         image = np.random.default_rng([self.seed, 2, number]).random(self.start.image.shape)
         return replace(self.start, image=unit_flux(image))
-
-
-def is_anchored(data: Dataset, config: Config) -> bool:
-    """Tell whether the origin has a meaning, so that the image must not be shifted."""
-    return data.fixes_position or config.grid.smearing or bool(config.model.stars)
 
 
 def initial_components(model: ModelConfig, data: Dataset) -> Components | None:

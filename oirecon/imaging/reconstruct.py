@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from oirecon.channels import Channels, bin_by_count, bin_by_edges, native_channels
-from oirecon.config import Config, CubeConfig, GridConfig
+from oirecon.config import Config, CubeConfig
 from oirecon.data import DIFFERENTIAL_KINDS, Dataset
 from oirecon.errors import OireconError
 from oirecon.grid import Grid
 from oirecon.imaging.assessment import Fit, describe_components, warn_after, warn_before, warn_of_snapping
 from oirecon.imaging.bcfb_route import run_bcfb
 from oirecon.imaging.bootstrap import ErrorMaps, bootstrap
+from oirecon.imaging.centring import final_frame, is_pinned
 from oirecon.imaging.context import Context
-from oirecon.imaging.geometry import centred_grid
 from oirecon.imaging.journal import Row
-from oirecon.imaging.opening import is_anchored, open_reconstruction
+from oirecon.imaging.opening import open_reconstruction
 from oirecon.imaging.problem import Problem
 from oirecon.imaging.tied_route import run_tied
 from oirecon.imaging.vetting import t3amp_objection
@@ -162,11 +162,8 @@ def reconstruct_dataset(data: Dataset, context: Context) -> Result:
     priors = tuple((part.share, part.recipe.describe()) for part in blend)
     journal.note("prior: " + "; ".join(f"{share:.0%} " * (len(priors) > 1) + text for share, text in priors))
 
-    anchored = is_anchored(data, config) or problem.support is not None
-    errors = bootstrap(problem, estimate, blend, anchored, context) if config.bootstrap else None
-    final_grid, centre = grid, np.zeros(2)
-    if config.grid.recentre and not anchored:
-        final_grid, centre = centred_grid(estimate.image, grid, may_grow=not (config.grid.size or config.start.image))
+    errors = bootstrap(problem, estimate, blend, is_pinned(problem, config), context) if config.bootstrap else None
+    final_grid, centre = final_frame(problem, estimate, config)
     moved = estimate.moved(grid, final_grid, centre)
     sky = Sky(moved.image * fluxes, final_grid, channels, moved.components, choice.smearing, data.resolution)
     journal.note(

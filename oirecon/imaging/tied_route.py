@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from oirecon.config import SolverConfig
+from oirecon.imaging.centring import centred_early
 from oirecon.imaging.context import Context
 from oirecon.imaging.journal import Recorder, Row
 from oirecon.imaging.opening import Opening
@@ -78,6 +79,7 @@ def settled_start(grey: Problem, problem: Problem, opening: Opening, context: Co
     results = context.executor.local.map(run, range(opening.count), journal.listener.tick)
     journal.rows += [row for _, rows in results for row in rows]
     best = min((end for end, _ in results), key=lambda end: end.chi2)
+    best = centred_early(grey, best, context.config)
     if len(problem.channels) == 1:
         return best
     return settle_cube(problem, best)

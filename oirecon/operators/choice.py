@@ -6,13 +6,13 @@ import numpy as np
 
 from oirecon.fidelity.frequencies import Frequencies
 from oirecon.grid import Grid
-from oirecon.parallel import Executor
 from oirecon.operators.grouped import PIXELS_PER_GROUP, GroupedSampling
 from oirecon.operators.nufft import NufftSampling
 from oirecon.operators.pruned import PrunedSampling
 from oirecon.operators.sampling import Sampling
 from oirecon.operators.smearing import SmearedSampling, Smearing
 from oirecon.operators.snapped import SnappedSampling
+from oirecon.parallel import Executor
 
 _MOST_PRUNED_POINTS = 150_000  # its matrix takes 400 bytes a point
 

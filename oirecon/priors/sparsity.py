@@ -20,7 +20,9 @@ class Sparsity(NormPrior):
         unit = scale.beam ** (-2 if dictionary.is_identity else -1)
         # Equal channels then cost the same jointly as they do apart.
         unit *= scale.shape[0] ** 0.5 if joint else 1
-        super().__init__(dictionary, 1 if joint else None, unit, _ROUNDING)
+        super().__init__(
+            dictionary, 1 if joint else None, unit, _ROUNDING * (1 if dictionary.is_identity else scale.beam / 3)
+        )
         self._unit = unit
 
     def reweighted(self, values: np.ndarray, completed: int) -> "Sparsity":
