@@ -77,7 +77,7 @@ def test_a_faint_companion_far_outside_the_first_field():
     assert 1 / ratio == pytest.approx(0.015, rel=0.25)
 
 
-@pytest.mark.parametrize(("gain", "words"), [(0.85, "resolved background"), (1.08, "normalised to V(0)")])
+@pytest.mark.parametrize(("gain", "words"), [(0.85, "resolved background holds"), (1.08, "normalised to V(0)")])
 def test_a_background_or_a_wrong_normalisation_is_found(gain, words):
     data = simulated_data({"scene.name": "binary", "coverage.kind": "vlti", "spectrum.channels": 3})[0]
     result = reconstruct(scaled(data, v2=gain**2, t3amp=gain**3))

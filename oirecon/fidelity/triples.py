@@ -53,8 +53,8 @@ class Triples:
         ones = np.ones(frequencies.planes)
         if flux_error is None:
             # Hold the flux as firmly as the data and the priors could pull on it, and offset the priors' pull.
-            weight = np.bincount(frequencies.plane[index[:, 0]], along * amplitude**2, frequencies.planes)
-            weight += 1e4 + 3 * flux_pull
+            of_data = np.bincount(frequencies.plane[index[:, 0]], along * amplitude**2, frequencies.planes)
+            weight = ones * (1e4 + 3 * flux_pull) + of_data
             target = 1 + flux_pull / (3 * weight)
         else:
             weight, target = ones / flux_error**2, ones

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from oirecon.components import Components
+from oirecon.components import BACKGROUND, FLUX, Components
 from oirecon.data import DIFFERENTIAL_KINDS, Dataset
 from oirecon.grid import Grid, unit_flux
 from oirecon.imaging.context import Context
@@ -14,7 +14,8 @@ from oirecon.imaging.journal import Journal, Recorder, Row
 from oirecon.imaging.problem import Estimate, Problem
 from oirecon.imaging.shape_fits import fit_shapes, forgiving, thinned
 from oirecon.imaging.shapes import BODIES, BODY_PARAMETERS, CORE, Shape
-from oirecon.imaging.tied import WeightedPriors, solve_tied
+from oirecon.imaging.tied import WeightedPriors, model_visibilities, solve_tied
+from oirecon.imaging.validation import hidden_masks, softened
 from oirecon.metrics import Aligner
 from oirecon.operators.choice import SamplingChoice
 from oirecon.priors.base import Scale
@@ -23,6 +24,8 @@ from oirecon.priors.variation import Curvature, EdgePreserving
 from oirecon.smoothing import blur
 
 PIXELS_PER_BEAM = 2.0
+GOOD_CHI2 = 1.2
+SIGNIFICANT = 12.0  # a fall in the objective, which is a log likelihood: about 5 sigma
 _MOST_VALUES = 1000  # of each kind
 _MOST_STARTS = 32
 _MOST_RIVALS = 3
@@ -36,6 +39,20 @@ class Found:
     problem: Problem
     estimate: Estimate
     scale: Scale
+
+    @property
+    def fits_background(self) -> bool:
+        return bool(self.estimate.components and self.estimate.components.free[BACKGROUND, FLUX])
+
+    @property
+    def background(self) -> float:
+        return float(self.estimate.components.values[BACKGROUND, FLUX]) if self.estimate.components else 0.0
+
+    def on_field(self, width: float, centre: np.ndarray) -> "Found":
+        old = self.problem.grid
+        grid = Grid.square(even_size(width / old.pixel), old.pixel)
+        estimate = self.estimate.moved(old, grid, np.rint(centre / old.pixel) * old.pixel)
+        return Found(replace(self.problem, grid=grid), estimate, replace(self.scale, shape=(1, *grid.shape)))
 
 
 @dataclass(frozen=True)
@@ -57,6 +74,18 @@ def polish(found: Found, iterations: int = 200) -> Found:
         found.problem, found.estimate, priors, found.scale, iterations, tolerance=5e-4, free_noise=True
     )
     return replace(found, estimate=estimate)
+
+
+def hidden_misfit(found: Found) -> float:
+    """Return how badly a fit without some patches of the u-v plane predicts them."""
+    problem, total = found.problem, 1.0  # equal for all candidates when nothing can be hidden
+    start, priors = softened(problem, found.estimate), general_prior(found.scale)
+    for hidden in hidden_masks(problem):
+        training = problem.term.with_weight(problem.term.weight * ~hidden)
+        end = solve_tied(problem, start, priors, found.scale, 150, term=training, tolerance=1e-3, free_noise=True)
+        squares = problem.term.residuals(model_visibilities(problem, end)[0])[hidden] ** 2
+        total += float(np.sqrt(1 + squares).sum())
+    return total
 
 
 def _descend(problem: Problem, scale: Scale, recorder: Recorder, start: _Start) -> tuple[Estimate, list[Row]]:

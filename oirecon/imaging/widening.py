@@ -4,38 +4,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from oirecon.components import BACKGROUND, FLUX, IMAGE, Components
-from oirecon.grid import Grid, unit_flux
-from oirecon.imaging.geometry import enclose, even_size, field_for_image, light_box
+from oirecon.grid import unit_flux
+from oirecon.imaging.background import instead_of_halo, with_background
+from oirecon.imaging.geometry import enclose, field_for_image, light_box
 from oirecon.imaging.journal import Journal
-from oirecon.imaging.search import Found, general_prior, polish
-from oirecon.imaging.tied import LOWEST_BACKGROUND, model_visibilities, solve_tied
-from oirecon.imaging.validation import hidden_masks, softened
+from oirecon.imaging.search import GOOD_CHI2, SIGNIFICANT, Found, hidden_misfit, polish
+from oirecon.imaging.tied import model_visibilities
 from oirecon.imaging.wide_field import SEARCH_RADIUS, WideField
 
 _MOST_CHANGES = 3
 _GROWTH = 1.5
 _GROWTH_GAIN = 0.03  # for each data point: any added pixels can fit some noise
-_GOOD_CHI2 = 1.2
 _ROOMY_SIZE = 48
 _PROMINENCE = 1.8  # a source stands out from the other peaks; a calibration error raises many alike
 _EDGE_FLUX = 0.004
-_SIGNIFICANT = 12.0  # a fall in the objective, which is a log likelihood: about 5 sigma
 _TRIAL_FLUXES = np.array([0.002, 0.005, 0.012, 0.03, 0.08], np.float32)
-_BACKGROUND_GAIN = 0.7  # it must cut chi-square to this share
 
 
 def edge_flux(image: np.ndarray, parts: int = 10) -> float:
     """Return the share of the flux in the outer 1 / ``parts`` of the field, on any side."""
     rows, columns = (max(n // parts, 1) for n in image.shape[1:])
     return float(1 - image[:, rows:-rows, columns:-columns].sum() / image.sum())
-
-
-def _on_field(found: Found, width: float, centre: np.ndarray) -> Found:
-    old = found.problem.grid
-    grid = Grid.square(even_size(width / old.pixel), old.pixel)
-    estimate = found.estimate.moved(old, grid, np.rint(centre / old.pixel) * old.pixel)
-    return Found(replace(found.problem, grid=grid), estimate, replace(found.scale, shape=(1, *grid.shape)))
 
 
 def _with_light(found: Found, light: np.ndarray, flux: float) -> Found:
@@ -45,7 +34,7 @@ def _with_light(found: Found, light: np.ndarray, flux: float) -> Found:
 
 def _grown(found: Found) -> Found:
     grid = found.problem.grid
-    wider = _on_field(found, _GROWTH * grid.field, np.zeros(2))
+    wider = found.on_field(_GROWTH * grid.field, np.zeros(2))
     halo = 0.5 ** ((3 * wider.problem.grid.radius / wider.problem.grid.field) ** 2)
     return _with_light(wider, halo, 0.02)
 
@@ -61,7 +50,7 @@ def _with_far_companion(found: Found, anchored: bool) -> Found | None:
     points = np.exp(-2j * np.pi * uv @ places.T).astype(model.dtype)
     trials = model[:, None, None] + (points - model[:, None])[:, :, None] * _TRIAL_FLUXES
     costs = (problem.term.residuals(trials.reshape(len(uv), -1)) ** 2).mean(axis=1)
-    if 0.5 * len(problem.data) * np.log(found.estimate.chi2 / costs.min()) < _SIGNIFICANT:
+    if 0.5 * len(problem.data) * np.log(found.estimate.chi2 / costs.min()) < SIGNIFICANT:
         return None
     gains = found.estimate.chi2 - costs.reshape(len(places), -1).min(axis=1)
     if len(places) > 3 and gains.max() < _PROMINENCE * np.median(gains):
@@ -70,23 +59,11 @@ def _with_far_companion(found: Found, anchored: bool) -> Found | None:
     low, high = light_box(found.estimate.image, grid, 1e-4)
     width, centre = enclose(np.minimum(low, place) - 3 * resolution, np.maximum(high, place) + 3 * resolution, anchored)
     centre = np.rint(centre / grid.pixel) * grid.pixel
-    wider = _on_field(found, width, centre)
+    wider = found.on_field(width, centre)
     east, north = place - centre
     distance = np.hypot(wider.problem.grid.east - east, wider.problem.grid.north[:, None] - north)
     point = 0.5 ** np.minimum((2.5 * distance / resolution) ** 2, 100)
     return _with_light(wider, point, float(flux))
-
-
-def _hidden_misfit(found: Found) -> float:
-    """Return how badly a fit without some patches of the u-v plane predicts them."""
-    problem, total = found.problem, 0.0
-    start, priors = softened(problem, found.estimate), general_prior(found.scale)
-    for hidden in hidden_masks(problem):
-        training = problem.term.with_weight(problem.term.weight * ~hidden)
-        end = solve_tied(problem, start, priors, found.scale, 150, term=training, tolerance=1e-3, free_noise=True)
-        squares = problem.term.residuals(model_visibilities(problem, end)[0])[hidden] ** 2
-        total += float(np.sqrt(1 + squares).sum())
-    return total
 
 
 def _trimmed(found: Found, anchored: bool) -> Found:
@@ -95,8 +72,8 @@ def _trimmed(found: Found, anchored: bool) -> Found:
     for lost in (0.02, 0.005):
         width, centre = field_for_image(found.estimate.image, grid, resolution, anchored, lost)
         if width < 0.85 * grid.field:
-            trial = polish(_on_field(found, width, centre))
-            if trial.estimate.objective < found.estimate.objective + 0.5 * _SIGNIFICANT:
+            trial = polish(found.on_field(width, centre))
+            if trial.estimate.objective < found.estimate.objective + 0.5 * SIGNIFICANT:
                 return trial
     return found
 
@@ -105,9 +82,9 @@ def _accepted(found: Found, proposal: Found | None, least_gain: float, must_pred
     if proposal is None:
         return None
     trial = polish(proposal, 300)
-    if found.estimate.objective - trial.estimate.objective < max(_SIGNIFICANT, least_gain * len(found.problem.data)):
+    if found.estimate.objective - trial.estimate.objective < max(SIGNIFICANT, least_gain * len(found.problem.data)):
         return None
-    return None if must_predict and _hidden_misfit(proposal) > 0.95 * _hidden_misfit(found) else trial
+    return None if must_predict and hidden_misfit(proposal) > 0.95 * hidden_misfit(found) else trial
 
 
 def _enlarged(found: Found, anchored: bool) -> tuple[Found, list[str]]:
@@ -127,34 +104,22 @@ def _enlarged(found: Found, anchored: bool) -> tuple[Found, list[str]]:
     return found, notes
 
 
-def _with_background(found: Found) -> Found | None:
-    """Add a resolved background, or a V(0) above 1, if a poor fit gets much better."""
-    if found.estimate.components or found.estimate.chi2 < _GOOD_CHI2:
-        return None
-    values, free = np.zeros((2, 5)), np.zeros((2, 5), bool)
-    values[IMAGE, FLUX], free[BACKGROUND, FLUX] = 1, True
-    components = Components(values, free, float(found.problem.frequencies.wave.mean()))
-    trial = polish(replace(found, estimate=replace(found.estimate, components=components)), 300)
-    fitted = trial.estimate.components
-    # At its bound, a negative background is only a way round positivity.
-    plausible = fitted is not None and fitted.values[BACKGROUND, FLUX] > 0.99 * LOWEST_BACKGROUND
-    significant = trial.estimate.objective < found.estimate.objective - _SIGNIFICANT
-    return trial if plausible and significant and trial.estimate.chi2 < _BACKGROUND_GAIN * found.estimate.chi2 else None
-
-
 def widen(found: Found, anchored: bool, fixed_field: float | None, allow_background: bool, journal: Journal) -> Found:
     """Return the best of a larger field and a background. The image is preferred where both explain the data."""
     wide, notes = (found, []) if fixed_field else _enlarged(found, anchored)
-    if allow_background and (offset := _with_background(found) or (notes and _with_background(wide))):
+    if allow_background and (offset := with_background(found) or (notes and with_background(wide))):
         offset, more = (offset, []) if fixed_field else _enlarged(offset, anchored)
-        if offset.estimate.objective < wide.estimate.objective - _SIGNIFICANT:
+        if offset.estimate.objective < wide.estimate.objective - SIGNIFICANT:
             grown = offset.problem.grid.field > found.problem.grid.field
             wide, notes = offset, more or notes * grown
+    may_shed = not fixed_field and (allow_background or wide.fits_background)
+    if may_shed and (compact := instead_of_halo(wide, anchored, journal)):
+        return compact
     for note in notes:
         journal.note(note)
     if fixed_field:
         return wide
-    cramped = wide.estimate.chi2 > _GOOD_CHI2 and wide.problem.grid.rows < _ROOMY_SIZE
+    cramped = wide.estimate.chi2 > GOOD_CHI2 and wide.problem.grid.rows < _ROOMY_SIZE
     if cramped and (roomy := _accepted(wide, _grown(wide), _GROWTH_GAIN, must_predict=False)):
         journal.note("widened the field for a closer fit; faint light far out may stand for calibration errors")
         return roomy
