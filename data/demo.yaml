@@ -3,4 +3,4 @@ version: 1
 seed: 4
 scene: {name: spiral, size: 64}
 coverage: {kind: vlti, exposures: 4}
-spectrum: {channels: 3}
+spectrum: {wave_min: 1.55um, wave_max: 1.7um, channels: 3}

@@ -68,14 +68,3 @@ class Aligner:
 def blurred_snr(image: Sky, truth: Sky, fwhm: float) -> float:
     """Return the SNR in dB of the channel-averaged image, blurred to ``fwhm`` mas and aligned."""
     return Aligner(truth.planes, truth.grid, fwhm, image.grid.field).snr(image.planes, image.grid)
-
-
-def shift_image(image: np.ndarray, grid: Grid, centre: np.ndarray) -> np.ndarray:
-    """Move the point ``centre`` (east, north) to the origin without blurring.
-
-    The interpolation is band-limited, so it may ring slightly below zero.
-    """
-    rows, columns = (
-        np.sinc((a[:, None] + c - a) / grid.pixel) for a, c in ((grid.north, centre[1]), (grid.east, centre[0]))
-    )
-    return rows @ image @ columns.T

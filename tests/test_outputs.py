@@ -145,3 +145,7 @@ def test_results_of_released_formats_still_open_whole(cli, path):
     assert oirecon.load_config(path).seed == recorded["seed"]
     scores = json.loads(cli("score", path, "--data", RELEASED / "data.oifits", "--json")[1])
     assert scores["chi2_v2"] == pytest.approx(recorded["chi2_v2"], rel=1e-4)
+
+
+def test_a_config_of_the_first_format_keeps_its_meaning():
+    assert oirecon.load_config(RELEASED / "1.yaml", {"bootstrap": 3}) == oirecon.load_config(RELEASED / "1-grey.fits")

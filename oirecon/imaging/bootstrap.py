@@ -7,7 +7,7 @@ import numpy as np
 
 from oirecon.config import SolverConfig
 from oirecon.data import Dataset, Observable
-from oirecon.grid import Grid, regrid
+from oirecon.grid import Grid, regrid, unit_flux
 from oirecon.imaging.bcfb_route import Stages
 from oirecon.imaging.context import Context
 from oirecon.imaging.journal import Recorder
@@ -16,11 +16,12 @@ from oirecon.imaging.recipe import Ingredient
 from oirecon.imaging.tied_route import solve_recipe
 from oirecon.imaging.validation import softened
 from oirecon.listener import Listener
-from oirecon.metrics import Aligner, shift_image
+from oirecon.metrics import Aligner
 from oirecon.parallel import Executor
 
 _ENOUGH_EXPOSURES = 20
 _VOXELS_AT_ONCE = 2**25
+_LOBES = 4
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,17 @@ def _sample(
     if anchored:
         return end
     centre = Aligner(best.image, problem.grid, resolution).match(end.image, problem.grid)[1]
-    return replace(end, image=shift_image(end.image, problem.grid, centre))
+    return replace(end, image=_shifted(end.image, problem.grid, centre))
+
+
+def _shifted(image: np.ndarray, grid: Grid, centre: np.ndarray) -> np.ndarray:
+    """Move the point ``centre`` (east, north) to the origin without blurring.
+
+    A Lanczos kernel acts on the root of the intensity, so that bright peaks do not ring into faint light.
+    """
+    offsets = ((a[:, None] + c - a) / grid.pixel for a, c in ((grid.north, centre[1]), (grid.east, centre[0])))
+    rows, columns = (np.sinc(x) * np.sinc(x / _LOBES) * (np.abs(x) < _LOBES) for x in offsets)
+    return unit_flux((rows @ np.sqrt(image) @ columns.T) ** 2)
 
 
 def bootstrap(problem: Problem, best: Estimate, blend: list[Ingredient], anchored: bool, context: Context) -> ErrorMaps:
