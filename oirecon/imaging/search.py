@@ -137,10 +137,12 @@ def _first_starts(shapes: list[Shape], problem: Problem, centre: np.ndarray) -> 
 def _best_of_rivals(problem: Problem, ends: list[Estimate], simple: np.ndarray, journal: Journal) -> Estimate:
     """Decide among different images that fit about equally, by a prior that also rewards sharp edges."""
     grid, resolution, margin = problem.grid, problem.data.resolution, _AGREEMENT * len(problem.data)
-    ends = sorted(ends, key=lambda end: end.objective)
+    ends, simplest = sorted(ends, key=lambda end: end.objective), Aligner(simple, grid, resolution)
+    ends = [end for end in ends if end.objective <= ends[0].objective + 5 * margin]
+    ends.insert(1, max(ends, key=lambda end: simplest.snr(end.image, grid)))  # it must not be crowded out
     rivals: list[tuple[Estimate, Aligner]] = []
     for end in ends:
-        if len(rivals) == _MOST_RIVALS or end.objective > ends[0].objective + 5 * margin:
+        if len(rivals) == _MOST_RIVALS:
             break
         views = [end.image] if "t3phi" in problem.data else [end.image, end.image[:, ::-1, ::-1]]
         if all(aligner.snr(view, grid) < _SAME_IMAGE_DB for _, aligner in rivals for view in views):
@@ -155,9 +157,8 @@ def _best_of_rivals(problem: Problem, ends: list[Estimate], simple: np.ndarray, 
         finals.append(solve_tied(problem, end, priors, scale, 100, tolerance=3e-4, free_noise=True))
     lowest = min(finals, key=lambda end: end.objective)
     # Calibration errors, which show as a poor fit, make small differences in likelihood meaningless.
-    doubt = _DECISIVE + margin * float(np.clip(lowest.chi2 - 1, 0, 1))
+    doubt = _DECISIVE + 1.5 * margin * float(np.clip(lowest.chi2 - 1, 0, 1))
     tied = [end for end in finals if end.objective < lowest.objective + doubt]
-    simplest = Aligner(simple, grid, resolution)
     best = max(tied, key=lambda end: simplest.snr(end.image, grid))
     chosen = Aligner(best.image, grid, resolution)
     if (likeness := min(chosen.snr(end.image, grid) for end in tied)) < _SAME_IMAGE_DB:
