@@ -19,7 +19,7 @@ from oirecon.simulation.scenes import draw_scene
 from oirecon.simulation.settings import SimulationConfig
 from oirecon.simulation.simulate import simulate
 
-STARTS = 3  # each is repositioned, which does the work of the paper's 15
+STARTS = 15
 TUNING_SEEDS = (100, 101)
 REWEIGHTINGS = {"l1": 0, "weighted l1": 1, "reweighted l1": 2}
 START_COUNTS = (5, 10, 15, 20)

@@ -5,14 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from oirecon.components import BACKGROUND, FLUX, IMAGE, Components
-from oirecon.imaging.geometry import field_for_image
+from oirecon.imaging.geometry import bright_part, field_for_image
 from oirecon.imaging.journal import Journal
 from oirecon.imaging.search import GOOD_CHI2, SIGNIFICANT, Found, hidden_misfit, polish
 from oirecon.imaging.tied import LOWEST_BACKGROUND
-from oirecon.smoothing import blur
 
 _GAIN = 0.7  # a background must cut a poor chi-square to this share
-_FAINT = 0.05  # of the peak
 _LEAST_HALO = 0.03
 _TIE = 0.02
 
@@ -43,8 +41,7 @@ def with_background(found: Found) -> Found | None:
 def instead_of_halo(found: Found, anchored: bool, journal: Journal) -> Found | None:
     """Return the bright part on a small field with a background, if that is better than a halo in a wide field."""
     problem, image = found.problem, found.estimate.image
-    smooth = blur(image, problem.beam)
-    bright = image * (smooth > _FAINT * smooth.max())
+    bright = bright_part(image, problem.beam)
     width, centre = field_for_image(bright, problem.grid, problem.data.resolution, anchored, 0.01)
     halo = 1 - float(bright.sum())
     if halo < _LEAST_HALO or width > 0.85 * problem.grid.field:

@@ -130,12 +130,12 @@ def run_bcfb(grey: Problem, problem: Problem, opening: Opening, context: Context
     if opening.is_guess and not priors and planes == 1:
         return estimate, [Ingredient(Recipe((), problem.scale_of(estimate.image)))]
     estimate = centred_early(grey, estimate, config)
-    if opening.found:
+    if opening.found and not opening.is_settled:
         estimate = settle(grey, estimate)
     stages = replace(stages, problem=problem)
     if planes > 1 and opening.found:
         journal.listener.begin("starting the cube", 1)
-        estimate = settle_cube(problem, estimate)
+        estimate = settle_cube(problem, estimate, priors)
     elif planes > 1:
         estimate = replace(estimate, image=np.repeat(estimate.image, planes, axis=0))
         estimate = stages.run("channels", estimate) if priors else estimate

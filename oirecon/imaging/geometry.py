@@ -7,9 +7,11 @@ from oirecon.data import Dataset
 from oirecon.grid import Grid, centroid
 from oirecon.imaging.shapes import Shape
 from oirecon.limits import check_cube
+from oirecon.smoothing import blur
 
 SMALLEST_FIELD = 12  # resolution elements
 _MARGIN = 2.5
+_FAINT = 0.05  # of the peak
 _COMFORTABLE_SIZE = 72
 _PIXELS_PER_BEAM = (2.5, 4.0)
 
@@ -47,6 +49,12 @@ def light_box(image: np.ndarray, grid: Grid, lost: float) -> tuple[np.ndarray, n
         bounds.append(np.sort(axis[np.minimum(ends, len(axis) - 1)]))
     low, high = np.transpose(bounds)
     return low, high
+
+
+def bright_part(image: np.ndarray, beam: float) -> np.ndarray:
+    """Blank the faint light of an image with ``beam`` pixels to a resolution element."""
+    smooth = blur(image, beam)
+    return image * (smooth > _FAINT * smooth.max())
 
 
 def field_for_image(

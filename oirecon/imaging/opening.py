@@ -4,11 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from oirecon.channels import Channels
 from oirecon.components import BACKGROUND, DIAMETER, EAST, FIRST_STAR, FLUX, IMAGE, INDEX, NORTH, Components
 from oirecon.config import ModelConfig
 from oirecon.data import Dataset
 from oirecon.grid import Grid, regrid, unit_flux
 from oirecon.imaging.centring import is_anchored
+from oirecon.imaging.colour import reconsider
 from oirecon.imaging.context import Context
 from oirecon.imaging.geometry import choose_grid, field_for_image, field_for_shapes
 from oirecon.imaging.problem import Estimate
@@ -27,6 +29,7 @@ class Opening:
     seed: int | None = None
     found: Found | None = None  # the result of the search, if there was one
     is_guess: bool = False  # the start is a plain shape, which does not fit the data
+    is_settled: bool = False  # the start is the mean of a cube, which a grey fit would only spoil
 
     def start_number(self, number: int) -> Estimate:
         if self.seed is None:
@@ -56,8 +59,9 @@ def initial_components(model: ModelConfig, data: Dataset) -> Components | None:
     return Components(values, free, model.reference_wave or float(wave.min() + wave.max()) / 2)
 
 
-def open_reconstruction(data: Dataset, planes: int, context: Context) -> Opening:
-    config = context.config
+def open_reconstruction(data: Dataset, whole: Dataset, channels: Channels, context: Context) -> Opening:
+    """``data`` is the part of the ``whole`` that one grey image should fit."""
+    config, planes = context.config, len(channels)
     components = initial_components(config.model, data)
     if config.start.image:
         given = context.images[config.start.image].grid
@@ -65,7 +69,7 @@ def open_reconstruction(data: Dataset, planes: int, context: Context) -> Opening
         grid = given if as_given else choose_grid(config.grid, given.field, data.resolution, planes)
         return Opening(grid, Estimate(unit_flux(context.image_on(config.start.image, grid)), components))
     if config.start.kind == "auto":
-        return _from_search(data, planes, components, context)
+        return _from_search(data, whole, channels, components, context)
 
     needs_fit = not (config.grid.size and config.grid.pixel_size) or config.start.kind in ("gaussian", "disc")
     shapes = fit_shapes(data) if needs_fit else []
@@ -83,17 +87,20 @@ def open_reconstruction(data: Dataset, planes: int, context: Context) -> Opening
     return Opening(grid, Estimate(image, components), is_guess=True)
 
 
-def _from_search(data: Dataset, planes: int, components: Components | None, context: Context) -> Opening:
+def _from_search(
+    data: Dataset, whole: Dataset, channels: Channels, components: Components | None, context: Context
+) -> Opening:
     config, journal = context.config, context.journal
     anchored = is_anchored(data, config)
     fixed = config.grid.size * config.grid.pixel_size if config.grid.size and config.grid.pixel_size else None
-    found = search(data, fixed, SamplingChoice(smearing=config.grid.smearing), components, anchored, context)
+    found, simple = search(data, fixed, SamplingChoice(smearing=config.grid.smearing), components, anchored, context)
     found = widen(found, anchored, fixed, config.model.background is None, journal)
-    coarse = found.problem.grid
-    field, centre = field_for_image(found.estimate.image, coarse, data.resolution, anchored)
-    grid = choose_grid(config.grid, field, data.resolution, planes)
-    if (lost := 1 - regrid(found.estimate.image, coarse, grid, centre).sum()) > 0.02:
+    best = reconsider(found, simple, whole, channels, anchored, context) if len(channels) > 1 else found
+    coarse = best.problem.grid
+    field, centre = field_for_image(best.estimate.image, coarse, data.resolution, anchored)
+    grid = choose_grid(config.grid, field, data.resolution, len(channels))
+    if (lost := 1 - regrid(best.estimate.image, coarse, grid, centre).sum()) > 0.02:
         journal.warn(
             f"the {grid.field:.3g} mas field leaves out {lost:.0%} of the flux; it needs about {field:.3g} mas"
         )
-    return Opening(grid, found.estimate.moved(coarse, grid, centre), found=found)
+    return Opening(grid, best.estimate.moved(coarse, grid, centre), found=found, is_settled=best is not found)

@@ -147,7 +147,7 @@ def reconstruct_dataset(data: Dataset, context: Context) -> Result:
     warn_before(data, len(channels) > 1, journal)
 
     central = _central_band(data) if len(channels) > 1 else data
-    opening = open_reconstruction(central, len(channels), context)
+    opening = open_reconstruction(central, data, channels, context)
     if config.data.t3amp is None and (objection := t3amp_objection(central, opening)):
         journal.note(f"left out T3AMP: {objection}; data.t3amp: true keeps it")
         data, central = data.without("t3amp"), central.without("t3amp")

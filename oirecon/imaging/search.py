@@ -7,6 +7,7 @@ import numpy as np
 
 from oirecon.components import BACKGROUND, FLUX, Components
 from oirecon.data import DIFFERENTIAL_KINDS, Dataset
+from oirecon.fidelity.tied import TiedTerm
 from oirecon.grid import Grid, unit_flux
 from oirecon.imaging.context import Context
 from oirecon.imaging.geometry import even_size, field_for_shapes
@@ -88,10 +89,15 @@ def hidden_misfit(found: Found) -> float:
     return total
 
 
+def lenient_term(problem: Problem) -> TiedTerm:
+    """Return the soft term with errors so wide that a phase which is 180 degrees off can still turn."""
+    loose = forgiving(problem.data)
+    return problem.soft_term.with_weight(np.concatenate([loose[kind].error for kind in problem.soft_term.slices]) ** -2)
+
+
 def _descend(problem: Problem, scale: Scale, recorder: Recorder, start: _Start) -> tuple[Estimate, list[Row]]:
     soft, estimate = problem.soft_term, start.estimate
-    loose = forgiving(problem.data)
-    lenient = np.concatenate([loose[kind].error for kind in soft.slices]) ** -2
+    lenient = lenient_term(problem).weight
     length = soft.gather("longest_leg")
     shares = (0.15, 0.3, 0.5, 0.75, 1.0) if start.gradual else (1.0,)
     smooth: WeightedPriors = [(1.0, Smoothness(problem.scale_of(estimate.image), 0.25))]
@@ -176,8 +182,11 @@ def search(
     components: Components | None,
     anchored: bool,
     context: Context,
-) -> Found:
-    """Start from parametric fits, then from disturbed versions of them and of the best so far, until ends agree."""
+) -> tuple[Found, Found]:
+    """Return the best image, and the simple model as an image.
+
+    Starts come from parametric fits, then from disturbed versions of them and of the best so far, until ends agree.
+    """
     resolution, journal = data.resolution, context.journal
     data = thinned(data.without("t3amp") if "v2" in data else data, _MOST_VALUES)
     data = data.without(*DIFFERENTIAL_KINDS) if set(data.observables) - set(DIFFERENTIAL_KINDS) else data
@@ -214,4 +223,5 @@ def search(
     if agreeing < 2:
         journal.warn("the search did not find its best fit twice, so a better one may exist; try another --seed")
     best = _best_of_rivals(problem, ends, first[0][0], journal)
-    return polish(Found(problem, best, problem.scale_of(best.image)))
+    found = polish(Found(problem, best, problem.scale_of(best.image)))
+    return found, replace(found, estimate=Estimate(first[0][0], components))

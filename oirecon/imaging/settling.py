@@ -1,13 +1,16 @@
-"""A first fit with a general prior and a free noise level, whose chi-square tells how far to trust the errors."""
+"""A first fit with a general prior, whose chi-square tells how far to trust the errors."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from oirecon.channels import Channels
+from oirecon.config import PriorConfig
 from oirecon.imaging.problem import Estimate, Problem
 from oirecon.imaging.recipe import Recipe, candidate_priors
-from oirecon.imaging.search import general_prior
+from oirecon.imaging.search import general_prior, lenient_term
 from oirecon.imaging.tied import solve_tied
 
 FEW_PLANES = 10
@@ -15,28 +18,49 @@ _LEAST_NOISE = 0.05
 _USUAL_CHI2 = 0.9  # where a regularised fit ends when the error bars are right
 
 
-def settle(problem: Problem, start: Estimate, soft_first: bool = False, iterations: int = 250) -> Estimate:
-    scale = problem.scale_of(start.image)
+def settle(
+    problem: Problem, start: Estimate, soft_first: bool = False, iterations: int = 250, joint: bool = True
+) -> Estimate:
+    """Unless ``joint``, the planes of a cube know nothing of each other."""
+    scale, is_cube = problem.scale_of(start.image), len(problem.channels) > 1
     priors = general_prior(scale)
-    if len(problem.channels) > 1:
+    if is_cube and joint:
         priors = Recipe(candidate_priors(True, 1.0)[0], scale, factor=0.1).build()
-    for term in [problem.soft_term] * soft_first + [problem.term]:
-        start = solve_tied(problem, start, priors, scale, iterations, term=term, tolerance=5e-4, free_noise=True)
+    elif is_cube:  # each plane has only a share of the data
+        priors = [(weight / len(problem.channels), prior) for weight, prior in priors]
+    terms = [problem.soft_term] * soft_first + [problem.term]
+    for term in [lenient_term(problem), *terms] if is_cube and soft_first else terms:
+        # In a cube, a free noise level would take strong colour for noise.
+        start = solve_tied(problem, start, priors, scale, iterations, term=term, tolerance=5e-4, free_noise=not is_cube)
     return start
 
 
-def settle_cube(problem: Problem, grey: Estimate) -> Estimate:
-    """Start every plane from one grey image, which keeps them registered. Many planes go through a few bins."""
+def settle_cube(problem: Problem, grey: Estimate, priors: Sequence[PriorConfig] | None = None) -> Estimate:
+    """Start every plane from one grey image, which keeps them registered. Many planes go through a few bins.
+
+    The planes are fitted jointly only if the ``priors`` to come will also join them.
+    """
     channels, count = problem.channels, len(problem.channels)
+    joint = priors is None or any(prior.name in ("l21", "spectral") for prior in priors)
+    run = partial(settle, problem, soft_first=True, joint=joint)
     if count <= 2 * FEW_PLANES:
-        return settle(problem, replace(grey, image=np.repeat(grey.image, count, axis=0)), soft_first=True)
+        return run(replace(grey, image=np.repeat(grey.image, count, axis=0)))
     groups = np.array_split(channels.wave, FEW_PLANES)
     bins = Channels.nearest(np.array([group.mean() for group in groups]), np.array([np.ptp(group) for group in groups]))
-    coarse = settle_cube(replace(problem, channels=bins), grey)
+    coarse = settle_cube(replace(problem, channels=bins), grey, priors)
     shares = np.array([np.interp(channels.wave, bins.wave, unit) for unit in np.eye(FEW_PLANES)])
-    return settle(
-        problem, replace(coarse, image=np.tensordot(shares.T, coarse.image, 1)), soft_first=True, iterations=60
-    )
+    return run(replace(coarse, image=np.tensordot(shares.T, coarse.image, 1)), iterations=60)
+
+
+def few_planes(problem: Problem) -> tuple[Problem, np.ndarray]:
+    """Return the problem on at most ten evenly spread planes, and the numbers of those."""
+    channels = problem.channels
+    if len(channels) <= FEW_PLANES:
+        return problem, np.arange(len(channels))
+    kept = np.rint(np.linspace(0, len(channels) - 1, FEW_PLANES)).astype(int)
+    data = problem.data.where(lambda o: np.isin(channels.assign(o.wave), kept))
+    few = Channels(channels.wave[kept], channels.band[kept], channels.cuts[kept[:-1]])
+    return replace(problem, data=data, channels=few), kept
 
 
 def noise_level(estimate: Estimate) -> float:

@@ -62,6 +62,8 @@ def _solve_relaxing(
 
 def _from_start(problem: Problem, opening: Opening, recorder: Recorder, number: int) -> tuple[Estimate, list[Row]]:
     start = opening.start_number(number)
+    if opening.is_settled:
+        return start, []
     if opening.found is None:
         start = softened(problem, start) if opening.is_guess else start
         start = settle(problem, start, soft_first=True)
@@ -82,7 +84,7 @@ def settled_start(grey: Problem, problem: Problem, opening: Opening, context: Co
     best = centred_early(grey, best, context.config)
     if len(problem.channels) == 1:
         return best
-    return settle_cube(problem, best)
+    return settle_cube(problem, best, context.config.priors)
 
 
 def run_tied(grey: Problem, problem: Problem, opening: Opening, context: Context) -> tuple[Estimate, list[Ingredient]]:

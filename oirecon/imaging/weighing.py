@@ -2,15 +2,12 @@
 
 from dataclasses import replace
 
-import numpy as np
-
-from oirecon.channels import Channels
 from oirecon.grid import Grid
 from oirecon.imaging.context import Context
 from oirecon.imaging.geometry import even_size
 from oirecon.imaging.problem import Estimate, Problem
 from oirecon.imaging.recipe import Ingredient, Recipe, candidate_priors
-from oirecon.imaging.settling import FEW_PLANES, noise_level
+from oirecon.imaging.settling import FEW_PLANES, few_planes, noise_level
 from oirecon.imaging.shape_fits import thinned
 from oirecon.imaging.validation import cross_validate
 
@@ -26,7 +23,8 @@ def choose_recipes(problem: Problem, settled: Estimate, context: Context) -> lis
     if not final.is_tunable:
         return [Ingredient(final)]
     if is_cube:
-        small, start = _few_planes(problem, settled)
+        small, kept = few_planes(problem)
+        start = replace(settled, image=settled.image[kept])
     else:
         small, start = replace(problem, data=thinned(problem.data, _MOST_VALUES)), settled
     highest = 4
@@ -37,16 +35,6 @@ def choose_recipes(problem: Problem, settled: Estimate, context: Context) -> lis
     blend = cross_validate(small, start, families, context.executor.local, context.journal, highest)
     blend = [Ingredient(replace(part.recipe, scale=final.scale), part.share) for part in blend]
     return blend if given is None and len(problem.channels) <= FEW_PLANES else [Ingredient(blend[0].recipe)]
-
-
-def _few_planes(problem: Problem, estimate: Estimate) -> tuple[Problem, Estimate]:
-    channels = problem.channels
-    if len(channels) <= FEW_PLANES:
-        return problem, estimate
-    kept = np.rint(np.linspace(0, len(channels) - 1, FEW_PLANES)).astype(int)
-    data = problem.data.where(lambda o: np.isin(channels.assign(o.wave), kept))
-    few = Channels(channels.wave[kept], channels.band[kept], channels.cuts[kept[:-1]])
-    return replace(problem, data=data, channels=few), replace(estimate, image=estimate.image[kept])
 
 
 def _coarser(problem: Problem, estimate: Estimate) -> tuple[Problem, Estimate]:
