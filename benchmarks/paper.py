@@ -35,7 +35,7 @@ def grey_tuning(image, coverage, u_b, seed):
     return {
         (name, weight): trial.snr(trial.regularised(start, name="l1", basis="db8", weight=weight, reweightings=rounds))
         for name, rounds in REWEIGHTINGS.items()
-        for weight in (4, 15, 60)
+        for weight in (15, 60, 240)
     }
 
 
@@ -71,13 +71,25 @@ def power_only_trial(image, seed):
     return end, [np.fft.ifft2(spectrum * np.fft.fft2(v / np.linalg.norm(v))).real.max() for v in views]
 
 
-def cube_trial(image, cells, weights, seed):
+def cube_tuning(cells, image):
+    """Return the best weight of l2,1. That of l1 hardly matters: in the pixel basis its norm is the flux."""
+    trial = Trial.cube(image, cells, 0.1, TUNING_SEEDS[0])
+    apart = trial.regularised(trial.positivity(STARTS), name="l1", weight=3)
+    return max((100, 300, 1000, 3000), key=lambda w: trial.snr(trial.regularised(apart, name="l21", weight=w)))
+
+
+def cube_trial(image, cells, weight, quick, seed):
+    """Return pairs of l1 and l2,1 cubes, with their SNRs. l2,1 starts from l1, and so has had more sweeps."""
     trial = Trial.cube(image, cells, 0.1, seed)
+    l1, l21 = partial(trial.regularised, name="l1", weight=3), partial(trial.regularised, name="l21", weight=weight)
     start = trial.positivity(STARTS)
-    apart = {("l1", w): trial.regularised(start, name="l1", weight=w) for w in weights["l1"]}
-    best = max(apart.values(), key=trial.snr)
-    joint = {("l21", w): trial.regularised(best, name="l21", weight=w) for w in weights["l21"]}
-    return {key: (trial.snr(end), end) for key, end in (apart | joint).items()}
+    pairs = {"stopping at a change of 1e-2": (apart := l1(start), l21(apart))}
+    if not quick:
+        apart = l1(start, tolerance=0)
+        joint = l21(apart, tolerance=0)
+        pairs["50 sweeps in each stage"] = apart, joint
+        pairs["the same, with 50 more for l1"] = l1(apart, tolerance=0), joint
+    return {name: [(trial.snr(end), end) for end in pair] for name, pair in pairs.items()}
 
 
 def closing_trial(seed):
@@ -165,23 +177,21 @@ def power_spectra_alone(image, seeds, executor, out: Path) -> None:
     save_images(out / "power-only.png", shown)
 
 
-def cubes(scenes: dict, cells, seeds, executor, out: Path) -> None:
-    trials = {"l1": (3, 100), "l21": (300, 1000, 3000)}
-    tuning = executor.map(partial(_tune_cube, cells, trials), list(scenes.values()))
-    rows = []
-    for (name, image), weights in zip(scenes.items(), tuning, strict=True):
-        results = executor.map(partial(cube_trial, image, cells, {k: (w,) for k, w in weights.items()}), seeds)
-        snrs = np.array([[snr for snr, _ in result.values()] for result in results]).T
-        rows.append([f"{name}, weights {weights}", *map(spread, snrs), spread(snrs[1] - snrs[0])])
-        shown = {f"{k[0]}, channel {c + 1}": end.image[c] for k, (_, end) in results[0].items() for c in (0, 7)}
+def cubes(scenes: dict, cells, seeds, quick: bool, executor, out: Path) -> None:
+    def row(scene, way, snrs):
+        return [scene, way, *map(spread, snrs.T), spread(snrs[:, 1] - snrs[:, 0])]
+
+    weights, rows = executor.map(partial(cube_tuning, cells), list(scenes.values())), []
+    for (name, image), weight in zip(scenes.items(), weights, strict=True):
+        results = executor.map(partial(cube_trial, image, cells, weight, quick), seeds)
+        for way in results[0]:
+            rows.append(row(f"{name}, weight {weight}", way, np.array([[s for s, _ in r[way]] for r in results])))
+        ends = zip(("l1", "l2,1"), results[0][way], strict=True)
+        shown = {f"{prior}, channel {c + 1}": end.image[c] for prior, (_, end) in ends for c in (0, 7)}
         save_images(out / f"cube-{name}.png", {"truth, channel 1": image[0], **shown})
-    snrs = np.array([list(result.values()) for result in executor.map(closing_trial, seeds)]).T
-    rows.append(["closing triangles, l21.yaml", *map(spread, snrs), spread(snrs[1] - snrs[0])])
-    print_table("Mean SNR in dB of 8 channels", ["scene", "l1", "l2,1", "gain"], rows)
-
-
-def _tune_cube(cells, trials, image):
-    return best_weights([{key: snr for key, (snr, _) in cube_trial(image, cells, trials, TUNING_SEEDS[0]).items()}])
+    closing = np.array([list(result.values()) for result in executor.map(closing_trial, seeds)])
+    rows.append(row("closing triangles", "l21.yaml", closing))
+    print_table("Mean SNR in dB of 8 channels", ["scene", "run", "l1", "l2,1", "gain"], rows)
 
 
 def main() -> None:
@@ -200,7 +210,7 @@ def main() -> None:
     coverages["realistic"] = cells, (0.05, 0.2, 0.5)
     scenes = {"LkHa" if args.image else "ring": image, "discs": draw_scene("discs", SIZE, np.random.default_rng(0))}
     print(f"The realistic coverage fills {len(cells)} cells")
-    cubes(dict(list(scenes.items())[keep]), cells, seeds, executor, args.out)
+    cubes(dict(list(scenes.items())[keep]), cells, seeds, args.quick, executor, args.out)
     regularisers(image, {k: (c, r[ratios]) for k, (c, r) in coverages.items()}, seeds, executor, args.out)
     number_of_starts(image, [(0.05, 0.1), (0.2, 0.05), (0.2, 0.3)][keep], seeds, executor, args.out)
     power_spectra_alone(image, seeds, executor, args.out)

@@ -30,6 +30,7 @@ ISNR = 30.0
 WAVES = np.linspace(1.95e-6, 1.97e-6, 8)
 SPECTRAL_SPREAD = 1.0
 POSITIVITY_T_MAX = 20  # the paper gives t_max only for its l1 stages
+TOLERANCE = 1e-2  # the paper's stopping rule
 LONGEST_CELL = 16  # where the longest real baseline lands, of 32 cells
 
 
@@ -89,12 +90,11 @@ class Trial:
         truth = Sky(planes, GRID, Channels.nearest(WAVES, np.gradient(WAVES)))
         return Trial(truth, paper_data(truth, cells, u_b, random), seed)
 
-    def stages(self, context: Context, inner_iterations: int) -> Stages:
+    def stages(self, context: Context, inner_iterations: int, tolerance: float = TOLERANCE) -> Stages:
         solver = SolverConfig(
             name="bcfb",
             max_iterations=50,
-            # The change of a whole cube is small while its channels are still drawing together.
-            tolerance=1e-2 if len(self.truth.planes) == 1 else 3e-3,
+            tolerance=tolerance,
             inner_iterations=inner_iterations,
             accelerate=False,
             relinearise=False,
@@ -111,16 +111,16 @@ class Trial:
         data = self.data.where(lambda o: self.truth.channels.assign(o.wave) == index)
         return Trial(Sky(self.truth.planes[[index]], GRID), data, 1000 * (self.seed + 1) + index)
 
-    def positivity(self, starts: int, reposition: bool = True) -> Estimate:
+    def positivity(self, starts: int) -> Estimate:
         """Return the best of random starts. The channels of a cube are solved apart, each from its own starts."""
         if len(self.truth.planes) > 1:
-            planes = [self.channel(i).positivity(starts, reposition).image for i in range(len(self.truth.planes))]
+            planes = [self.channel(i).positivity(starts).image for i in range(len(self.truth.planes))]
             return Estimate(np.concatenate(planes))
-        context = Context(Config(start={"reposition": reposition}))
+        context = Context(Config())
         return best_of_starts(self.stages(context, POSITIVITY_T_MAX), self.random_starts(starts), context)
 
-    def regularised(self, start: Estimate, t_max: int = 200, **prior) -> Estimate:
-        stages = self.stages(Context(Config()), t_max)
+    def regularised(self, start: Estimate, t_max: int = 200, tolerance: float = TOLERANCE, **prior) -> Estimate:
+        stages = self.stages(Context(Config()), t_max, tolerance)
         return stages.regularise(start, Recipe((PriorConfig(**prior),), stages.problem.scale_of(start.image)))
 
     def snr(self, estimate: Estimate) -> float:
