@@ -54,7 +54,7 @@ def _solve_relaxing(
         if end.chi2 <= 1:
             break
         lighter, more = solve_recipe(problem, end, solver, recorder, (number, recipe.times(1 / 3)))
-        if lighter.chi2 > end.chi2 * (0.98 - _FREEDOM_PER_STEP / len(problem.data)):
+        if lighter.chi2 > end.chi2 * (0.985 - _FREEDOM_PER_STEP / len(problem.data)):
             break
         end, rows, recipe = lighter, rows + more, recipe.times(1 / 3)
     return end, rows, recipe
