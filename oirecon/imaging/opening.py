@@ -14,11 +14,14 @@ from oirecon.imaging.colour import reconsider
 from oirecon.imaging.context import Context
 from oirecon.imaging.geometry import choose_grid, field_for_image, field_for_shapes
 from oirecon.imaging.problem import Estimate
-from oirecon.imaging.search import Found, search
+from oirecon.imaging.search import GOOD_CHI2, Found, search
 from oirecon.imaging.shape_fits import fit_shapes
 from oirecon.imaging.shapes import Shape
 from oirecon.imaging.widening import widen
 from oirecon.operators.choice import SamplingChoice
+
+_ROOMY_FIELD, _MORE_ROOM = 20, 4  # resolution elements
+_STRAY_LIGHT = 0.05
 
 
 @dataclass(frozen=True)
@@ -98,9 +101,14 @@ def _from_search(
     best = reconsider(found, simple, whole, channels, anchored, context) if len(channels) > 1 else found
     coarse = best.problem.grid
     field, centre = field_for_image(best.estimate.image, coarse, data.resolution, anchored)
-    grid = choose_grid(config.grid, field, data.resolution, len(channels))
+    # Calibration errors that find no room in the outskirts end up on the object.
+    is_cramped = best.estimate.chi2 > GOOD_CHI2 and field < _ROOMY_FIELD * data.resolution
+    grid = choose_grid(config.grid, field + is_cramped * _MORE_ROOM * data.resolution, data.resolution, len(channels))
     if (lost := 1 - regrid(best.estimate.image, coarse, grid, centre).sum()) > 0.02:
         journal.warn(
             f"the {grid.field:.3g} mas field leaves out {lost:.0%} of the flux; it needs about {field:.3g} mas"
         )
-    return Opening(grid, best.estimate.moved(coarse, grid, centre), found=found, is_settled=best is not found)
+    start = best.estimate.moved(coarse, grid, centre)
+    if is_cramped:  # empty pixels have no gradient
+        start = replace(start, image=unit_flux(start.image + _STRAY_LIGHT / start.image.size))
+    return Opening(grid, start, found=found, is_settled=best is not found)
