@@ -102,13 +102,15 @@ def _from_search(
     coarse = best.problem.grid
     field, centre = field_for_image(best.estimate.image, coarse, data.resolution, anchored)
     # Calibration errors that find no room in the outskirts end up on the object.
-    is_cramped = best.estimate.chi2 > GOOD_CHI2 and field < _ROOMY_FIELD * data.resolution
+    is_cramped = not fixed and best.estimate.chi2 > GOOD_CHI2 and field < _ROOMY_FIELD * data.resolution
     grid = choose_grid(config.grid, field + is_cramped * _MORE_ROOM * data.resolution, data.resolution, len(channels))
     if (lost := 1 - regrid(best.estimate.image, coarse, grid, centre).sum()) > 0.02:
         journal.warn(
             f"the {grid.field:.3g} mas field leaves out {lost:.0%} of the flux; it needs about {field:.3g} mas"
         )
     start = best.estimate.moved(coarse, grid, centre)
-    if is_cramped:  # empty pixels have no gradient
+    if is_cramped:
+        journal.note("added room for a closer fit; faint light far out may stand for calibration errors")
+        # Empty pixels have no gradient.
         start = replace(start, image=unit_flux(start.image + _STRAY_LIGHT / start.image.size))
     return Opening(grid, start, found=found, is_settled=best is not found)
