@@ -75,6 +75,13 @@ def test_reweighted_l1_on_the_2008_binary(image):
     assert ratio == pytest.approx(8.9, rel=0.25)
 
 
+def test_a_cube_of_250_channels(image, public, judge):
+    name = "contest/contest-2016-obj1"
+    assert image(name, "--config", "l21.yaml", "--channels", "all")["shape"][0] == 250
+    scores = judge("a.fits", public / f"{name}.oifits")
+    assert max(scores["chi2_v2"], scores["chi2_t3phi"]) <= 2
+
+
 def test_no_settings_beat_tuned_mira(image, public, judge):
     gains = []
     for name, theirs in MIRA_BEST_DB.items():

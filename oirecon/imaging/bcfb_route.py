@@ -21,13 +21,14 @@ from oirecon.imaging.position import best_shift
 from oirecon.imaging.problem import Estimate, Problem
 from oirecon.imaging.recipe import Ingredient, Recipe
 from oirecon.imaging.settling import settle, settle_cube
-from oirecon.imaging.tied import WeightedPriors
-from oirecon.imaging.weighing import choose_recipes
+from oirecon.imaging.tied import WeightedPriors, model_visibilities
+from oirecon.imaging.weighing import choose_recipes, solve_relaxing
 from oirecon.listener import Listener
 from oirecon.solvers.bcfb import Settings, sweeps
 
 _DEFAULT_SWEEPS = 50
 _DEFAULT_TOLERANCE = 1e-3
+_GOOD_CHI2 = 1.4  # sweeps are costly, so only a clearly poor fit gets a lighter weight
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,9 @@ class Stages:
         self.rows.extend(trace.rows)
         if sweep.mean.sum(axis=(1, 2)).min() < 1e-3:
             raise OireconError("the prior emptied the image; lower its weight, or leave solver.flux_error at auto")
-        return replace(end, distances=tuple(float(np.linalg.norm(a - b)) for a, b in combinations(sweep.images, 2)))
+        chi2 = float(np.mean(problem.term.residuals(model_visibilities(problem, end)[0]) ** 2))
+        distances = tuple(float(np.linalg.norm(a - b)) for a, b in combinations(sweep.images, 2))
+        return replace(end, chi2=chi2, distances=distances)
 
     def regularise(self, start: Estimate, recipe: Recipe) -> Estimate:
         """Run the recipe: once, or once for each reweighting."""
@@ -147,4 +150,5 @@ def run_bcfb(grey: Problem, problem: Problem, opening: Opening, context: Context
         recipe = choose_recipes(problem, settled, context)[0].recipe
     if planes > 1 and not opening.found and any(prior.name == "l21" for prior in priors):
         estimate = stages.regularise(estimate, replace(recipe, priors=tuple(map(_separately, priors))))
-    return stages.regularise(estimate, recipe), [Ingredient(recipe)]
+    estimate, recipe = solve_relaxing(stages.regularise, estimate, recipe, len(problem.data), _GOOD_CHI2)
+    return estimate, [Ingredient(recipe)]

@@ -15,12 +15,10 @@ from oirecon.imaging.recipe import Ingredient, Recipe
 from oirecon.imaging.settling import settle, settle_cube
 from oirecon.imaging.tied import solve_tied
 from oirecon.imaging.validation import softened
-from oirecon.imaging.weighing import choose_recipes
+from oirecon.imaging.weighing import choose_recipes, solve_relaxing
 
 _DEFAULT_ITERATIONS = 700
 _DEFAULT_TOLERANCE = 2e-5
-_MOST_RELAXATIONS = 3
-_FREEDOM_PER_STEP = 40  # about how many more noise values a three times lighter prior can fit
 
 
 def solve_recipe(
@@ -44,19 +42,15 @@ def solve_recipe(
 def _solve_relaxing(
     problem: Problem, start: Estimate, solver: SolverConfig, recorder: Recorder, task: tuple[int, Recipe]
 ) -> tuple[Estimate, list[Row], Recipe]:
-    """Solve, then lower an automatic weight while a poor fit gains more than fitting noise would explain.
-
-    Calibration errors make hidden baselines hard to predict, which leads cross-validation to heavy weights.
-    """
     number, recipe = task
-    end, rows = solve_recipe(problem, start, solver, recorder, task)
-    for _ in range(_MOST_RELAXATIONS if recipe.is_tunable else 0):
-        if end.chi2 <= 1:
-            break
-        lighter, more = solve_recipe(problem, end, solver, recorder, (number, recipe.times(1 / 3)))
-        if lighter.chi2 > end.chi2 * (0.985 - _FREEDOM_PER_STEP / len(problem.data)):
-            break
-        end, rows, recipe = lighter, rows + more, recipe.times(1 / 3)
+    rows: list[Row] = []
+
+    def solve(start: Estimate, recipe: Recipe) -> Estimate:
+        end, more = solve_recipe(problem, start, solver, recorder, (number, recipe))
+        rows.extend(more)
+        return end
+
+    end, recipe = solve_relaxing(solve, start, recipe, len(problem.data))
     return end, rows, recipe
 
 

@@ -1,5 +1,6 @@
 """Resolving `priors: auto` into a blend of priors, and `weight: auto` into a number."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from oirecon.grid import Grid
@@ -13,6 +14,8 @@ from oirecon.imaging.validation import cross_validate
 
 _COARSE_BEAM = 2.5
 _MOST_VALUES = 2000  # of each kind
+_MOST_RELAXATIONS = 3
+_FREEDOM_PER_STEP = 40  # about how many more noise values a three times lighter prior can fit
 
 
 def choose_recipes(problem: Problem, settled: Estimate, context: Context) -> list[Ingredient]:
@@ -35,6 +38,24 @@ def choose_recipes(problem: Problem, settled: Estimate, context: Context) -> lis
     blend = cross_validate(small, start, families, context.executor.local, context.journal, highest)
     blend = [Ingredient(replace(part.recipe, scale=final.scale), part.share) for part in blend]
     return blend if given is None and len(problem.channels) <= FEW_PLANES else [Ingredient(blend[0].recipe)]
+
+
+def solve_relaxing(
+    solve: Callable[[Estimate, Recipe], Estimate], start: Estimate, recipe: Recipe, count: int, good_chi2: float = 1.0
+) -> tuple[Estimate, Recipe]:
+    """Solve, then lower an automatic weight while a poor fit of ``count`` values gains more than noise would explain.
+
+    Calibration errors make hidden baselines hard to predict, which leads cross-validation to heavy weights.
+    """
+    end = solve(start, recipe)
+    for _ in range(_MOST_RELAXATIONS if recipe.is_tunable else 0):
+        if end.chi2 <= good_chi2:
+            break
+        lighter = solve(end, recipe.times(1 / 3))
+        if lighter.chi2 > end.chi2 * (0.985 - _FREEDOM_PER_STEP / count):
+            break
+        end, recipe = lighter, recipe.times(1 / 3)
+    return end, recipe
 
 
 def _coarser(problem: Problem, estimate: Estimate) -> tuple[Problem, Estimate]:

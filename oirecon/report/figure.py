@@ -176,6 +176,6 @@ def _write_account(axes: Axes, result: Result) -> None:
     choices = [note for note in result.notes if not note.startswith("left out")]
     top = 1.0
     for texts, colour in ((result.warnings, _MODEL), (choices, "0.2")):
-        lines = [line for text in texts for line in textwrap.wrap(text, 66, subsequent_indent="   ")][:12]
+        lines = [line for text in texts for line in textwrap.wrap(text, 62, subsequent_indent="   ")][:12]
         axes.text(-0.08, top, "\n".join(lines), color=colour, va="top", size=8.5)
         top -= 0.042 * len(lines) + 0.03 * bool(lines)
