@@ -84,6 +84,6 @@ def candidate_priors(cube: bool, noise: float) -> list[tuple[PriorConfig, ...]]:
     return [
         (PriorConfig(name="smooth", power=0.25),),
         (curvature,),
-        (edge,),
+        (edge.model_copy(update={"threshold": 0.01}),),
         (edge.model_copy(update={"power": 0.25}),),
     ]

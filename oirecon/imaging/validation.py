@@ -22,8 +22,10 @@ _FOLDS, _PATCHES_PER_FOLD = 3, 6
 _RATIO = 3.0  # between one weight and the next
 _MOST_EXTENSIONS = 3
 _FEWEST_HIDDEN = 5
-_TEMPERATURE = 5.0  # hidden values are far from independent, so their likelihood is flattened
+_TEMPERATURE = 12.0  # hidden values are far from independent, so their likelihood is flattened
 _SMALLEST_SHARE = 0.08
+# Log odds before the data. Hidden baselines say little about edges, and stars mostly have sharp ones.
+_ODDS = {"edge": 1.0, "smooth": -1.0}
 
 
 def hidden_masks(problem: Problem) -> list[np.ndarray]:
@@ -91,6 +93,7 @@ def cross_validate(
         evidence = -(scores / scores.min() - 1) * sum(mask.sum() for mask in masks) / (2 * _TEMPERATURE)
         # Where the hidden data cannot tell, a weight far from the usual one should not win by chance.
         evidence -= np.array([max(abs(step) - 1, 0) ** 2 for _, step in tried])
+        evidence += np.array([_ODDS.get(families[f].priors[0].name, 0) for f, _ in tried])
         family, step = list(tried)[evidence.argmax()]
         paths = [
             [(family, beyond)] for beyond in (step + 1, step - 1) if (family, beyond) not in tried and beyond <= highest
