@@ -109,6 +109,9 @@ def _from_search(
             f"the {grid.field:.3g} mas field leaves out {lost:.0%} of the flux; it needs about {field:.3g} mas"
         )
     start = best.estimate.moved(coarse, grid, centre)
+    if start.components and best.background < 0:
+        # Left free, a V(0) above 1 would drift upwards together with a flat pedestal in the image.
+        start = replace(start, components=replace(start.components, free=np.zeros_like(start.components.free)))
     if is_cramped:
         journal.note("added room for a closer fit; faint light far out may stand for calibration errors")
         # Empty pixels have no gradient.
