@@ -5,6 +5,7 @@ from helpers import direct_transform
 
 from oirecon.grid import Grid, centroid, regrid
 from oirecon.operators import differences, grouped
+from oirecon.operators.choice import SamplingChoice
 from oirecon.operators.nufft import NufftSampling, ToeplitzNormal
 from oirecon.operators.pruned import PrunedSampling
 from oirecon.operators.smearing import SmearedSampling, Smearing
@@ -119,3 +120,14 @@ def test_regridding_keeps_flux_and_photocentre(new):
     moved = regrid(image, old, new, (0.2, -0.1))
     assert moved.sum() == pytest.approx(image.sum())
     np.testing.assert_allclose(centroid(moved, new), centroid(image, old) - [0.2, -0.1], atol=0.01)
+
+
+@pytest.mark.parametrize("size", [400, 1024])
+def test_the_sampling_chosen_for_very_many_points_is_accurate(size):
+    grid, uv = Grid.square(size, 0.1), np.random.default_rng(0).uniform(-2, 2, (160_000, 2))
+    sampling = SamplingChoice()._exact(grid, uv, np.zeros(len(uv), int), 1)
+    image = np.zeros(sampling.shape)
+    image[0, 50, 70] = 1
+    expected = np.exp(-2j * np.pi * uv @ [grid.east[70], grid.north[50]])
+    np.testing.assert_allclose(sampling.forward(image), expected, atol=3e-4)
+    assert sampling.adjoint(expected)[0, 50, 70] == pytest.approx(len(uv), rel=3e-4)

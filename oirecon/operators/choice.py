@@ -15,6 +15,7 @@ from oirecon.operators.snapped import SnappedSampling
 from oirecon.parallel import Executor
 
 _MOST_PRUNED_POINTS = 150_000  # its matrix takes 400 bytes a point
+_LARGEST_SINGLE = 400  # on more pixels, single precision cannot place a frequency accurately enough
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class SamplingChoice:
 
     def _exact(self, grid: Grid, uv: np.ndarray, plane: np.ndarray, planes: int) -> Sampling:
         if len(uv) > _MOST_PRUNED_POINTS:
-            return NufftSampling(grid, uv, plane, planes, 1e-5)
+            return NufftSampling(grid, uv, plane, planes, 5e-5, single=max(grid.shape) <= _LARGEST_SINGLE)
         if planes * grid.rows * grid.columns > 2 * PIXELS_PER_GROUP and planes > 1:
             return GroupedSampling(grid, uv, plane, planes, self.executor)
         return PrunedSampling(grid, uv, plane, planes)

@@ -1,4 +1,4 @@
-"""Exact sampling by finufft, in double precision, at any size."""
+"""Exact sampling by finufft, at any size."""
 
 import finufft
 import numpy as np
@@ -9,23 +9,28 @@ from oirecon.operators.sampling import ImageMap, Sampling
 
 
 class NufftSampling(Sampling):
-    def __init__(self, grid: Grid, uv: np.ndarray, plane: np.ndarray, planes: int, accuracy: float = 1e-9) -> None:
+    def __init__(
+        self, grid: Grid, uv: np.ndarray, plane: np.ndarray, planes: int, accuracy: float = 1e-9, single: bool = False
+    ) -> None:
         super().__init__(grid, uv, plane, planes)
-        self._accuracy = accuracy
-        self._angles = [2 * np.pi * ((f + 0.5) % 1 - 0.5) for f in grid.cycles_per_pixel(uv)]
+        self._accuracy, self.real = accuracy, np.float32 if single else np.float64
+        self._complex = np.result_type(self.real, np.complex64)
+        self._angles = [(2 * np.pi * ((f + 0.5) % 1 - 0.5)).astype(self.real) for f in grid.cycles_per_pixel(uv)]
         self._bounds = np.searchsorted(plane, np.arange(planes + 1))
         self._plans: dict[int, tuple[finufft.Plan, int]] = {}
 
     def forward(self, image: np.ndarray) -> np.ndarray:
-        values = np.empty(len(self.uv), complex)
+        values = np.empty(len(self.uv), self._complex)
         for index, part in self._parts():
-            values[part] = self._plan(2, index, part).execute(image[index].astype(complex, order="C"))
+            values[part] = self._plan(2, index, part).execute(image[index].astype(self._complex, order="C"))
         return values
 
     def adjoint(self, values: np.ndarray) -> np.ndarray:
-        image = np.zeros(self.shape)
+        image = np.zeros(self.shape, self.real)
         for index, part in self._parts():
-            image[index] = self._plan(1, index, part).execute(values[part].astype(complex)).real
+            image[index] = (
+                self._plan(1, index, part).execute(values[part].astype(self._complex, order="C", copy=False)).real
+            )
         return image
 
     def _parts(self) -> list[tuple[int, slice]]:
@@ -36,7 +41,8 @@ class NufftSampling(Sampling):
         """Keep one plan for each direction, and move it to other points only when the plane changes."""
         if kind not in self._plans:
             sign = 1 if kind == 1 else -1
-            self._plans[kind] = finufft.Plan(kind, self.grid.shape, eps=self._accuracy, isign=sign, nthreads=1), -1
+            options = {"eps": self._accuracy, "isign": sign, "dtype": self._complex.name, "nthreads": 1}
+            self._plans[kind] = finufft.Plan(kind, self.grid.shape, **options), -1
         plan, current = self._plans[kind]
         if current != index:
             plan.setpts(*(angle[part] for angle in self._angles))
