@@ -86,11 +86,11 @@ def against_literal(image_path: Path | None) -> None:
         return Estimate(unit_flux(np.mean(images, axis=0).reshape(1, *GRID.shape)), objective=objective)
 
     stages = trial.stages(context, 200)
-    hurried = replace(stages, solver=stages.solver.model_copy(update={"accelerate": True, "inner_iterations": 12}))
+    hurried = replace(stages, solver=stages.solver.model_copy(update={"accelerate": True, "inner_iterations": 20}))
     ways = {
         "literal, with FFTs, t_max 200": lambda: min(map(literal_start, range(15)), key=lambda end: end.objective),
         "ours, the same iterates": lambda: best_of_starts(stages, opening, context),
-        "ours, with momentum, t_max 12": lambda: best_of_starts(hurried, opening, context),
+        "ours, with momentum, t_max 20": lambda: best_of_starts(hurried, opening, context),
     }
     rows = []
     for name, solve in ways.items():
