@@ -65,7 +65,7 @@ def starts_trial(image, task):
 
 def power_only_trial(image, seed):
     """Return the image, and its best correlation with the truth and with the truth turned by 180 degrees."""
-    end = Trial.grey(image, 0.05, 0, seed).positivity(STARTS).image[0]
+    end = Trial.grey(image, 0.05, 0, seed).positivity(STARTS, t_max=200).image[0]
     spectrum = np.fft.fft2(end / np.linalg.norm(end)).conj()
     views = image[0], image[0, ::-1, ::-1]
     return end, [np.fft.ifft2(spectrum * np.fft.fft2(v / np.linalg.norm(v))).real.max() for v in views]

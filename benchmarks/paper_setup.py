@@ -111,13 +111,13 @@ class Trial:
         data = self.data.where(lambda o: self.truth.channels.assign(o.wave) == index)
         return Trial(Sky(self.truth.planes[[index]], GRID), data, 1000 * (self.seed + 1) + index)
 
-    def positivity(self, starts: int) -> Estimate:
+    def positivity(self, starts: int, t_max: int = POSITIVITY_T_MAX) -> Estimate:
         """Return the best of random starts. The channels of a cube are solved apart, each from its own starts."""
         if len(self.truth.planes) > 1:
-            planes = [self.channel(i).positivity(starts).image for i in range(len(self.truth.planes))]
+            planes = [self.channel(i).positivity(starts, t_max).image for i in range(len(self.truth.planes))]
             return Estimate(np.concatenate(planes))
         context = Context(Config())
-        return best_of_starts(self.stages(context, POSITIVITY_T_MAX), self.random_starts(starts), context)
+        return best_of_starts(self.stages(context, t_max), self.random_starts(starts), context)
 
     def regularised(self, start: Estimate, t_max: int = 200, tolerance: float = TOLERANCE, **prior) -> Estimate:
         stages = self.stages(Context(Config()), t_max, tolerance)

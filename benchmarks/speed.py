@@ -102,9 +102,13 @@ def against_literal(image_path: Path | None) -> None:
 
 
 def two_cores(folder: Path) -> None:
-    flags = ["--config", "positivity.yaml", "--set", "start.kind=random", "--set", "start.count=30", "--size", "64"]
-    one, two = (oirecon("reconstruct", DEMO, "-o", folder / "cores.fits", *flags, "--jobs", n).wall for n in (1, 2))
-    print(f"\n30 random starts, whole command: {one:.1f} s on one core, {two:.1f} s on two: {one / two:.2f} times")
+    rows = []
+    for starts in (30, 150):
+        flags = ["--config", "positivity.yaml", "--set", "start.kind=random", "--set", f"start.count={starts}"]
+        command = ["reconstruct", DEMO, "-o", folder / "cores.fits", "--size", 64, *flags]
+        one, two = (oirecon(*command, "--jobs", n).wall for n in (1, 2))
+        rows.append([starts, one, two, f"{one / two:.2f}"])
+    print_table("Two cores, whole command", ["random starts", "one core (s)", "two cores (s)", "speed-up"], rows)
 
 
 def scaling(folder: Path) -> None:
