@@ -87,7 +87,8 @@ def test_links(page):
         linked = page.parent / target if target else page
         assert linked.exists(), target
         if anchor:
-            assert anchor in [h.lower().replace(" ", "-") for h in re.findall(r"(?m)^#+ (.*)", linked.read_text())]
+            headings = re.findall(r"(?m)^#+ (.*)", linked.read_text())
+            assert anchor in [heading.lower().replace(" ", "-").replace("`", "") for heading in headings]
 
 
 def test_the_stated_limits_are_the_real_ones():

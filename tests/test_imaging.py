@@ -157,4 +157,5 @@ def test_bootstrap_errors_follow_the_noise():
         assert result.errors.significance.flat[result.image.argmax()] > 5
         return np.linalg.norm(result.errors.deviation)
 
-    assert maps(4) > 1.3 * maps(1)
+    # Far less than in proportion: under one weight, precise data leave finer detail free to vary.
+    assert maps(16) > 1.8 * maps(1)

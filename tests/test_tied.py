@@ -33,6 +33,7 @@ PRIORS = [{"name": name} for name in PRIOR_OPTIONS] + [
 @pytest.fixture(autouse=True)
 def double_precision(monkeypatch):
     monkeypatch.setattr(choice, "_MOST_PRUNED_POINTS", 0)
+    monkeypatch.setattr(choice, "_LARGEST_SINGLE", 0)
 
 
 def test_the_cost_is_half_the_chi_square_by_its_definition():
