@@ -186,7 +186,8 @@ def cubes(scenes: dict, cells, seeds, quick: bool, executor, out: Path) -> None:
         results = executor.map(partial(cube_trial, image, cells, weight, quick), seeds)
         for way in results[0]:
             rows.append(row(f"{name}, weight {weight}", way, np.array([[s for s, _ in r[way]] for r in results])))
-        ends = zip(("l1", "l2,1"), results[0][way], strict=True)
+        *_, most_converged = results[0].values()
+        ends = zip(("l1", "l2,1"), most_converged, strict=True)
         shown = {f"{prior}, channel {c + 1}": end.image[c] for prior, (_, end) in ends for c in (0, 7)}
         save_images(out / f"cube-{name}.png", {"truth, channel 1": image[0], **shown})
     closing = np.array([list(result.values()) for result in executor.map(closing_trial, seeds)])

@@ -21,7 +21,7 @@ from oirecon.imaging.position import best_shift
 from oirecon.imaging.problem import Estimate, Problem
 from oirecon.imaging.recipe import Ingredient, Recipe
 from oirecon.imaging.settling import settle, settle_cube
-from oirecon.imaging.tied import WeightedPriors, model_visibilities
+from oirecon.imaging.tied import WeightedPriors, model_residuals
 from oirecon.imaging.weighing import choose_recipes, solve_relaxing
 from oirecon.listener import Listener
 from oirecon.solvers.bcfb import Settings, sweeps
@@ -76,7 +76,7 @@ class Stages:
         self.rows.extend(trace.rows)
         if sweep.mean.sum(axis=(1, 2)).min() < 1e-3:
             raise OireconError("the prior emptied the image; lower its weight, or leave solver.flux_error at auto")
-        chi2 = float(np.mean(problem.term.residuals(model_visibilities(problem, end)[0]) ** 2))
+        chi2 = float(np.mean(model_residuals(problem, end) ** 2))
         distances = tuple(float(np.linalg.norm(a - b)) for a, b in combinations(sweep.images, 2))
         return replace(end, chi2=chi2, distances=distances)
 

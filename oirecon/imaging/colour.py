@@ -6,8 +6,6 @@ The search then mimics colour with stray light, or ends in the wrong place. A cu
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from oirecon.channels import Channels
 from oirecon.data import DIFFERENTIAL_KINDS, Dataset
 from oirecon.grid import unit_flux
@@ -15,7 +13,7 @@ from oirecon.imaging.context import Context
 from oirecon.imaging.geometry import bright_part, field_for_image
 from oirecon.imaging.problem import Estimate
 from oirecon.imaging.search import GOOD_CHI2, Found
-from oirecon.imaging.settling import few_planes, settle
+from oirecon.imaging.settling import few_planes, settle_cube
 from oirecon.imaging.shape_fits import thinned
 from oirecon.imaging.validation import softened
 
@@ -25,9 +23,7 @@ _MOST_VALUES = 2000  # of each kind
 def _as_cube(data: Dataset, channels: Channels, found: Found) -> Estimate:
     problem = few_planes(replace(found.problem, data=data, channels=channels))[0]
     problem = replace(problem, data=thinned(problem.data, _MOST_VALUES))
-    start = softened(found.problem, found.estimate)
-    start = replace(start, image=np.repeat(start.image, len(problem.channels), axis=0))
-    return settle(problem, start, soft_first=True)
+    return settle_cube(problem, softened(found.problem, found.estimate))
 
 
 def reconsider(

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from oirecon.imaging.problem import Estimate, Problem
-from oirecon.imaging.tied import model_visibilities
+from oirecon.imaging.tied import model_residuals
 from oirecon.listener import Listener
 from oirecon.metrics import blurred_snr
 from oirecon.sky import Sky
@@ -38,13 +38,12 @@ class Trace:
     previous: np.ndarray | None = None
 
     def add(self, iteration: int, objective: float, estimate: Estimate, change: float | None = None) -> None:
-        term = self.problem.term
-        squares = term.residuals(model_visibilities(self.problem, estimate)[0]) ** 2
+        squares = model_residuals(self.problem, estimate) ** 2
         if change is None and self.previous is not None:
             change = float(np.linalg.norm(estimate.image - self.previous) / np.linalg.norm(estimate.image))
         self.previous = estimate.image
         row: Row = {"stage": self.stage, "start": self.start, "iteration": iteration, "objective": float(objective)}
-        row |= {f"chi2_{kind}": float(squares[part].mean()) for kind, part in term.slices.items()}
+        row |= {f"chi2_{kind}": float(squares[part].mean()) for kind, part in self.problem.term.slices.items()}
         row |= {"relative_change": "" if change is None else change, "seconds": time.time() - self.recorder.started}
         if self.recorder.truth:
             row["snr_db"] = blurred_snr(self.problem.sky(estimate), self.recorder.truth, self.problem.data.resolution)

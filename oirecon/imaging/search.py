@@ -15,7 +15,7 @@ from oirecon.imaging.journal import Journal, Recorder, Row
 from oirecon.imaging.problem import Estimate, Problem
 from oirecon.imaging.shape_fits import fit_shapes, forgiving, thinned
 from oirecon.imaging.shapes import BODIES, BODY_PARAMETERS, CORE, Shape
-from oirecon.imaging.tied import WeightedPriors, model_visibilities, solve_tied
+from oirecon.imaging.tied import WeightedPriors, model_residuals, solve_tied
 from oirecon.imaging.validation import hidden_masks, softened
 from oirecon.metrics import Aligner
 from oirecon.operators.choice import SamplingChoice
@@ -84,7 +84,7 @@ def hidden_misfit(found: Found) -> float:
     for hidden in hidden_masks(problem):
         training = problem.term.with_weight(problem.term.weight * ~hidden)
         end = solve_tied(problem, start, priors, found.scale, 150, term=training, tolerance=1e-3, free_noise=True)
-        squares = problem.term.residuals(model_visibilities(problem, end)[0])[hidden] ** 2
+        squares = model_residuals(problem, end)[hidden] ** 2
         total += float(np.sqrt(1 + squares).sum())
     return total
 

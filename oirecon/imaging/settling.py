@@ -28,8 +28,10 @@ def settle(
         priors = Recipe(candidate_priors(True, 1.0)[0], scale, factor=0.1).build()
     elif is_cube:  # each plane has only a share of the data
         priors = [(weight / len(problem.channels), prior) for weight, prior in priors]
-    terms = [problem.soft_term] * soft_first + [problem.term]
-    for term in [lenient_term(problem), *terms] if is_cube and soft_first else terms:
+    terms = [problem.soft_term, problem.term] if soft_first else [problem.term]
+    if is_cube and soft_first:
+        terms.insert(0, lenient_term(problem))
+    for term in terms:
         # In a cube, a free noise level would take strong colour for noise.
         start = solve_tied(problem, start, priors, scale, iterations, term=term, tolerance=5e-4, free_noise=not is_cube)
     return start

@@ -153,6 +153,11 @@ def model_visibilities(
     return (smearing.average(total) if smearing else total).astype(of_image.dtype), pull_back
 
 
+def model_residuals(problem: Problem, estimate: Estimate) -> np.ndarray:
+    """Return the misfit of every value over its error, in the order of the data term."""
+    return problem.term.residuals(model_visibilities(problem, estimate)[0])
+
+
 def solve_tied(
     problem: Problem,
     start: Estimate,

@@ -13,7 +13,7 @@ from oirecon.grid import unit_flux
 from oirecon.imaging.journal import Journal
 from oirecon.imaging.problem import Estimate, Problem
 from oirecon.imaging.recipe import Ingredient, Recipe
-from oirecon.imaging.tied import model_visibilities, solve_tied
+from oirecon.imaging.tied import model_residuals, solve_tied
 from oirecon.parallel import Executor
 from oirecon.smoothing import blur
 
@@ -57,7 +57,7 @@ def _hidden_residuals(problem: Problem, start: Estimate, task: tuple[list[Recipe
         start = solve_tied(
             problem, start, recipe.build(), recipe.scale, 120 if number else 220, term=training, tolerance=tolerance
         )
-        residuals.append(problem.term.residuals(model_visibilities(problem, start)[0])[hidden])
+        residuals.append(model_residuals(problem, start)[hidden])
     return residuals
 
 

@@ -9,7 +9,7 @@ from oirecon.imaging.opening import Opening
 from oirecon.imaging.problem import Problem
 from oirecon.imaging.settling import settle
 from oirecon.imaging.shape_fits import thinned
-from oirecon.imaging.tied import model_visibilities
+from oirecon.imaging.tied import model_residuals
 from oirecon.imaging.validation import softened
 
 _MOST_VALUES = 1000
@@ -29,7 +29,7 @@ def t3amp_objection(data: Dataset, opening: Opening) -> str:
         before = settle(problem, softened(problem, opening.start_number(0)), soft_first=True)
     problem = replace(problem, data=data)
     after = settle(problem, before, soft_first=True, iterations=150)
-    squares = problem.term.residuals(model_visibilities(problem, after)[0]) ** 2
+    squares = model_residuals(problem, after) ** 2
     own = problem.term.slices["t3amp"]
     amplitudes, rest = squares[own].mean(), np.delete(squares, own).mean()
     # With few data, any new constraint raises the chi-square of the rest a little.
