@@ -9,12 +9,12 @@ from pathlib import Path
 from astropy.io import fits
 
 from benchmarks.common import measure, one_thread
-from oirecon.grid import Grid
+from oirecon.core.grid import Grid
+from oirecon.core.observation import Target
+from oirecon.core.sky import Sky
 from oirecon.io.fits_file import encode
 from oirecon.io.images import image_hdus, read_image
-from oirecon.metrics import blurred_snr
-from oirecon.sky import Sky
-from oirecon.tables import Target
+from oirecon.operators.alignment import blurred_snr
 
 SIZE = 72
 _DOCUMENTED = (3e3, 5e-5)

@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 from benchmarks.common import print_table
 from benchmarks.paper_setup import POSITIVITY_T_MAX, SIZE, Trial, load_image, realistic_cells
 from oirecon import load_config, reconstruct
+from oirecon.core.executor import Executor, available_cores
 from oirecon.imaging.context import Context
 from oirecon.io.config_file import load_settings
-from oirecon.parallel import Executor, available_cores
 from oirecon.pipeline.score import score
-from oirecon.selection import select
+from oirecon.selection.values import select
 from oirecon.simulation.scenes import draw_scene
 from oirecon.simulation.settings import SimulationConfig
 from oirecon.simulation.simulate import simulate

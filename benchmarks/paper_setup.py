@@ -6,23 +6,25 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.scenes import dataset_of
-from oirecon.channels import Channels
-from oirecon.config import Config, PriorConfig, SolverConfig
-from oirecon.data import Dataset
-from oirecon.grid import Grid, unit_flux
-from oirecon.imaging.bcfb_route import Stages, best_of_starts
+from oirecon.core.channels import Channels
+from oirecon.core.dataset import Dataset
+from oirecon.core.grid import Grid, unit_flux
+from oirecon.core.sky import Sky
+from oirecon.imaging.choice.recipe import Recipe
 from oirecon.imaging.context import Context
-from oirecon.imaging.opening import Opening
-from oirecon.imaging.problem import Estimate, Problem
-from oirecon.imaging.recipe import Recipe
+from oirecon.imaging.routes.bcfb import Stages, best_of_starts
+from oirecon.imaging.search.start import Opening
 from oirecon.io.images import read_image
 from oirecon.io.oifits_reader import read_oifits
-from oirecon.metrics import plain_snr
-from oirecon.operators.choice import SamplingChoice
+from oirecon.operators.alignment import plain_snr
+from oirecon.operators.fourier.choice import SamplingChoice
+from oirecon.settings.config import Config
+from oirecon.settings.priors import PriorConfig
+from oirecon.settings.solver import SolverConfig
 from oirecon.simulation.coverage import SITES, earth_rotation, gaussian_cells, on_cells, random_triples
 from oirecon.simulation.observe import add_isnr_noise, observe
 from oirecon.simulation.scenes import draw_scene, power_law_cube
-from oirecon.sky import Sky
+from oirecon.solvers.problem import Estimate, Problem
 
 SIZE = 64
 GRID = Grid.square(SIZE, 0.4)

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from oirecon.config import DataConfig
-from oirecon.selection import select
+from oirecon.core.observation import Observation
+from oirecon.core.sky import Sky
+from oirecon.core.units import RAD_PER_MAS
+from oirecon.selection.values import select
+from oirecon.settings.data import DataConfig
 from oirecon.simulation.coverage import SITES, earth_rotation
 from oirecon.simulation.observe import ErrorModel, add_noise, observe
 from oirecon.simulation.scenes import SCENES, draw_scene, scene_grid
-from oirecon.sky import Sky
-from oirecon.tables import Observation
-from oirecon.units import RAD_PER_MAS
 
 # Site, declination, hour angles and number of channels.
 COVERAGES = {

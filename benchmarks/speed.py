@@ -16,12 +16,12 @@ from benchmarks import literal, mira
 from benchmarks.common import cases_with_truth, oirecon, print_table
 from benchmarks.paper_setup import GRID, Trial, load_image
 from oirecon import load_config, load_data, read_image
-from oirecon.grid import Grid, unit_flux
-from oirecon.imaging.bcfb_route import best_of_starts
+from oirecon.core.grid import Grid, unit_flux
 from oirecon.imaging.context import Context
-from oirecon.imaging.problem import Estimate, Problem
-from oirecon.imaging.search import general_prior
-from oirecon.imaging.tied import solve_tied
+from oirecon.imaging.routes.bcfb import best_of_starts
+from oirecon.imaging.search.starts import general_prior
+from oirecon.solvers.problem import Estimate, Problem
+from oirecon.solvers.tied import solve_tied
 
 DEMO = Path(__file__).parent.parent / "data" / "demo.oifits"
 # The fields, in mas, on which single evaluations are compared.

@@ -6,7 +6,7 @@ The names in ``__all__`` are the public API; every submodule is internal.
 from importlib import import_module
 from typing import Any
 
-from oirecon.errors import OireconError
+from oirecon.core.errors import OireconError
 
 __version__ = "0.1.0"
 __all__ = ["OireconError", "load_config", "load_data", "read_image", "reconstruct", "write_result"]

@@ -4,11 +4,11 @@ from pathlib import Path
 import numpy as np
 from astropy.io import fits
 
-from oirecon.config import DataConfig
+from oirecon.core.listener import Listener
 from oirecon.io.config_file import load_settings
-from oirecon.listener import Listener
 from oirecon.pipeline.simulate import simulate_files
-from oirecon.selection import select
+from oirecon.selection.values import select
+from oirecon.settings.data import DataConfig
 from oirecon.simulation.settings import SimulationConfig
 from oirecon.simulation.simulate import simulate
 

@@ -1,4 +1,8 @@
-"""The command line. Commands import what they need only when they run, so that help is instant."""
+"""The command line, one thin file to a command.
+
+Takes arguments. Gives printed text and an exit status. Commands import what they need only when they run, so that
+help is instant.
+"""
 
 import os
 import signal
@@ -15,7 +19,7 @@ from oirecon.cli.info import info
 from oirecon.cli.reconstruct import reconstruct
 from oirecon.cli.score import score
 from oirecon.cli.simulate import simulate
-from oirecon.errors import ConfigError, one_line, printable
+from oirecon.core.errors import ConfigError, one_line, printable
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 

@@ -6,7 +6,7 @@ import click
 
 from oirecon.cli import options
 from oirecon.cli.console import Console
-from oirecon.errors import OireconError
+from oirecon.core.errors import OireconError
 
 
 @click.command()

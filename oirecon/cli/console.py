@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Self
 
 import click
 
-from oirecon.errors import printable
-from oirecon.listener import Listener
+from oirecon.core.errors import printable
+from oirecon.core.listener import Listener
 
 if TYPE_CHECKING:
     from rich.progress import Progress

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 if TYPE_CHECKING:
-    from oirecon.config import Config
-    from oirecon.parallel import Executor
+    from oirecon.core.executor import Executor
+    from oirecon.settings.config import Config
 
 Decorator = Callable[[Callable], Callable]
 
@@ -76,8 +76,8 @@ def overrides(assignments: Sequence[str], flags: Mapping[str, Any], keys: Mappin
 
 
 def reconstruction_config(flags: Mapping[str, Any]) -> "Config":
-    from oirecon.config import Config
     from oirecon.io.config_file import load_settings
+    from oirecon.settings.config import Config
 
     changes = overrides(flags.get("assignments", ()), flags, _RECONSTRUCTION_KEYS)
     changes += [("cube.edges", ())] if flags.get("channels") else []
@@ -85,6 +85,6 @@ def reconstruction_config(flags: Mapping[str, Any]) -> "Config":
 
 
 def executor(jobs: int | None, scheduler: str | None = None) -> "Executor":
-    from oirecon.parallel import Executor, available_cores
+    from oirecon.core.executor import Executor, available_cores
 
     return Executor(jobs or available_cores(), scheduler)

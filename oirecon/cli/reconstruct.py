@@ -26,14 +26,14 @@ def reconstruct(
     """
     config = options.reconstruction_config(flags)
 
+    from oirecon.core.observation import stem_of
     from oirecon.io.atomic import check_writable, write_files
     from oirecon.io.images import read_image
     from oirecon.pipeline.inputs import image_paths, read_observations
     from oirecon.pipeline.outputs import encode_model, encode_outputs, output_paths
     from oirecon.pipeline.run import run
     from oirecon.report.summary import summarise
-    from oirecon.selection import select
-    from oirecon.tables import stem_of
+    from oirecon.selection.values import select
 
     log, figure, image = paths = output_paths(output or Path(f"{stem_of(Path(files[0]))}.recon.fits"))
     inputs = [*files, *image_paths(config), *filter(None, [truth])]

@@ -23,11 +23,11 @@ def score(
         raise click.UsageError("give --data, --truth or both")
     config = options.reconstruction_config(flags)
 
+    from oirecon.core.units import ANGLE_UNITS, parse_quantity
     from oirecon.io.images import read_image
     from oirecon.pipeline.inputs import read_observations
     from oirecon.pipeline.score import score as compute
-    from oirecon.selection import select
-    from oirecon.units import ANGLE_UNITS, parse_quantity
+    from oirecon.selection.values import select
 
     try:
         fwhm = parse_quantity(resolution, ANGLE_UNITS) if resolution else None

@@ -27,11 +27,11 @@ _KEYS = {
 @options.together(options.names, options.overwrite, options.quiet)
 def simulate(output: Path, **flags: Any) -> None:
     """Write simulated OIFITS data, and their truth as OUT-truth.fits."""
+    from oirecon.core.observation import stem_of
     from oirecon.io.atomic import check_writable, write_files
     from oirecon.io.config_file import load_settings
     from oirecon.pipeline.simulate import simulate_files
     from oirecon.simulation.settings import SimulationConfig
-    from oirecon.tables import stem_of
 
     config = load_settings(SimulationConfig, flags["config"], options.overrides(flags["assignments"], flags, _KEYS))
     truth = output.parent / f"{stem_of(output)}-truth.fits"

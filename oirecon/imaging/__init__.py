@@ -1,1 +1,4 @@
-"""From a dataset to an image: geometry, starts, weights, and the solvers joined to them."""
+"""One reconstruction; ``reconstruct`` lists its stages.
+
+Takes a dataset and settings. Gives a ``Result``. Reads and writes no file.
+"""

@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from oirecon.config import Config
-from oirecon.errors import OireconError
-from oirecon.grid import Grid, regrid
+from oirecon.core.errors import OireconError
+from oirecon.core.executor import Executor
+from oirecon.core.grid import Grid, regrid
+from oirecon.core.sky import Sky
 from oirecon.imaging.journal import Journal
-from oirecon.parallel import Executor
-from oirecon.sky import Sky
+from oirecon.settings.config import Config
 
 
 @dataclass(frozen=True)

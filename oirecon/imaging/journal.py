@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from oirecon.imaging.problem import Estimate, Problem
-from oirecon.imaging.tied import model_residuals
-from oirecon.listener import Listener
-from oirecon.metrics import blurred_snr
-from oirecon.sky import Sky
+from oirecon.core.listener import Listener
+from oirecon.core.sky import Sky
+from oirecon.operators.alignment import blurred_snr
+from oirecon.solvers.problem import Estimate, Problem
+from oirecon.solvers.tied import model_residuals
 
 Row = dict[str, str | int | float]
 

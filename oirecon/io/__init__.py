@@ -1,1 +1,4 @@
-"""Files in and out: the only package that knows FITS, YAML or CSV."""
+"""The only package that knows FITS, YAML or CSV.
+
+Takes paths and gives observations, skies and settings; or takes those values and gives the bytes of a file.
+"""

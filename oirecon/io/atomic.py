@@ -5,7 +5,7 @@ import secrets
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from oirecon.errors import OireconError
+from oirecon.core.errors import OireconError
 
 PARTIAL_SUFFIX = ".oirecon-partial"
 

@@ -8,10 +8,10 @@ from typing import Any, TypeVar, get_args
 import yaml
 from pydantic import BaseModel, ValidationError
 
-from oirecon.config import Config
-from oirecon.errors import ConfigError, nearest_hint
+from oirecon.core.errors import ConfigError, nearest_hint
+from oirecon.core.limits import MAX_YAML_BYTES
 from oirecon.io.yaml_text import decode, parse
-from oirecon.limits import MAX_YAML_BYTES
+from oirecon.settings.config import Config
 
 Model = TypeVar("Model", bound=BaseModel)
 

@@ -12,8 +12,8 @@ from pathlib import Path
 
 from astropy.io import fits
 
-from oirecon.errors import OireconError
-from oirecon.limits import MAX_FILE_BYTES, check_limit
+from oirecon.core.errors import OireconError
+from oirecon.core.limits import MAX_FILE_BYTES, check_limit
 
 _CHUNK = 2**24
 _MAX_AXES_OR_FIELDS = 999  # from the FITS standard

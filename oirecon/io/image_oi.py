@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from astropy.io import fits
 
-from oirecon.errors import OireconError
+from oirecon.core.errors import OireconError
+from oirecon.core.observation import PHASE_COLUMNS, Target
+from oirecon.core.sky import Sky
 from oirecon.io.fits_file import ascii_text, encode, open_fits
 from oirecon.io.images import binary_table, image_hdus, sky_of
-from oirecon.sky import Sky
-from oirecon.tables import PHASE_COLUMNS, Target
 
 _INPUT, _OUTPUT = "IMAGE-OI INPUT PARAM", "IMAGE-OI OUTPUT PARAM"
 

@@ -5,15 +5,15 @@ from pathlib import Path
 import numpy as np
 from astropy.io import fits
 
-from oirecon.channels import GREY, Channels
-from oirecon.components import Components
-from oirecon.errors import OireconError
-from oirecon.grid import Grid
+from oirecon.core.channels import GREY, Channels
+from oirecon.core.components import Components
+from oirecon.core.errors import OireconError
+from oirecon.core.grid import Grid
+from oirecon.core.limits import check_cube
+from oirecon.core.observation import Target
+from oirecon.core.sky import Sky
+from oirecon.core.units import ANGLE_UNITS, LENGTH_UNITS
 from oirecon.io.fits_file import ascii_text, open_fits
-from oirecon.limits import check_cube
-from oirecon.sky import Sky
-from oirecon.tables import Target
-from oirecon.units import ANGLE_UNITS, LENGTH_UNITS
 
 FORMAT_VERSION = 1
 _COMPONENT_COLUMNS = {"FLUX": "", "INDEX": "", "EAST": "mas", "NORTH": "mas", "DIAMETER": "mas"}
@@ -146,3 +146,7 @@ def text_column(name: str, texts: list[str]) -> fits.Column:
 
 def binary_table(name: str, columns: list[fits.Column]) -> fits.BinTableHDU:
     return fits.BinTableHDU.from_columns(columns, name=name)
+
+
+def image_extension(planes: np.ndarray, header: fits.Header, name: str) -> fits.ImageHDU:
+    return fits.ImageHDU(planes, header, name)

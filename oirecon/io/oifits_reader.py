@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 from astropy.io import fits
 
-from oirecon.errors import OireconError, printable
+from oirecon.core.errors import OireconError, printable
+from oirecon.core.limits import MAX_DATA_POINTS, check_limit
+from oirecon.core.observation import VALUE_COLUMNS, Array, Observation, Table, Target
 from oirecon.io.fits_file import open_fits, sha256_of
-from oirecon.limits import MAX_DATA_POINTS, check_limit
-from oirecon.tables import VALUE_COLUMNS, Array, Observation, Table, Target
 
 _UNUSED_TABLES = {
     "OI_CORR": "OI_CORR is not used: errors are treated as independent",

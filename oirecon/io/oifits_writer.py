@@ -7,9 +7,9 @@ import numpy as np
 from astropy.io import fits
 
 from oirecon import __version__
+from oirecon.core.observation import PHASE_COLUMNS, Array, Observation, Table, Target
 from oirecon.io.fits_file import ascii_text, encode
 from oirecon.io.images import binary_table, text_column
-from oirecon.tables import PHASE_COLUMNS, Array, Observation, Table, Target
 
 _MJD_ZERO = date(1858, 11, 17)
 _UNKNOWN_TARGET_COLUMNS = [

@@ -1,55 +1,23 @@
-"""The FITS file of a result, and its log. The layout is described in docs/files.md."""
+"""The text that a result records, and CSV tables."""
 
 import csv
 import io
-import json
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from astropy.io import fits
 
-from oirecon import __version__
-from oirecon.errors import OireconError
-from oirecon.io.fits_file import encode, open_fits
-from oirecon.io.images import binary_table, image_hdus, text_column, wcs_header
+from oirecon.core.errors import OireconError
+from oirecon.io.fits_file import open_fits
+from oirecon.io.images import binary_table, text_column
 
-if TYPE_CHECKING:
-    from oirecon.imaging.reconstruct import Result
-
-_CHI2_KEYS = {
-    "v2": "CHI2V2",
-    "t3amp": "CHI2T3A",
-    "t3phi": "CHI2T3P",
-    "visamp": "CHI2VISA",
-    "visphi": "CHI2VISP",
-    "diffamp": "CHI2DIFA",
-    "diffphi": "CHI2DIFP",
-}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def text_table(name: str, text: str) -> fits.BinTableHDU:
     """Store ASCII text, one line to a row."""
     return binary_table(name, [text_column("LINE", text.splitlines())])
-
-
-def encode_result(result: "Result", config_text: str, summary: Mapping[str, Any]) -> bytes:
-    channel_chi2 = {f"CHI2_{kind.upper()}": values for kind, values in result.fit.channel_chi2.items()}
-    hdus = image_hdus(result.sky, result.is_cube, result.data.target, channel_chi2)
-    header = hdus[0].header
-    header["CREATOR"] = f"oirecon {__version__}"
-    header["SEED"] = result.config.seed
-    header["SOLVER"] = result.config.solver.name
-    header["CHI2"] = result.fit.overall, "reduced chi-square of all fitted data"
-    header.update({_CHI2_KEYS[kind]: value for kind, value in result.chi2.items()})
-    if errors := result.errors:
-        header["NBOOT"] = errors.samples, "number of bootstrap samples"
-        wcs = wcs_header(result.sky, result.is_cube, result.data.target)
-        for name, planes in (("MEAN", errors.mean), ("STD", errors.deviation), ("SIGNIFICANCE", errors.significance)):
-            hdus.append(fits.ImageHDU(planes if result.is_cube else planes[0], wcs, name))
-    hdus += [text_table("CONFIG", config_text), text_table("SUMMARY", json.dumps(summary, indent=1))]
-    return encode(hdus)
 
 
 def read_recorded(path: Path, name: str) -> str:
@@ -77,10 +45,3 @@ def encode_csv(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> byt
 def read_csv(path: Path) -> list[dict[str, str]]:
     with path.open(newline="", encoding="utf-8-sig", errors="replace") as file:
         return list(csv.DictReader(file))
-
-
-def encode_log(result: "Result") -> bytes:
-    kinds = dict.fromkeys(["v2", "t3phi", *result.chi2])
-    columns = ["stage", "start", "iteration", "objective", *(f"chi2_{kind}" for kind in kinds)]
-    columns += ["relative_change", "seconds", *["snr_db"] * (result.snr_db is not None)]
-    return encode_csv(columns, result.rows)

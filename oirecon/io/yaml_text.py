@@ -10,8 +10,8 @@ from typing import Any, ClassVar
 
 import yaml
 
-from oirecon.errors import ConfigError
-from oirecon.limits import MAX_YAML_BYTES, MAX_YAML_DEPTH, MAX_YAML_NODES
+from oirecon.core.errors import ConfigError
+from oirecon.core.limits import MAX_YAML_BYTES, MAX_YAML_DEPTH, MAX_YAML_NODES
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -1,1 +1,4 @@
-"""Linear maps: from images to visibilities, and from images to sparse coefficients."""
+"""Linear maps and their adjoints.
+
+Takes images, (planes, rows, columns). Gives visibilities, sparse coefficients, or blurred and aligned images.
+"""

@@ -1,4 +1,7 @@
-"""Finite differences of images that are zero outside their field."""
+"""[D x]_ij = sum_ab stencil_ab x_(i+a, j+b)
+
+Finite differences, for each pixel, of images that are zero outside their field.
+"""
 
 import numpy as np
 from scipy import sparse

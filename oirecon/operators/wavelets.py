@@ -1,4 +1,7 @@
-"""Orthogonal bases, and concatenations of them."""
+"""c = Psi^T x, with Psi = [Psi_1 ... Psi_B] / sqrt(B)    (paper, eq. 18)
+
+Orthogonal bases, and concatenations of them. Coefficients have the unit of the image.
+"""
 
 from collections.abc import Sequence
 from functools import cache

@@ -1,1 +1,4 @@
-"""What each command does, from files to files, with no printing."""
+"""What each command does, with no printing.
+
+Takes paths and settings. Gives results, and the contents of output files.
+"""

@@ -10,19 +10,19 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from oirecon.config import Config
-from oirecon.errors import OireconError, one_line
+from oirecon.core.errors import OireconError, one_line
+from oirecon.core.executor import Executor
+from oirecon.core.observation import stem_of
+from oirecon.core.sky import Sky
 from oirecon.io.atomic import PARTIAL_SUFFIX, check_writable, write_files
 from oirecon.io.config_file import load_config
 from oirecon.io.fits_file import sha256_of
 from oirecon.io.result_file import encode_csv, read_csv, read_recorded
-from oirecon.parallel import Executor
 from oirecon.pipeline.inputs import image_paths, load_data, read_named_images
 from oirecon.pipeline.outputs import encode_outputs, output_paths
 from oirecon.pipeline.run import run
 from oirecon.report.summary import summarise
-from oirecon.sky import Sky
-from oirecon.tables import stem_of
+from oirecon.settings.config import Config
 
 SUMMARY_NAME = "summary.csv"
 _COLUMNS = (

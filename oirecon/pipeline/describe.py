@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from oirecon.config import DataConfig, GridConfig
-from oirecon.errors import OireconError
-from oirecon.imaging.geometry import choose_grid, field_for_shapes
-from oirecon.imaging.shape_fits import fit_shapes
-from oirecon.naming import observed_targets
-from oirecon.selection import select
-from oirecon.tables import Observation, Table
+from oirecon.core.errors import OireconError
+from oirecon.core.observation import Observation, Table
+from oirecon.imaging.search.geometry import choose_grid, field_for_shapes
+from oirecon.imaging.search.shape_fits import fit_shapes
+from oirecon.selection.names import observed_targets
+from oirecon.selection.values import select
+from oirecon.settings.data import DataConfig
+from oirecon.settings.grid import GridConfig
 
 COUNTED = {"n_v2": "VIS2DATA", "n_t3phi": "T3PHI", "n_t3amp": "T3AMP", "n_visamp": "VISAMP", "n_visphi": "VISPHI"}
 

@@ -6,16 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from oirecon import __version__
-from oirecon.errors import OireconError
-from oirecon.imaging.reconstruct import Result
+from oirecon.core.errors import OireconError
+from oirecon.core.executor import Executor
+from oirecon.core.listener import Listener
+from oirecon.imaging.result import Result
 from oirecon.io.config_file import load_config
 from oirecon.io.image_oi import Request, encode_answer, read_request
 from oirecon.io.oifits_reader import read_oifits
-from oirecon.listener import Listener
-from oirecon.parallel import Executor
 from oirecon.pipeline.inputs import non_negative
 from oirecon.pipeline.run import run
-from oirecon.selection import select
+from oirecon.selection.values import select
 from oirecon.simulation.observe import model_columns
 
 # Our own names, and what other programs call the nearest thing.

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from oirecon.config import Config
-from oirecon.data import Dataset
-from oirecon.errors import OireconError
+from oirecon.core.dataset import Dataset
+from oirecon.core.errors import OireconError
+from oirecon.core.limits import MAX_DATA_POINTS, check_limit
+from oirecon.core.observation import Observation
+from oirecon.core.sky import Sky
 from oirecon.io.images import read_image
 from oirecon.io.oifits_reader import read_oifits
-from oirecon.limits import MAX_DATA_POINTS, check_limit
-from oirecon.selection import select
-from oirecon.sky import Sky
-from oirecon.tables import Observation
+from oirecon.selection.values import select
+from oirecon.settings.config import Config
 
 Paths = str | Path | Sequence[str | Path]
 

@@ -4,18 +4,18 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from oirecon.config import Config
-from oirecon.errors import ConfigError
-from oirecon.imaging.reconstruct import Result
+from oirecon.core.errors import ConfigError
+from oirecon.core.observation import Observation, stem_of
+from oirecon.imaging.result import Result
 from oirecon.io.atomic import write_files
 from oirecon.io.config_file import dump
 from oirecon.io.oifits_writer import encode_oifits
-from oirecon.io.result_file import encode_log, encode_result
-from oirecon.naming import narrow
+from oirecon.pipeline.result_layout import encode_log, encode_result
 from oirecon.report.figure import encode_figure
 from oirecon.report.summary import summarise
+from oirecon.selection.names import narrow
+from oirecon.settings.config import Config
 from oirecon.simulation.observe import observe
-from oirecon.tables import Observation, stem_of
 
 
 def output_paths(image: Path) -> tuple[Path, Path, Path]:

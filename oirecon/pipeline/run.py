@@ -4,16 +4,17 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from oirecon.config import Config
-from oirecon.data import Dataset
+from oirecon.core.dataset import Dataset
+from oirecon.core.executor import Executor
+from oirecon.core.listener import Listener
+from oirecon.core.sky import Sky
 from oirecon.imaging.context import Context
 from oirecon.imaging.journal import Journal, Recorder
-from oirecon.imaging.reconstruct import Result, reconstruct_dataset
+from oirecon.imaging.reconstruct import reconstruct_dataset
+from oirecon.imaging.result import Result
 from oirecon.io.images import read_image
-from oirecon.listener import Listener
-from oirecon.parallel import Executor
 from oirecon.pipeline.inputs import Paths, load_data, read_named_images
-from oirecon.sky import Sky
+from oirecon.settings.config import Config
 
 
 def reconstruct(

@@ -3,12 +3,12 @@
 from dataclasses import replace
 from typing import Any
 
-from oirecon.data import Dataset
-from oirecon.grid import unit_flux
-from oirecon.imaging.assessment import Fit
-from oirecon.metrics import Aligner, plain_snr, truth_planes
+from oirecon.core.dataset import Dataset
+from oirecon.core.grid import unit_flux
+from oirecon.core.sky import Sky
+from oirecon.imaging.diagnosis.fit import Fit
+from oirecon.operators.alignment import Aligner, plain_snr, truth_planes
 from oirecon.report.summary import fit_summary
-from oirecon.sky import Sky
 
 
 def score(image: Sky, data: Dataset | None, truth: Sky | None, resolution: float | None = None) -> dict[str, Any]:

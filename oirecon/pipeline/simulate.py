@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
+from oirecon.core.listener import Listener
 from oirecon.io.config_file import dump
 from oirecon.io.fits_file import encode
 from oirecon.io.images import image_hdus, read_image
 from oirecon.io.oifits_reader import read_oifits
 from oirecon.io.oifits_writer import encode_oifits
 from oirecon.io.result_file import text_table
-from oirecon.listener import Listener
-from oirecon.naming import narrow
+from oirecon.selection.names import narrow
 from oirecon.simulation.settings import SimulationConfig
 from oirecon.simulation.simulate import simulate
 

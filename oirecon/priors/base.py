@@ -1,8 +1,12 @@
-"""The interface of a prior."""
+"""r(x) = indicator(x >= 0) + mu g(x)    (paper, eq. 7)
+
+The interface of g. Its argument is (planes, rows, columns) and has no unit; so has its value.
+"""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -19,8 +23,16 @@ class Scale:
 class Prior(ABC):
     """A penalty on (image / scale.brightness) ** power, summed over the sky in units of the beam area."""
 
+    options: ClassVar[tuple[str, ...]] = ()  # the settings that it takes, as arguments after the scale
+    usual_weight: ClassVar[float]  # near the best weight for most scenes, when the error bars are right
+    suits_bcfb: ClassVar[bool] = True  # it is a norm, or has a Lipschitz gradient
+    needs_cube: ClassVar[bool] = False
     power: float = 1.0
     lipschitz: float | None = None  # of the gradient, where a useful bound exists
+
+    @classmethod
+    def weight_for(cls, options: Mapping[str, Any]) -> float:
+        return cls.usual_weight
 
     @abstractmethod
     def __call__(self, values: np.ndarray) -> tuple[float, np.ndarray]:

@@ -1,13 +1,18 @@
-"""Compactness: a quadratic penalty that grows with the distance from the centre."""
+"""g(x) = sum (r / R)^2 x^2
+
+r is the distance from the centre, and R the radius of a uniform disc of the typical brightness.
+
+x is (planes, rows, columns) in units of the typical brightness. Lengths and areas are in resolution elements.
+"""
 
 import numpy as np
 
-from oirecon.grid import Grid
+from oirecon.core.grid import Grid
 from oirecon.priors.base import Prior, Scale
 
 
 class Compactness(Prior):
-    """sum (r / R)^2 x^2, where R is the radius of a uniform disc of the typical brightness."""
+    usual_weight = 10.0
 
     def __init__(self, scale: Scale) -> None:
         radius = Grid(scale.shape[1], scale.shape[2], 1.0).radius

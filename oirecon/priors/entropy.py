@@ -1,16 +1,26 @@
-"""Entropy relative to a prior image."""
+"""g(x) = sum x log(x / m) - x + m
+
+Zero where x equals the prior image m, by default a Gaussian a third of the field wide.
+
+x is (planes, rows, columns) in units of the typical brightness. Lengths and areas are in resolution elements.
+"""
 
 import numpy as np
 
+from oirecon.core.grid import Grid, unit_flux
 from oirecon.priors.base import Prior, Scale
 
-_FLOOR = 1e-8
+_FLOOR = 1e-8  # keeps the logarithm of an empty pixel finite
 
 
 class Entropy(Prior):
-    """sum x log(x / m) - x + m, which is zero where the image equals the prior image m (of unit flux)."""
+    options = ("image",)
+    usual_weight = 3.0
+    suits_bcfb = False
 
-    def __init__(self, scale: Scale, default: np.ndarray) -> None:
+    def __init__(self, scale: Scale, image: np.ndarray | None) -> None:
+        grid = Grid(scale.shape[1], scale.shape[2], 1.0)
+        default = unit_flux(0.5 ** ((6 * grid.radius / grid.field) ** 2) if image is None else image)
         self._default = (default / scale.brightness + _FLOOR).astype(np.float32)
         self._area = scale.beam**-2
 

@@ -1,10 +1,15 @@
-"""The limit of small powers."""
+"""g(x) = inner(log(1 + x / floor))
+
+The limit of small powers, for any other prior.
+
+x is (planes, rows, columns) in units of the typical brightness. Lengths and areas are in resolution elements.
+"""
 
 import numpy as np
 
 from oirecon.priors.base import Prior
 
-_FLOOR = 1e-3
+_FLOOR = 1e-3  # about the dynamic range of a good image
 
 
 class OfLogarithm(Prior):

@@ -1,4 +1,9 @@
-"""Smoothness: the squared Laplacian of a power of the intensity."""
+"""g(x) = sum Laplacian(x^power)^2
+
+A power of 1/4 smooths faint light far more than bright peaks.
+
+x is (planes, rows, columns) in units of the typical brightness. Lengths and areas are in resolution elements.
+"""
 
 import numpy as np
 
@@ -7,7 +12,8 @@ from oirecon.priors.base import Prior, Scale
 
 
 class Smoothness(Prior):
-    """sum |Laplacian(x^power)|^2. A power of 1/4 smooths faint light far more than bright peaks."""
+    options = ("power",)
+    usual_weight = 3.0
 
     def __init__(self, scale: Scale, power: float) -> None:
         self.power = power

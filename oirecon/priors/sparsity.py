@@ -1,4 +1,9 @@
-"""The paper's priors: weighted l1, and joint sparsity of the channels (l2,1), in a dictionary."""
+"""g(x) = sum_j w_j |[Psi^T x]_j|    (paper, eq. 20 and 21; the weights w follow eq. 31)
+
+Sparsity in the dictionary Psi, each plane on its own.
+
+x is (planes, rows, columns) in units of the typical brightness. Lengths and areas are in resolution elements.
+"""
 
 import copy
 from collections.abc import Sequence
@@ -8,14 +13,17 @@ import numpy as np
 from oirecon.operators.wavelets import Dictionary
 from oirecon.priors.base import NormPrior, Scale
 
-_ROUNDING = 0.01
+_ROUNDING = 0.01  # of the corner, for the tied solver: small beside any coefficient that matters
 
 
 class Sparsity(NormPrior):
-    """sum_j w_j |[Psi^T x]_j|. When ``joint``, |.| is the length of a coefficient over all channels."""
+    options = ("basis", "levels", "reweightings")
+    usual_weight = 3.0
+    joint = False
 
-    def __init__(self, scale: Scale, bases: Sequence[str], levels: int, joint: bool) -> None:
-        dictionary = Dictionary(bases, levels, scale.shape)
+    def __init__(self, scale: Scale, basis: Sequence[str], levels: int, reweightings: int = 0) -> None:
+        self.reweightings, joint = reweightings, self.joint
+        dictionary = Dictionary(basis, levels, scale.shape)
         # A pixel's share of the flux goes with its area, a wavelet coefficient with its side.
         unit = scale.beam ** (-2 if dictionary.is_identity else -1)
         # Equal channels then cost the same jointly as they do apart.

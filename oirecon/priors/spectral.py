@@ -1,4 +1,9 @@
-"""Smoothness along the wavelength axis of a cube."""
+"""g(x) = sum_l sum (x_{l+1}^power - x_l^power)^2
+
+Smoothness between the neighbouring channels l of a cube.
+
+x is (planes, rows, columns) in units of the typical brightness. Lengths and areas are in resolution elements.
+"""
 
 import numpy as np
 
@@ -6,7 +11,9 @@ from oirecon.priors.base import Prior, Scale
 
 
 class SpectralSmoothness(Prior):
-    """sum (x_{l+1}^power - x_l^power)^2 over neighbouring channels."""
+    options = ("power",)
+    usual_weight = 10.0
+    needs_cube = True
 
     def __init__(self, scale: Scale, power: float) -> None:
         self.power = power

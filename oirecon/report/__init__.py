@@ -1,1 +1,4 @@
-"""Results for people and scripts: the figure and the summaries."""
+"""Results for people and scripts.
+
+Takes a result. Gives its summary and its figure.
+"""

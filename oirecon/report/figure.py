@@ -13,10 +13,10 @@ from matplotlib.gridspec import SubplotSpec
 from matplotlib.patches import Circle
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
-from oirecon.data import KIND_NAMES, PHASE_KINDS
-from oirecon.grid import Grid
-from oirecon.imaging.reconstruct import Result
-from oirecon.units import RAD_PER_MAS
+from oirecon.core.dataset import KIND_NAMES, PHASE_KINDS
+from oirecon.core.grid import Grid
+from oirecon.core.units import RAD_PER_MAS
+from oirecon.imaging.result import Result
 
 _MOST_POINTS = 4000
 _DATA, _MODEL = "#4477aa", "#cc3311"

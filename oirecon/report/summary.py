@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from oirecon import __version__
-from oirecon.channels import Channels
-from oirecon.components import BACKGROUND, FIRST_STAR, FLUX, IMAGE, INDEX
-from oirecon.data import Dataset
-from oirecon.imaging.assessment import Fit
-from oirecon.imaging.reconstruct import Result
+from oirecon.core.channels import Channels
+from oirecon.core.components import BACKGROUND, FIRST_STAR, FLUX, IMAGE, INDEX
+from oirecon.core.dataset import Dataset
+from oirecon.imaging.diagnosis.fit import Fit
+from oirecon.imaging.result import Result
 
 _STAR_KEYS = ("flux", "index", "east_mas", "north_mas", "diameter_mas")
 

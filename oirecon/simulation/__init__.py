@@ -1,1 +1,4 @@
-"""Synthetic observations: scenes, coverages and noise."""
+"""Synthetic observations.
+
+Takes a scene, a coverage and noise settings. Gives an observation and its true sky.
+"""

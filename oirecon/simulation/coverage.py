@@ -5,10 +5,10 @@ from itertools import combinations
 
 import numpy as np
 
-from oirecon.errors import OireconError
-from oirecon.grid import Grid
-from oirecon.tables import VALUE_COLUMNS, Array, Observation, Table, Target
-from oirecon.units import RAD_PER_MAS
+from oirecon.core.errors import OireconError
+from oirecon.core.grid import Grid
+from oirecon.core.observation import VALUE_COLUMNS, Array, Observation, Table, Target
+from oirecon.core.units import RAD_PER_MAS
 
 _NAME = "SIMULATED"
 _FIRST_MJD = 60000.0

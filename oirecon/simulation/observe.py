@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from oirecon.fidelity.differential import wrap
-from oirecon.sky import Sky
-from oirecon.tables import PHASE_COLUMNS, VALUE_COLUMNS, Observation, Table
+from oirecon.core.observation import PHASE_COLUMNS, VALUE_COLUMNS, Observation, Table
+from oirecon.core.sky import Sky
+from oirecon.likelihood.differential import wrap
+from oirecon.likelihood.prediction import sky_visibilities
 
 
 def model_columns(table: Table, sky: Sky) -> dict[str, np.ndarray]:
@@ -19,7 +20,7 @@ def model_columns(table: Table, sky: Sky) -> dict[str, np.ndarray]:
     legs = np.full(located.shape, np.nan + 0j)
     if located.any():
         wave, band = (np.broadcast_to(a[:, None], located.shape)[located] for a in (table.wave, table.band))
-        legs[located] = sky.visibilities(uv[located], wave, band)
+        legs[located] = sky_visibilities(sky, uv[located], wave, band)
     product = legs.prod(axis=-1)
     if table.name == "OI_VIS2":
         return {"VIS2DATA": np.abs(product) ** 2}

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from oirecon.grid import Grid, unit_flux
-from oirecon.smoothing import blur
+from oirecon.core.grid import Grid, unit_flux
+from oirecon.operators.blur import blur
 
 _SUBPIXELS = 3
 

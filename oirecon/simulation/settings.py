@@ -4,7 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from oirecon.config import (
+from oirecon.core.errors import nearest_hint
+from oirecon.core.limits import MAX_CHANNELS
+from oirecon.settings.types import (
     Angle,
     Auto,
     Count,
@@ -18,8 +20,6 @@ from oirecon.config import (
     Wavelength,
     Whole,
 )
-from oirecon.errors import nearest_hint
-from oirecon.limits import MAX_CHANNELS
 from oirecon.simulation.scenes import SCENES
 
 Metres = Annotated[Number, Field(ge=-1e5, le=1e5)]

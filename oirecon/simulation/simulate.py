@@ -5,16 +5,16 @@ from math import comb
 
 import numpy as np
 
-from oirecon.channels import native_channels
-from oirecon.errors import OireconError
-from oirecon.grid import Grid, unit_flux
-from oirecon.limits import MAX_DATA_POINTS, check_cube, check_limit
+from oirecon.core.channels import native_channels
+from oirecon.core.errors import OireconError
+from oirecon.core.grid import Grid, unit_flux
+from oirecon.core.limits import MAX_DATA_POINTS, check_cube, check_limit
+from oirecon.core.observation import Observation
+from oirecon.core.sky import Sky
 from oirecon.simulation.coverage import SITES, Site, earth_rotation, gaussian_cells, on_cells, random_triples
 from oirecon.simulation.observe import ErrorModel, add_isnr_noise, add_noise, observe, with_spectrum
 from oirecon.simulation.scenes import draw_scene, power_law_cube
 from oirecon.simulation.settings import CoverageSettings, NoiseSettings, SimulationConfig
-from oirecon.sky import Sky
-from oirecon.tables import Observation
 
 _BEAMS_ACROSS = 20
 _DEFAULT_SIZE, _PAPER_SIZE, _PAPER_PIXEL = 128, 64, 0.2

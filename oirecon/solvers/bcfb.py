@@ -1,25 +1,20 @@
-"""The paper's Algorithm 1: block-coordinate forward-backward on three images."""
+"""minimise f(u1, u2, u3) + r(u1) + r(u2) + r(u3)    (paper, eq. 10)
 
-from collections.abc import Callable, Iterator, Sequence
+Algorithm 1: block-coordinate forward-backward on three images, each (planes, rows, columns) of about unit flux.
+"""
+
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
+from oirecon.operators.fourier.sampling import Quadratic
 from oirecon.priors.base import NormPrior, Prior
 from oirecon.solvers.dual_fb import DualProx
 
-_SAFETY = 1.05
-_RETRIES = 4
-
-
-@dataclass(frozen=True)
-class Quadratic:
-    """1/2 <u, apply(u)> - <u, linear>. ``norm`` bounds ``apply`` on each plane, where a formula is known."""
-
-    apply: Callable[[np.ndarray], np.ndarray]
-    linear: np.ndarray
-    norm: np.ndarray | None
+_SAFETY = 1.05  # power iteration approaches the norm from below
+_RETRIES = 4  # a block that cannot descend after these stays as it is
 
 
 class BlockTerm(Protocol):

@@ -1,4 +1,7 @@
-"""The paper's Algorithm 2: the proximity operator of positivity plus weighted norms, by dual forward-backward."""
+"""prox(z) = argmin over u >= 0 of mu |W Psi^T u|_1 + |u - z|^2 / (2 step)    (paper, eq. 25)
+
+Algorithm 2: dual forward-backward, on images of (planes, rows, columns). For l2,1 its inner step is eq. 43.
+"""
 
 from collections.abc import Sequence
 

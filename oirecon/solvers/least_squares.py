@@ -1,11 +1,14 @@
-"""Levenberg-Marquardt for a few parameters, with all trial points evaluated in one batch."""
+"""step = -(J^T J + damping diag(J^T J))^-1 J^T r
+
+Levenberg-Marquardt for a few parameters with no unit, with all trial points evaluated in one batch.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 
-_STEP = 1e-3
-_DAMPINGS = np.array([1e-4, 1e-2, 0.1, 1.0, 10.0, 100.0])
+_STEP = 1e-3  # of the finite differences: well above single-precision rounding
+_DAMPINGS = np.array([1e-4, 1e-2, 0.1, 1.0, 10.0, 100.0])  # from a Newton step to a short gradient step
 
 
 def least_squares(

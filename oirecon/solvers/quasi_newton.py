@@ -1,4 +1,7 @@
-"""Limited-memory BFGS with lower bounds, by projection onto the free variables."""
+"""x <- max(x - t H gradient, lower)
+
+Limited-memory BFGS on a flat vector, with lower bounds, by projection onto the free variables.
+"""
 
 from collections import deque
 from collections.abc import Callable
@@ -7,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.blas import get_blas_funcs
 
-_MEMORY = 10
-_ARMIJO = 1e-4
-_MOST_BACKTRACKS = 12
-_WINDOW = 20
+_MEMORY = 10  # more pairs cost more than the iterations that they save
+_ARMIJO = 1e-4  # the usual share of the promised fall that a step must deliver
+_MOST_BACKTRACKS = 12  # by then the step is lost in rounding
+_WINDOW = 20  # single iterations gain too unevenly to judge convergence by
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,28 @@
+"""Quantities with units. Inside oirecon, sky angles are in mas, wavelengths in metres, phases in radians."""
+
+import math
+import re
+
+from oirecon.core.errors import nearest_hint
+
+RAD_PER_MAS = math.pi / 180 / 3.6e6
+ANGLE_UNITS = {"mas": 1.0, "uas": 1e-3, "arcsec": 1e3, "arcmin": 6e4, "deg": 3.6e6, "rad": 1 / RAD_PER_MAS}
+LENGTH_UNITS = {"um": 1e-6, "micron": 1e-6, "microns": 1e-6, "nm": 1e-9, "mm": 1e-3, "m": 1.0}
+PHASE_UNITS = {"deg": math.pi / 180, "rad": 1.0}
+
+_QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([a-z]*)")
+
+
+def parse_quantity(value: object, units: dict[str, float]) -> float:
+    """Convert text such as '0.25 mas' to the internal unit. Only zero may go without a unit."""
+    text = str(value).strip().lower().replace("\N{MICRO SIGN}", "u").replace("\N{GREEK SMALL LETTER MU}", "u")
+    usual = next(iter(units))
+    match = _QUANTITY.fullmatch(text)
+    if match is None or not math.isfinite(float(match[1])):
+        raise ValueError(f"expected a number with a unit, such as 1.5{usual}, not '{value}'")
+    number, unit = float(match[1]), match[2]
+    if not unit and number != 0:
+        raise ValueError(f"'{value}' needs a unit, such as {match[1]}{usual}")
+    if unit and unit not in units:
+        raise ValueError(f"unknown unit '{unit}'; {nearest_hint(unit, units)}")
+    return number * units[unit or usual]

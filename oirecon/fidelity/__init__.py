@@ -1,1 +1,0 @@
-"""Data terms: how far visibilities are from the measurements."""

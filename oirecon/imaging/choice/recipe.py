@@ -1,0 +1,88 @@
+"""A weighted sum of priors, as settings that can be logged and sent to a worker."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from oirecon.priors.base import Scale
+from oirecon.priors.sparsity import Sparsity
+from oirecon.settings.priors import PriorConfig
+from oirecon.solvers.tied import WeightedPriors
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A prior whose weight is `auto` gets its usual weight times ``factor``."""
+
+    priors: tuple[PriorConfig, ...]
+    scale: Scale
+    images: dict[str, np.ndarray] = field(default_factory=dict)  # prior images, on the grid, by path
+    factor: float = 1.0
+
+    @property
+    def is_tunable(self) -> bool:
+        return any(prior.weight is None for prior in self.priors)
+
+    def times(self, factor: float) -> "Recipe":
+        return replace(self, factor=self.factor * factor)
+
+    @property
+    def weights(self) -> list[float]:
+        return [self.factor * p.usual_weight if p.weight is None else p.weight for p in self.priors]
+
+    def build(self) -> WeightedPriors:
+        planes = self.scale.shape[0]
+        # Planes that are tied together along the spectrum act as one image, and share one image's weight.
+        share = 1 / planes if any(prior.name == "spectral" for prior in self.priors) else 1
+        return [
+            (
+                weight * (planes - 1 if p.name == "spectral" else share),
+                p.build(self.scale, self.images.get(p.image or "")),
+            )
+            for p, weight in zip(self.priors, self.weights, strict=True)
+        ]
+
+    def reweighted(self, built: WeightedPriors, image: np.ndarray, completed: int) -> WeightedPriors:
+        """Weight anew, from an image, each prior that asks for more than ``completed`` weightings."""
+        values = image / self.scale.brightness
+        return [
+            (
+                weight,
+                prior.reweighted(values, completed)
+                if isinstance(prior, Sparsity) and completed < p.reweightings
+                else prior,
+            )
+            for p, (weight, prior) in zip(self.priors, built, strict=True)
+        ]
+
+    def describe(self) -> str:
+        def name(prior: PriorConfig) -> str:
+            if prior.name in ("l1", "l21"):
+                return f"{prior.name} in {'+'.join(prior.basis)}"
+            return prior.name + {1.0: "", 0.0: " of log(x)"}.get(prior.power, f" of x^{prior.power:g}")
+
+        terms = [f"{name(p)}, weight {w:.3g}" for p, w in zip(self.priors, self.weights, strict=True)]
+        return " + ".join(terms) or "positivity alone"
+
+
+@dataclass(frozen=True)
+class Ingredient:
+    """A recipe, and the share of the final image that its solution gets."""
+
+    recipe: Recipe
+    share: float = 1.0
+
+
+def candidate_priors(cube: bool, noise: float) -> list[tuple[PriorConfig, ...]]:
+    """Return what `priors: auto` chooses among. No one of them is best on smooth, peaked and sharp scenes."""
+    curvature = PriorConfig(name="curvature", power=0.5, threshold=0.03)
+    edge = PriorConfig(name="edge", power=0.5, threshold=0.05)
+    if cube:
+        spectral = PriorConfig(name="spectral", power=0.5)
+        return [(p.model_copy(update={"weight": noise * p.usual_weight}), spectral) for p in (curvature, edge)]
+    return [
+        (PriorConfig(name="smooth", power=0.25),),
+        (curvature,),
+        (edge.model_copy(update={"threshold": 0.01}),),
+        (edge.model_copy(update={"power": 0.25}),),
+    ]

@@ -1,0 +1,95 @@
+"""Choosing the field and the pixels, and centring an image in them."""
+
+import numpy as np
+
+from oirecon.core.dataset import Dataset
+from oirecon.core.grid import Grid, centroid
+from oirecon.core.limits import check_cube
+from oirecon.imaging.search.shapes import Shape
+from oirecon.operators.blur import blur
+from oirecon.settings.grid import GridConfig
+
+SMALLEST_FIELD = 12  # resolution elements
+_MARGIN = 2.5
+_FAINT = 0.05  # of the peak
+_COMFORTABLE_SIZE = 72
+_PIXELS_PER_BEAM = (2.5, 4.0)
+
+
+def even_size(pixels: float) -> int:
+    return max(2 * int(np.ceil(pixels / 2 - 1e-6)), 8)
+
+
+def enclose(low: np.ndarray, high: np.ndarray, anchored: bool) -> tuple[float, np.ndarray]:
+    """Return the width and centre of a square around a box. An anchored square stays on the origin."""
+    centre = np.zeros(2) if anchored else (low + high) / 2
+    return 2 * float(np.maximum(high - centre, centre - low).max()), centre
+
+
+def field_for_shapes(shapes: list[Shape], data: Dataset, anchored: bool) -> tuple[float, np.ndarray]:
+    """Return the width and the centre, in mas, of a field that holds the best models."""
+    resolution = data.resolution
+    # What the shortest baseline resolves out has no measurable size.
+    largest = 0.6 / max(data.column("longest_leg").min() * resolution, 0.02)
+    rivals = [shape for shape in shapes if shape.cost <= 2 * shapes[0].cost]
+    reach = min(max(shape.reach for shape in rivals or shapes), largest) + _MARGIN
+    companions = shapes[0].companions
+    places, radii = np.vstack([[0, 0], companions[:, 1:3]]), np.append(reach, np.abs(companions[:, 3]) + _MARGIN)
+    radii = np.minimum(radii, reach + _MARGIN)[:, None]
+    width, centre = enclose((places - radii).min(axis=0), (places + radii).max(axis=0), anchored)
+    return max(width, SMALLEST_FIELD) * resolution, centre * resolution
+
+
+def light_box(image: np.ndarray, grid: Grid, lost: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the lowest and highest (east, north) of a box that leaves the share ``lost`` out on each side."""
+    total = image.sum(axis=0) / image.sum()
+    bounds = []
+    for axis, profile in ((grid.east, total.sum(axis=0)), (grid.north, total.sum(axis=1))):
+        ends = np.searchsorted(np.cumsum(profile), [lost, 1 - lost])
+        bounds.append(np.sort(axis[np.minimum(ends, len(axis) - 1)]))
+    low, high = np.transpose(bounds)
+    return low, high
+
+
+def bright_part(image: np.ndarray, beam: float) -> np.ndarray:
+    """Blank the faint light of an image with ``beam`` pixels to a resolution element."""
+    smooth = blur(image, beam)
+    return image * (smooth > _FAINT * smooth.max())
+
+
+def field_for_image(
+    image: np.ndarray, grid: Grid, resolution: float, anchored: bool, lost: float = 1e-3
+) -> tuple[float, np.ndarray]:
+    """Return the width and the centre of a field that holds an image, with room to spare."""
+    width, centre = enclose(*light_box(image, grid, lost), anchored)
+    return max(min(width + 2 * _MARGIN * resolution, grid.field + resolution), SMALLEST_FIELD * resolution), centre
+
+
+def choose_grid(config: GridConfig, field: float, resolution: float, planes: int = 1) -> Grid:
+    """Fill in whichever of the pixel size and the number of pixels the user left open."""
+    pixel = config.pixel_size
+    if pixel is None and config.size:
+        pixel = min(field / config.size, resolution / 1.5)
+    elif pixel is None:
+        fewest, most = _PIXELS_PER_BEAM if planes <= 20 else (2.0, 2.5)
+        pixel = resolution / float(np.clip(_COMFORTABLE_SIZE * resolution / field, fewest, most))
+        pixel = float(f"{pixel:.3g}")
+    size = config.size or even_size(field / pixel)
+    check_cube(planes, size, size)
+    return Grid.square(size, pixel)
+
+
+def centred_grid(image: np.ndarray, grid: Grid) -> tuple[Grid, np.ndarray]:
+    """Return a grid that holds all the light, and its origin: the pixel nearest the photocentre."""
+    centre = np.rint(centroid(image, grid) / grid.pixel) * grid.pixel
+    low, high = light_box(image, grid, 1e-5)
+    width = enclose(low - centre, high - centre, anchored=True)[0]
+    return Grid.square(max(even_size(width / grid.pixel + 2), grid.rows), grid.pixel), centre
+
+
+def centre_within(image: np.ndarray, grid: Grid, lost: float, margin: float = 0.0) -> np.ndarray:
+    """Return the pixel nearest the photocentre that keeps all but the share ``lost`` clear of the edges."""
+    low, high = light_box(image, grid, lost)
+    least = np.minimum(high + margin - [grid.east[0], grid.north[-1]], 0)
+    most = np.maximum(low - margin - [grid.east[-1], grid.north[0]], 0)
+    return np.rint(np.clip(centroid(image, grid), least, most) / grid.pixel) * grid.pixel

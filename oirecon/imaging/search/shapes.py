@@ -1,0 +1,99 @@
+"""Simple models of the sky, in resolution elements: a centred body with a core, and companions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from oirecon.core.components import disc_visibility
+from oirecon.core.grid import Grid, unit_flux
+
+BODIES = ("gaussian", "disc", "ring")
+# The body: log diameter, two terms of elongation, the logit of the core's flux, and how blurred the edge is.
+SIZE, STRETCH, SHEAR, CORE, BLUR = range(5)
+BODY_PARAMETERS = 5
+# Each companion: the log of its flux over the body's, east, north, and its Gaussian width.
+COMPANION_PARAMETERS = 4
+
+_GAUSSIAN = np.pi**2 / np.log(16)  # V = exp(-_GAUSSIAN (FWHM frequency)^2)
+_LARGEST = np.log(200.0)
+
+
+def _stretched(parameters: np.ndarray, east: np.ndarray, north: np.ndarray, sign: int) -> np.ndarray:
+    """Return the length of vectors after an area-preserving stretch (sign 1) or its inverse (sign -1)."""
+    a, b = (sign * np.clip(parameters[i], -0.7, 0.7) for i in (STRETCH, SHEAR))
+    c = np.sqrt(1 + a**2 + b**2)
+    return np.sqrt(((c + a) * east + b * north) ** 2 + (b * east + (c - a) * north) ** 2)
+
+
+def visibilities(body: str, trials: np.ndarray, uv: np.ndarray) -> np.ndarray:
+    """Return (frequencies, trials) visibilities, for frequencies in cycles per resolution element."""
+    p, u, v = trials.T.astype(np.float32), *uv.astype(np.float32).T[:, :, None]
+    x = _stretched(p, u, v, 1) * np.exp(np.minimum(p[SIZE], _LARGEST), dtype=np.float32)
+
+    def gaussian(squared: np.ndarray) -> np.ndarray:
+        return np.exp(np.maximum(-float(_GAUSSIAN) * squared, -30))
+
+    if body == "gaussian":
+        shape = gaussian(x**2)
+    else:
+        shape = (disc_visibility(x) if body == "disc" else special.j0(np.pi * x)) * gaussian((p[BLUR] * x) ** 2)
+    core = special.expit(p[CORE])
+    real, imaginary, flux = core + (1 - core) * shape, np.zeros_like(shape), np.float32(1)
+    for log_ratio, east, north, width in p[BODY_PARAMETERS:].reshape(-1, COMPANION_PARAMETERS, len(trials)):
+        ratio, phase = np.exp(np.minimum(log_ratio, 5)), -2 * np.pi * (u * east + v * north)
+        amplitude = ratio * gaussian(width**2 * (u**2 + v**2))
+        real, imaginary, flux = real + amplitude * np.cos(phase), imaginary + amplitude * np.sin(phase), flux + ratio
+    return (real + 1j * imaginary) / flux
+
+
+@dataclass(frozen=True)
+class Shape:
+    body: str
+    parameters: np.ndarray
+    cost: float = np.inf
+
+    @property
+    def diameter(self) -> float:
+        """Return the FWHM of a Gaussian, or the diameter of a disc or ring."""
+        return float(np.exp(min(self.parameters[SIZE], _LARGEST)))
+
+    @property
+    def companions(self) -> np.ndarray:
+        return self.parameters[BODY_PARAMETERS:].reshape(-1, COMPANION_PARAMETERS)
+
+    @property
+    def reach(self) -> float:
+        """Return the radius that holds nearly all the light of the body."""
+        p = self.parameters
+        elongation = np.hypot(*np.clip(p[[STRETCH, SHEAR]], -0.7, 0.7))
+        extent = 1.2 if self.body == "gaussian" else 0.5 + min(abs(p[BLUR]), 1.0)
+        return float(self.diameter * extent * (elongation + np.hypot(1, elongation)))
+
+    def describe(self, resolution: float) -> str:
+        text = f"a {self.body.replace('gaussian', 'Gaussian')} of {self.diameter * resolution:.3g} mas"
+        text += " with a core" * bool(self.parameters[CORE] > -3)
+        count = len(self.companions)
+        return text + (f" and {count} more component{'s' * (count > 1)}" if count else "")
+
+    def draw(self, grid: Grid, resolution: float, centre: np.ndarray) -> np.ndarray:
+        """Return a (1, rows, columns) image, slightly blurred, with ``centre`` (mas) at its origin."""
+        east, north = (grid.east + centre[0]) / resolution, (grid.north[:, None] + centre[1]) / resolution
+        least = max(0.6, 1.2 * grid.pixel / resolution)
+
+        def gaussian(distance: np.ndarray, width: float) -> np.ndarray:
+            return unit_flux(0.5 ** np.minimum((2 * distance / np.hypot(width, least)) ** 2, 200))
+
+        p = self.parameters
+        radius, edge = _stretched(p, east, north, -1), abs(p[BLUR]) * self.diameter
+        if self.body == "disc":
+            body = unit_flux(special.erfc((radius - self.diameter / 2) / (0.6 * np.hypot(edge, least))) + 1e-60)
+        else:
+            body = (
+                gaussian(radius - self.diameter / 2, edge) if self.body == "ring" else gaussian(radius, self.diameter)
+            )
+        core = special.expit(p[CORE])
+        image = (1 - core) * body + core * gaussian(np.hypot(east, north), 0)
+        for log_ratio, x, y, width in self.companions:
+            image += np.exp(min(log_ratio, 5)) * gaussian(np.hypot(east - x, north - y), width)
+        return unit_flux(image)[None]

@@ -1,0 +1,4 @@
+"""How sure each feature is.
+
+Takes a solved problem. Gives error maps and samples.
+"""

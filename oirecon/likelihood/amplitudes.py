@@ -1,0 +1,36 @@
+"""Visibility amplitudes estimated from the data alone, at frequencies that may have no V2 of their own."""
+
+import numpy as np
+
+from oirecon.core.dataset import Dataset
+from oirecon.core.frequencies import Frequencies
+
+_MOST_NEIGHBOURS = 2000
+_CHUNK = 2048
+
+
+def measured_amplitudes(data: Dataset, frequencies: Frequencies) -> tuple[np.ndarray, np.ndarray]:
+    """Return |V| and its error at each frequency, from the nearest V2 or VISAMP. |V| is kept above its noise."""
+    kind = "v2" if "v2" in data else "visamp"
+    if kind not in data:
+        return np.full(len(frequencies), 0.5), np.full(len(frequencies), 0.5)
+    observable = data[kind]
+    if kind == "v2":
+        amplitude = np.sqrt(np.maximum(observable.value, 0) + 0.5 * observable.error)
+        error = observable.error / (2 * amplitude)
+    else:
+        amplitude, error = np.maximum(observable.value, observable.error), observable.error
+    measured_at = frequencies.index[kind][:, 0]
+    source = np.full(len(frequencies), -1)
+    source[measured_at] = np.arange(len(observable))
+    missing = np.flatnonzero(source < 0)
+    candidates = np.arange(0, len(observable), -(-len(observable) // _MOST_NEIGHBOURS))
+    points = frequencies.uv[measured_at[candidates]].astype(np.float32)
+    points = np.concatenate([points, -points])
+    for start in range(0, len(missing), _CHUNK):
+        part = missing[start : start + _CHUNK]
+        distance = (points**2).sum(axis=1) - 2 * frequencies.uv[part].astype(np.float32) @ points.T
+        source[part] = candidates[distance.argmin(axis=1) % len(candidates)]
+    amplitude, error = np.minimum(amplitude[source], 1.0), error[source]
+    amplitude[frequencies.zero] = 1.0
+    return amplitude, error

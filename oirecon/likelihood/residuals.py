@@ -1,0 +1,38 @@
+"""The model of each measurement, and the chi-squares that are reported."""
+
+import numpy as np
+
+from oirecon.core.dataset import PHASE_KINDS, Dataset
+from oirecon.core.frequencies import Frequencies
+from oirecon.likelihood.differential import RowReference, wrap
+
+
+def model_values(data: Dataset, frequencies: Frequencies, visibilities: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the model of every value. A phase is given on the turn nearest to its measurement."""
+    models = {}
+    for kind, observable in data.observables.items():
+        product = frequencies.products(kind, visibilities)
+        if kind == "diffphi":
+            reference = RowReference(observable, observable.error**-2)
+            models[kind] = observable.value + reference.phase_residuals(np.angle(product) - observable.value)
+        elif kind == "diffamp":
+            reference = RowReference(observable, observable.error**-2)
+            models[kind] = reference.scaled_amplitudes(np.abs(product), observable.value)
+        elif kind in PHASE_KINDS:
+            models[kind] = observable.value + wrap(np.angle(product) - observable.value)
+        else:
+            models[kind] = np.abs(product) ** (2 if kind == "v2" else 1)
+    return models
+
+
+def normalised_residuals(data: Dataset, models: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return {kind: (models[kind] - o.value) / o.error for kind, o in data.observables.items()}
+
+
+def reduced_chi2(data: Dataset, models: dict[str, np.ndarray]) -> dict[str, float]:
+    """Return the mean squared residual of each kind."""
+    return {kind: float(np.mean(r**2)) for kind, r in normalised_residuals(data, models).items()}
+
+
+def overall_chi2(data: Dataset, chi2: dict[str, float]) -> float:
+    return sum(value * len(data[kind]) for kind, value in chi2.items()) / sum(len(data[kind]) for kind in chi2)

@@ -1,0 +1,66 @@
+"""f(u1, u2, u3) = 1/2 |y - (T1 u1) (T2 u2) (T3 u3)|^2, averaged over the six orders    (paper, eq. 6 and 8)
+
+With two images fixed it is a quadratic in the third (eq. 15), diagonal in the visibilities. Images are
+(planes, rows, columns) with unit flux, and the M values y are weighted by their errors.
+"""
+
+import math
+from itertools import permutations
+
+import numpy as np
+
+from oirecon.likelihood.triples import Triples
+from oirecon.operators.fourier.nufft import ToeplitzNormal
+from oirecon.operators.fourier.sampling import Quadratic, Sampling
+from oirecon.operators.fourier.smearing import SmearedSampling
+from oirecon.operators.fourier.snapped import SnappedSampling
+
+
+class TrilinearTerm:
+    """f(u1, u2, u3) = 1/6 sum over the orders of the images of 1/2 sum_m |y_m - V1 V2 V3|^2, weighted."""
+
+    def __init__(self, triples: Triples, sampling: Sampling) -> None:
+        self._triples, self._sampling = triples, sampling
+        self._index, self._sign = triples.index.T.copy(), triples.sign.T.astype(float)
+        self._axis = np.exp(1j * triples.phase)
+        self._mean_weight = (triples.along + triples.across) / 2
+        self._cross_weight = (triples.along - triples.across) / 2 * self._axis**2
+        self._cross_weight[np.isclose(triples.along, triples.across, rtol=1e-9, atol=0)] = 0
+        self._weighted_y = triples.along * triples.amplitude * self._axis
+        direct = isinstance(sampling, SnappedSampling | SmearedSampling)
+        # Interpolating to few frequencies is cheaper than the padded FFT pair.
+        direct |= sampling.real is np.float32 and len(sampling.uv) < 0.6 * math.prod(sampling.shape)
+        self._normal = sampling.normal if direct else ToeplitzNormal(sampling)
+        self.real = sampling.real
+
+    def transform(self, image: np.ndarray) -> np.ndarray:
+        """Return the (3, M) visibilities of an image at the legs of the triples."""
+        legs = self._sampling.forward(image).astype(complex)[self._index]
+        legs.imag *= self._sign
+        return legs
+
+    def value(self, legs: list[np.ndarray]) -> float:
+        total = 0.0
+        for a, b, c in permutations(legs):
+            turned = a[0] * b[1] * c[2] * self._axis.conj()
+            total += self._triples.along @ (turned.real - self._triples.amplitude) ** 2
+            total += self._triples.across @ turned.imag**2
+        return total / 12
+
+    def block(self, first: np.ndarray, second: np.ndarray) -> Quadratic:
+        """Return the term as a function of one image, given the legs of the other two.
+
+        Each of the 6M rows then holds one visibility of that image, so the rows gather into
+        1/2 sum_k d_k |V_k|^2 + 1/2 Re(conj(c_k) V_k^2) - Re(conj(b_k) V_k).
+        """
+        one = (first[[1, 2, 0]] * second[[2, 0, 1]]).conj()
+        other = (second[[1, 2, 0]] * first[[2, 0, 1]]).conj()
+        d = self._gather(self._mean_weight * (np.abs(one) ** 2 + np.abs(other) ** 2))
+        c, b = (
+            self._gather(rows.real) + 1j * self._gather(rows.imag * self._sign)
+            for rows in (self._cross_weight * (one**2 + other**2), self._weighted_y * (one + other))
+        )
+        return Quadratic(self._normal(d, c), self._sampling.adjoint(b), self._sampling.norm_bound(d, c))
+
+    def _gather(self, rows: np.ndarray) -> np.ndarray:
+        return np.bincount(self._index.ravel(), rows.ravel(), len(self._sampling.uv)) / 6

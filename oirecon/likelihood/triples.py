@@ -1,0 +1,112 @@
+"""y = V(k1) V(k2) V(k3) + noise    (paper, eq. 1)
+
+The data as the paper sees them: M complex values with no unit, each a product of three visibilities.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from oirecon.core.dataset import Dataset
+from oirecon.core.frequencies import Frequencies
+from oirecon.likelihood.amplitudes import measured_amplitudes
+from oirecon.likelihood.residuals import model_values
+
+_LOOSENESS = 0.3  # the relative error granted to an amplitude that was not measured
+
+
+@dataclass(frozen=True)
+class Triples:
+    """Complex values y, with one weight for errors along their phase direction and one for errors across it."""
+
+    index: np.ndarray  # (M, 3) positions in the frequencies
+    sign: np.ndarray
+    amplitude: np.ndarray  # may be negative, through noise
+    phase: np.ndarray
+    along: np.ndarray
+    across: np.ndarray
+
+    @staticmethod
+    def of(
+        data: Dataset,
+        frequencies: Frequencies,
+        reference: np.ndarray | None = None,
+        flux_error: float | None = None,
+        flux_pull: float = 0.0,
+    ) -> "Triples":
+        """Build the rows. ``reference`` holds the visibilities of a good model, if there is one yet.
+
+        A power spectrum is V(k) V(-k) V(0), a visibility V(k) V(0) V(0), and the unit flux V(0)^3.
+        ``flux_pull`` is the rate at which the priors rise with the flux of one plane.
+        """
+        rows = [_powers(data, frequencies, kind) for kind in ("v2", "visamp") if kind in data]
+        guess = measured_amplitudes(data, frequencies)[0]
+        if reference is not None:
+            guess = np.maximum(np.abs(reference), 0.3 * guess)
+        if "t3phi" in data or "t3amp" in data:
+            rows.append(_bispectra(data, frequencies, guess, reference))
+        if "visphi" in data:
+            rows.append(_phases(data, frequencies, "visphi", data["visphi"].value, guess))
+        if "diffphi" in data and reference is not None:
+            # Each row's unknown reference phase is taken from the model, which makes the phases absolute.
+            residual = model_values(data, frequencies, reference)["diffphi"] - data["diffphi"].value
+            absolute = np.angle(frequencies.products("diffphi", reference)) - residual
+            rows.append(_phases(data, frequencies, "diffphi", absolute, guess))
+        index, sign, amplitude, phase, along, across = map(np.concatenate, zip(*rows, strict=True))
+        ones = np.ones(frequencies.planes)
+        if flux_error is None:
+            # Hold the flux as firmly as the data and the priors could pull on it, and offset the priors' pull.
+            of_data = np.bincount(frequencies.plane[index[:, 0]], along * amplitude**2, frequencies.planes)
+            weight = ones * (1e4 + 3 * flux_pull) + of_data
+            target = 1 + flux_pull / (3 * weight)
+        else:
+            weight, target = ones / flux_error**2, ones
+        zeros = np.repeat(frequencies.zero[:, None], 3, axis=1)
+        flux = zeros, np.ones_like(zeros), target, 0 * ones, weight, weight
+        return Triples(*map(np.concatenate, zip((index, sign, amplitude, phase, along, across), flux, strict=True)))
+
+
+def _powers(data: Dataset, frequencies: Frequencies, kind: str) -> tuple[np.ndarray, ...]:
+    value, error, leg = data[kind].value, data[kind].error, frequencies.index[kind][:, 0]
+    if kind == "visamp":
+        value, error = value**2, 2 * error * np.hypot(value, error)
+    index = np.stack([leg, leg, frequencies.zero[frequencies.plane[leg]]], axis=1)
+    return index, np.tile([1, -1, 1], (len(leg), 1)), value, np.zeros(len(leg)), error**-2, error**-2
+
+
+def _phases(
+    data: Dataset, frequencies: Frequencies, kind: str, phase: np.ndarray, guess: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    leg, error = frequencies.index[kind][:, 0], data[kind].error
+    zero = frequencies.zero[frequencies.plane[leg]]
+    sign = np.hstack([frequencies.sign[kind], np.ones((len(leg), 2), int)])
+    along, across = (guess[leg] * np.hypot(error, _LOOSENESS)) ** -2, (guess[leg] * error) ** -2
+    return np.stack([leg, zero, zero], axis=1), sign, guess[leg], phase, along, across
+
+
+def _bispectra(
+    data: Dataset, frequencies: Frequencies, guess: np.ndarray, reference: np.ndarray | None
+) -> tuple[np.ndarray, ...]:
+    kinds = [kind for kind in ("t3amp", "t3phi") if kind in data]
+    cells = np.unique(np.concatenate([data[kind].cell for kind in kinds]))
+    where = {kind: np.searchsorted(cells, data[kind].cell) for kind in kinds}
+    index, sign = np.zeros((2, len(cells), 3), int)
+    for kind in kinds:
+        index[where[kind]], sign[where[kind]] = frequencies.index[kind], frequencies.sign[kind]
+    phase, phase_error = np.zeros(len(cells)), np.full(len(cells), np.inf)
+    if "t3amp" in data and reference is not None:
+        phase[where["t3amp"]] = np.angle(frequencies.products("t3amp", reference))
+    if "t3phi" in data:
+        phase[where["t3phi"]], phase_error[where["t3phi"]] = data["t3phi"].value, data["t3phi"].error
+    size = guess[index].prod(axis=1)  # turns an error in radians into one in the complex plane
+    amplitude, error = size.copy(), size * np.hypot(phase_error, _LOOSENESS)
+    if "t3amp" in data:
+        at, measured = where["t3amp"], data["t3amp"]
+        amplitude[at] = measured.value
+        if reference is None:
+            size[at] = np.maximum(measured.value, measured.error / np.maximum(phase_error[at], 1)) + 1e-12
+            error[at] = np.where(np.isfinite(phase_error[at]), measured.error, np.inf)
+        else:
+            # A noisy phase turns the axis, and so shortens what lies along it.
+            error[at] = np.hypot(measured.error, size[at] * np.nan_to_num(phase_error[at], posinf=0) ** 2 / 2**0.5)
+    return index, sign, amplitude, phase, error**-2, (size * phase_error) ** -2

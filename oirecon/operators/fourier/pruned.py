@@ -1,0 +1,69 @@
+"""V = interpolate(A x B^T), with A and B the rows of a Fourier matrix that the data need
+
+Exact sampling for inner loops: a single-precision NUFFT that computes only the cells it needs.
+
+The data fill the centre of the frequency plane, and images are real. So two small matrix products give the
+useful half of the oversampled spectrum of every plane at once, and a sparse matrix interpolates it.
+
+Images are (planes, rows, columns); frequencies (n, 2) in cycles per mas; visibilities (n,) and complex.
+"""
+
+import numpy as np
+from scipy import sparse, special
+
+from oirecon.core.grid import Grid
+from oirecon.operators.fourier.sampling import Sampling
+
+_WIDTH = 5  # cells under the kernel: with this oversampling, the fewest that reach 3e-5
+_OVERSAMPLING = 2.25
+_BETA = np.pi * np.sqrt((_WIDTH * (1 - 0.5 / _OVERSAMPLING)) ** 2 - 0.8)  # of the Kaiser-Bessel kernel
+
+
+def _axis(frequency: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the DFT matrix to the needed cells, and each frequency's cells and interpolation weights."""
+    period = _OVERSAMPLING * size
+    position = frequency * period
+    cells = np.ceil(position - _WIDTH / 2).astype(np.int32)[:, None] + np.arange(_WIDTH, dtype=np.int32)
+    distance = (cells - position[:, None]) * (2 / _WIDTH)
+    weights = special.i0(_BETA * np.sqrt(np.maximum(1 - distance**2, 0))) / special.i0(_BETA)
+    offset = (np.arange(size) - size // 2) / period
+    root = np.sqrt(_BETA**2 - (np.pi * _WIDTH * offset) ** 2)
+    taper = _WIDTH * np.sinh(root) / root / special.i0(_BETA)
+    matrix = np.exp(-2j * np.pi * np.outer(np.arange(cells.min(), cells.max() + 1), offset)) / taper
+    return matrix.astype(np.complex64), cells - cells.min(), weights.astype(np.float32)
+
+
+class PrunedSampling(Sampling):
+    """Accurate to about 3e-5 of the total flux. Fastest when every frequency has u <= 0."""
+
+    real = np.float32
+
+    def __init__(self, grid: Grid, uv: np.ndarray, plane: np.ndarray, planes: int) -> None:
+        super().__init__(grid, uv, plane, planes)
+        along_rows, along_columns = (f - np.rint(f) for f in grid.cycles_per_pixel(uv))
+        self._left, i, row_weights = _axis(along_rows, grid.rows)
+        right, j, column_weights = _axis(along_columns, grid.columns)
+        self._left_adjoint = np.ascontiguousarray(self._left.conj().T)
+        # Viewed as pairs of reals, the product with a real image needs half the work.
+        self._right = np.ascontiguousarray(right.T).view(np.float32)
+        self._right_adjoint = np.ascontiguousarray(self._right.T)
+        self._cells = (planes, len(self._left), len(right))
+        cells = (plane[:, None] * self._cells[1] + i)[:, :, None] * self._cells[2] + j[:, None, :]
+        weights = row_weights[:, :, None] * column_weights[:, None, :]
+        # One real row for the real part and one for the imaginary part: three times faster than a complex matrix.
+        columns = 2 * cells.astype(np.int32)[:, None] + np.arange(2, dtype=np.int32)[:, None, None]
+        pointers = np.arange(2 * len(uv) + 1, dtype=np.int32) * _WIDTH**2
+        self._interpolate = sparse.csr_array(
+            (np.repeat(weights, 2, axis=0).ravel(), columns.ravel(), pointers),
+            shape=(2 * len(uv), 2 * int(np.prod(self._cells))),
+        )
+        self._spread = self._interpolate.T
+
+    def forward(self, image: np.ndarray) -> np.ndarray:
+        half = (image.astype(np.float32, copy=False) @ self._right).view(np.complex64)
+        return (self._interpolate @ (self._left @ half).view(np.float32).ravel()).view(np.complex64)
+
+    def adjoint(self, values: np.ndarray) -> np.ndarray:
+        cells = self._spread @ np.ascontiguousarray(values, np.complex64).view(np.float32)
+        half = self._left_adjoint @ cells.view(np.complex64).reshape(self._cells)
+        return half.view(np.float32) @ self._right_adjoint

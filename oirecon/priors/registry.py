@@ -1,0 +1,39 @@
+"""The priors that settings can name. A new prior is its own file, and one entry in ``PRIORS``."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from oirecon.priors.base import Prior, Scale
+from oirecon.priors.compactness import Compactness
+from oirecon.priors.curvature import Curvature
+from oirecon.priors.edge import EdgePreserving
+from oirecon.priors.entropy import Entropy
+from oirecon.priors.joint_sparsity import JointSparsity
+from oirecon.priors.logarithm import OfLogarithm
+from oirecon.priors.smoothness import Smoothness
+from oirecon.priors.sparsity import Sparsity
+from oirecon.priors.spectral import SpectralSmoothness
+from oirecon.priors.variation import TotalVariation
+
+PRIORS: dict[str, type[Prior]] = {
+    "l1": Sparsity,
+    "l21": JointSparsity,
+    "tv": TotalVariation,
+    "edge": EdgePreserving,
+    "smooth": Smoothness,
+    "curvature": Curvature,
+    "compactness": Compactness,
+    "entropy": Entropy,
+    "spectral": SpectralSmoothness,
+}
+_LOG_WEIGHT = 0.03  # a logarithm spans far more than a root does, so its penalty needs less weight
+
+
+def usual_weight(name: str, options: Mapping[str, Any]) -> float:
+    return PRIORS[name].weight_for(options) * (_LOG_WEIGHT if options.get("power") == 0 else 1)
+
+
+def build_prior(name: str, scale: Scale, options: Mapping[str, Any]) -> Prior:
+    if options.get("power") == 0:
+        return OfLogarithm(build_prior(name, scale, {**options, "power": 1.0}))
+    return PRIORS[name](scale, **options)  # type: ignore[call-arg]

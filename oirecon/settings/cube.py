@@ -1,0 +1,26 @@
+"""The planes of a cube."""
+
+from itertools import pairwise
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from oirecon.core.limits import MAX_CHANNELS
+from oirecon.settings.types import Section, Wavelength, Whole
+
+
+class CubeConfig(Section):
+    channels: Annotated[Whole, Field(ge=1, le=MAX_CHANNELS)] | Literal["all"] = 1
+    edges: tuple[Wavelength, ...] = ()
+    flux: Literal["unit", "oi_flux"] = "unit"
+
+    @field_validator("edges")
+    @classmethod
+    def _rising(cls, edges: tuple[float, ...]) -> tuple[float, ...]:
+        if len(edges) == 1 or any(a >= b for a, b in pairwise(edges)):
+            raise ValueError("needs two or more wavelengths, in rising order")
+        return edges
+
+    @property
+    def wanted(self) -> bool:
+        return self.channels != 1 or len(self.edges) > 2

@@ -1,0 +1,18 @@
+"""The pixels, and how they are sampled."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from oirecon.settings.types import Angle, Auto, Section, Size, Whole
+
+
+class GridConfig(Section):
+    pixel_size: Annotated[Angle | None, Auto] = None
+    size: Annotated[Size | None, Auto] = None
+    sampling: Literal["auto", "exact", "grid"] = "auto"
+    oversampling: Annotated[Whole, Field(ge=1, le=64)] = 1
+    smearing: bool = False
+    support_radius: Angle | None = None
+    support_image: str | None = None
+    recentre: bool = True

@@ -1,0 +1,85 @@
+"""A dataset set on a grid, and an estimate of its image."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from oirecon.core.channels import GREY, Channels
+from oirecon.core.components import Components
+from oirecon.core.dataset import Dataset
+from oirecon.core.frequencies import Frequencies
+from oirecon.core.grid import Grid, regrid, unit_flux
+from oirecon.core.sky import Sky
+from oirecon.likelihood.amplitudes import measured_amplitudes
+from oirecon.likelihood.tied import TiedTerm
+from oirecon.operators.fourier.choice import SamplingChoice
+from oirecon.operators.fourier.sampling import Sampling
+from oirecon.priors.base import Scale
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The operators are built on first use, and again in each process that the problem is sent to."""
+
+    data: Dataset
+    grid: Grid
+    channels: Channels = GREY
+    choice: SamplingChoice = SamplingChoice()  # noqa: RUF009 - frozen
+    support: np.ndarray | None = None  # True where flux is allowed
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    @cached_property
+    def frequencies(self) -> Frequencies:
+        return Frequencies.of(self.data, self.channels)
+
+    @cached_property
+    def sampling(self) -> Sampling:
+        return self.choice.build(self.grid, self.frequencies)
+
+    @cached_property
+    def term(self) -> TiedTerm:
+        return TiedTerm(self.data, self.frequencies, real=self.sampling.real)
+
+    @cached_property
+    def soft_term(self) -> TiedTerm:
+        amplitudes = measured_amplitudes(self.data, self.frequencies)[0]
+        return TiedTerm(self.data, self.frequencies, amplitudes, self.sampling.real)
+
+    @cached_property
+    def beam(self) -> float:
+        return self.data.resolution / self.grid.pixel
+
+    def scale_of(self, image: np.ndarray) -> Scale:
+        """Take the flux-weighted mean pixel as the typical brightness."""
+        brightness = float((unit_flux(image.mean(axis=0)) ** 2).sum())
+        return Scale((len(self.channels), *self.grid.shape), self.beam, brightness)
+
+    def scale_like(self, other: Scale) -> Scale:
+        """Return the same surface brightness for this problem's pixels."""
+        return Scale(
+            (len(self.channels), *self.grid.shape), self.beam, other.brightness * (other.beam / self.beam) ** 2
+        )
+
+    def sky(self, estimate: "Estimate") -> Sky:
+        return Sky(estimate.image, self.grid, self.channels, estimate.components, self.choice.smearing)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    image: np.ndarray  # each plane has unit flux
+    components: Components | None = None
+    objective: float = np.inf
+    chi2: float = np.inf  # reduced, over all the data that were fitted
+    iterations: int = 0
+    converged: bool = False
+    distances: tuple[float, ...] = ()  # between the three images of BCFB
+
+    def moved(self, old: Grid, new: Grid, centre: np.ndarray | None = None) -> "Estimate":
+        """Return the estimate on another grid, whose origin lies at ``centre``."""
+        centre = np.zeros(2) if centre is None else centre
+        image = unit_flux(regrid(self.image, old, new, centre) + 1e-30)
+        return replace(self, image=image, components=self.components and self.components.shifted(centre))
