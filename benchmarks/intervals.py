@@ -8,7 +8,7 @@ from benchmarks.common import print_table
 from benchmarks.quality import FIRST_SCENE
 from benchmarks.scenes import dataset_of, synthetic_case
 from oirecon import load_config, reconstruct
-from oirecon.core.executor import Executor, available_cores
+from oirecon.core.running.executor import Executor, available_cores
 from oirecon.operators.alignment import Aligner, truth_planes
 
 SAMPLES = 20

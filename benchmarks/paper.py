@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from benchmarks.common import print_table
 from benchmarks.paper_setup import POSITIVITY_T_MAX, SIZE, Trial, load_image, realistic_cells
 from oirecon import load_config, reconstruct
-from oirecon.core.executor import Executor, available_cores
+from oirecon.core.running.executor import Executor, available_cores
 from oirecon.imaging.context import Context
 from oirecon.io.config_file import load_settings
 from oirecon.pipeline.score import score

@@ -10,9 +10,9 @@ from oirecon.core.channels import Channels
 from oirecon.core.dataset import Dataset
 from oirecon.core.grid import Grid, unit_flux
 from oirecon.core.sky import Sky
-from oirecon.imaging.choice.recipe import Recipe
 from oirecon.imaging.context import Context
-from oirecon.imaging.routes.bcfb import Stages, best_of_starts
+from oirecon.imaging.pixels.bcfb import Stages, best_of_starts
+from oirecon.imaging.pixels.recipe import Recipe
 from oirecon.imaging.search.start import Opening
 from oirecon.io.images import read_image
 from oirecon.io.oifits_reader import read_oifits

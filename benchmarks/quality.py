@@ -13,7 +13,7 @@ from benchmarks import mira
 from benchmarks.common import cases_with_truth, print_table
 from benchmarks.scenes import synthetic_case
 from oirecon import load_config, read_image, reconstruct
-from oirecon.core.executor import Executor, available_cores
+from oirecon.core.running.executor import Executor, available_cores
 from oirecon.io.config_file import parse_assignment
 from oirecon.io.oifits_writer import encode_oifits
 from oirecon.operators.alignment import blurred_snr

@@ -7,9 +7,11 @@ from oirecon.core.sky import Sky
 from oirecon.core.units import RAD_PER_MAS
 from oirecon.selection.values import select
 from oirecon.settings.data import DataConfig
+from oirecon.simulation.calibration import miscalibrate
 from oirecon.simulation.coverage import SITES, earth_rotation
 from oirecon.simulation.observe import ErrorModel, add_noise, observe
 from oirecon.simulation.scenes import SCENES, draw_scene, scene_grid
+from oirecon.simulation.settings import NoiseSettings
 
 # Site, declination, hour angles and number of channels.
 COVERAGES = {
@@ -21,8 +23,11 @@ COVERAGES = {
 }
 
 
-def synthetic_case(number: int) -> tuple[str, Observation, Sky]:
-    """Return the name, the data and the truth of a case. Any number gives a different one."""
+def synthetic_case(number: int, night: bool = False) -> tuple[str, Observation, Sky]:
+    """Return the name, the data and the truth of a case. Any number gives a different one.
+
+    A ``night`` also has the calibration errors of real data.
+    """
     random = np.random.default_rng([2017, number])
     scene, coverage = list(SCENES)[number % len(SCENES)], list(COVERAGES)[number % len(COVERAGES)]
     site, declination, hours, channels = COVERAGES[coverage]
@@ -32,7 +37,14 @@ def synthetic_case(number: int) -> tuple[str, Observation, Sky]:
     truth = Sky(draw_scene(scene, 160, random), scene_grid(160, resolution, random.uniform(15, 25)))
     level = random.choice([0.6, 1.0, 2.0])
     errors = ErrorModel(0.015 * level, 0.002 * level, 0.025 * level)
-    return f"{number}-{scene}-{coverage}", add_noise(errors.assign(observe(blank, truth)), random), truth
+    exact = errors.assign(observe(blank, truth))
+    if night:
+        part, offset = random.uniform(0.03, 0.1) / 3**0.5, f"{random.uniform(0.5, 2)}deg"
+        sizes = NoiseSettings(
+            gain=part, telescope_gain=part, night_gain=part, gain_slope=part / 3, offset=offset, spoilt=0.02
+        )
+        exact = miscalibrate(exact, sizes, random)
+    return f"{number}-{scene}-{coverage}" + "-night" * night, add_noise(exact, random), truth
 
 
 def dataset_of(observation: Observation):

@@ -18,7 +18,7 @@ from benchmarks.paper_setup import GRID, Trial, load_image
 from oirecon import load_config, load_data, read_image
 from oirecon.core.grid import Grid, unit_flux
 from oirecon.imaging.context import Context
-from oirecon.imaging.routes.bcfb import best_of_starts
+from oirecon.imaging.pixels.bcfb import best_of_starts
 from oirecon.imaging.search.starts import general_prior
 from oirecon.solvers.problem import Estimate, Problem
 from oirecon.solvers.tied import solve_tied

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 from astropy.io import fits
 
-from oirecon.core.listener import Listener
+from oirecon.core.running.listener import Listener
 from oirecon.io.config_file import load_settings
 from oirecon.pipeline.simulate import simulate_files
 from oirecon.selection.values import select

@@ -9,26 +9,35 @@ from oirecon.cli.console import Console
 from oirecon.core.errors import OireconError
 
 
-@click.command()
+@click.command(cls=options.Command)
 @options.files
 @click.option("--out-dir", type=Path, required=True, metavar="DIR", help="Where the results and summary.csv go.")
+@click.option(
+    "--by-epoch", is_flag=True, default=None, help="Pool the files, and make one image for each target and epoch."
+)
+@click.option("--epoch-gap", metavar="DAYS", help="A longer gap starts a new epoch (default 10; 0.5 gives each night).")
 @options.together(options.reconstruction, options.jobs, options.scheduler)
 @click.option("--overwrite", is_flag=True, help="Redo every file, and keep no earlier result.")
 @options.together(options.as_json, options.quiet)
 def batch(files: tuple[str, ...], out_dir: Path, **flags: Any) -> None:
-    """Make one image for each file, and a summary table.
+    """Make one image for each file or epoch, and a summary table.
 
     A rerun skips what is finished with the same input and settings. A file that fails does not stop the others.
     """
     config = options.reconstruction_config(flags)
 
+    if flags["epoch_gap"] and not config.batch.by_epoch:
+        raise click.UsageError("--epoch-gap goes with --by-epoch")
+
     from oirecon.pipeline.batch import SUMMARY_NAME, Batch
+    from oirecon.pipeline.jobs import plan_jobs
 
     rows = []
     with Console(flags["quiet"]) as console:
-        console.begin("batch", len(files))
+        jobs = plan_jobs(files, config)
+        console.begin("batch", len(jobs))
         for row in Batch(out_dir, config, flags["overwrite"]).run(
-            files, options.executor(flags["jobs"], flags["scheduler"])
+            jobs, options.executor(flags["jobs"], flags["scheduler"])
         ):
             rows.append(row)
             text = f"{row['input']}: {row['status']}" + f": {row['message']}" * bool(row["message"])

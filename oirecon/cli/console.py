@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Self
 import click
 
 from oirecon.core.errors import printable
-from oirecon.core.listener import Listener
+from oirecon.core.running.listener import Listener
 
 if TYPE_CHECKING:
     from rich.progress import Progress

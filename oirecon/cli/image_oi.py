@@ -1,3 +1,4 @@
+import shlex
 from pathlib import Path
 
 import click
@@ -6,22 +7,38 @@ from oirecon.cli import options
 from oirecon.cli.console import Console
 
 
-@click.command("image-oi")
+@click.command("image-oi", cls=options.Command)
 @click.argument("source", metavar="IN", type=Path)
 @click.argument("destination", metavar="OUT", type=Path)
+@click.option(
+    "--options",
+    "text",
+    default="",
+    metavar="TEXT",
+    help="OImaging's options, as one argument. Each KEY=VALUE is a setting.",
+)
 @options.together(options.jobs, options.overwrite, options.quiet)
-def image_oi(source: Path, destination: Path, jobs: int | None, overwrite: bool, quiet: bool) -> None:
+def image_oi(source: Path, destination: Path, text: str, jobs: int | None, overwrite: bool, quiet: bool) -> None:
     """Serve a JMMC IMAGE-OI file, as OImaging writes them.
 
     The start image and the parameters come from IN. OUT gets the image, the output parameters and the model.
     """
     from oirecon.io.atomic import check_writable, write_files
+    from oirecon.io.config_file import parse_assignment
     from oirecon.pipeline.image_oi import serve
 
+    try:
+        words = [word for word in shlex.split(text) if word != "--set"]
+    except ValueError as error:
+        raise click.UsageError(f"--options: {error}") from None
+    foreign = [word for word in words if word.startswith("-") or "=" not in word]
     # A caller may reserve the name with an empty file, which holds nothing to lose.
     overwrite = overwrite or (destination.is_file() and destination.stat().st_size == 0)
     check_writable([destination], overwrite, [source])
     with Console(quiet) as console:
-        result, answer = serve(source, options.executor(jobs), console)
+        if foreign:
+            console.warn(f"ignored these options, which are another program's: {' '.join(foreign)}")
+        overrides = [parse_assignment(word) for word in words if word not in foreign]
+        fit, answer = serve(source, overrides, options.executor(jobs), console)
     write_files({destination: answer}, overwrite)
-    click.echo(f"chi-square: {result.fit.describe()}\nwrote {destination}")
+    click.echo(f"chi-square: {fit.describe()}\nwrote {destination}")

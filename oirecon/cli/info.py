@@ -11,15 +11,16 @@ def _counts(details: dict[str, Any]) -> str:
     return ", ".join(f"{details[key]} {label}" for key, label in labels.items() if details[key]) or "no usable values"
 
 
-@click.command()
+@click.command(cls=options.Command)
 @options.files
-@options.as_json
-def info(files: tuple[str, ...], as_json: bool) -> None:
+@options.together(options.exclusions, options.as_json)
+def info(files: tuple[str, ...], as_json: bool, **flags: Any) -> None:
     """Show what OIFITS files hold, and a suitable grid."""
     from oirecon.pipeline.describe import describe
     from oirecon.pipeline.inputs import read_observations
+    from oirecon.selection.exclusions import mjd_span
 
-    description = describe(read_observations(files))
+    description = describe(read_observations(files), options.reconstruction_config(flags).data)
     if as_json:
         click.echo(json.dumps(description))
         return
@@ -29,6 +30,9 @@ def info(files: tuple[str, ...], as_json: bool) -> None:
         click.echo(
             f"Instrument {instrument['name']}: {instrument['n_channels']} channel(s), {span} um; {_counts(instrument)}"
         )
+    for night in description["nights"]:
+        click.echo(f"Night: MJD {mjd_span(night['mjd_min'], night['mjd_max'])}, {night['n_rows']} rows")
+    click.echo(f"Stations: {', '.join(description['stations'])}\nBaselines: {', '.join(description['baselines'])}")
     for target in description["target_details"]:
         click.echo(f"Target {target['name']}: {_counts(target)}")
         if "resolution_mas" in target:

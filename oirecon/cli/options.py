@@ -1,12 +1,15 @@
 """Options that several commands share, and how they become settings."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from oirecon.cli.console import Console
+
 if TYPE_CHECKING:
-    from oirecon.core.executor import Executor
+    from oirecon.core.running.executor import Executor
     from oirecon.settings.config import Config
 
 Decorator = Callable[[Callable], Callable]
@@ -16,12 +19,29 @@ _RECONSTRUCTION_KEYS = {
     "instrument": "data.instrument",
     "wave_min": "data.wave_min",
     "wave_max": "data.wave_max",
+    **{name: f"data.{name}" for name in ("mjd_min", "mjd_max", "exclude_mjd", "exclude_wave")},
+    **{name: f"data.{name}" for name in ("exclude_station", "exclude_baseline")},
+    "by_epoch": "batch.by_epoch",
+    "epoch_gap": "batch.epoch_gap",
     "pixel_size": "grid.pixel_size",
     "size": "grid.size",
     "channels": "cube.channels",
     "bootstrap": "bootstrap",
+    "samples": "samples",
     "seed": "seed",
 }
+
+
+class Command(click.Command):
+    """Warns when a flag that takes one value is given twice, since only the last counts."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        values, _, order = self.make_parser(ctx).parse_args(list(args))
+        for option, count in Counter(order).items():
+            if count > 1 and isinstance(option, click.Option) and not (option.multiple or option.is_flag):
+                flag, last = max(option.opts, key=len), values[option.name or ""]
+                Console().warn(f"{flag} was given {count} times; only the last, {last}, is used")
+        return super().parse_args(ctx, args)
 
 
 def together(*options: Decorator) -> Decorator:
@@ -45,18 +65,32 @@ names = together(
     click.option("--target", metavar="NAME", multiple=True, help="The target. Repeat it to merge several names."),
     click.option("--instrument", metavar="NAME", multiple=True, help="An INSNAME, or its beginning. May be repeated."),
 )
+exclusions = together(
+    click.option("--mjd-min", metavar="MJD", help="The first date to use."),
+    click.option("--mjd-max", metavar="MJD", help="The last date to use."),
+    click.option("--exclude-mjd", metavar="MJD:MJD", multiple=True, help="Dates to leave out. May be repeated."),
+    click.option("--exclude-station", metavar="NAME", multiple=True, help="A station to leave out. May be repeated."),
+    click.option(
+        "--exclude-baseline", metavar="NAME-NAME", multiple=True, help="The same for a baseline and its triangles."
+    ),
+    click.option("--exclude-wave", metavar="2.1um:2.2um", multiple=True, help="The same for a range of wavelengths."),
+)
 selection = together(
     names,
     click.option("--wave-min", metavar="1.5um", help="The shortest wavelength to use."),
     click.option("--wave-max", metavar="1.7um", help="The longest wavelength to use."),
+    exclusions,
 )
 reconstruction = together(
     settings,
     selection,
     click.option("--pixel-size", metavar="0.25mas", help="The side of a pixel (default: from the data)."),
     click.option("--size", metavar="N", help="Pixels on a side (default: from the data)."),
-    click.option("--channels", metavar="N|all", help="Make a cube of N planes, or one for each wavelength."),
-    click.option("--bootstrap", metavar="N", help="Add error maps from N resamplings of the data."),
+    click.option(
+        "--channels", metavar="N|all|auto", help="Make a cube: N planes, one for each wavelength, or as the data need."
+    ),
+    click.option("--samples", metavar="N", help="Also write N whole images drawn from the posterior."),
+    click.option("--bootstrap", metavar="N", help="Make the error maps from N resamplings of the data."),
 )
 jobs = click.option("--jobs", type=click.IntRange(1, 1024), metavar="N", help="Processes to use (default: all cores).")
 scheduler = click.option(
@@ -85,6 +119,6 @@ def reconstruction_config(flags: Mapping[str, Any]) -> "Config":
 
 
 def executor(jobs: int | None, scheduler: str | None = None) -> "Executor":
-    from oirecon.core.executor import Executor, available_cores
+    from oirecon.core.running.executor import Executor, available_cores
 
-    return Executor(jobs or available_cores(), scheduler)
+    return Executor(jobs or available_cores(), scheduler, Console())

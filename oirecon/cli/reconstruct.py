@@ -8,7 +8,7 @@ from oirecon.cli import options
 from oirecon.cli.console import Console
 
 
-@click.command()
+@click.command(cls=options.Command)
 @options.files
 @click.option("-o", "--output", type=Path, metavar="OUT.fits", help="The image (default: <input stem>.recon.fits).")
 @options.reconstruction
@@ -27,6 +27,8 @@ def reconstruct(
     config = options.reconstruction_config(flags)
 
     from oirecon.core.observation import stem_of
+    from oirecon.imaging.diagnosis.choices import describe_findings
+    from oirecon.imaging.diagnosis.noise import describe_noise
     from oirecon.io.atomic import check_writable, write_files
     from oirecon.io.images import read_image
     from oirecon.pipeline.inputs import image_paths, read_observations
@@ -50,5 +52,7 @@ def reconstruct(
         click.echo(json.dumps({"output": str(image), "log": str(log), "figure": str(figure)} | summary))
     else:
         snr = "" if result.snr_db is None else f"; SNR {result.snr_db:.1f} dB"
+        for line in (*describe_findings(result.sources, result.solution.contrast_limits), describe_noise(result.noise)):
+            click.echo(line)
         click.echo(f"chi-square: {result.fit.describe()}{snr}")
         click.echo(f"wrote {', '.join(map(str, [image, log, figure, *contents]))}")

@@ -7,7 +7,7 @@ from oirecon.cli import options
 from oirecon.cli.console import Console
 
 
-@click.command()
+@click.command(cls=options.Command)
 @click.argument("image", metavar="IMAGE.fits")
 @click.option("--data", metavar="OBS.fits", multiple=True, help="OIFITS data, for the chi-squares. May be repeated.")
 @click.option("--truth", metavar="TRUE.fits", help="The true image, for the SNRs.")

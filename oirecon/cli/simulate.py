@@ -17,7 +17,7 @@ _KEYS = {
 }
 
 
-@click.command()
+@click.command(cls=options.Command)
 @click.option("-o", "--output", type=Path, default="simulated.oifits", metavar="OUT.oifits", show_default=True)
 @options.settings
 @click.option("--scene", metavar="NAME", help="A built-in scene: ring, discs, binary, spotted and others.")

@@ -43,7 +43,7 @@ def native_channels(wave: np.ndarray, band: np.ndarray) -> Channels:
         is_new = waves[index] - waves[anchor] > min(tolerance[index], tolerance[anchor])
         anchor = index if is_new else anchor
         labels[index] = labels[index - 1] + is_new
-    return _merge(waves, bands, labels)
+    return merge_channels(waves, bands, labels)
 
 
 def bin_by_count(wave: np.ndarray, band: np.ndarray, count: int) -> Channels:
@@ -54,14 +54,14 @@ def bin_by_count(wave: np.ndarray, band: np.ndarray, count: int) -> Channels:
     labels = np.arange(len(native)) * count // len(native)
     for _ in range(100):
         # Moving the cuts to the midpoints lets them settle in the gaps between spectral bands.
-        moved = _merge(native.wave, native.band, labels).assign(native.wave)
+        moved = merge_channels(native.wave, native.band, labels).assign(native.wave)
         if np.array_equal(moved, labels) or len(np.unique(moved)) < count:
             break
         labels = moved
-    merged = _merge(native.wave, native.band, labels)
+    merged = merge_channels(native.wave, native.band, labels)
     if np.array_equal(merged.assign(native.wave), labels):
         return merged
-    return Channels(merged.wave, merged.band, native.cuts[np.diff(labels) > 0])
+    return grouped_channels(native, labels)
 
 
 def bin_by_edges(wave: np.ndarray, edges: np.ndarray) -> Channels:
@@ -71,7 +71,13 @@ def bin_by_edges(wave: np.ndarray, edges: np.ndarray) -> Channels:
     return channels
 
 
-def _merge(waves: np.ndarray, bands: np.ndarray, labels: np.ndarray) -> Channels:
+def merge_channels(waves: np.ndarray, bands: np.ndarray, labels: np.ndarray) -> Channels:
     starts = np.flatnonzero(np.diff(labels, prepend=-1))
     low, high = np.minimum.reduceat(waves - bands / 2, starts), np.maximum.reduceat(waves + bands / 2, starts)
     return Channels.nearest(np.bincount(labels, waves) / np.bincount(labels), high - low)
+
+
+def grouped_channels(channels: Channels, labels: np.ndarray) -> Channels:
+    """Merge the channels that have one label, and keep each wavelength on its side of a cut."""
+    merged = merge_channels(channels.wave, channels.band, labels)
+    return Channels(merged.wave, merged.band, channels.cuts[np.diff(labels) > 0])

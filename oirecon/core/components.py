@@ -13,6 +13,7 @@ from scipy import special
 
 FLUX, INDEX, EAST, NORTH, DIAMETER = range(5)
 IMAGE, BACKGROUND, FIRST_STAR = range(3)
+LOWEST_BACKGROUND = -0.2  # beyond it, a negative background is only a way round positivity
 
 
 def disc_visibility(diameter_times_frequency: np.ndarray) -> np.ndarray:

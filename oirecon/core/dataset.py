@@ -2,20 +2,27 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields, replace
+from itertools import accumulate, pairwise
+from typing import Any
 
 import numpy as np
 
 from oirecon.core.observation import Target
 
-KIND_NAMES = {
+KIND_NAMES = {  # in the order in which a dataset holds them: amplitudes, then phases
     "v2": "V2",
     "t3amp": "T3AMP",
-    "t3phi": "T3PHI",
     "visamp": "VISAMP",
-    "visphi": "VISPHI",
+    "corrflux": "correlated flux",
     "diffamp": "differential VISAMP",
+    "t3phi": "T3PHI",
+    "visphi": "VISPHI",
     "diffphi": "differential VISPHI",
 }
+KINDS = tuple(KIND_NAMES)
+AMPLITUDE_KINDS = ("v2", "t3amp", "visamp", "corrflux")  # those that measure sizes
+EPOCH_GAP = 10.0  # days: most observing runs are shorter, and most objects hardly change in one
+NIGHT_GAP = 0.3  # days: longer than a pause within a night, and shorter than daylight
 PHASE_KINDS = ("t3phi", "visphi", "diffphi")
 DIFFERENTIAL_KINDS = ("diffamp", "diffphi")
 
@@ -32,7 +39,10 @@ class Observable:
     cell: np.ndarray  # the place in the tables, shared by an amplitude and its phase
     row: np.ndarray  # shared by the channels of one table row
     exposure: np.ndarray  # shared by all rows taken at one time
-    order: np.ndarray  # degree of the polynomial that a differential value has had removed
+    order: np.ndarray  # degree of the unknown polynomial in wavenumber that the value is relative to, or -1
+    segment: np.ndarray  # shared by the values that are relative to one polynomial
+    correlated: np.ndarray  # position in the dataset's ``correlation``, or -1
+    unit: np.ndarray  # turns a change of the value into one of the number in the file
     file: np.ndarray  # position in the dataset's ``inputs``
     instrument: np.ndarray  # position in its ``instruments``
     mjd: np.ndarray
@@ -69,6 +79,13 @@ class Dataset:
     inputs: tuple[tuple[str, str], ...] = ()  # path and SHA-256 of each file
     instruments: tuple[str, ...] = ()
     stations: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()  # what may be wrong
+    spectrum_unit: str = ""
+    flux_unit: str = ""  # of correlated fluxes, which are held divided by their ``unit``, a total flux
+    correlation: Any = None  # a sparse symmetric matrix from OI_CORR, without its diagonal
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "observables", {kind: self[kind] for kind in KINDS if kind in self})
 
     def __getitem__(self, kind: str) -> Observable:
         return self.observables[kind]
@@ -82,6 +99,12 @@ class Dataset:
     def column(self, name: str) -> np.ndarray:
         """Return one attribute of all kinds, end to end."""
         return np.concatenate([getattr(o, name) for o in self.observables.values()])
+
+    @property
+    def slices(self) -> dict[str, slice]:
+        """Return where each kind lies in a ``column``."""
+        ends = list(accumulate(map(len, self.observables.values()), initial=0))
+        return {kind: slice(*bounds) for kind, bounds in zip(self.observables, pairwise(ends), strict=True)}
 
     def transform(self, change: Callable[[str, Observable], Observable]) -> "Dataset":
         changed = {kind: change(kind, o) for kind, o in self.observables.items()}
@@ -108,3 +131,18 @@ class Dataset:
         if "t3phi" in self and np.abs(self["t3phi"].uv.sum(axis=1)).max() > 1e-6 / self.resolution:
             return True
         return "visphi" in self
+
+
+def epochs_of(mjd: np.ndarray, gap: float = NIGHT_GAP) -> np.ndarray:
+    """Number the dates from 0, counting up at every gap longer than ``gap`` days."""
+    dates, which = np.unique(mjd, return_inverse=True)
+    return np.cumsum(np.diff(dates, prepend=dates[:1]) > gap)[which]
+
+
+def labels_of(*columns: np.ndarray) -> np.ndarray:
+    """Number the distinct combinations of values from 0."""
+    labels = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
+        values, which = np.unique(column, return_inverse=True)
+        labels = np.unique(labels * len(values) + which, return_inverse=True)[1]
+    return labels

@@ -65,3 +65,12 @@ def regrid(image: np.ndarray, old: Grid, new: Grid, centre: np.ndarray | tuple[f
         return np.maximum(1 - np.abs(destination[:, None] - source) / width, 0) / totals
 
     return shares(old.north - centre[1], new.north) @ image @ shares(old.east - centre[0], new.east).T
+
+
+def moments(image: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return the photocentre of one plane, the stretch and shear that make it round, and its deviation."""
+    centre, image = centroid(image[None], grid), unit_flux(image)
+    x, y = grid.east - centre[0], grid.north[:, None] - centre[1]
+    xx, yy, xy = (float((image * m).sum()) for m in (x * x + grid.pixel**2 / 12, y * y + grid.pixel**2 / 12, x * y))
+    area = np.sqrt(xx * yy - xy**2)
+    return centre, np.array([(yy - xx) / 2, -xy]) / area, float(np.sqrt(area))

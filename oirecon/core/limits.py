@@ -5,12 +5,14 @@ from oirecon.core.errors import OireconError
 MAX_SIZE = 2048
 MAX_CHANNELS = 8192
 MAX_VOXELS = 2**26
+MAX_SAMPLE_VOXELS = 2**28
 MAX_DATA_POINTS = 20_000_000
 MAX_FILE_BYTES = 2**31
 MAX_YAML_BYTES = 2**18
 MAX_YAML_NODES = 20_000
 MAX_YAML_DEPTH = 20
 MAX_REPEATS = 10_000
+MAX_CORRELATED = 4096
 
 
 def check_limit(what: str, count: float, limit: int) -> None:

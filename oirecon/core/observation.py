@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ VALUE_COLUMNS = {
     "OI_VIS": {"VISAMP": "VISAMPERR", "VISPHI": "VISPHIERR"},
     "OI_FLUX": {"FLUXDATA": "FLUXERR"},
 }
+ONE_NAME_DEGREES = 3 / 60  # the furthest that proper motion and loose headers move one star
 PHASE_COLUMNS = ("T3PHI", "VISPHI")
 
 
@@ -24,6 +26,31 @@ class Target:
     name: str = ""
     ra: float = 0.0  # degrees
     dec: float = 0.0
+    equinox: float = 2000.0
+
+    def degrees_from(self, other: "Target") -> float:
+        """Return the angle between two targets, or NaN if either has no position."""
+        if (0, 0) in ((self.ra, self.dec), (other.ra, other.dec)):
+            return np.nan
+        first, second = (
+            np.radians(t._at_2000() if self.equinox != other.equinox else (t.ra, t.dec)) for t in (self, other)
+        )
+        half = np.sin((first - second) / 2) ** 2
+        return float(
+            np.degrees(2 * np.arcsin(np.sqrt(min(half[1] + np.cos(first[1]) * np.cos(second[1]) * half[0], 1))))
+        )
+
+    @property
+    def frame(self) -> str:
+        """Return the reference system that the FITS standard takes an equinox to mean."""
+        return "FK4" if self.equinox < 1984 else "FK5"
+
+    def _at_2000(self) -> tuple[float, float]:
+        from astropy.coordinates import SkyCoord
+
+        epoch = f"{'B' if self.frame == 'FK4' else 'J'}{self.equinox}"
+        place = SkyCoord(self.ra, self.dec, unit="deg", frame=self.frame.lower(), equinox=epoch).icrs
+        return place.ra.deg, place.dec.deg
 
 
 @dataclass(frozen=True)
@@ -51,8 +78,11 @@ class Table:
     band: np.ndarray
     columns: dict[str, np.ndarray]
     flag: np.ndarray
-    keywords: dict[str, str | int] = field(default_factory=dict)  # AMPTYP, PHITYP and their orders
+    keywords: dict[str, str | int] = field(default_factory=dict)  # AMPTYP, PHITYP, their orders, CALSTAT and CORRNAME
     hdu: int = 0
+    unit: str = ""  # of FLUXDATA or VISAMP
+    references: np.ndarray | None = None  # VISREFMAP, (rows, channels, channels), unless it is all channels
+    correlated: dict[str, np.ndarray] = field(default_factory=dict)  # each row's CORRINDX, by value column
 
     @property
     def uv(self) -> np.ndarray:
@@ -78,7 +108,8 @@ class Table:
         if rows.all():
             return self
         per_row = {name: getattr(self, name)[rows] for name in ("target", "mjd", "stations", "baselines", "flag")}
-        return replace(self, columns={name: values[rows] for name, values in self.columns.items()}, **per_row)
+        per_row |= {name: {k: v[rows] for k, v in getattr(self, name).items()} for name in ("columns", "correlated")}
+        return replace(self, references=None if self.references is None else self.references[rows], **per_row)
 
 
 @dataclass(frozen=True)
@@ -91,6 +122,7 @@ class Observation:
     notes: tuple[str, ...] = ()
     path: str = ""
     sha256: str = ""
+    correlations: dict[str, Any] = field(default_factory=dict)  # OI_CORR by CORRNAME: sparse, without the diagonal
 
     def station_names(self, table: Table) -> np.ndarray:
         """Return the names of the stations of each row. One that no OI_ARRAY names goes by its number."""

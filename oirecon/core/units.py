@@ -26,3 +26,21 @@ def parse_quantity(value: object, units: dict[str, float]) -> float:
     if unit and unit not in units:
         raise ValueError(f"unknown unit '{unit}'; {nearest_hint(unit, units)}")
     return number * units[unit or usual]
+
+
+# How files spell units, in the singular and in lower case.
+_SPELLINGS = {
+    "degree": "deg", "radian": "rad", "arcsecond": "arcsec", "arcminute": "arcmin", "milliarcsec": "mas",
+    "milliarcsecond": "mas", "milli-arcsec": "mas", "marcsec": "mas", "microarcsec": "uas", "microarcsecond": "uas",
+    "meter": "m", "metre": "m", "micron": "um", "micrometer": "um", "micrometre": "um", "mum": "um", "mu": "um",
+    "nanometer": "nm", "nanometre": "nm", "millimeter": "mm", "millimetre": "mm", "centimeter": "cm", "kilometer": "km",
+    "a": "angstrom", "aa": "angstrom", "hertz": "hz", "percent": "%", "per cent": "%",
+}  # fmt: skip
+FILE_LENGTHS = LENGTH_UNITS | {"angstrom": 1e-10, "cm": 1e-2, "km": 1e3}
+
+
+def unit_name(text: object) -> str:
+    """Return our name for a unit as a file spells it, or nothing if there is none."""
+    name = str(text or "").strip().lower().replace("\N{MICRO SIGN}", "u")
+    name = name if name in ("mas", "uas") else name.removesuffix("s") or name
+    return "" if name in ("1", "-", "none", "unitles", "dimensionles") else _SPELLINGS.get(name, name)

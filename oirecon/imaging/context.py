@@ -4,9 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from oirecon.core.dataset import Dataset
 from oirecon.core.errors import OireconError
-from oirecon.core.executor import Executor
 from oirecon.core.grid import Grid, regrid
+from oirecon.core.running.executor import Executor
 from oirecon.core.sky import Sky
 from oirecon.imaging.journal import Journal
 from oirecon.settings.config import Config
@@ -30,15 +31,40 @@ class Context:
     def prior_images(self, grid: Grid) -> dict[str, np.ndarray]:
         return {p.image: self.image_on(p.image, grid) for p in self.config.priors or () if p.image}
 
-    def support(self, grid: Grid) -> np.ndarray | None:
+    @property
+    def fixed_field(self) -> float | None:
+        """Return the width in mas that the settings give the image, if they do."""
+        grid, start = self.config.grid, self.config.start.image
+        if start and not (grid.size or grid.pixel_size):
+            return min(self.images[start].grid.shape) * self.images[start].grid.pixel
+        return grid.size * grid.pixel_size if grid.size and grid.pixel_size else None
+
+    @property
+    def support(self) -> "Support | None":
         settings = self.config.grid
         if not (settings.support_radius or settings.support_image):
             return None
-        allowed = grid.radius <= (settings.support_radius or np.inf)
-        if settings.support_image:
-            mask = self.images[settings.support_image]
-            inside = regrid(1.0 * (mask.planes.sum(axis=0) > 0), mask.grid, grid)
-            allowed &= inside > 0.5 * min((grid.pixel / mask.grid.pixel) ** 2, inside.max())
+        return Support(settings.support_radius or np.inf, self.images.get(settings.support_image or ""))
+
+    def is_anchored(self, data: Dataset) -> bool:
+        """Tell whether the origin has a meaning for the data or the settings."""
+        config = self.config
+        has_map = self.support is not None or any(prior.image for prior in config.priors or ())
+        return has_map or data.fixes_position or bool(config.grid.smearing or config.model.stars)
+
+
+@dataclass(frozen=True)
+class Support:
+    """Where light is allowed."""
+
+    radius: float
+    mask: Sky | None
+
+    def __call__(self, grid: Grid, centre: np.ndarray | tuple[float, float] = (0, 0)) -> np.ndarray:
+        allowed = np.hypot(grid.east + centre[0], grid.north[:, None] + centre[1]) <= self.radius
+        if self.mask:
+            inside = regrid(1.0 * (self.mask.planes.sum(axis=0) > 0), self.mask.grid, grid, centre)
+            allowed &= inside > 0.5 * min((grid.pixel / self.mask.grid.pixel) ** 2, inside.max())
         if not allowed.any():
             raise OireconError("the support leaves no pixel of the field")
         return allowed

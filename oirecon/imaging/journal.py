@@ -6,9 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from oirecon.core.listener import Listener
+from oirecon.core.running.listener import Listener
 from oirecon.core.sky import Sky
+from oirecon.imaging.diagnosis.fit import Fit
+from oirecon.imaging.solution import Solution
 from oirecon.operators.alignment import blurred_snr
+from oirecon.scene.layout import overview
+from oirecon.solvers.evidence import Observed, Posterior
 from oirecon.solvers.problem import Estimate, Problem
 from oirecon.solvers.tied import model_residuals
 
@@ -23,6 +27,10 @@ class Recorder:
 
     truth: Sky | None = None
     started: float = field(default_factory=time.time)
+
+    @property
+    def seconds(self) -> float:
+        return time.time() - self.started
 
     def trace(self, problem: Problem, stage: str, start: int = 0) -> "Trace":
         return Trace(self, problem, stage, start)
@@ -44,7 +52,7 @@ class Trace:
         self.previous = estimate.image
         row: Row = {"stage": self.stage, "start": self.start, "iteration": iteration, "objective": float(objective)}
         row |= {f"chi2_{kind}": float(squares[part].mean()) for kind, part in self.problem.term.slices.items()}
-        row |= {"relative_change": "" if change is None else change, "seconds": time.time() - self.recorder.started}
+        row |= {"relative_change": "" if change is None else change, "seconds": self.recorder.seconds}
         if self.recorder.truth:
             row["snr_db"] = blurred_snr(self.problem.sky(estimate), self.recorder.truth, self.problem.data.resolution)
         self.rows.append(row)
@@ -74,6 +82,26 @@ class Journal:
     def note(self, text: str) -> None:
         self.notes.append(text)
         self.listener.note(text)
+
+    def log_scene(self, stage: str, start: int, fit: Posterior, observed: Observed) -> None:
+        """Add a row for the end of a fit. Its objective is minus the log evidence."""
+        squares = (observed.errors(fit.scene) / observed.data.column("error")) ** 2
+        row: Row = {"stage": stage, "start": start, "iteration": fit.steps, "objective": fit.cost}
+        row |= {f"chi2_{kind}": float(squares[part].mean()) for kind, part in observed.data.slices.items()}
+        if self.recorder.truth:
+            image, grid, _ = overview(fit.scene, observed.data.resolution)
+            row["snr_db"] = blurred_snr(Sky(image, grid), self.recorder.truth, observed.data.resolution)
+        self.rows.append(row | {"relative_change": "", "seconds": self.recorder.seconds})
+
+    def log_result(self, solution: Solution, fit: Fit, resolution: float) -> float | None:
+        """Add the last row, which is that of the image as it is written. Return its SNR."""
+        row: Row = {"stage": "result", "start": 0, "iteration": solution.iterations, "objective": ""}
+        row |= {f"chi2_{kind}": value for kind, value in fit.chi2.items()}
+        snr = blurred_snr(solution.sky, self.recorder.truth, resolution) if self.recorder.truth else None
+        if snr is not None:
+            row["snr_db"] = snr
+        self.rows.append(row | {"relative_change": "", "seconds": self.recorder.seconds})
+        return snr
 
     def warn(self, text: str) -> None:
         self.warnings.append(text)

@@ -1,6 +1,8 @@
 """What a reconstruction gives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -8,29 +10,54 @@ from oirecon.core.dataset import Dataset
 from oirecon.core.sky import Sky
 from oirecon.imaging.diagnosis.fit import Fit
 from oirecon.imaging.journal import Row
-from oirecon.imaging.uncertainty.bootstrap import ErrorMaps
+from oirecon.imaging.solution import Solution
+from oirecon.imaging.spectral import Spectral
+from oirecon.imaging.uncertainty.maps import ErrorMaps
 from oirecon.settings.config import Config
 
 
 @dataclass(frozen=True)
 class Result:
-    """A reconstruction. Its public attributes are the properties, ``notes`` and ``warnings``."""
+    """A reconstruction. Its public attributes are listed in docs/python.md."""
 
-    sky: Sky
+    solution: Solution
     data: Dataset  # as fitted
     config: Config
     fit: Fit
-    priors: tuple[tuple[float, str], ...]  # each share of the image, and the prior that gave it
-    weights: tuple[float, ...]  # of the priors with the largest share
+    noise: dict[str, Any]
+    spectral: Spectral
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     rows: tuple[Row, ...]
-    iterations: int
-    converged: bool
     seconds: float
     snr_db: float | None = None
-    errors: ErrorMaps | None = None
-    distances: tuple[float, ...] = ()  # between BCFB's u1 and u2, u1 and u3, u2 and u3
+
+    @cached_property
+    def sky(self) -> Sky:
+        return replace(self.solution.sky, planes=self.solution.sky.planes * self.spectral.scales)
+
+    @cached_property
+    def errors(self) -> ErrorMaps | None:
+        return self.solution.errors and self.solution.errors.mapped(lambda planes: planes * self.spectral.scales)
+
+    @property
+    def sources(self) -> list[dict[str, Any]]:
+        """The compact sources, brightest first, as in the summary."""
+        return list(self.solution.sources)
+
+    @property
+    def std(self) -> np.ndarray | None:
+        """The standard deviation of each pixel, shaped like the image."""
+        return None if self.errors is None else self.errors.deviation.reshape(self.image.shape)
+
+    @property
+    def samples(self) -> np.ndarray | None:
+        """Whole images drawn from the posterior, if the setting ``samples`` asked for them."""
+        return (
+            None
+            if self.errors is None or self.errors.samples is None
+            else self.errors.samples.reshape(-1, *self.image.shape)
+        )
 
     @property
     def is_cube(self) -> bool:

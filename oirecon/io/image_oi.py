@@ -1,5 +1,6 @@
 """JMMC's IMAGE-OI files: OIFITS with a start image and tables of input and output parameters."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,9 @@ from oirecon.io.fits_file import ascii_text, encode, open_fits
 from oirecon.io.images import binary_table, image_hdus, sky_of
 
 _INPUT, _OUTPUT = "IMAGE-OI INPUT PARAM", "IMAGE-OI OUTPUT PARAM"
+_STRUCTURE = re.compile(
+    r"XTENSION|BITPIX|NAXIS\d*|[PG]COUNT|T(FIELDS|TYPE\d+|FORM\d+|UNIT\d+)|EXT(NAME|VER)|.*SUM|COMMENT|HISTORY|"
+)
 
 
 @dataclass(frozen=True)
@@ -22,13 +26,14 @@ class Request:
     parameters: dict[str, Any]
     images: dict[str, Sky]  # by the keyword that names them: INIT_IMG and RGL_PRIO
     names: set[str]  # of every image in the file
+    shape: tuple[int, ...] = ()  # of the start image, as the file has it
 
 
 def read_request(path: Path) -> Request:
     with open_fits(path) as hdus:
         if _INPUT not in hdus:
             raise OireconError(f"not an IMAGE-OI file: it has no '{_INPUT}' table")
-        parameters = dict(hdus[_INPUT].header)
+        parameters = {k: v for k, v in hdus[_INPUT].header.items() if not _STRUCTURE.fullmatch(k)}
         named = {str(h.header.get("HDUNAME", h.name)).strip(): h for h in hdus if h.is_image and h.header.get("NAXIS")}
         images = {}
         for key in ("INIT_IMG", "RGL_PRIO"):
@@ -36,7 +41,8 @@ def read_request(path: Path) -> Request:
                 if name not in named:
                     raise OireconError(f"{key} is '{name}', but no image has that HDUNAME")
                 images[key] = sky_of(named[name], hdus)
-        return Request(parameters, images, set(named))
+        start = named.get(str(parameters.get("INIT_IMG") or "").strip())
+        return Request(parameters, images, set(named), () if start is None else start.shape[-2:])
 
 
 def encode_answer(
@@ -46,7 +52,10 @@ def encode_answer(
     outputs: Mapping[str, Any],
     models: Mapping[int, dict[str, np.ndarray]],
 ) -> bytes:
-    """Return a copy of the input file, with the image first and the model of each table (by HDU number) added."""
+    """Return a copy of the input file, with the image first and the model of each table (by HDU number) added.
+
+    A parameter that is None in ``used`` is removed.
+    """
     primary, *own_tables = image_hdus(sky, False, Target())
     primary.header["HDUNAME"] = outputs["LAST_IMG"]
     with open_fits(path) as hdus:
@@ -74,6 +83,8 @@ def encode_answer(
         results = binary_table(_OUTPUT, [])
         for table, values in ((next(h for h in answer if h.name == _INPUT), used), (results, outputs)):
             table.header.update({key: ascii_text(v) if isinstance(v, str) else v for key, v in values.items()})
+            for key in (key for key, value in values.items() if value is None):
+                del table.header[key]
         for hdu in answer:
             for stale in ("CHECKSUM", "DATASUM"):
                 hdu.header.remove(stale, ignore_missing=True)

@@ -1,23 +1,30 @@
 """Reading OIFITS 1 and 2."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from astropy.io import fits
+from scipy import sparse
 
 from oirecon.core.errors import OireconError, printable
 from oirecon.core.limits import MAX_DATA_POINTS, check_limit
-from oirecon.core.observation import VALUE_COLUMNS, Array, Observation, Table, Target
+from oirecon.core.observation import ONE_NAME_DEGREES, VALUE_COLUMNS, Array, Observation, Table, Target
+from oirecon.core.units import ANGLE_UNITS, FILE_LENGTHS, unit_name
 from oirecon.io.fits_file import open_fits, sha256_of
 
-_UNUSED_TABLES = {
-    "OI_CORR": "OI_CORR is not used: errors are treated as independent",
-    "OI_INSPOL": "OI_INSPOL is not used: polarisation is not modelled",
-}
 _STATIONS_PER_ROW = {"OI_VIS2": 2, "OI_VIS": 2, "OI_T3": 3, "OI_FLUX": 1}
 _COLUMN_ALIASES = {"FLUXDATA": "FLUX"}  # as the GRAVITY pipeline names it
-_WAVE_RANGE = (1e-8, 1.0)
-_LONGEST_BASELINE = 1e8
+_WAVE_RANGE = (1e-8, 1.0)  # metres; anything else is a placeholder
+_LONGEST_WAVE = 0.05  # metres; when all are longer, they are microns with no unit
+_LONGEST_BASELINE = 1e8  # metres; anything longer is a placeholder
+_DEGREES = {name: factor / ANGLE_UNITS["deg"] for name, factor in ANGLE_UNITS.items()}
+# Factors to the units of the standard, by the start of a column's name.
+_UNITS = {
+    ("T3PHI", "VISPHI", "RAEP0", "DECEP0"): _DEGREES,
+    ("EFF_", "UCOORD", "VCOORD", "U1COORD", "V1COORD", "U2COORD", "V2COORD"): FILE_LENGTHS,
+    ("VIS2", "T3AMP"): {"%": 0.01},
+}
 _SECONDS_PER_DAY = 86400
 
 
@@ -29,20 +36,25 @@ def read_oifits(path: str | Path) -> Observation:
             what = "a FITS image, not OIFITS" if hdus[0].header.get("NAXIS") else "not OIFITS"
             raise OireconError(f"{what}: it has no rows of OI_VIS2, OI_T3 or OI_VIS")
         bands = _read_wavelengths(hdus)
-        count = sum(h.header["NAXIS2"] * len(_band_of(h, bands)[0]) for _, h in tables)
+        count = sum(h.header["NAXIS2"] * len(_band_of(h, bands)[0]) for _, h in tables if h.name != "OI_FLUX")
         check_limit("data points", count, MAX_DATA_POINTS)
         targets = _read_targets(hdus)
-        notes = [note for name, note in _UNUSED_TABLES.items() if name in hdus]
+        notes = ["OI_INSPOL is not used: polarisation is not modelled"] * ("OI_INSPOL" in hdus)
         read = []
         for index, hdu in tables:
             try:
                 read.append(_read_table(hdu, index, bands, targets))
-            except OireconError as error:
+            except (OireconError, ValueError, TypeError) as error:
                 if hdu.name != "OI_FLUX":
                     raise
                 notes.append(f"left out a spectrum: {error}")
         arrays = {_keyword(h, "ARRNAME"): _read_array(h) for h in hdus if h.name == "OI_ARRAY"}
-        return Observation(tuple(read), tuple(targets.values()), arrays, tuple(notes), str(path), sha256_of(path))
+        correlations = {_keyword(h, "CORRNAME"): _read_correlation(h) for h in hdus if h.name == "OI_CORR"}
+        for name in sorted({str(t.keywords["CORRNAME"]) for t in read if t.correlated} - set(correlations)):
+            notes.append(f"took errors as uncorrelated where they name CORRNAME '{name}', which no OI_CORR table has")
+        return Observation(
+            tuple(read), tuple(targets.values()), arrays, tuple(notes), str(path), sha256_of(path), correlations
+        )
 
 
 def _keyword(hdu: fits.BinTableHDU, name: str) -> str:
@@ -51,17 +63,58 @@ def _keyword(hdu: fits.BinTableHDU, name: str) -> str:
 
 def _column(hdu: fits.BinTableHDU, name: str, width: int | None = None, default: float | None = None) -> np.ndarray:
     """Return a numeric column as (rows, width), whatever shape the file gives its cells."""
-    names = {str(n).upper(): n for n in hdu.columns.names}
-    found = names.get(name) or names.get(_COLUMN_ALIASES.get(name, ""))
-    rows = hdu.header["NAXIS2"]
+    found, rows = _name_in(hdu, name), hdu.header["NAXIS2"]
     if found is None:
         if default is None:
             raise OireconError(f"{hdu.name} has no column {name}")
         return np.full((rows, width or 1), default)
     values = np.array(hdu.data[found], float).reshape(rows, -1 if rows else width or 1)
+    if name == "FLAG" and width and values.shape[1] == 1:  # one flag for a whole row
+        return np.repeat(values, width, axis=1)
     if width is not None and values.shape[1] != width:
         raise OireconError(f"{hdu.name} has {values.shape[1]} values of {name} in a row, where {width} are expected")
-    return values
+    return values * _factor(hdu, name)
+
+
+def _name_in(hdu: fits.BinTableHDU, name: str) -> str | None:
+    names = {str(n).upper(): n for n in hdu.columns.names}
+    return names.get(name) or names.get(_COLUMN_ALIASES.get(name, ""))
+
+
+def _unit(hdu: fits.BinTableHDU, name: str) -> str:
+    """Return a column's unit as the file spells it. An error or a bandwidth with none has that of its value."""
+    unit = printable(str(hdu.columns[found].unit or "")) if (found := _name_in(hdu, name)) else ""
+    values = {error: value for pairs in VALUE_COLUMNS.values() for value, error in pairs.items()} | {
+        "EFF_BAND": "EFF_WAVE"
+    }
+    return unit if unit_name(unit) else _unit(hdu, values[name]) if name in values else ""
+
+
+def _factor(hdu: fits.BinTableHDU, name: str) -> float:
+    factors = next((known for starts, known in _UNITS.items() if name.startswith(starts)), None)
+    if factors is None or not (unit := unit_name(_unit(hdu, name))):
+        return 1.0
+    if unit not in factors and "%" not in factors:  # amplitudes are ratios, whatever else they are said to be
+        raise OireconError(f"{hdu.name} gives {name} in '{_unit(hdu, name)}', which is not one of {', '.join(factors)}")
+    return factors.get(unit, 1.0)
+
+
+def _read_correlation(hdu: fits.BinTableHDU) -> sparse.csr_array:
+    i, j, value = (_column(hdu, name, 1)[:, 0] for name in ("IINDX", "JINDX", "CORR"))
+    size = max(int(hdu.header.get("NDATA", 0)), 1)
+    check_limit("values in OI_CORR", size, MAX_DATA_POINTS)
+    if not ((np.minimum(i, j) >= 1) & (np.maximum(i, j) <= size) & (np.abs(value) <= 1 + 1e-6)).all():
+        raise OireconError("OI_CORR has an index outside 1 to NDATA, or a correlation outside -1 to 1")
+    pairs, first = np.unique(np.sort([i, j], axis=0).astype(int)[:, i != j] - 1, axis=1, return_index=True)
+    half = sparse.csr_array((value[i != j][first], tuple(pairs)), (size, size))
+    return half + half.T
+
+
+def _read_references(hdu: fits.BinTableHDU, channels: int) -> np.ndarray | None:
+    if (name := _name_in(hdu, "VISREFMAP")) is None or hdu.data[name].size != len(hdu.data) * channels**2:
+        return None
+    references = np.array(hdu.data[name], bool).reshape(-1, channels, channels)
+    return None if references.all() or not references.any() else references
 
 
 def _texts(hdu: fits.BinTableHDU, name: str) -> list[str]:
@@ -74,6 +127,10 @@ def _read_wavelengths(hdus: fits.HDUList) -> dict[str, tuple[np.ndarray, np.ndar
         if hdu.name != "OI_WAVELENGTH":
             continue
         wave = _column(hdu, "EFF_WAVE").ravel()
+        if len(wave) and (wave > _LONGEST_WAVE).all() and np.isfinite(wave).all():
+            raise OireconError(
+                f"EFF_WAVE is about {np.median(wave):.3g}, which cannot be metres; give the column its unit, such as um"
+            )
         wave[~((wave > _WAVE_RANGE[0]) & (wave < _WAVE_RANGE[1]))] = np.nan
         name = _keyword(hdu, "INSNAME")
         if name in bands and not np.array_equal(bands[name][0], wave, equal_nan=True):
@@ -96,11 +153,17 @@ def _read_targets(hdus: fits.HDUList) -> dict[float, Target]:
     hdu = hdus["OI_TARGET"]
     ra, dec = (_column(hdu, name, 1, 0.0)[:, 0] for name in ("RAEP0", "DECEP0"))
     known = (np.abs(ra) <= 360) & (np.abs(dec) <= 90)
-    rows = zip(_column(hdu, "TARGET_ID", 1)[:, 0], _texts(hdu, "TARGET"), ra, dec, known, strict=True)
-    return {
-        number: Target(name or f"target {number:g}", *((float(r), float(d)) if ok else ()))
-        for number, name, r, d, ok in rows
-    }
+    equinox = _column(hdu, "EQUINOX", 1, 2000.0)[:, 0]
+    equinox = np.where((equinox > 1800) & (equinox < 2200), equinox, 2000.0)  # many writers leave it at 0
+    targets: dict[float, Target] = {}
+    for number, name, *place, ok in zip(
+        _column(hdu, "TARGET_ID", 1)[:, 0], _texts(hdu, "TARGET"), ra, dec, equinox, known, strict=True
+    ):
+        target = Target(name or f"target {number:g}", *(map(float, place) if ok else ()))
+        if any(t.name == target.name and t.degrees_from(target) > ONE_NAME_DEGREES for t in targets.values()):
+            target = replace(target, name=f"{target.name} #{number:g}")  # so that --target can tell the two apart
+        targets[number] = target
+    return targets
 
 
 def _read_array(hdu: fits.BinTableHDU) -> Array:
@@ -133,6 +196,8 @@ def _read_table(
     if np.ptp(mjd) == 0 and np.ptp(seconds) > 0:  # some OIFITS 1 writers keep the time of night in TIME alone
         mjd = mjd + seconds / _SECONDS_PER_DAY
     keywords: dict[str, str | int] = {k: _keyword(hdu, k).lower() for k in ("AMPTYP", "PHITYP") if _keyword(hdu, k)}
+    keywords |= {k: _keyword(hdu, k) for k in ("CALSTAT", "CORRNAME") if _keyword(hdu, k)}
+    indexed = [name for name in VALUE_COLUMNS[hdu.name] if "CORRNAME" in keywords and _name_in(hdu, f"CORRINDX_{name}")]
     keywords |= {k: hdu.header[k] for k in ("AMPORDER", "PHIORDER") if isinstance(hdu.header.get(k), int)}
     return Table(
         name=hdu.name,
@@ -148,4 +213,7 @@ def _read_table(
         flag=_column(hdu, "FLAG", len(wave), 0.0) != 0,
         keywords=keywords,
         hdu=index,
+        unit=_unit(hdu, "FLUXDATA" if hdu.name == "OI_FLUX" else "VISAMP"),
+        references=_read_references(hdu, len(wave)),
+        correlated={name: np.nan_to_num(_column(hdu, f"CORRINDX_{name}", 1)[:, 0]).astype(int) for name in indexed},
     )

@@ -90,7 +90,7 @@ def _target_hdu(target: Target) -> fits.BinTableHDU:
         text_column("TARGET", [target.name.ljust(16)]),
         fits.Column("RAEP0", "D", "deg", array=[target.ra]),
         fits.Column("DECEP0", "D", "deg", array=[target.dec]),
-        fits.Column("EQUINOX", "E", "yr", array=[2000.0]),
+        fits.Column("EQUINOX", "E", "yr", array=[target.equinox]),
         *unknown[:3],
         fits.Column("VELTYP", "8A", array=["LSR"]),
         fits.Column("VELDEF", "8A", array=["OPTICAL"]),
@@ -131,11 +131,11 @@ def _data_hdu(table: Table, instrument: str, array: str, offset: int) -> fits.Bi
     columns += [] if is_flux else [fits.Column("TIME", "D", "s", array=np.zeros(rows))]
     columns += [fits.Column("MJD", "D", "day", array=table.mjd), fits.Column("INT_TIME", "D", "s", array=np.ones(rows))]
     for name, values in table.columns.items():
-        unit = "deg" if name.startswith(PHASE_COLUMNS) else "1" if is_flux else ""
+        unit = "deg" if name.startswith(PHASE_COLUMNS) else ascii_text(table.unit) or "1" * is_flux
         columns.append(fits.Column(name, f"{channels}D", unit, array=values))
     if "differential" in table.keywords.values():
-        everything = np.ones((rows, channels, channels), bool)
-        columns.append(fits.Column("VISREFMAP", f"{channels**2}L", dim=f"({channels},{channels})", array=everything))
+        references = np.ones((rows, channels, channels), bool) if table.references is None else table.references
+        columns.append(fits.Column("VISREFMAP", f"{channels**2}L", dim=f"({channels},{channels})", array=references))
     for leg, label in enumerate({"OI_T3": ["1", "2"], "OI_FLUX": []}.get(table.name, [""])):
         columns += [
             fits.Column(f"{a}{label}COORD", "D", "m", array=table.baselines[:, leg, i]) for i, a in enumerate("UV")

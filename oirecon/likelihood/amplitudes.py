@@ -5,13 +5,14 @@ import numpy as np
 from oirecon.core.dataset import Dataset
 from oirecon.core.frequencies import Frequencies
 
-_MOST_NEIGHBOURS = 2000
-_CHUNK = 2048
+GUESSED_AMPLITUDE_ERROR = 0.3  # the relative error granted to an amplitude that was not measured
+_MOST_NEIGHBOURS = 2000  # enough to find a near one
+_CHUNK = 2048  # bounds the memory of the distances
 
 
 def measured_amplitudes(data: Dataset, frequencies: Frequencies) -> tuple[np.ndarray, np.ndarray]:
-    """Return |V| and its error at each frequency, from the nearest V2 or VISAMP. |V| is kept above its noise."""
-    kind = "v2" if "v2" in data else "visamp"
+    """Return |V| and its error at each frequency, from the nearest V2 or amplitude. |V| is kept above its noise."""
+    kind = next((kind for kind in ("v2", "visamp") if kind in data), "corrflux")
     if kind not in data:
         return np.full(len(frequencies), 0.5), np.full(len(frequencies), 0.5)
     observable = data[kind]

@@ -4,24 +4,21 @@ import numpy as np
 
 from oirecon.core.dataset import PHASE_KINDS, Dataset
 from oirecon.core.frequencies import Frequencies
-from oirecon.likelihood.differential import RowReference, wrap
+from oirecon.likelihood.differential import Reference, wrap
 
 
 def model_values(data: Dataset, frequencies: Frequencies, visibilities: np.ndarray) -> dict[str, np.ndarray]:
     """Return the model of every value. A phase is given on the turn nearest to its measurement."""
     models = {}
-    for kind, observable in data.observables.items():
+    for kind, o in data.observables.items():
         product = frequencies.products(kind, visibilities)
-        if kind == "diffphi":
-            reference = RowReference(observable, observable.error**-2)
-            models[kind] = observable.value + reference.phase_residuals(np.angle(product) - observable.value)
-        elif kind == "diffamp":
-            reference = RowReference(observable, observable.error**-2)
-            models[kind] = reference.scaled_amplitudes(np.abs(product), observable.value)
-        elif kind in PHASE_KINDS:
-            models[kind] = observable.value + wrap(np.angle(product) - observable.value)
+        reference = Reference(o, o.error**-2) if o.order.max() >= 0 else None
+        if kind in PHASE_KINDS:
+            difference = np.angle(product) - o.value
+            models[kind] = o.value + (reference.phase_residuals(difference) if reference else wrap(difference))
         else:
-            models[kind] = np.abs(product) ** (2 if kind == "v2" else 1)
+            amplitude = np.abs(product) ** (2 if kind == "v2" else 1)
+            models[kind] = reference.scaled_amplitudes(amplitude, o.value) if reference else amplitude
     return models
 
 

@@ -1,7 +1,8 @@
-"""Half the chi-square of one image (the three of the tri-linear model tied together), with its gradient.
+"""f(V) = r^T C^-1 r / 2, with r = model(V) - data    (paper, eq. 6 with u1 = u2 = u3, and a covariance C)
 
-Every observable is a sum over its legs, of log amplitudes or of phases. So two sparse matrices give all the
-models, and their transposes the gradient.
+The data term of one image, as a function of its (frequencies,) visibilities. Every observable is a sum over its
+legs, of log amplitudes or of phases in radians. So two sparse matrices give all the models, and their transposes
+the gradient.
 """
 
 import copy
@@ -11,19 +12,18 @@ from scipy import sparse
 
 from oirecon.core.dataset import PHASE_KINDS, Dataset
 from oirecon.core.frequencies import Frequencies
-from oirecon.likelihood.differential import RowReference, wrap
+from oirecon.likelihood.amplitudes import GUESSED_AMPLITUDE_ERROR
+from oirecon.likelihood.differential import Reference, wrap
+from oirecon.likelihood.noise.covariance import Covariance
 
-_TINY = 1e-12
-_LOOSENESS = 0.3  # the relative error granted to a guessed amplitude
+_TINY = 1e-12  # keeps the logarithm of a null finite
 
 
 class TiedTerm:
-    """The data term as a function of the visibilities.
+    """The cost of a phase error D grows as D^2. That is singular where a visibility vanishes, which traps a search.
 
-    The cost of a phase error D is (D / error)^2 / 2. That is singular where a visibility vanishes, which
-    traps a search. Given ``amplitudes`` (a guess of |V|), the term is soft instead, a polynomial in the
-    visibilities: with r the modelled amplitude over the guessed one, (r sin D / error)^2 / 2 plus a loose
-    pull of r cos D towards 1.
+    Given ``amplitudes`` (a guess of |V|), the term is soft instead, a polynomial in the visibilities: with q the
+    modelled amplitude over the guessed one, the residual is q sin D, and q cos D is pulled loosely towards 1.
     """
 
     def __init__(
@@ -33,13 +33,11 @@ class TiedTerm:
         amplitudes: np.ndarray | None = None,
         real: type[np.floating] = np.float32,
     ) -> None:
-        self.data, self._real = data, real
+        self.data, self.slices, self._real = data, data.slices, real
         amplitude_kinds = [k for k in data.observables if k not in PHASE_KINDS]
         phase_kinds = [k for k in data.observables if k in PHASE_KINDS]
-        ends = np.cumsum([0, *(len(data[k]) for k in amplitude_kinds + phase_kinds)])
-        self.slices = {k: slice(ends[i], ends[i + 1]) for i, k in enumerate(amplitude_kinds + phase_kinds)}
-        self._split = int(ends[len(amplitude_kinds)])
-        self._value = self.gather("value").astype(real)
+        self._split = sum(len(data[k]) for k in amplitude_kinds)
+        self._value = data.column("value").astype(real)
 
         def sums(kinds: list[str], signed: bool) -> sparse.csr_array:
             blocks = [sparse.csr_array((0, len(frequencies)), dtype=real)]
@@ -57,24 +55,23 @@ class TiedTerm:
         self._log_spread, self._phase_spread = self._log_sum.T, self._phase_sum.T
         if amplitudes is not None:
             self._inverse_guess = np.exp(-(self._log_sum @ np.log(amplitudes))[self._split :]).astype(real)
-        self._set_weight(self.gather("error") ** -2.0)
+        self._set_covariance(Covariance(data.column("error") ** -2.0))
 
-    def gather(self, attribute: str) -> np.ndarray:
-        """Return an attribute of the observables in the order of ``weight``."""
-        return np.concatenate([getattr(self.data[kind], attribute) for kind in self.slices])
-
-    def with_weight(self, weight: np.ndarray) -> "TiedTerm":
+    def under(self, covariance: Covariance) -> "TiedTerm":
         other = copy.copy(self)
-        other._set_weight(weight)
+        other._set_covariance(covariance)
         return other
 
-    def _set_weight(self, weight: np.ndarray) -> None:
-        self.weight = weight.astype(self._real)
-        self._along_weight = self.weight[self._split :] / (1 + _LOOSENESS**2 * self.weight[self._split :])
+    def hiding(self, hidden: np.ndarray) -> "TiedTerm":
+        return self.under(self.covariance.with_weight(self.covariance.weight * ~hidden))
+
+    def _set_covariance(self, covariance: Covariance) -> None:
+        self.covariance, weight = covariance, covariance.weight
+        self._along_weight = (weight / (1 + GUESSED_AMPLITUDE_ERROR**2 * weight))[self._split :].astype(self._real)
         self._references = {
-            kind: RowReference(self.data[kind], weight[self.slices[kind]])
-            for kind in ("diffamp", "diffphi")
-            if kind in self.data
+            kind: Reference(o, weight[self.slices[kind]])
+            for kind, o in self.data.observables.items()
+            if o.order.max() >= 0
         }
 
     def _models(self, amplitude: np.ndarray, visibilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -84,46 +81,66 @@ class TiedTerm:
         phase = wrap((phase.T - self._value[self._split :]).T)
         for kind, reference in self._references.items():
             part = self.slices[kind]
-            if kind == "diffamp":
-                model[part] = reference.scaled_amplitudes(model[part], self._value[part])
-            else:
+            if kind in PHASE_KINDS:
                 part = slice(part.start - self._split, part.stop - self._split)
                 phase[part] = reference.phase_residuals(phase[part])
+            else:
+                for column in model[part].reshape(part.stop - part.start, -1).T:
+                    column[:] = reference.scaled_amplitudes(column, self._value[part])
         return model, phase
 
-    def residuals(self, visibilities: np.ndarray) -> np.ndarray:
-        """Return weighted residuals, whose squares add up to twice the cost.
+    def errors(self, visibilities: np.ndarray) -> np.ndarray:
+        """Return the model minus the data."""
+        model, phase = self._models(np.abs(visibilities) + _TINY, visibilities)
+        return np.concatenate([model[: self._split] - self._value[: self._split], phase], dtype=float)
 
-        Visibilities may be (frequencies, models) if no data are differential; the result is (models, values).
+    def residuals(self, visibilities: np.ndarray) -> np.ndarray:
+        """Return the residuals over their white errors. With no shared errors, their squares add to twice the cost.
+
+        Visibilities may be (frequencies, models) if no phases are differential; the result is (models, values).
         """
         model, phase = (part.T for part in self._models(np.abs(visibilities) + _TINY, visibilities))
-        amplitude = model[..., : self._split] - self._value[: self._split]
+        amplitude, root = (
+            model[..., : self._split] - self._value[: self._split],
+            np.sqrt(self.covariance.weight, dtype=self._real),
+        )
         if self._soft:
             ratio = model[..., self._split :] * self._inverse_guess
             along = (ratio * np.cos(phase) - 1) * np.sqrt(self._along_weight)
-            across = np.concatenate([amplitude, ratio * np.sin(phase)], axis=-1) * np.sqrt(self.weight)
+            across = np.concatenate([amplitude, ratio * np.sin(phase)], axis=-1) * root
             return np.concatenate([across, along], axis=-1)
-        return np.concatenate([amplitude, phase], axis=-1) * np.sqrt(self.weight)
+        return np.concatenate([amplitude, phase], axis=-1) * root
+
+    def jacobian(self, visibilities: np.ndarray, least: np.ndarray) -> sparse.csr_array:
+        """Return J, (values, frequencies), such that a change dV changes the model by Re(J dV).
+
+        A phase turns infinitely fast at a null, so there the amplitude is taken to be at ``least`` this.
+        """
+        amplitude = np.abs(visibilities) + _TINY
+        model, turn = self._models(amplitude, visibilities)[0][: self._split], visibilities.conj() / amplitude
+        rows = (
+            sparse.diags_array(model) @ self._log_sum[: self._split] @ sparse.diags_array(turn / amplitude),
+            self._phase_sum @ sparse.diags_array(-1j * turn / np.maximum(amplitude, least)),
+        )
+        return sparse.vstack(rows, format="csr", dtype=np.complex64)
 
     def __call__(self, visibilities: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the cost, and its gradient as d/dRe + i d/dIm."""
         split = self._split
         amplitude = np.abs(visibilities) + _TINY
-        model, phase = self._models(amplitude, visibilities)
-        residual = model[:split] - self._value[:split]
-        weighted = residual * self.weight[:split]
-        cost = 0.5 * float(weighted @ residual)
-        model[:split] *= weighted  # from here on, the gradient in each log amplitude
+        model, across = self._models(amplitude, visibilities)
         if self._soft:
             ratio = model[split:] * self._inverse_guess
-            along, across = ratio * np.cos(phase), ratio * np.sin(phase)
-            pull_along, pull_across = (along - 1) * self._along_weight, across * self.weight[split:]
-            cost += 0.5 * float(pull_along @ (along - 1) + pull_across @ across)
-            model[split:] = pull_along * along + pull_across * across
-            slope = pull_across * along - pull_along * across
-        else:
-            slope = phase * self.weight[split:]
-            cost += 0.5 * float(slope @ phase)
+            along, across = ratio * np.cos(across), ratio * np.sin(across)
+        cost, pull = self.covariance.cost(np.concatenate([model[:split] - self._value[:split], across], dtype=float))
+        pull = pull.astype(self._real)
+        model[:split] *= pull[:split]  # from here on, the gradient in each log amplitude
+        slope = pull[split:]
+        if self._soft:
+            pull_along = (along - 1) * self._along_weight
+            cost += 0.5 * float(pull_along @ (along - 1))
+            model[split:] = pull_along * along + slope * across
+            slope = slope * along - pull_along * across
         gradient = np.empty_like(visibilities)
         amplitude *= amplitude
         gradient.real = (self._log_spread @ model) / amplitude

@@ -9,10 +9,8 @@ import numpy as np
 
 from oirecon.core.dataset import Dataset
 from oirecon.core.frequencies import Frequencies
-from oirecon.likelihood.amplitudes import measured_amplitudes
+from oirecon.likelihood.amplitudes import GUESSED_AMPLITUDE_ERROR, measured_amplitudes
 from oirecon.likelihood.residuals import model_values
-
-_LOOSENESS = 0.3  # the relative error granted to an amplitude that was not measured
 
 
 @dataclass(frozen=True)
@@ -39,7 +37,7 @@ class Triples:
         A power spectrum is V(k) V(-k) V(0), a visibility V(k) V(0) V(0), and the unit flux V(0)^3.
         ``flux_pull`` is the rate at which the priors rise with the flux of one plane.
         """
-        rows = [_powers(data, frequencies, kind) for kind in ("v2", "visamp") if kind in data]
+        rows = [_powers(data, frequencies, kind) for kind in ("v2", "visamp", "corrflux") if kind in data]
         guess = measured_amplitudes(data, frequencies)[0]
         if reference is not None:
             guess = np.maximum(np.abs(reference), 0.3 * guess)
@@ -68,7 +66,7 @@ class Triples:
 
 def _powers(data: Dataset, frequencies: Frequencies, kind: str) -> tuple[np.ndarray, ...]:
     value, error, leg = data[kind].value, data[kind].error, frequencies.index[kind][:, 0]
-    if kind == "visamp":
+    if kind != "v2":
         value, error = value**2, 2 * error * np.hypot(value, error)
     index = np.stack([leg, leg, frequencies.zero[frequencies.plane[leg]]], axis=1)
     return index, np.tile([1, -1, 1], (len(leg), 1)), value, np.zeros(len(leg)), error**-2, error**-2
@@ -80,7 +78,7 @@ def _phases(
     leg, error = frequencies.index[kind][:, 0], data[kind].error
     zero = frequencies.zero[frequencies.plane[leg]]
     sign = np.hstack([frequencies.sign[kind], np.ones((len(leg), 2), int)])
-    along, across = (guess[leg] * np.hypot(error, _LOOSENESS)) ** -2, (guess[leg] * error) ** -2
+    along, across = (guess[leg] * np.hypot(error, GUESSED_AMPLITUDE_ERROR)) ** -2, (guess[leg] * error) ** -2
     return np.stack([leg, zero, zero], axis=1), sign, guess[leg], phase, along, across
 
 
@@ -99,7 +97,7 @@ def _bispectra(
     if "t3phi" in data:
         phase[where["t3phi"]], phase_error[where["t3phi"]] = data["t3phi"].value, data["t3phi"].error
     size = guess[index].prod(axis=1)  # turns an error in radians into one in the complex plane
-    amplitude, error = size.copy(), size * np.hypot(phase_error, _LOOSENESS)
+    amplitude, error = size.copy(), size * np.hypot(phase_error, GUESSED_AMPLITUDE_ERROR)
     if "t3amp" in data:
         at, measured = where["t3amp"], data["t3amp"]
         amplitude[at] = measured.value

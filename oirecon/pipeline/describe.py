@@ -1,6 +1,7 @@
 """What OIFITS files hold."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from oirecon.core.errors import OireconError
 from oirecon.core.observation import Observation, Table
 from oirecon.imaging.search.geometry import choose_grid, field_for_shapes
 from oirecon.imaging.search.shape_fits import fit_shapes
+from oirecon.selection.exclusions import check_exclusions, excluded, inventory, what_there_is
 from oirecon.selection.names import observed_targets
 from oirecon.selection.values import select
 from oirecon.settings.data import DataConfig
@@ -40,11 +42,23 @@ def _target(name: str, observations: Sequence[Observation]) -> dict[str, Any]:
         "simple_model": shapes[0].describe(data.resolution),
         "suggested_pixel_size_mas": grid.pixel,
         "suggested_size": grid.rows,
-        "notes": list(data.notes),
+        "notes": [*data.notes, *data.warnings],
     }
 
 
-def describe(observations: Sequence[Observation]) -> dict[str, Any]:
+def _flagged(observation: Observation, config: DataConfig) -> Observation:
+    tables = (
+        replace(t, flag=np.any([t.flag, *excluded(observation, t, config).values()], axis=0))
+        for t in observation.tables
+    )
+    return replace(observation, tables=tuple(tables))
+
+
+def describe(observations: Sequence[Observation], config: DataConfig) -> dict[str, Any]:
+    check_exclusions(observations, config)
+    whole, observations = observations, [_flagged(observation, config) for observation in observations]
+    if config != DataConfig() and not inventory(observations)["nights"]:
+        raise OireconError(f"the selection leaves no data ({what_there_is(whole, config)})")
     tables = [table for observation in observations for table in observation.tables]
     targets = [target.name for target in observed_targets(observations)]
     instruments = list(dict.fromkeys(table.instrument for table in tables))
@@ -53,6 +67,7 @@ def describe(observations: Sequence[Observation]) -> dict[str, Any]:
         **_counts(tables),
         "targets": targets,
         "instruments": instruments,
+        **inventory(observations),
         "instrument_details": [_instrument(n, [t for t in tables if t.instrument == n]) for n in instruments],
         "target_details": [_target(name, observations) for name in targets],
     }

@@ -1,122 +1,116 @@
-"""Serving an IMAGE-OI request: its parameters become settings, and the result becomes its answer."""
+"""Serving an IMAGE-OI request, and the launcher through which OImaging can ask for that."""
 
+import shlex
+import sys
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from oirecon import __version__
+from oirecon.core.channels import GREY
+from oirecon.core.dataset import Dataset
 from oirecon.core.errors import OireconError
-from oirecon.core.executor import Executor
-from oirecon.core.listener import Listener
-from oirecon.imaging.result import Result
-from oirecon.io.config_file import load_config
-from oirecon.io.image_oi import Request, encode_answer, read_request
+from oirecon.core.grid import Grid, unit_flux
+from oirecon.core.observation import Observation
+from oirecon.core.running.executor import Executor
+from oirecon.core.running.listener import Listener
+from oirecon.core.sky import Sky
+from oirecon.imaging.diagnosis.fit import Fit
+from oirecon.imaging.search.components import initial_components
+from oirecon.imaging.solution import Solution
+from oirecon.io.config_file import load_settings
+from oirecon.io.image_oi import encode_answer, read_request
 from oirecon.io.oifits_reader import read_oifits
-from oirecon.pipeline.inputs import non_negative
+from oirecon.pipeline.image_oi_settings import as_used, positive, settings_of
+from oirecon.pipeline.inputs import non_negative, read_named_images
+from oirecon.pipeline.model_tables import model_observations
 from oirecon.pipeline.run import run
 from oirecon.selection.values import select
+from oirecon.settings.config import Config
 from oirecon.simulation.observe import model_columns
 
-# Our own names, and what other programs call the nearest thing.
-_PRIORS: dict[str, dict[str, Any]] = {
-    **{name: {"name": name} for name in ("tv", "edge", "compactness", "entropy")},
-    "smooth": {"name": "smooth", "power": 0.25},
-    "curvature": {"name": "curvature", "power": 0.5, "threshold": 0.03},
-    "l1": {"name": "l1", "basis": "db8"},
-    **{name: {"name": "edge"} for name in ("hyperbolic", "l1l2")},
-    **{name: {"name": "entropy"} for name in ("mem", "mem_prior")},
-    "totvar": {"name": "tv"},
-}
-_USES = {"NONE": (False, False), "AMP": (True, False), "PHI": (False, True), "ALL": (True, True)}
 
-
-def _use(request: Request, key: str) -> tuple[bool | None, bool | None]:
-    """Return whether to use amplitudes and phases. A bare T, as older files have it, leaves that to us."""
-    value = request.parameters.get(key, True)
-    if isinstance(value, bool):
-        return (None, None) if value else (False, False)
-    if str(value).strip().upper() not in _USES:
-        raise OireconError(f"{key} is '{value}', but must be one of {', '.join(_USES)}")
-    return _USES[str(value).strip().upper()]
-
-
-def _positive(request: Request, key: str) -> float | None:
-    value = request.parameters.get(key)
-    if not isinstance(value, int | float | None):
-        raise OireconError(f"{key} is '{value}', but must be a number")
-    return value if value and value > 0 else None
-
-
-def _settings(request: Request, listener: Listener) -> dict[str, Any]:
-    parameters = request.parameters
-    words = {None: "auto", True: "use", False: "ignore"}
-    (t3amp, t3phi), (visamp, visphi) = _use(request, "USE_T3"), _use(request, "USE_VIS")
-    settings: dict[str, Any] = {
-        "data.target": str(parameters.get("TARGET") or "").strip() or None,
-        "data.v2": _use(request, "USE_VIS2")[0] is not False,
-        "data.t3amp": t3amp,
-        "data.t3phi": t3phi is not False,
-        "data.visamp": words[visamp],
-        "data.visphi": words[visphi],
-        "solver.max_iterations": _positive(request, "MAXITER"),
-        "start.image": "INIT_IMG" if "INIT_IMG" in request.images else None,
-        "grid.recentre": "INIT_IMG" not in request.images,
-    }
-    settings |= {f"data.{key.lower()}": f"{v}m" for key in ("WAVE_MIN", "WAVE_MAX") if (v := _positive(request, key))}
-    name = str(parameters.get("RGL_NAME") or "auto").strip().lower()
-    is_manual = parameters.get("AUTO_WGT") is not True and "RGL_WGT" in parameters
-    if name != "auto" and name not in _PRIORS:
-        listener.warn(f"RGL_NAME '{name}' is not one of {', '.join(_PRIORS)}; choosing a prior instead")
-    if name in _PRIORS or is_manual:
-        prior = _PRIORS.get(name, _PRIORS["curvature"]) | {"weight": parameters["RGL_WGT"] if is_manual else None}
-        if "RGL_PRIO" in request.images and prior["name"] == "entropy":
-            prior["image"] = "RGL_PRIO"
-        settings["priors"] = [prior]
-    if "RGL_PRIO" in request.images and _PRIORS.get(name, {}).get("name") != "entropy":
-        listener.warn("RGL_PRIO is ignored: only RGL_NAME 'entropy' takes a prior image")
-    return settings
-
-
-def _as_used(result: Result, flux: float) -> dict[str, Any]:
-    """Return the input parameters as they were applied, which the specification asks to be written back."""
-    data, wave, priors = result.data, result.data.column("wave"), result.config.priors
-    words = {use: word for word, use in _USES.items()}
-    return {
-        "TARGET": data.target.name,
-        "WAVE_MIN": float(wave.min()),
-        "WAVE_MAX": float(wave.max()),
-        "USE_VIS": words["visamp" in data, "visphi" in data],
-        "USE_VIS2": "v2" in data,
-        "USE_T3": words["t3amp" in data, "t3phi" in data],
-        "MAXITER": result.config.solver.max_iterations or result.iterations,
-        "RGL_NAME": priors[0].name if priors else "auto",
-        "AUTO_WGT": not priors or priors[0].weight is None,
-        "RGL_WGT": result.weights[0],
-        "FLUX": flux,
-        "FLUXERR": 0.0,
-    }
-
-
-def serve(path: Path, executor: Executor, listener: Listener) -> tuple[Result, bytes]:
+def serve(
+    path: Path, overrides: Sequence[tuple[str, Any]], executor: Executor, listener: Listener
+) -> tuple[Fit, bytes]:
     request, observation = read_request(path), read_oifits(path)
     try:
-        config = load_config(None, _settings(request, listener))
+        config = load_settings(Config, None, [*settings_of(request, listener).items(), *overrides])
     except OireconError as error:
         raise OireconError(f"{path}: {error}") from None
-    flux = float(_positive(request, "FLUX") or 1)
+    flux, data = float(positive(request, "FLUX") or 1), select([observation], config.data)
     images = {key: non_negative(sky) for key, sky in request.images.items()}
-    result = run(select([observation], config.data), config, executor, listener, images=images)
+    if (start := images.get("INIT_IMG")) and request.shape:
+        images["INIT_IMG"] = start = _cropped(start, request.shape)
+    if start and request.parameters.get("MAXITER") == 0:  # only the fit of the start is wanted
+        planes = unit_flux(start.planes.mean(axis=0, keepdims=True))
+        sky = Sky(
+            planes,
+            start.grid,
+            GREY,
+            initial_components(config.model, data) or start.components,
+            bool(config.grid.smearing),
+        )
+        solution, fit = (
+            Solution(sky, (), 0, False, weights=tuple(p.weight or 0.0 for p in config.priors or ())),
+            Fit.of(sky, data),
+        )
+    else:
+        result = run(data, config, executor, listener, images=images | read_named_images(config, skip=images))
+        solution, fit, data = result.solution, result.fit, result.data
+    used = as_used(request, config, solution, data, flux)
     outputs = {
         "LAST_IMG": next(
-            name for n in count(result.iterations) if (name := f"IMAGE-OI OUTPUT{n}") not in request.names
+            name for n in count(solution.iterations) if (name := f"IMAGE-OI OUTPUT{n}") not in request.names
         ),
-        "NITER": result.iterations,
-        "CHISQ": result.fit.overall,
+        "NITER": solution.iterations,
+        "CHISQ": fit.overall,
         "FLUX": flux,
         "PROCSOFT": f"oirecon {__version__}",
-        "CONVERGE": bool(result.converged),
+        "CONVERGE": bool(solution.converged),
     }
-    models = {t.hdu: model_columns(t, result.sky) for t in observation.tables if t.name != "OI_FLUX"}
-    sky = replace(result.sky, planes=result.sky.planes * flux)
-    return result, encode_answer(path, sky, _as_used(result, flux), outputs, models)
+    if ignored := " ".join(key for key, value in used.items() if value is None):
+        listener.warn(f"these parameters were not applied, and are left out of the answer: {ignored}")
+        outputs["IGNORED"] = ignored
+    models = _models(solution.sky, data, fit, observation, config)
+    return fit, encode_answer(path, replace(solution.sky, planes=solution.sky.planes * flux), used, outputs, models)
+
+
+def _cropped(sky: Sky, shape: tuple[int, ...]) -> Sky:
+    """A flipped image grows by a pixel to keep its origin, but the answer should have the shape of the question."""
+    if not np.isin(np.subtract(sky.grid.shape, shape), (0, 1)).all():
+        return sky
+    return replace(sky, planes=sky.planes[:, : shape[0], : shape[1]], grid=Grid(shape[0], shape[1], sky.grid.pixel))
+
+
+def _models(
+    sky: Sky, data: Dataset, fit: Fit, observation: Observation, config: Config
+) -> dict[int, dict[str, np.ndarray]]:
+    """Return the model of every row of each table, by HDU number."""
+    models = {t.hdu: model_columns(t, sky) for t in observation.tables if t.name != "OI_FLUX"}
+    whole = {table.hdu: table for table in observation.tables}
+    for table in model_observations(sky, data, fit, [observation], config.data)[0].tables:
+        for column, values in models[table.hdu].items() if table.name == "OI_VIS" else ():
+            values[np.isin(whole[table.hdu].target, table.target)] = table.columns[column]
+    return models
+
+
+def launcher(name: str) -> bytes:
+    """Return a script that answers as OImaging expects of ``name``.
+
+    OImaging probes with no arguments, and wants status 1. It then calls with its options as one argument, if it has
+    any, and the input and output files.
+    """
+    command = f"{shlex.quote(sys.executable)} -m oirecon image-oi"
+    return f"""#!/bin/sh
+# Lets OImaging run oirecon under the name {name}. Delete this file to undo that.
+case $# in
+  2) exec {command} -- "$1" "$2" ;;
+  3) exec {command} --options="$1" -- "$2" "$3" ;;
+  *) echo "usage: {name} [OPTIONS] IN OUT (this is oirecon)" >&2; exit 1 ;;
+esac
+""".encode()

@@ -1,6 +1,6 @@
 """Reading what a reconstruction needs."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -48,8 +48,10 @@ def image_paths(config: Config) -> list[str]:
     return [path for path in paths if path]
 
 
-def read_named_images(config: Config) -> dict[str, Sky]:
-    return {path: non_negative(read_image(path, config.grid.pixel_size)) for path in image_paths(config)}
+def read_named_images(config: Config, skip: Container[str] = ()) -> dict[str, Sky]:
+    return {
+        path: non_negative(read_image(path, config.grid.pixel_size)) for path in image_paths(config) if path not in skip
+    }
 
 
 def non_negative(sky: Sky) -> Sky:

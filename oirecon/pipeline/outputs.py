@@ -10,12 +10,11 @@ from oirecon.imaging.result import Result
 from oirecon.io.atomic import write_files
 from oirecon.io.config_file import dump
 from oirecon.io.oifits_writer import encode_oifits
+from oirecon.pipeline.model_tables import model_observations
 from oirecon.pipeline.result_layout import encode_log, encode_result
 from oirecon.report.figure import encode_figure
 from oirecon.report.summary import summarise
-from oirecon.selection.names import narrow
 from oirecon.settings.config import Config
-from oirecon.simulation.observe import observe
 
 
 def output_paths(image: Path) -> tuple[Path, Path, Path]:
@@ -32,8 +31,8 @@ def encode_outputs(result: Result, summary: dict[str, Any]) -> tuple[bytes, byte
 
 def encode_model(result: Result, observations: Sequence[Observation], config: Config) -> bytes:
     """Return the chosen target and instruments as OIFITS, with the model in place of every value."""
-    chosen = narrow(observations, config.data.target, config.data.instrument, [])[1]
-    return encode_oifits([observe(observation, result.sky) for observation in chosen], result.data.target)
+    models = model_observations(result.sky, result.data, result.fit, observations, config.data)
+    return encode_oifits(models, result.data.target)
 
 
 def write_result(result: Result, path: str | Path, overwrite: bool = False) -> None:

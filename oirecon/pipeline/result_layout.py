@@ -4,11 +4,14 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from oirecon import __version__
 from oirecon.imaging.result import Result
-from oirecon.io.fits_file import encode
-from oirecon.io.images import image_extension, image_hdus, wcs_header
+from oirecon.io.fits_file import ascii_text, encode
+from oirecon.io.images import image_extension, image_hdus
 from oirecon.io.result_file import encode_csv, text_table
+from oirecon.io.wcs import wcs_header
 
 _CHI2_KEYS = {
     "v2": "CHI2V2",
@@ -16,25 +19,49 @@ _CHI2_KEYS = {
     "t3phi": "CHI2T3P",
     "visamp": "CHI2VISA",
     "visphi": "CHI2VISP",
+    "corrflux": "CHI2CORF",
     "diffamp": "CHI2DIFA",
     "diffphi": "CHI2DIFP",
 }
 
 
 def encode_result(result: Result, config_text: str, summary: Mapping[str, Any]) -> bytes:
-    channel_chi2 = {f"CHI2_{kind.upper()}": values for kind, values in result.fit.channel_chi2.items()}
-    hdus = image_hdus(result.sky, result.is_cube, result.data.target, channel_chi2)
+    columns = {f"CHI2_{kind.upper()}": values for kind, values in result.fit.channel_chi2.items()}
+    if result.spectral.totals is not None:
+        columns["TOTAL_FLUX"] = result.spectral.totals
+    if result.spectral.line:
+        columns["LINE_RATIO"] = result.spectral.line.ratio
+    hdus = image_hdus(result.sky, result.is_cube, result.data.target, columns)
     header = hdus[0].header
     header["CREATOR"] = f"oirecon {__version__}"
     header["SEED"] = result.config.seed
     header["SOLVER"] = result.config.solver.name
     header["CHI2"] = result.fit.overall, "reduced chi-square of all fitted data"
     header.update({_CHI2_KEYS[kind]: value for kind, value in result.chi2.items()})
+    unit = f"{result.spectral.unit}/pixel" if result.spectral.unit else ""
+    if unit:
+        header["BUNIT"] = ascii_text(unit)
+    if "total_flux" in summary:
+        header["TOTFLUX"] = summary["total_flux"]["value"], "mean total flux, in FLUXUNIT"
+        header["FLUXUNIT"] = ascii_text(summary["total_flux"]["unit"])
+    wcs, flat = (wcs_header(result.sky, cube, result.data.target) for cube in (result.is_cube, False))
     if errors := result.errors:
-        header["NBOOT"] = errors.samples, "number of bootstrap samples"
-        wcs = wcs_header(result.sky, result.is_cube, result.data.target)
-        for name, planes in (("MEAN", errors.mean), ("STD", errors.deviation), ("SIGNIFICANCE", errors.significance)):
-            hdus.append(image_extension(planes if result.is_cube else planes[0], wcs, name))
+        if errors.resamplings:
+            header["NBOOT"] = errors.resamplings, "number of bootstrap samples"
+            hdus.append(image_extension(errors.mean.reshape(result.image.shape), wcs, "MEAN", unit))
+        hdus.append(image_extension(errors.deviation.reshape(result.image.shape).astype(np.float32), wcs, "STD", unit))
+        hdus.append(
+            image_extension(errors.significance.reshape(result.image.shape).astype(np.float32), wcs, "SIGNIFICANCE")
+        )
+    if result.samples is not None:
+        hdus.append(image_extension(result.samples, wcs, "SAMPLES", unit))
+    if line := result.spectral.line:
+        flat["RESTWAV"] = line.rest, "[m] wavelength of zero velocity"
+        hdus.append(image_extension(line.continuum, flat, "CONTINUUM"))
+        hdus += [
+            image_extension(line.image, flat, "LINE", "km/s"),
+            image_extension(line.velocity, flat, "VELOCITY", "km/s"),
+        ]
     hdus += [text_table("CONFIG", config_text), text_table("SUMMARY", json.dumps(summary, indent=1))]
     return encode(hdus)
 

@@ -5,8 +5,8 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from oirecon.core.dataset import Dataset
-from oirecon.core.executor import Executor
-from oirecon.core.listener import Listener
+from oirecon.core.running.executor import Executor
+from oirecon.core.running.listener import Listener
 from oirecon.core.sky import Sky
 from oirecon.imaging.context import Context
 from oirecon.imaging.journal import Journal, Recorder

@@ -13,7 +13,7 @@ from oirecon.report.summary import fit_summary
 
 def score(image: Sky, data: Dataset | None, truth: Sky | None, resolution: float | None = None) -> dict[str, Any]:
     scores: dict[str, Any] = {}
-    notes = list(data.notes) if data else []
+    notes = [*data.notes, *data.warnings] if data else []
     if data:
         scores |= fit_summary(Fit.of(image, data), data, image.channels if len(image.channels) > 1 else None)
     if truth:

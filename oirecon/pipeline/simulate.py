@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from oirecon.core.listener import Listener
+from oirecon.core.running.listener import Listener
 from oirecon.io.config_file import dump
 from oirecon.io.fits_file import encode
 from oirecon.io.images import image_hdus, read_image
@@ -24,7 +24,7 @@ def simulate_files(config: SimulationConfig, listener: Listener) -> tuple[bytes,
     if coverage.like:
         notes: list[str] = []
         # With no instrument named, the copy has them all, fringe trackers too.
-        like = narrow([read_oifits(coverage.like)], coverage.target, coverage.instrument or ("*",), notes)[1][0]
+        like = narrow([read_oifits(coverage.like)], coverage.target, coverage.instrument or ("*",), notes, notes)[1][0]
         for note in notes:
             listener.note(note)
     observation, truth = simulate(config, image, like)

@@ -54,7 +54,7 @@ def encode_figure(result: Result) -> bytes:
         if errors := result.errors:
             maps = {"mean": errors.mean, "standard deviation": errors.deviation, "significance": errors.significance}
             for column, (name, planes) in enumerate(maps.items()):
-                _draw_map(figure, cells[-1, column], planes.mean(axis=0), result.sky.grid, f"Bootstrap {name}")
+                _draw_map(figure, cells[-1, column], planes.mean(axis=0), result.sky.grid, f"{name}")
         buffer = io.BytesIO()
         figure.savefig(buffer, format="png", pil_kwargs={"compress_level": 3})
     return buffer.getvalue()

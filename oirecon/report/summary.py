@@ -1,5 +1,6 @@
 """A result as plain data, for --json, the FITS file and the batch table."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -36,24 +37,41 @@ def summarise(result: Result) -> dict[str, Any]:
         "version": __version__,
         "inputs": [{"path": path, "sha256": digest} for path, digest in result.data.inputs],
         "target": result.data.target.name,
+        "mjd_min": float(result.data.column("mjd").min()),
+        "mjd_max": float(result.data.column("mjd").max()),
         "seed": result.config.seed,
         "solver": result.config.solver.name,
         "shape": list(result.image.shape),
         "pixel_size_mas": result.pixel_size,
         "resolution_mas": result.data.resolution,
-        "priors": [{"share": share, "prior": text} for share, text in result.priors],
+        "priors": [{"share": share, "prior": text} for share, text in result.solution.priors],
         **fit_summary(result.fit, result.data, result.sky.channels if result.is_cube else None),
-        "converged": bool(result.converged),
+        "noise": result.noise,
+        "sources": result.sources,
+        "converged": bool(result.solution.converged),
         "seconds": round(result.seconds, 2),
     }
     if result.snr_db is not None:
         summary["snr_db"] = result.snr_db
+    if limits := result.solution.contrast_limits:
+        summary["contrast_limits"] = [{"separation_mas": radius, "flux": flux} for radius, flux in limits]
+    if (totals := result.spectral.totals) is not None:
+        source = "fitted" if result.data["corrflux"].order.max() >= 0 else "oi_flux"
+        summary["total_flux"] = {"value": float(np.nanmean(totals)), "unit": result.data.flux_unit, "source": source}
+    if line := result.spectral.line:
+        summary["line"] = {"rest_wave_m": line.rest, "planes": line.planes.tolist(), "from_oi_flux": line.is_measured}
     if components := result.sky.components:
         values = components.values
         stars = [dict(zip(_STAR_KEYS, row.tolist(), strict=True)) for row in values[FIRST_STAR:]]
         if result.errors and result.errors.component_deviations is not None:
             for star, row in zip(stars, result.errors.component_deviations[FIRST_STAR:], strict=True):
                 star["std"] = dict(zip(_STAR_KEYS, row.tolist(), strict=True))
+        elif result.sources:
+            for star in stars:
+                place = [star["east_mas"], star["north_mas"]]
+                distances = [math.dist(place, [s["east_mas"], s["north_mas"]]) for s in result.sources]
+                same = result.sources[int(np.argmin(distances))]
+                star["std"] = {key: same["std"][key] or 0.0 for key in _STAR_KEYS}
         summary["model"] = {
             "reference_wave_m": components.reference_wave,
             "image": {"flux": float(values[IMAGE, FLUX]), "index": float(values[IMAGE, INDEX])},

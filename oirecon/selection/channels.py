@@ -14,9 +14,10 @@ _ENOUGH_VALUES = 500  # for the search to find an object
 
 def choose_channels(data: Dataset, config: CubeConfig) -> Channels:
     wave, band = data.column("wave"), data.column("band")
+    """Return the planes. With `auto` these are the data's own channels, which the fitted scene merges later."""
     if config.edges:
         return bin_by_edges(wave, np.array(config.edges))
-    if config.channels == "all":
+    if isinstance(config.channels, str):
         return native_channels(wave, band)
     return bin_by_count(wave, band, config.channels) if config.channels > 1 else Channels.grey(wave, band)
 
@@ -37,7 +38,7 @@ def central_band(data: Dataset) -> Dataset:
     data = data.without(*DIFFERENTIAL_KINDS) if set(data.observables) - set(DIFFERENTIAL_KINDS) else data
     wave = np.sort(data.column("wave"))
     middle = wave[len(wave) // 2]
-    reach = np.sort(np.abs(wave - middle))[min(max(len(wave) // 8, _ENOUGH_VALUES), len(wave) - 1)]
+    reach = np.sort(np.abs(wave - middle))[min(max(len(wave) // 3, _ENOUGH_VALUES), len(wave) - 1)]
     central = data.where(lambda o: np.abs(o.wave - middle) <= reach)
     # Instruments at other wavelengths may hold kinds of data, or baselines, that the start cannot do without.
     is_complete = central.observables.keys() == data.observables.keys() and central.resolution < 1.5 * data.resolution

@@ -3,22 +3,37 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import accumulate
 
 import numpy as np
+from scipy import sparse
 
 from oirecon.core.dataset import PHASE_KINDS, Dataset, Observable
 from oirecon.core.errors import OireconError
 from oirecon.core.observation import PHASE_COLUMNS, VALUE_COLUMNS, Observation, Table
+from oirecon.selection.consistency import check_normalisation, has_opposite_signs
+from oirecon.selection.exclusions import check_exclusions, excluded, what_there_is
 from oirecon.selection.names import narrow
-from oirecon.selection.vis_types import VisPolicy
+from oirecon.selection.spectrum import per_total_flux, read_spectrum
+from oirecon.selection.vis_types import VisPolicy, leverages, reference_sets
 from oirecon.settings.data import DataConfig
 
 _PLAIN_KINDS = {"VIS2DATA": "v2", "T3AMP": "t3amp", "T3PHI": "t3phi"}
-_WAVE_SLACK = 1e-6  # EFF_WAVE is single precision, and limits are inclusive
 _ABSURD = 1e4  # normalised amplitudes are near 1
 _PLACEHOLDER_ERROR = 100.0  # pipelines mark an unmeasured amplitude by a huge error
 _SMALLEST_ERROR = 1e-12  # the weight of anything smaller overflows
 _EXPOSURES_PER_DAY = 8640  # rows within ten seconds are one exposure
+
+
+@dataclass(frozen=True)
+class _Origin:
+    """Where a table lies among all the data."""
+
+    first_cell: int
+    file: int
+    instrument: int
+    stations: np.ndarray
+    correlation: tuple[int, int]  # the start and the size of its block of the dataset's matrix
 
 
 @dataclass
@@ -44,61 +59,101 @@ class _Ledger:
         ]
 
 
+def first_cells(tables: Sequence[Table]) -> np.ndarray:
+    """Return the number of the first cell of each table."""
+    return np.cumsum([0, *(table.flag.size for table in tables)])
+
+
 def select(observations: Sequence[Observation], config: DataConfig, cube: bool = False) -> Dataset:
     """Flatten the usable values of one target. Raises OireconError if that is ambiguous or leaves nothing."""
     notes = [note for observation in observations for note in observation.notes]
-    target, narrowed = narrow(observations, config.target, config.instrument, notes)
-    tables = [table for observation in narrowed for table in observation.tables]
-    files = [number for number, observation in enumerate(narrowed) for _ in observation.tables]
-    named = [observation.station_names(table) for observation in narrowed for table in observation.tables]
-    stations = np.unique(np.concatenate([n.ravel() for n, t in zip(named, tables, strict=True) if t.name != "OI_FLUX"]))
+    warnings: list[str] = []
+    target, narrowed = narrow(observations, config.target, config.instrument, notes, warnings)
+    check_exclusions(narrowed, config)
+    places = [(file, o, table) for file, o in enumerate(narrowed) for table in o.tables]
+    tables = [table for *_, table in places]
+    stations = np.unique(np.concatenate([o.station_names(t).ravel() for _, o, t in places if t.name != "OI_FLUX"]))
     instruments = tuple(dict.fromkeys(table.instrument for table in tables))
+    matrices = {(file, name): matrix for file, o in enumerate(narrowed) for name, matrix in o.correlations.items()}
+    starts = dict(zip(matrices, accumulate((m.shape[0] for m in matrices.values()), initial=0), strict=False))
 
-    ledger = _Ledger()
+    ledger, policy, firsts = _Ledger(), VisPolicy(config, cube, notes), first_cells(tables)
     parts: dict[str, list[Observable]] = defaultdict(list)
-    policy = VisPolicy(config, cube, notes)
-    firsts = np.cumsum([0, *(t.flag.size for t in tables)])
+    fluxes, units = [], []
     # OI_VIS comes last, because its use depends on what the other tables give.
     for index in sorted(range(len(tables)), key=lambda i: tables[i].name == "OI_VIS"):
-        table = tables[index]
-        for column in VALUE_COLUMNS[table.name] if table.name != "OI_FLUX" else ():
-            faults = table.faults(column) | _other_faults(table, column, config)
+        file, observation, table = places[index]
+        unwanted = excluded(observation, table, config)
+        if table.name == "OI_FLUX":
+            fluxes.append((table, table.usable("FLUXDATA") & ~np.any(list(unwanted.values()), axis=0)))
+            continue
+        key = file, str(table.keywords.get("CORRNAME"))
+        span = (starts[key], matrices[key].shape[0]) if key in matrices else (0, 0)
+        origin = _Origin(
+            firsts[index],
+            file,
+            instruments.index(table.instrument),
+            np.searchsorted(stations, observation.station_names(table)),
+            span,
+        )
+        for column in VALUE_COLUMNS[table.name]:
+            faults = table.faults(column) | unwanted | _other_faults(table, column, config)
             if table.name == "OI_VIS":
-                good = ~np.any(list(faults.values()), axis=0)
-                kind, order, refusals = policy.decide(table, column, good, set(parts))
+                kind, order, refusals = policy.decide(table, column, ~np.any(list(faults.values()), axis=0), set(parts))
             else:
-                kind, order = _PLAIN_KINDS[column], 0
+                kind, order = _PLAIN_KINDS[column], -1
                 refusals = {f"switched off by data.{kind}": np.array(getattr(config, kind) is False)}
-            keep = ledger.sift(column, np.ones_like(table.flag), faults | refusals)
-            if keep.any():
-                origin = files[index], instruments.index(table.instrument), np.searchsorted(stations, named[index])
-                parts[kind].append(_flatten(table, column, keep, firsts[index], order, *origin))
+            if (keep := ledger.sift(column, np.ones_like(table.flag), faults | refusals)).any():
+                parts[kind].append(_flatten(table, column, keep, order, origin))
+                units += [table.unit] * (kind == "corrflux")
 
     observables = {kind: _with_floors(kind, Observable.join(p), config) for kind, p in parts.items()}
     if not observables:
-        waves = np.concatenate([t.wave for t in tables]) * 1e6
-        span = (
-            f" (the data span {np.nanmin(waves):.4g} to {np.nanmax(waves):.4g} um)" if np.isfinite(waves).any() else ""
+        raise OireconError(
+            f"the selection leaves no data ({what_there_is(narrowed, config)}): " + "; ".join(ledger.notes())
         )
-        raise OireconError(f"the selection leaves no data{span}: " + "; ".join(ledger.notes()))
+    spectrum, unit = read_spectrum(fluxes, notes), max(units, default="")
+    if len({u.lower() for u in units if u}) > 1:
+        raise OireconError(
+            f"the correlated fluxes are in both {' and '.join(sorted(set(units) - {''}))}; choose one --instrument"
+        )
+    if "corrflux" in observables:
+        observables["corrflux"] = per_total_flux(observables["corrflux"], unit, spectrum, notes)
     data = Dataset(
         observables,
         target,
-        _spectrum(tables),
+        spectrum.values if spectrum else None,
         tuple(dict.fromkeys(notes + ledger.notes())),
         tuple((o.path, o.sha256) for o in observations),
         instruments,
         tuple(stations.tolist()),
+        tuple(warnings),
+        spectrum.unit if spectrum else "",
+        unit or (spectrum.unit if spectrum and spectrum.is_calibrated else ""),
+        sparse.block_diag(list(matrices.values()), format="csr") if matrices else None,
     )
+    return _checked(data, config)
+
+
+def _checked(data: Dataset, config: DataConfig) -> Dataset:
     if data.column("longest_leg").max() < 1e-9:
         raise OireconError("every baseline has zero length: UCOORD and VCOORD are not filled in")
+    check_normalisation(data)
+    for kind in ("visphi", "diffphi"):
+        if has_opposite_signs(data, kind):
+            fate = "left out VISPHI (data.visphi: use keeps it)" if config.visphi == "auto" else "no image can fit both"
+            warning = f"VISPHI and T3PHI have opposite signs, so one of them turns the image by 180 degrees; {fate}"
+            data = replace(data.without(kind) if config.visphi == "auto" else data, warnings=(*data.warnings, warning))
     return data
 
 
 def _other_faults(table: Table, column: str, config: DataConfig) -> dict[str, np.ndarray]:
     value, error = table.columns[column], table.columns[VALUE_COLUMNS[table.name][column]]
-    low, high = (config.wave_min or 0) * (1 - _WAVE_SLACK), (config.wave_max or np.inf) * (1 + _WAVE_SLACK)
-    faults = {"outside the wavelength range": np.broadcast_to((table.wave < low) | (table.wave > high), value.shape)}
+    if column == "VISAMP" and (table.keywords.get("AMPTYP") == "correlated flux" or config.visamp == "correlated"):
+        return {
+            "with an absurd value or error": (np.abs(value) > 1e30) | (error < 1e-30) | (error > 1e30)
+        }  # in any unit
+    faults = {}
     if column in ("T3AMP", "VISAMP"):
         constant = value.size > 3 and value.flat[0] in (0, 1) and (value == value.flat[0]).all()
         faults["placeholders"] = (error > _PLACEHOLDER_ERROR) | (value == -1) | constant
@@ -106,33 +161,37 @@ def _other_faults(table: Table, column: str, config: DataConfig) -> dict[str, np
     return faults
 
 
-def _flatten(
-    table: Table,
-    column: str,
-    keep: np.ndarray,
-    first: int,
-    order: int,
-    file: int,
-    instrument: int,
-    stations: np.ndarray,
-) -> Observable:
+def _flatten(table: Table, column: str, keep: np.ndarray, order: int, origin: _Origin) -> Observable:
     rows, channels = np.nonzero(keep)
-    unit = np.pi / 180 if column in PHASE_COLUMNS else 1.0
-    row = first + rows * len(table.wave)
+    value, row = table.columns[column][keep], origin.first_cell + rows * len(table.wave)
+    unit, segment, neutral = np.full(len(rows), 180 / np.pi if column in PHASE_COLUMNS else 1.0), row, 0.0
+    if order >= 0 and table.references is not None and table.keywords.get(f"{column[3:]}TYP") != "correlated flux":
+        sets, is_left_out = reference_sets(table, keep)
+        segment, neutral = row + sets[keep], float(column == "VISAMP")
+        unit /= 1 - leverages(table, is_left_out, order)[keep]
+    start, size = origin.correlation
+    index = table.correlated.get(column, np.zeros(len(keep), int))[rows]
     return Observable(
         uv=table.uv[keep],
         wave=table.wave[channels],
         band=table.band[channels],
-        value=table.columns[column][keep] * unit,
-        error=table.columns[VALUE_COLUMNS[table.name][column]][keep] * unit,
+        value=neutral + (value - neutral) / unit,
+        error=table.columns[VALUE_COLUMNS[table.name][column]][keep] / unit,
         cell=row + channels,
         row=row,
         exposure=np.rint(np.clip(table.mjd[rows], 0, 1e7) * _EXPOSURES_PER_DAY).astype(np.int64),
         order=np.full(len(rows), order, np.int8),
-        file=np.full(len(rows), file, np.int32),
-        instrument=np.full(len(rows), instrument, np.int16),
+        segment=segment,
+        correlated=np.where((index >= 1) & (index + channels <= size), start + index - 1 + channels, -1).astype(
+            np.int32
+        ),
+        unit=unit,
+        file=np.full(len(rows), origin.file, np.int32),
+        instrument=np.full(len(rows), origin.instrument, np.int16),
         mjd=table.mjd[rows],
-        stations=np.pad(stations.astype(np.int16), ((0, 0), (0, 3 - stations.shape[1])), constant_values=-1)[rows],
+        stations=np.pad(
+            origin.stations.astype(np.int16), ((0, 0), (0, 3 - origin.stations.shape[1])), constant_values=-1
+        )[rows],
     )
 
 
@@ -142,17 +201,3 @@ def _with_floors(kind: str, observable: Observable, config: DataConfig) -> Obser
     else:
         floor = np.maximum(config.relative_floor * np.abs(observable.value), config.v2_floor * (kind == "v2"))
     return replace(observable, error=np.maximum(observable.error * config.error_scale, floor))
-
-
-def _spectrum(tables: list[Table]) -> np.ndarray | None:
-    """Return the mean OI_FLUX at each wavelength."""
-    waves, fluxes = [], []
-    for table in tables:
-        if table.name == "OI_FLUX":
-            keep = table.usable("FLUXDATA")
-            waves.append(table.wave[np.nonzero(keep)[1]])
-            fluxes.append(table.columns["FLUXDATA"][keep])
-    if not sum(map(len, waves)):
-        return None
-    wave, which = np.unique(np.concatenate(waves), return_inverse=True)
-    return np.array([wave, np.bincount(which, np.concatenate(fluxes)) / np.bincount(which)])

@@ -9,10 +9,12 @@ from pydantic import (
 )
 
 from oirecon.core.limits import MAX_REPEATS
+from oirecon.settings.batch import BatchConfig
 from oirecon.settings.cube import CubeConfig
 from oirecon.settings.data import DataConfig
 from oirecon.settings.grid import GridConfig
 from oirecon.settings.model import ModelConfig
+from oirecon.settings.noise import NoiseConfig
 from oirecon.settings.priors import PriorConfig
 from oirecon.settings.solver import SolverConfig
 from oirecon.settings.start import StartConfig
@@ -28,13 +30,28 @@ class Config(Versioned):
     """The settings of one reconstruction."""
 
     data: DataConfig = DataConfig()
+    noise: NoiseConfig = NoiseConfig()
     grid: GridConfig = GridConfig()
     cube: CubeConfig = CubeConfig()
     start: StartConfig = StartConfig()
     solver: SolverConfig = SolverConfig()
     priors: Annotated[tuple[PriorConfig, ...] | None, BeforeValidator(_named_priors), Auto] = None
     model: ModelConfig = ModelConfig()
+    batch: BatchConfig = BatchConfig()
     bootstrap: Annotated[Whole, Field(ge=0, le=MAX_REPEATS)] = 0
+    samples: Annotated[Whole, Field(ge=0, le=MAX_REPEATS)] = 0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _migrated(cls, tree: Any) -> Any:
+        """In version 1, smearing was off unless it was asked for."""
+        if (
+            isinstance(tree, dict)
+            and str(tree.get("version")) == "1"
+            and isinstance(grid := tree.get("grid", {}), dict)
+        ):
+            return tree | {"grid": {"smearing": False} | grid}
+        return tree
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -42,8 +59,6 @@ class Config(Versioned):
             raise ValueError("bootstrap needs at least 2 samples")
         if self.grid.smearing and self.grid.sampling == "grid":
             raise ValueError("grid.smearing needs grid.sampling: exact")
-        if self.model.stars and self.cube.wanted:
-            raise ValueError("model.stars goes with a grey image, not with a cube")
         for prior in self.priors or ():
             if prior.kind.needs_cube and not self.cube.wanted:
                 raise ValueError(f"the prior '{prior.name}' needs a cube; add --channels")

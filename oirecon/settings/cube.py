@@ -6,12 +6,13 @@ from typing import Annotated, Literal
 from pydantic import Field, field_validator
 
 from oirecon.core.limits import MAX_CHANNELS
-from oirecon.settings.types import Section, Wavelength, Whole
+from oirecon.settings.types import Auto, Section, Wavelength, Whole
 
 
 class CubeConfig(Section):
-    channels: Annotated[Whole, Field(ge=1, le=MAX_CHANNELS)] | Literal["all"] = 1
+    channels: Annotated[Whole, Field(ge=1, le=MAX_CHANNELS)] | Literal["all", "auto"] = 1
     edges: tuple[Wavelength, ...] = ()
+    rest_wavelength: Annotated[Wavelength | None, Auto] = None
     flux: Literal["unit", "oi_flux"] = "unit"
 
     @field_validator("edges")

@@ -2,9 +2,21 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from oirecon.settings.types import Auto, Fraction, Names, Number, Phase, Section, Wavelength
+from oirecon.settings.types import (
+    Auto,
+    Fraction,
+    Mjd,
+    MjdSpan,
+    Names,
+    Number,
+    Phase,
+    Section,
+    Wavelength,
+    WaveSpan,
+    as_list,
+)
 
 
 class DataConfig(Section):
@@ -12,10 +24,16 @@ class DataConfig(Section):
     instrument: Names = ()
     wave_min: Wavelength | None = None
     wave_max: Wavelength | None = None
+    mjd_min: Mjd | None = None
+    mjd_max: Mjd | None = None
+    exclude_mjd: Annotated[tuple[MjdSpan, ...], BeforeValidator(as_list)] = ()
+    exclude_wave: Annotated[tuple[WaveSpan, ...], BeforeValidator(as_list)] = ()
+    exclude_station: Names = ()
+    exclude_baseline: Names = ()
     v2: bool = True
     t3phi: bool = True
     t3amp: Annotated[bool | None, Auto] = None
-    visamp: Literal["auto", "use", "absolute", "differential", "ignore"] = "auto"
+    visamp: Literal["auto", "use", "absolute", "differential", "correlated", "ignore"] = "auto"
     visphi: Literal["auto", "use", "absolute", "differential", "ignore"] = "auto"
     error_scale: Annotated[Number, Field(ge=1e-3, le=1e3)] = 1.0
     v2_floor: Fraction = 0.0
@@ -26,4 +44,6 @@ class DataConfig(Section):
     def _ordered(self) -> Self:
         if self.wave_min and self.wave_max and self.wave_min > self.wave_max:
             raise ValueError("wave_min is above wave_max")
+        if self.mjd_min is not None and self.mjd_max is not None and self.mjd_min > self.mjd_max:
+            raise ValueError("mjd_min is above mjd_max")
         return self

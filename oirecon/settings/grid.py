@@ -12,7 +12,7 @@ class GridConfig(Section):
     size: Annotated[Size | None, Auto] = None
     sampling: Literal["auto", "exact", "grid"] = "auto"
     oversampling: Annotated[Whole, Field(ge=1, le=64)] = 1
-    smearing: bool = False
+    smearing: Annotated[bool | None, Auto] = None
     support_radius: Angle | None = None
     support_image: str | None = None
     recentre: bool = True

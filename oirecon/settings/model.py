@@ -18,6 +18,7 @@ class StarConfig(Section):
 
 class ModelConfig(Section):
     stars: Annotated[tuple[StarConfig, ...], Field(max_length=20)] = ()
+    find_sources: bool = True
     image_index: Annotated[Index | None, Auto] = None
     background: Annotated[bool | None, Auto] = None
     background_index: Annotated[Index | None, Auto] = None

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from oirecon.core.limits import MAX_REPEATS, MAX_SIZE
 from oirecon.core.units import ANGLE_UNITS, LENGTH_UNITS, PHASE_UNITS, parse_quantity
 
-CONFIG_VERSION = 1
+CONFIG_VERSION = 2
 
 
 def _reads(units: dict[str, float]) -> BeforeValidator:
@@ -78,6 +78,36 @@ Index = Annotated[Number, Field(ge=-20, le=20)]
 Names = Annotated[tuple[str, ...], BeforeValidator(as_list)]
 
 
+def _span(read: Callable[[str], float], example: str) -> BeforeValidator:
+    def parse(value: Any) -> tuple[float, float]:
+        ends = value.split(":") if isinstance(value, str) else value
+        if not isinstance(ends, list | tuple) or len(ends) != 2:
+            raise ValueError(f"expected two values joined by a colon, such as {example}, not '{value}'")
+        low, high = (read(str(end)) for end in ends)
+        if low > high:
+            raise ValueError(f"'{value}' must run from the lower value to the higher")
+        return low, high
+
+    return BeforeValidator(parse)
+
+
+def _date(text: str) -> float:
+    if not re.fullmatch(r"\s*\d+\.?\d*(e\+?\d+)?\s*", text):
+        raise ValueError(f"'{text}' is not a modified Julian date, such as 60001.5")
+    return float(text)
+
+
+Mjd = Annotated[Number, Field(ge=0, le=1e7)]
+MjdSpan = Annotated[
+    tuple[float, float], _span(_date, "60001:60002.5"), PlainSerializer(lambda span: "{!r}:{!r}".format(*span))
+]
+WaveSpan = Annotated[
+    tuple[float, float],
+    _span(lambda text: parse_quantity(text, LENGTH_UNITS), "2.1um:2.2um"),
+    PlainSerializer(lambda span: "{!r}m:{!r}m".format(*span)),
+]
+
+
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
 
@@ -89,6 +119,6 @@ class Versioned(Section):
     @field_validator("version")
     @classmethod
     def _known(cls, version: int) -> int:
-        if version != CONFIG_VERSION:
-            raise ValueError(f"this release reads version {CONFIG_VERSION}, not {version}; a newer one may")
-        return version
+        if not 1 <= version <= CONFIG_VERSION:
+            raise ValueError(f"this release reads versions 1 to {CONFIG_VERSION}, not {version}; a newer one may")
+        return CONFIG_VERSION

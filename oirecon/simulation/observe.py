@@ -8,12 +8,31 @@ from oirecon.core.observation import PHASE_COLUMNS, VALUE_COLUMNS, Observation, 
 from oirecon.core.sky import Sky
 from oirecon.likelihood.differential import wrap
 from oirecon.likelihood.prediction import sky_visibilities
+from oirecon.selection.vis_types import differential_order
+
+
+def _differential(table: Table, column: str, product: np.ndarray) -> np.ndarray:
+    """Return amplitudes or phases relative to the polynomial through each channel's reference channels."""
+    known = np.isfinite(product)
+    values = np.abs(product) if column == "VISAMP" else np.unwrap(np.angle(np.where(known, product, 1)), axis=1)
+    order = differential_order(table, column)
+    powers = np.vander(np.nan_to_num(np.nanmean(table.wave) / table.wave - 1), order + 1)
+    used = known[:, None] if table.references is None else table.references & known[:, None]
+    normal = (used @ (powers[:, :, None] * powers[:, None]).reshape(len(powers), -1)).reshape(
+        *used.shape[:2], order + 1, -1
+    )
+    right = used @ (np.nan_to_num(values)[..., None] * powers)
+    fitted = ((np.linalg.pinv(normal) @ right[..., None])[..., 0] * powers).sum(axis=-1)
+    return np.where(known, values / np.maximum(fitted, 1e-30) if column == "VISAMP" else wrap(values - fitted), np.nan)
 
 
 def model_columns(table: Table, sky: Sky) -> dict[str, np.ndarray]:
-    """Return the noise-free value columns of a table, with NaN where a baseline or wavelength is missing."""
+    """Return the noise-free value columns of a table, with NaN where a baseline or wavelength is missing.
+
+    Fluxes, correlated or not, are in the unit of the sky's pixels.
+    """
+    flux = sky.planes.sum(axis=(1, 2))[sky.channels.assign(table.wave)]
     if table.name == "OI_FLUX":
-        flux = sky.planes.sum(axis=(1, 2))[sky.channels.assign(table.wave)]
         return {"FLUXDATA": np.broadcast_to(flux, table.flag.shape).copy()}
     uv = table.uv
     located = np.isfinite(uv).all(axis=-1)
@@ -25,30 +44,35 @@ def model_columns(table: Table, sky: Sky) -> dict[str, np.ndarray]:
     if table.name == "OI_VIS2":
         return {"VIS2DATA": np.abs(product) ** 2}
     amplitude, phase = np.abs(product), np.angle(product)
-    known = np.isfinite(product)
-    count = np.maximum(known.sum(axis=1, keepdims=True), 1)
+    if table.keywords.get("AMPTYP") == "correlated flux":
+        amplitude *= flux
     if table.keywords.get("AMPTYP") == "differential":
-        amplitude /= np.maximum(np.nansum(amplitude, axis=1, keepdims=True) / count, 1e-30)
+        amplitude = _differential(table, "VISAMP", product)
     if table.keywords.get("PHITYP") == "differential":
-        phase = np.angle(product * np.nansum(product, axis=1, keepdims=True).conj())
-        number = np.nan_to_num(np.nanmean(table.wave) / table.wave - 1)
-        powers = np.vander(number, int(np.clip(int(table.keywords.get("PHIORDER", 1)), 0, 5)) + 1)
-        phase -= np.nan_to_num(phase) @ powers @ np.linalg.pinv(powers)
+        phase = _differential(table, "VISPHI", product)
     return dict(zip(VALUE_COLUMNS[table.name], (amplitude, np.degrees(phase)), strict=True))
 
 
 def observe(coverage: Observation, sky: Sky) -> Observation:
-    """Replace every value by its model. Errors and flags stay."""
+    """Replace every value by its model. Errors and flags stay, and correlated fluxes keep their unit and size."""
+    correlated = [
+        t for t in coverage.tables if t.keywords.get("AMPTYP") == "correlated flux" and t.usable("VISAMP").any()
+    ]
+    if correlated:
+        total = np.quantile(np.concatenate([t.columns["VISAMP"][t.usable("VISAMP")] for t in correlated]), 0.98)
+        sky = replace(sky, planes=sky.planes * (abs(total) or 1) / sky.planes.sum(axis=(1, 2)).mean())
     tables = []
     for table in coverage.tables:
-        types = {key: "absolute" for key in ("AMPTYP", "PHITYP") if table.keywords.get(key) != "differential"}
-        keywords = table.keywords | types if table.name == "OI_VIS" else {}
-        columns = model_columns(table, sky)
+        keywords = {key: value for key, value in table.keywords.items() if key != "CORRNAME" and table.name == "OI_VIS"}
+        for key in ("AMPTYP", "PHITYP") if table.name == "OI_VIS" else ():
+            keywords[key] = keywords[key] if keywords.get(key) in ("differential", "correlated flux") else "absolute"
+        columns, unit = model_columns(table, sky), table.unit
         if table.name == "OI_FLUX":  # the units change, so the error keeps its relative size
             old = np.abs(table.columns["FLUXDATA"])
             columns["FLUXERR"] = columns["FLUXDATA"] * table.columns["FLUXERR"] / np.where(old > 0, old, np.inf)
-        tables.append(replace(table, columns=table.columns | columns, keywords=keywords))
-    return replace(coverage, tables=tuple(tables))
+            keywords, unit = {"CALSTAT": "C"}, correlated[0].unit if correlated else ""
+        tables.append(replace(table, columns=table.columns | columns, keywords=keywords, unit=unit, correlated={}))
+    return replace(coverage, tables=tuple(tables), correlations={})
 
 
 def with_spectrum(coverage: Observation) -> Observation:

@@ -93,6 +93,16 @@ class NoiseSettings(Section):
     t3phi: Phase | None = None
     visamp: Error | None = None
     visphi: Phase | None = None
+    gain: Fraction = 0.0
+    telescope_gain: Fraction = 0.0
+    night_gain: Fraction = 0.0
+    gain_slope: Fraction = 0.0
+    offset: Phase = 0.0
+    spoilt: Fraction = 0.0
+
+    @property
+    def miscalibrates(self) -> bool:
+        return any((self.gain, self.telescope_gain, self.night_gain, self.gain_slope, self.offset, self.spoilt))
 
 
 class SimulationConfig(Versioned):

@@ -11,6 +11,7 @@ from oirecon.core.grid import Grid, unit_flux
 from oirecon.core.limits import MAX_DATA_POINTS, check_cube, check_limit
 from oirecon.core.observation import Observation
 from oirecon.core.sky import Sky
+from oirecon.simulation.calibration import miscalibrate
 from oirecon.simulation.coverage import SITES, Site, earth_rotation, gaussian_cells, on_cells, random_triples
 from oirecon.simulation.observe import ErrorModel, add_isnr_noise, add_noise, observe, with_spectrum
 from oirecon.simulation.scenes import draw_scene, power_law_cube
@@ -106,8 +107,11 @@ def _resolution(coverage: Observation) -> float:
 def _with_noise(
     exact: Observation, noise: NoiseSettings, keep_errors: bool, random: np.random.Generator
 ) -> Observation:
+    def spoil(observation: Observation) -> Observation:
+        return miscalibrate(observation, noise, random) if noise.miscalibrates else observation
+
     if noise.isnr is not None:
-        return add_isnr_noise(exact, noise.isnr, random if noise.add else None)
+        return add_isnr_noise(spoil(exact), noise.isnr, random if noise.add else None)
     if not keep_errors:
         exact = ErrorModel(noise.relative, noise.floor, noise.phase).assign(exact)
     fixed = {"VIS2ERR": noise.v2, "T3AMPERR": noise.t3amp, "VISAMPERR": noise.visamp}
@@ -116,5 +120,5 @@ def _with_noise(
         replace(t, columns=t.columns | {n: np.full(t.flag.shape, e) for n, e in fixed.items() if e and n in t.columns})
         for t in exact.tables
     ]
-    exact = replace(exact, tables=tuple(tables))
+    exact = spoil(replace(exact, tables=tuple(tables)))
     return add_noise(exact, random) if noise.add else exact

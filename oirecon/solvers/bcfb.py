@@ -3,7 +3,7 @@
 Algorithm 1: block-coordinate forward-backward on three images, each (planes, rows, columns) of about unit flux.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -115,10 +115,12 @@ def sweeps(
     settings: Settings,
     unit: float = 1.0,
     support: np.ndarray | None = None,
+    recalibrate: Callable[[np.ndarray], BlockTerm] | None = None,
 ) -> Iterator[Sweep]:
     """Yield the state after each outer iteration, without end, on f(u1, u2, u3) + sum_p sum_i mu_i g_i(u_p / unit).
 
     A prior with a Lipschitz gradient joins the forward step; a norm goes into the backward step.
+    ``recalibrate`` gives the data term for the next sweep, from the mean image.
     """
     start = (start if support is None else start * support).astype(term.real)
     blocks = [_Block(start, priors, unit, support, settings) for _ in range(3)]
@@ -131,3 +133,5 @@ def sweeps(
             legs[p] = term.transform(block.image)
             change = max(change, float(np.linalg.norm(block.image - previous) / (np.linalg.norm(block.image) + 1e-30)))
         yield Sweep(tuple(b.image for b in blocks), term.value(legs) + sum(b.penalty for b in blocks), change)
+        if recalibrate:
+            term = recalibrate(np.mean([block.image for block in blocks], axis=0))

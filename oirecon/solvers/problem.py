@@ -13,6 +13,7 @@ from oirecon.core.frequencies import Frequencies
 from oirecon.core.grid import Grid, regrid, unit_flux
 from oirecon.core.sky import Sky
 from oirecon.likelihood.amplitudes import measured_amplitudes
+from oirecon.likelihood.noise.known import KnownNoise
 from oirecon.likelihood.tied import TiedTerm
 from oirecon.operators.fourier.choice import SamplingChoice
 from oirecon.operators.fourier.sampling import Sampling
@@ -28,6 +29,7 @@ class Problem:
     channels: Channels = GREY
     choice: SamplingChoice = SamplingChoice()  # noqa: RUF009 - frozen
     support: np.ndarray | None = None  # True where flux is allowed
+    noise: KnownNoise | None = None  # without it, the errors are independent and as large as their bars
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -42,12 +44,13 @@ class Problem:
 
     @cached_property
     def term(self) -> TiedTerm:
-        return TiedTerm(self.data, self.frequencies, real=self.sampling.real)
+        term = TiedTerm(self.data, self.frequencies, real=self.sampling.real)
+        return term.under(self.noise.of(self.data).covariance) if self.noise else term
 
     @cached_property
     def soft_term(self) -> TiedTerm:
         amplitudes = measured_amplitudes(self.data, self.frequencies)[0]
-        return TiedTerm(self.data, self.frequencies, amplitudes, self.sampling.real)
+        return TiedTerm(self.data, self.frequencies, amplitudes, self.sampling.real).under(self.term.covariance)
 
     @cached_property
     def beam(self) -> float:

@@ -20,6 +20,7 @@ _WINDOW = 20  # single iterations gain too unevenly to judge convergence by
 class Minimum:
     point: np.ndarray
     value: float
+    gradient: np.ndarray
     iterations: int
     converged: bool
 
@@ -30,19 +31,22 @@ def minimise(
     max_iterations: int,
     tolerance: float = 0.0,
     lower: np.ndarray | None = None,
-    metric: np.ndarray | None = None,
+    metric: Callable[[np.ndarray], np.ndarray] | None = None,
     observe: Callable[[int, np.ndarray, float], None] | None = None,
+    newton: bool = False,
 ) -> Minimum:
     """Minimise a function that returns its value and gradient.
 
     Stops when 20 iterations together lower the value by less than ``tolerance``, or when no step lowers it.
-    ``metric`` is a guess of the diagonal of the inverse Hessian, up to a factor.
+    ``metric`` applies a guess of the inverse Hessian, up to a factor. With ``newton`` the guess is a good one: steps
+    start at full length, and three iterations are enough to judge convergence by.
     """
     dot, axpy = get_blas_funcs(("dot", "axpy"), (start,))
     point = start if lower is None else np.maximum(start, lower)
     value, gradient = function(point)
     pairs: deque[tuple[np.ndarray, np.ndarray, float]] = deque(maxlen=_MEMORY)
-    values = deque([value], maxlen=_WINDOW + 1)
+    window = 3 if newton else _WINDOW
+    values = deque([value], maxlen=window + 1)
     scale, free = 0.0, None
     for iteration in range(max_iterations):
         if lower is not None:
@@ -55,8 +59,10 @@ def minimise(
         if free is not None:
             direction *= free
         if metric is not None:
-            direction *= metric
-        if not pairs:
+            direction = metric(direction)
+        if newton and not pairs:
+            scale = 1.0
+        elif not pairs:
             scale = 0.02 * np.sqrt(dot(point, point)) / max(float(np.linalg.norm(direction.astype(float))), 1e-30)
         direction *= scale
         for step, change, inverse in pairs:
@@ -78,13 +84,13 @@ def minimise(
             length *= min(max(-0.5 * slope / curvature, 0.1), 0.5) if 0 < curvature < np.inf else 0.1
         else:
             if not pairs:
-                return Minimum(point, value, iteration, True)
+                return Minimum(point, value, gradient, iteration, True)
             pairs.clear()
             continue
 
         change = new_gradient - gradient if free is None else (new_gradient - gradient) * free
         curvature = dot(step, change)
-        if curvature > 0 and 0 < (norm := dot(change, change if metric is None else change * metric)) < np.inf:
+        if curvature > 0 and 0 < (norm := dot(change, change if metric is None else metric(change))) < np.inf:
             pairs.append((step, change, 1 / curvature))
             scale = curvature / norm
         else:
@@ -93,6 +99,6 @@ def minimise(
         values.append(value)
         if observe:
             observe(iteration + 1, point, value)
-        if len(values) > _WINDOW and values[0] - value <= tolerance:
-            return Minimum(point, value, iteration + 1, True)
-    return Minimum(point, value, max_iterations, False)
+        if len(values) > window and values[0] - value <= tolerance:
+            return Minimum(point, value, gradient, iteration + 1, True)
+    return Minimum(point, value, gradient, max_iterations, False)

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from oirecon.core.components import BACKGROUND, EAST, FLUX, INDEX, NORTH, Components
+from oirecon.core.components import BACKGROUND, EAST, FLUX, INDEX, LOWEST_BACKGROUND, NORTH, Components
 from oirecon.core.grid import unit_flux
 from oirecon.likelihood.tied import TiedTerm
 from oirecon.operators.fourier.smearing import SmearedSampling
@@ -24,7 +24,6 @@ Watcher = Callable[[int, float, Callable[[], Estimate]], None]
 # Keeps a free noise level from chasing a perfect fit; errors may still be overstated about four times.
 _LEAST_CHI2 = 0.05
 _SEED_BRIGHTNESS = 1e-5  # a root that starts at zero has no gradient, and would stay there
-LOWEST_BACKGROUND = -0.2
 
 
 class TiedObjective:
@@ -48,7 +47,7 @@ class TiedObjective:
         self._sampling = problem.sampling
         self._pixels = int(np.prod(scale.shape))
         self.root = round(1 / min([prior.power for _, prior in priors], default=1))
-        self.count = max(int(np.count_nonzero(term.weight)), 1)
+        self.count = max(int(np.count_nonzero(term.covariance.weight)), 1)
         self._support = None if problem.support is None else problem.support.astype(self._sampling.real)
         if components:
             # Steps of one size should change the fit about equally, in the pixels and in every parameter.
@@ -73,13 +72,13 @@ class TiedObjective:
             lower = np.append(lower, least[free] / self._units)
         return point.astype(self._sampling.real), lower.astype(self._sampling.real)
 
-    def metric(self, estimate: Estimate, point: np.ndarray) -> np.ndarray | None:
+    def metric(self, estimate: Estimate, point: np.ndarray) -> Callable[[np.ndarray], np.ndarray] | None:
         """Shorten the steps of bright pixels, to which a fourth root makes the data far more sensitive."""
         if self.root < 4:
             return None
         metric = np.full_like(point, 0.3)
         metric[: self._pixels] = 1 / (1 + 2 * estimate.image.ravel() / self._scale.brightness)
-        return metric
+        return lambda direction: direction * metric
 
     def unpack(self, point: np.ndarray) -> Estimate:
         image = unit_flux(point[: self._pixels].reshape(self._scale.shape).astype(float) ** self.root + 1e-300)
@@ -156,8 +155,8 @@ def model_visibilities(
 
 
 def model_residuals(problem: Problem, estimate: Estimate) -> np.ndarray:
-    """Return the misfit of every value over its error, in the order of the data term."""
-    return problem.term.residuals(model_visibilities(problem, estimate)[0])
+    """Return the misfit of every value over its error bar."""
+    return problem.term.errors(model_visibilities(problem, estimate)[0]) / problem.data.column("error")
 
 
 def solve_tied(

@@ -3,8 +3,8 @@ import pytest
 import pywt
 from helpers import direct_transform
 
-from oirecon.core.executor import Executor
 from oirecon.core.grid import Grid, centroid, regrid
+from oirecon.core.running.executor import Executor
 from oirecon.operators import differences
 from oirecon.operators.fourier import grouped
 from oirecon.operators.fourier.choice import SamplingChoice

@@ -17,7 +17,7 @@ from astropy.io import fits
 from helpers import QUICK_FLAGS, edited
 
 from oirecon import OireconError, read_image
-from oirecon.core.executor import Executor
+from oirecon.core.running.executor import Executor
 from oirecon.pipeline import batch
 
 

@@ -13,7 +13,7 @@ from benchmarks.paper_setup import Trial, load_image, paper_data
 from oirecon import load_config
 from oirecon.core.grid import Grid, unit_flux
 from oirecon.core.sky import Sky
-from oirecon.imaging.routes.position import best_shift
+from oirecon.imaging.pixels.position import best_shift
 from oirecon.likelihood.trilinear import TrilinearTerm
 from oirecon.likelihood.triples import Triples
 from oirecon.operators.fourier.choice import SamplingChoice

@@ -10,8 +10,8 @@ from scipy.optimize import nnls
 from oirecon import load_config
 from oirecon.core.channels import native_channels
 from oirecon.core.grid import Grid, unit_flux
-from oirecon.imaging.choice.recipe import Recipe
-from oirecon.imaging.search.start import initial_components
+from oirecon.imaging.pixels.recipe import Recipe
+from oirecon.imaging.search.components import initial_components
 from oirecon.likelihood.prediction import sky_visibilities
 from oirecon.likelihood.tied import TiedTerm
 from oirecon.operators.fourier import choice

@@ -1,4 +1,4 @@
-"""Making the choices that the settings leave open.
+"""Choosing the parts of the scene, and their sizes and the noise's, by the evidence.
 
-Takes a problem and a start. Gives the data to trust, and the priors with their weights.
+Takes a dataset and what the search found. Gives fitted scenes, best first.
 """

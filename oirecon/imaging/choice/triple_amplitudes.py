@@ -1,38 +1,51 @@
 """Deciding whether the triple amplitudes can be believed. They are often calibrated less carefully than V2."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from oirecon.core.dataset import DIFFERENTIAL_KINDS, Dataset
-from oirecon.imaging.choice.cross_validation import softened
-from oirecon.imaging.choice.first_fit import settle
-from oirecon.imaging.search.shape_fits import thinned
-from oirecon.imaging.search.start import Opening
+from oirecon.core.dataset import KINDS, Dataset
+from oirecon.imaging.choice.survey import Survey
+from oirecon.imaging.context import Context
+from oirecon.imaging.search.first_fit import settle, softened
+from oirecon.imaging.search.start import Start
+from oirecon.likelihood.noise.model import MEDIAN_SQUARE, plain_sizes
+from oirecon.likelihood.noise.sharing import OF_ERROR_BARS, OF_ROW_MEAN
+from oirecon.likelihood.prediction import predict
+from oirecon.selection.reduction import fewer_rows
+from oirecon.solvers.evidence import NoiseRules, Observed, Posterior
 from oirecon.solvers.problem import Problem
-from oirecon.solvers.tied import model_residuals
 
-_MOST_VALUES = 1000
-_WORSE_THAN_THE_REST = 2.0
-_HARM = 1.15
+_WORSE = 2.0  # times the typical misfit of V2, under the errors learned for V2
 
 
-def t3amp_objection(data: Dataset, opening: Opening) -> str:
-    """Fit without T3AMP and then with it. Return why it should be left out, or nothing."""
-    if "t3amp" not in data or "v2" not in data:
-        return ""
-    data = thinned(data.without(*DIFFERENTIAL_KINDS), _MOST_VALUES)
-    if opening.found:
-        problem, before = opening.found.problem, opening.found.estimate
+def vetted(data: Dataset, fits: list[Posterior], survey: Survey, start: Start | None, context: Context) -> Dataset:
+    """Hold T3AMP against a model that was fitted without it, and leave it out if it is far off."""
+    if "t3amp" not in data or "v2" not in data or context.config.data.t3amp:
+        return data
+    fitted = survey.observed.data
+    low, high = fitted.column("wave").min(), fitted.column("wave").max()
+    pair = data.without(*set(KINDS) - {"v2", "t3amp"}).where(lambda o: (o.wave > 0.99 * low) & (o.wave < 1.01 * high))
+    if len(pair.observables) < 2:
+        return data
+    pair = fewer_rows(pair, 5000)
+    if fits:
+        errors, sizes = Observed(pair, NoiseRules(None, False)).errors(fits[0].scene), fits[0].noise.sizes
     else:
-        problem = Problem(data.without("t3amp"), opening.grid)
-        before = settle(problem, softened(problem, opening.start_number(0)), soft_first=True)
-    problem = replace(problem, data=data)
-    after = settle(problem, before, soft_first=True, iterations=150)
-    squares = model_residuals(problem, after) ** 2
-    own = problem.term.slices["t3amp"]
-    amplitudes, rest = squares[own].mean(), np.delete(squares, own).mean()
-    # With few data, any new constraint raises the chi-square of the rest a little.
-    if amplitudes < _WORSE_THAN_THE_REST * rest and rest < (_HARM + 50 / len(data)) * before.chi2:
-        return ""
-    return f"it contradicts V2 (chi-square {amplitudes:.3g}, and the rest goes from {before.chi2:.3g} to {rest:.3g})"
+        assert start
+        problem = Problem(fitted, start.grid)
+        sky = problem.sky(settle(problem, softened(problem, start.number(0)), soft_first=True))
+        errors, sizes = np.concatenate(list(predict(sky, pair).values())) - pair.column("value"), plain_sizes(data)
+    misfits = {}
+    for kind, part in pair.slices.items():
+        o, own = pair[kind], sizes[pair[kind].instrument, KINDS.index("v2")]
+        variance = (
+            np.maximum(own[:, OF_ERROR_BARS].sum(axis=1), 1) * o.error**2
+            + own[:, OF_ROW_MEAN].sum(axis=1) * (o.value + errors[part]) ** 2
+        )
+        misfits[kind] = float(np.median(errors[part] ** 2 / variance) / MEDIAN_SQUARE) ** 0.5
+    if misfits["t3amp"] < _WORSE * max(misfits["v2"], 1):
+        return data
+    context.journal.note(
+        f"left out T3AMP: it contradicts V2 (it lies {misfits['t3amp']:.3g} deviations from the model, and V2 "
+        f"{misfits['v2']:.2g}); data.t3amp: true keeps it"
+    )
+    return data.without("t3amp")

@@ -1,24 +1,25 @@
 """What a user should read before trusting an image."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from oirecon.core.components import BACKGROUND, DIAMETER, EAST, FIRST_STAR, FLUX, IMAGE, INDEX, NORTH, Components
-from oirecon.core.dataset import PHASE_KINDS, Dataset
+from oirecon.core.dataset import AMPLITUDE_KINDS, PHASE_KINDS, Dataset
 from oirecon.core.frequencies import Frequencies
 from oirecon.core.grid import centroid
 from oirecon.core.sky import Sky
 from oirecon.imaging.diagnosis.fit import Fit
 from oirecon.imaging.journal import Journal
-from oirecon.imaging.search.field import edge_flux
-from oirecon.imaging.search.geometry import light_box
+from oirecon.imaging.search.geometry import edge_flux, light_box
 from oirecon.likelihood.prediction import sky_visibilities
 from oirecon.likelihood.residuals import model_values
 from oirecon.operators.fourier.smearing import smearing_cycles
 from oirecon.operators.fourier.snapped import snap
 
-_POOR_CHI2 = 3.0
+_POOR_CHI2 = 3.0  # under the noise model
+_POOR_SCALE, _POOR_GAIN = 4.0, 0.25  # beyond what real error bars and calibrations are wrong by
 _OUTLYING = 3.0  # times the median channel
 _SMEARING_CYCLES = 0.25  # costs a tenth of the fringe contrast
 
@@ -26,17 +27,24 @@ _SMEARING_CYCLES = 0.25  # costs a tenth of the fringe contrast
 def warn_before(data: Dataset, cube: bool, journal: Journal) -> None:
     if not any(kind in data for kind in PHASE_KINDS):
         journal.warn("there are no phases, so the image and its rotation by 180 degrees fit equally well")
-    if not any(kind in data for kind in ("v2", "visamp", "t3amp")):
+    if not any(kind in data for kind in AMPLITUDE_KINDS):
         journal.warn("there are no calibrated amplitudes, so the sizes in the image come from the prior")
     if cube and not (data.fixes_position or "diffphi" in data):
         journal.note("no phase ties the channels together: they are registered by their common start and the prior")
 
 
-def warn_after(sky: Sky, data: Dataset, fit: Fit, journal: Journal) -> None:
-    if max(fit.chi2.values()) > _POOR_CHI2:
-        colours = len(sky.channels) == 1 and np.ptp(data.column("wave")) > 0
-        hint = "; if the object changes with wavelength, try --channels or sparco.yaml" if colours else ""
-        journal.warn(f"poor fit (chi-square {fit.describe()}): the image is wrong or the errors are too small{hint}")
+def warn_after(
+    sky: Sky, data: Dataset, fit: Fit, noise: Mapping[str, Any], smearing_is_off: bool, journal: Journal
+) -> None:
+    if noise["chi2"] > _POOR_CHI2:
+        journal.warn(
+            f"poor fit (chi-square {noise['chi2']:.3g} under the noise model): the image or the errors are wrong"
+        )
+    elif (scale := max(noise["scale_v2"], noise["scale_t3phi"])) > _POOR_SCALE or noise["gain"] > _POOR_GAIN:
+        journal.warn(
+            f"poor fit: it takes error bars {scale:.2g} times larger and gains of {noise['gain']:.0%} to explain the "
+            "residuals, so the image may be wrong or lack a part"
+        )
     channels = fit.channel_chi2["all"]
     typical = float(np.nanmedian(channels))
     outlying = np.flatnonzero(channels > max(_OUTLYING * typical, _POOR_CHI2))
@@ -49,7 +57,7 @@ def warn_after(sky: Sky, data: Dataset, fit: Fit, journal: Journal) -> None:
         journal.warn(f"{at_edge:.0%} of the flux lies at the edge of the field, which may be too small")
     if sky.grid.pixel > data.resolution:
         journal.warn(f"the pixels are larger than the {data.resolution:.3g} mas resolution, so long baselines alias")
-    if not sky.smearing:
+    if not sky.smearing and smearing_is_off:
         box = np.array(light_box(sky.planes, sky.grid, 3e-3)) - centroid(sky.planes, sky.grid)
         offset = float(np.abs(box).max())
         frequencies = Frequencies.of(data)
@@ -57,7 +65,7 @@ def warn_after(sky: Sky, data: Dataset, fit: Fit, journal: Journal) -> None:
         if cycles > _SMEARING_CYCLES:
             journal.warn(
                 f"bandwidth smearing takes up to {1 - np.sinc(min(cycles, 1)):.0%} of the fringe contrast from light "
-                f"{offset:.3g} mas from the centre; model it with --set grid.smearing=true"
+                f"{offset:.3g} mas from the centre; model it with --set grid.smearing=auto"
             )
 
 
@@ -71,20 +79,3 @@ def warn_of_snapping(sky: Sky, data: Dataset, oversampling: int, journal: Journa
             f"snapping to the grid moves the model by {size:.3g} times the error bars; "
             "use grid.sampling: exact, or raise grid.oversampling"
         )
-
-
-def describe_components(components: Components) -> list[str]:
-    values = components.values
-    background = values[BACKGROUND, FLUX]
-    lines = []
-    if background < 0:
-        lines.append(f"the data are normalised to V(0) = {1 - background:.3f}, not 1")
-    elif background > 0:
-        lines.append(f"a fully resolved background holds {background:.1%} of the flux")
-    for number, row in enumerate(values[FIRST_STAR:], 1):
-        place = f"{row[EAST]:.3g} mas east, {row[NORTH]:.3g} mas north, diameter {row[DIAMETER]:.3g} mas"
-        lines.append(f"star {number}: {row[FLUX]:.1%} of the flux, spectral index {row[INDEX]:.3g}, {place}")
-    if components.has_stars:
-        at = f"{components.reference_wave * 1e6:.4g} um"
-        lines.append(f"image: {values[IMAGE, FLUX]:.1%} of the flux at {at}, spectral index {values[IMAGE, INDEX]:.3g}")
-    return lines

@@ -5,15 +5,13 @@ import numpy as np
 from oirecon.core.dataset import Dataset
 from oirecon.core.grid import Grid, centroid
 from oirecon.core.limits import check_cube
-from oirecon.imaging.search.shapes import Shape
-from oirecon.operators.blur import blur
+from oirecon.imaging.search.shapes import SimpleModel
 from oirecon.settings.grid import GridConfig
 
 SMALLEST_FIELD = 12  # resolution elements
-_MARGIN = 2.5
-_FAINT = 0.05  # of the peak
-_COMFORTABLE_SIZE = 72
-_PIXELS_PER_BEAM = (2.5, 4.0)
+_MARGIN = 2.5  # resolution elements around the light, for faint wings that a coarse fit missed
+_COMFORTABLE_SIZE = 72  # pixels on a side that solve quickly
+_PIXELS_PER_BEAM = (2.5, 4.0)  # from what samples the beam to what looks smooth
 
 
 def even_size(pixels: float) -> int:
@@ -26,7 +24,7 @@ def enclose(low: np.ndarray, high: np.ndarray, anchored: bool) -> tuple[float, n
     return 2 * float(np.maximum(high - centre, centre - low).max()), centre
 
 
-def field_for_shapes(shapes: list[Shape], data: Dataset, anchored: bool) -> tuple[float, np.ndarray]:
+def field_for_shapes(shapes: list[SimpleModel], data: Dataset, anchored: bool) -> tuple[float, np.ndarray]:
     """Return the width and the centre, in mas, of a field that holds the best models."""
     resolution = data.resolution
     # What the shortest baseline resolves out has no measurable size.
@@ -49,12 +47,6 @@ def light_box(image: np.ndarray, grid: Grid, lost: float) -> tuple[np.ndarray, n
         bounds.append(np.sort(axis[np.minimum(ends, len(axis) - 1)]))
     low, high = np.transpose(bounds)
     return low, high
-
-
-def bright_part(image: np.ndarray, beam: float) -> np.ndarray:
-    """Blank the faint light of an image with ``beam`` pixels to a resolution element."""
-    smooth = blur(image, beam)
-    return image * (smooth > _FAINT * smooth.max())
 
 
 def field_for_image(
@@ -93,3 +85,9 @@ def centre_within(image: np.ndarray, grid: Grid, lost: float, margin: float = 0.
     least = np.minimum(high + margin - [grid.east[0], grid.north[-1]], 0)
     most = np.maximum(low - margin - [grid.east[-1], grid.north[0]], 0)
     return np.rint(np.clip(centroid(image, grid), least, most) / grid.pixel) * grid.pixel
+
+
+def edge_flux(image: np.ndarray, parts: int = 10) -> float:
+    """Return the share of the flux in the outer 1 / ``parts`` of the field, on any side."""
+    rows, columns = (max(n // parts, 1) for n in image.shape[1:])
+    return float(1 - image[:, rows:-rows, columns:-columns].sum() / image.sum())

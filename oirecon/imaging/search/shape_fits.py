@@ -9,26 +9,21 @@ from oirecon.core.dataset import DIFFERENTIAL_KINDS, PHASE_KINDS, Dataset, Obser
 from oirecon.core.frequencies import Frequencies
 from oirecon.imaging.search import shapes
 from oirecon.imaging.search.scan import WideField
-from oirecon.imaging.search.shapes import BODIES, Shape
+from oirecon.imaging.search.shapes import BODIES, SimpleModel
 from oirecon.likelihood.amplitudes import measured_amplitudes
+from oirecon.likelihood.residuals import model_values, normalised_residuals
 from oirecon.likelihood.tied import TiedTerm
+from oirecon.selection.reduction import thinned
 from oirecon.solvers.least_squares import least_squares
 
-_MOST_VALUES = 350  # of each kind
-_AMPLITUDE_SLACK = 0.015
-_PHASE_SLACK = 0.2
-_MOST_COMPANIONS = 5
+_MOST_VALUES = 300  # of each kind; ample for a dozen parameters
+_AMPLITUDE_SLACK, _PHASE_SLACK = 0.015, 0.2  # what a simple model misses of a real object; phases in radians
+_ABSURD = 10.0  # times the typical misfit of a simple model
+_ROBUST = 4.0  # residuals beyond this many errors count only logarithmically
+_SEARCH_RADIUS = 64  # resolution elements; bright companions further out are left to the scan of the residuals
+_MOST_COMPANIONS = 4  # more are better left to the pixels
 _WORTHWHILE = 0.6  # companions must cut the cost to this share
 _PROMISING = 0.9  # in a cluster, the first few gain little each
-
-
-def thinned(data: Dataset, most: int) -> Dataset:
-    """Keep at most ``most`` values of each kind, always the same ones."""
-
-    def thin(_: str, observable: Observable) -> Observable:
-        return observable.take(np.sort(np.random.default_rng(0).permutation(len(observable))[:most]))
-
-    return data.transform(thin)
 
 
 def forgiving(data: Dataset) -> Dataset:
@@ -56,23 +51,25 @@ class _Fitter:
         self._wide: WideField | None = None
 
     def _residuals(self, body: str, trials: np.ndarray) -> np.ndarray:
-        return self._term.residuals(shapes.visibilities(body, trials, self._uv))
+        return _ROBUST * np.arcsinh(self._term.residuals(shapes.visibilities(body, trials, self._uv)) / _ROBUST)
 
-    def best_of(self, body: str, trials: np.ndarray, count: int) -> list[Shape]:
+    def best_of(self, body: str, trials: np.ndarray, count: int) -> list[SimpleModel]:
         costs = (self._residuals(body, trials) ** 2).sum(axis=1)
-        return [Shape(body, trials[i], float(costs[i])) for i in np.argsort(costs)[:count]]
+        return [SimpleModel(body, trials[i], float(costs[i])) for i in np.argsort(costs)[:count]]
 
-    def refine(self, shape: Shape, iterations: int) -> Shape:
-        return Shape(shape.body, *least_squares(lambda t: self._residuals(shape.body, t), shape.parameters, iterations))
-
-    def peaks(self, shape: Shape, count: int) -> np.ndarray:
-        self._wide = self._wide or WideField(self._uv, 1.0)
-        return self._wide.peaks(
-            self._term, shapes.visibilities(shape.body, shape.parameters[None], self._uv)[:, 0], count
+    def refine(self, shape: SimpleModel, iterations: int) -> SimpleModel:
+        return SimpleModel(
+            shape.body, *least_squares(lambda t: self._residuals(shape.body, t), shape.parameters, iterations)
         )
 
+    def peaks(self, shape: SimpleModel, count: int) -> np.ndarray:
+        self._wide = self._wide or WideField(self._uv, 1.0, _SEARCH_RADIUS)
+        return self._wide.peaks(self._term(shapes.visibilities(shape.body, shape.parameters[None], self._uv)[:, 0])[1])[
+            :count
+        ]
 
-def fit_shapes(data: Dataset) -> list[Shape]:
+
+def fit_shapes(data: Dataset) -> list[SimpleModel]:
     """Return the best Gaussian, disc and ring, and models with companions where those fit far better.
 
     The list is sorted, best first.
@@ -81,7 +78,7 @@ def fit_shapes(data: Dataset) -> list[Shape]:
     kinds = [k for k in data.observables if k not in (*DIFFERENTIAL_KINDS, "t3amp")]
     amplitudes = [k for k in kinds if k not in PHASE_KINDS]
     if not amplitudes:
-        return [Shape("gaussian", np.array([1.0, 0, 0, -6, 0]))]
+        return [SimpleModel("gaussian", np.array([1.0, 0, 0, -6, 0]))]
     data = forgiving(thinned(data.without(*set(data.observables) - set(kinds)), _MOST_VALUES))
     symmetric, full = _Fitter(data.without(*PHASE_KINDS), resolution), _Fitter(data, resolution)
 
@@ -95,7 +92,7 @@ def fit_shapes(data: Dataset) -> list[Shape]:
     # Closure phases are left out of that ranking, since no symmetric body can follow them.
     found = [full.best_of(shape.body, shape.parameters[None], 1)[0] for shape in bodies]
 
-    compact = Shape("disc", np.array([0.0, 0, 0, -5, 0.05]))
+    compact = SimpleModel("disc", np.array([0.0, 0, 0, -5, 0.05]))
     places = symmetric.peaks(bodies[0], 12)
     multiple = _with_companion(full, [bodies[0], compact], np.vstack([places, full.peaks(bodies[0], 6)]))
     accepted = last = min(map(_cost, found))
@@ -109,13 +106,22 @@ def fit_shapes(data: Dataset) -> list[Shape]:
     return found
 
 
-def _cost(shape: Shape) -> float:
+def _cost(shape: SimpleModel) -> float:
     return shape.cost
 
 
-def _with_companion(fitter: _Fitter, hosts: list[Shape], places: np.ndarray) -> Shape | None:
+def _with_companion(fitter: _Fitter, hosts: list[SimpleModel], places: np.ndarray) -> SimpleModel | None:
     candidates = []
     for host in hosts if len(places) else ():
         trials = [[*host.parameters, ratio, *place, 0.4] for place, ratio in product(places, (-3.5, -2, -0.8))]
         candidates += [fitter.refine(shape, 4) for shape in fitter.best_of(host.body, np.array(trials), 3)]
     return fitter.refine(min(candidates, key=_cost), 12) if candidates else None
+
+
+def without_absurd_values(data: Dataset, model: SimpleModel) -> Dataset:
+    """Leave out values that lie so far from even a crude model that they would rule a search."""
+    frequencies = Frequencies.of(data)
+    visibilities = shapes.visibilities(model.body, model.parameters[None], frequencies.uv * data.resolution)[:, 0]
+    misfits = normalised_residuals(forgiving(data), model_values(data, frequencies, visibilities))
+    limits = {kind: _ABSURD * max(np.median(np.abs(misfit)), 1) for kind, misfit in misfits.items()}
+    return data.transform(lambda kind, o: o.take(np.abs(misfits[kind]) <= limits[kind]))

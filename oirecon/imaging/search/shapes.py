@@ -1,6 +1,6 @@
 """Simple models of the sky, in resolution elements: a centred body with a core, and companions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -16,7 +16,7 @@ BODY_PARAMETERS = 5
 COMPANION_PARAMETERS = 4
 
 _GAUSSIAN = np.pi**2 / np.log(16)  # V = exp(-_GAUSSIAN (FWHM frequency)^2)
-_LARGEST = np.log(200.0)
+_LARGEST = np.log(200.0)  # diameter; anything larger is fully resolved
 
 
 def _stretched(parameters: np.ndarray, east: np.ndarray, north: np.ndarray, sign: int) -> np.ndarray:
@@ -48,7 +48,7 @@ def visibilities(body: str, trials: np.ndarray, uv: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Shape:
+class SimpleModel:
     body: str
     parameters: np.ndarray
     cost: float = np.inf
@@ -69,6 +69,15 @@ class Shape:
         elongation = np.hypot(*np.clip(p[[STRETCH, SHEAR]], -0.7, 0.7))
         extent = 1.2 if self.body == "gaussian" else 0.5 + min(abs(p[BLUR]), 1.0)
         return float(self.diameter * extent * (elongation + np.hypot(1, elongation)))
+
+    def without_stars(self) -> "SimpleModel":
+        parameters = self.parameters[:BODY_PARAMETERS].copy()
+        parameters[CORE] = -9
+        return replace(self, parameters=parameters)
+
+    def within(self, radius: float) -> "SimpleModel":
+        near = self.companions[np.hypot(*self.companions[:, 1:3].T) <= radius]
+        return replace(self, parameters=np.append(self.parameters[:BODY_PARAMETERS], near))
 
     def describe(self, resolution: float) -> str:
         text = f"a {self.body.replace('gaussian', 'Gaussian')} of {self.diameter * resolution:.3g} mas"

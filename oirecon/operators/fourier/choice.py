@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from oirecon.core.executor import Executor
 from oirecon.core.frequencies import Frequencies
 from oirecon.core.grid import Grid
+from oirecon.core.running.executor import Executor
 from oirecon.operators.fourier.grouped import PIXELS_PER_GROUP, GroupedSampling
 from oirecon.operators.fourier.nufft import NufftSampling
 from oirecon.operators.fourier.pruned import PrunedSampling

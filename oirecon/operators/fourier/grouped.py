@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from oirecon.core.executor import Executor
 from oirecon.core.grid import Grid
+from oirecon.core.running.executor import Executor
 from oirecon.operators.fourier.pruned import PrunedSampling
 from oirecon.operators.fourier.sampling import ImageMap, Sampling
 

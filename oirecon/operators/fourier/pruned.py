@@ -8,6 +8,8 @@ useful half of the oversampled spectrum of every plane at once, and a sparse mat
 Images are (planes, rows, columns); frequencies (n, 2) in cycles per mas; visibilities (n,) and complex.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse, special
 
@@ -67,3 +69,24 @@ class PrunedSampling(Sampling):
         cells = self._spread @ np.ascontiguousarray(values, np.complex64).view(np.float32)
         half = self._left_adjoint @ cells.view(np.complex64).reshape(self._cells)
         return half.view(np.float32) @ self._right_adjoint
+
+    @cached_property
+    def _interpolate_parts(self) -> sparse.csr_array:
+        """With many columns, real and imaginary parts can share one matrix."""
+        return self._interpolate[::2][:, ::2]
+
+    def forward_each(self, images: np.ndarray) -> np.ndarray:
+        if len(images) == 1:
+            return self.forward(images)[:, None]
+        half = (images.astype(np.float32, copy=False).reshape(-1, self.grid.columns) @ self._right).view(np.complex64)
+        cells = (self._left @ half.reshape(len(images), self.grid.rows, -1)).reshape(len(images), -1)
+        return (self._interpolate_parts @ np.ascontiguousarray(cells.T).view(np.float32)).view(np.complex64)
+
+    def adjoint_each(self, values: np.ndarray) -> np.ndarray:
+        if values.shape[1] == 1:
+            return self.adjoint(values[:, 0])
+        cells = self._interpolate_parts.T @ np.ascontiguousarray(values, np.complex64).view(np.float32)
+        half = self._left_adjoint @ np.ascontiguousarray(cells.view(np.complex64).T).reshape(-1, *self._cells[1:])
+        return (half.view(np.float32).reshape(-1, len(self._right_adjoint)) @ self._right_adjoint).reshape(
+            -1, *self.grid.shape
+        )

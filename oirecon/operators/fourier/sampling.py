@@ -36,6 +36,13 @@ class Sampling(ABC):
     def adjoint(self, values: np.ndarray) -> np.ndarray:
         """Return the real part of the adjoint transform."""
 
+    def forward_each(self, images: np.ndarray) -> np.ndarray:
+        """Return the (frequencies, count) visibilities of (count, rows, columns) grey images."""
+        return np.stack([self.forward(image[None]) for image in images], axis=1)
+
+    def adjoint_each(self, values: np.ndarray) -> np.ndarray:
+        return np.concatenate([self.adjoint(column) for column in values.T])
+
     def normal(self, d: np.ndarray, c: np.ndarray) -> ImageMap:
         """Return the gradient of 1/2 sum d |V|^2 + 1/2 sum Re(conj(c) V^2), as a function of the image."""
         d, c = d.astype(self.real), c.astype(np.result_type(self.real, np.complex64))

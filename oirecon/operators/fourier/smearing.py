@@ -6,10 +6,10 @@ Images are (planes, rows, columns); frequencies (n, 2) in cycles per mas; visibi
 """
 
 import numpy as np
+from scipy import sparse
 
+from oirecon.core.limits import MAX_DATA_POINTS, check_limit
 from oirecon.operators.fourier.sampling import Sampling
-
-_MOST_NODES = 24
 
 
 def smearing_cycles(uv: np.ndarray, wave: np.ndarray, band: np.ndarray, offset: float) -> float:
@@ -21,20 +21,22 @@ class Smearing:
     """Gauss-Legendre nodes across each channel: enough for sources up to ``offset`` mas from the centre."""
 
     def __init__(self, uv: np.ndarray, wave: np.ndarray, band: np.ndarray, offset: float) -> None:
-        count = min(int(np.ceil(2.2 * smearing_cycles(uv, wave, band, offset) + 1.5)), _MOST_NODES)
+        count = int(np.ceil(2.2 * smearing_cycles(uv, wave, band, offset) + 1.5))  # good to about 1e-3
+        check_limit("frequencies to model bandwidth smearing on this field", count * len(uv), MAX_DATA_POINTS)
         nodes, weights = np.polynomial.legendre.leggauss(count)
         stretch = 1 + np.outer(band / wave, nodes / 2)
         self.count = count
         self.uv = (uv[:, None] * stretch[..., None]).reshape(-1, 2)
         self.wave = (wave[:, None] / stretch).ravel()
-        self._weights = weights / 2
+        shares = np.tile(weights / 2, len(uv)).astype(np.float32)
+        self._mean = sparse.csr_array((shares, np.arange(len(shares)), count * np.arange(len(uv) + 1)))
 
     def average(self, values: np.ndarray) -> np.ndarray:
-        return values.reshape(-1, self.count) @ self._weights.astype(values.dtype)
+        return self._mean @ values
 
     def spread(self, values: np.ndarray) -> np.ndarray:
         """The adjoint of ``average``."""
-        return (values[:, None] * self._weights.astype(values.dtype)).ravel()
+        return self._mean.T @ values
 
 
 class SmearedSampling(Sampling):
@@ -47,3 +49,9 @@ class SmearedSampling(Sampling):
 
     def adjoint(self, values: np.ndarray) -> np.ndarray:
         return self.at_nodes.adjoint(self.smearing.spread(values))
+
+    def forward_each(self, images: np.ndarray) -> np.ndarray:
+        return self.smearing.average(self.at_nodes.forward_each(images))
+
+    def adjoint_each(self, values: np.ndarray) -> np.ndarray:
+        return self.at_nodes.adjoint_each(self.smearing.spread(values))

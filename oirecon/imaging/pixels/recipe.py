@@ -63,26 +63,3 @@ class Recipe:
 
         terms = [f"{name(p)}, weight {w:.3g}" for p, w in zip(self.priors, self.weights, strict=True)]
         return " + ".join(terms) or "positivity alone"
-
-
-@dataclass(frozen=True)
-class Ingredient:
-    """A recipe, and the share of the final image that its solution gets."""
-
-    recipe: Recipe
-    share: float = 1.0
-
-
-def candidate_priors(cube: bool, noise: float) -> list[tuple[PriorConfig, ...]]:
-    """Return what `priors: auto` chooses among. No one of them is best on smooth, peaked and sharp scenes."""
-    curvature = PriorConfig(name="curvature", power=0.5, threshold=0.03)
-    edge = PriorConfig(name="edge", power=0.5, threshold=0.05)
-    if cube:
-        spectral = PriorConfig(name="spectral", power=0.5)
-        return [(p.model_copy(update={"weight": noise * p.usual_weight}), spectral) for p in (curvature, edge)]
-    return [
-        (PriorConfig(name="smooth", power=0.25),),
-        (curvature,),
-        (edge.model_copy(update={"threshold": 0.01}),),
-        (edge.model_copy(update={"power": 0.25}),),
-    ]

@@ -10,26 +10,26 @@ from oirecon.core.components import FLUX, IMAGE
 from oirecon.core.dataset import Dataset, Observable
 from oirecon.core.errors import OireconError
 from oirecon.core.grid import unit_flux
-from oirecon.core.listener import Listener
-from oirecon.imaging.choice.first_fit import settle, settle_cube
-from oirecon.imaging.choice.recipe import Ingredient, Recipe
-from oirecon.imaging.choice.weights import choose_recipes, solve_relaxing
+from oirecon.core.running.listener import Listener
 from oirecon.imaging.context import Context
 from oirecon.imaging.journal import Recorder, Row
-from oirecon.imaging.routes.position import best_shift
-from oirecon.imaging.search.centring import centred_early
-from oirecon.imaging.search.start import Opening
+from oirecon.imaging.pixels.centring import centred_early
+from oirecon.imaging.pixels.cross_validation import weighted_recipe
+from oirecon.imaging.pixels.position import best_shift
+from oirecon.imaging.pixels.recipe import Recipe
+from oirecon.imaging.search.first_fit import settle
+from oirecon.imaging.search.start import Start
+from oirecon.likelihood.noise.sharing import WHITE
 from oirecon.likelihood.trilinear import TrilinearTerm
 from oirecon.likelihood.triples import Triples
 from oirecon.settings.priors import PriorConfig
 from oirecon.settings.solver import SolverConfig
 from oirecon.solvers.bcfb import Settings, sweeps
 from oirecon.solvers.problem import Estimate, Problem
-from oirecon.solvers.tied import WeightedPriors, model_residuals
+from oirecon.solvers.tied import WeightedPriors, model_residuals, model_visibilities
 
-_DEFAULT_SWEEPS = 50
-_DEFAULT_TOLERANCE = 1e-3
-_GOOD_CHI2 = 1.4  # sweeps are costly, so only a clearly poor fit gets a lighter weight
+_DEFAULT_SWEEPS = 50  # as in the paper
+_DEFAULT_TOLERANCE = 1e-3  # a tenth of the paper's, which stops while the image still changes
 
 
 @dataclass(frozen=True)
@@ -56,12 +56,17 @@ class Stages:
         reference = problem.sampling.forward(start.image).astype(complex) if fits and solver.relinearise else None
         values = (start.image / unit).astype(np.float32)
         pull = sum(weight * float(np.vdot(prior(values)[1], values)) for weight, prior in priors) / len(values)
-        data = _without_background(problem.data, start)
-        triples = Triples.of(data, problem.frequencies, reference, solver.flux_error, max(pull, 0))
+
+        def term_at(image: np.ndarray) -> TrilinearTerm:
+            data = _calibrated(problem, replace(start, image=unit_flux(image + 1e-30)), fits)
+            triples = Triples.of(data, problem.frequencies, reference, solver.flux_error, max(pull, 0))
+            return TrilinearTerm(triples, problem.sampling)
+
         settings = Settings(solver.inner_iterations, solver.dual_iterations, solver.step, solver.accelerate)
         # Each of the three images carries the prior, so a third of the weight matches the tied solver's.
         thirds = [(weight / 3, prior) for weight, prior in priors]
-        steps = sweeps(TrilinearTerm(triples, problem.sampling), start.image, thirds, settings, unit, problem.support)
+        recalibrate = term_at if fits and problem.noise and problem.noise.sizes[..., WHITE + 1 :].any() else None
+        steps = sweeps(term_at(start.image), start.image, thirds, settings, unit, problem.support, recalibrate)
         limit = solver.max_iterations or _DEFAULT_SWEEPS
         trace = self.recorder.trace(problem, name, number)
         self.listener.begin(name, limit)
@@ -93,31 +98,48 @@ class Stages:
         return start
 
 
-def _without_background(data: Dataset, estimate: Estimate) -> Dataset:
-    """Scale the amplitudes to those of the image alone. BCFB holds a background at its starting value."""
+def _calibrated(problem: Problem, estimate: Estimate, fits: bool) -> Dataset:
+    """Return the data as the image alone would give them, with independent errors.
+
+    The shared errors are a fourth block of unknowns, solved exactly for an estimate that ``fits``. A background
+    keeps its starting value.
+    """
+    data, term = problem.data, problem.term
+    value, error = data.column("value"), term.covariance.weight**-0.5 if problem.noise else data.column("error")
+    factors = np.ones(len(data))
+    if fits and (problem.noise or "corrflux" in data):
+        visibilities = model_visibilities(problem, estimate)[0]
+        errors = term.errors(visibilities)
+        if "corrflux" in data:  # the total flux, where it is fitted
+            part = data.slices["corrflux"]
+            factors[part] = (
+                np.abs(problem.frequencies.products("corrflux", visibilities)) / (value + errors + 1e-30)[part]
+            )
+        value = value + errors - term.covariance.split(errors)[0]
     share = estimate.components.values[IMAGE, FLUX] if estimate.components else 1.0
 
-    def scaled(kind: str, observable: Observable) -> Observable:
-        factor = share ** -{"v2": 2, "t3amp": 3, "visamp": 1}.get(kind, 0)
-        return replace(observable, value=observable.value * factor, error=observable.error * factor)
+    def corrected(kind: str, observable: Observable) -> Observable:
+        part = data.slices[kind]
+        factor = factors[part] * share ** -{"v2": 2, "t3amp": 3, "visamp": 1, "corrflux": 1}.get(kind, 0)
+        return replace(observable, value=value[part] * factor, error=error[part] * np.abs(factor))
 
-    return data.transform(scaled)
+    return data.transform(corrected)
 
 
-def _positivity(stages: Stages, opening: Opening, reposition: bool, number: int) -> tuple[Estimate, list[Row]]:
+def _positivity(stages: Stages, start: Start, reposition: bool, number: int) -> tuple[Estimate, list[Row]]:
     stages = replace(stages, rows=[])
-    problem, end = stages.problem, stages.run("positivity", opening.start_number(number), number=number, fits=False)
+    problem, end = stages.problem, stages.run("positivity", start.number(number), number=number, fits=False)
     if reposition and problem.data.fixes_position and any(shift := best_shift(problem, end.image)):
         moved = replace(end, image=np.roll(end.image, shift, axis=(1, 2)))
         end = min(end, stages.run("repositioned", moved, number=number, fits=False), key=lambda e: e.objective)
     return end, stages.rows
 
 
-def best_of_starts(stages: Stages, opening: Opening, context: Context) -> Estimate:
+def best_of_starts(stages: Stages, start: Start, context: Context) -> Estimate:
     journal = context.journal
-    journal.listener.begin("positivity", opening.count)
-    run = partial(_positivity, replace(stages, listener=Listener()), opening, context.config.start.reposition)
-    results = context.executor.local.map(run, range(opening.count), journal.listener.tick)
+    journal.listener.begin("positivity", start.count)
+    run = partial(_positivity, replace(stages, listener=Listener()), start, context.config.start.reposition)
+    results = context.executor.local.map(run, range(start.count), journal.listener.tick)
     journal.rows += [row for _, rows in results for row in rows]
     return min((end for end, _ in results), key=lambda end: end.objective)
 
@@ -126,30 +148,23 @@ def _separately(prior: PriorConfig) -> PriorConfig:
     return prior.model_copy(update={"name": "l1", "reweightings": 0}) if prior.name == "l21" else prior
 
 
-def run_bcfb(grey: Problem, problem: Problem, opening: Opening, context: Context) -> tuple[Estimate, list[Ingredient]]:
+def run_bcfb(grey: Problem, problem: Problem, start: Start, context: Context) -> tuple[Estimate, Recipe]:
     config, journal = context.config, context.journal
-    stages = Stages(grey, config.solver, journal.recorder, journal.rows, journal.listener)
-    priors, planes = config.priors or (), len(problem.channels)
-    estimate = best_of_starts(stages, opening, context) if opening.is_guess else opening.start
-    if opening.is_guess and not priors and planes == 1:
-        return estimate, [Ingredient(Recipe((), problem.scale_of(estimate.image)))]
-    estimate = centred_early(grey, estimate, config)
-    if opening.found and not opening.is_settled:
-        estimate = settle(grey, estimate)
-    stages = replace(stages, problem=problem)
-    if planes > 1 and opening.found:
-        journal.listener.begin("starting the cube", 1)
-        estimate = settle_cube(problem, estimate, priors)
-    elif planes > 1:
+    stages = Stages(problem, config.solver, journal.recorder, journal.rows, journal.listener)
+    priors, planes, estimate = config.priors or (), len(problem.channels), start.estimate
+    if start.is_guess:
+        estimate = best_of_starts(replace(stages, problem=grey), start, context)
+        if not priors and planes == 1:
+            return estimate, Recipe((), problem.scale_of(estimate.image))
+    if not start.is_fitted:
+        estimate = centred_early(grey, estimate, context)
+    if not start.is_fitted and planes > 1:
         estimate = replace(estimate, image=np.repeat(estimate.image, planes, axis=0))
         estimate = stages.run("channels", estimate) if priors else estimate
-
-    recipe = Recipe(priors, problem.scale_of(estimate.image), context.prior_images(problem.grid))
-    if recipe.is_tunable:
-        # With u1 = u2 = u3 the objective is the tied one, whose solver runs the many folds far sooner.
-        settled = estimate if opening.found else settle(problem, estimate, soft_first=True)
-        recipe = choose_recipes(problem, settled, context)[0].recipe
-    if planes > 1 and not opening.found and any(prior.name == "l21" for prior in priors):
+    # With u1 = u2 = u3 the objective is the tied one, whose solver runs the many folds far sooner.
+    needs_fit = not start.is_fitted and any(prior.weight is None for prior in priors)
+    recipe = weighted_recipe(problem, settle(problem, estimate, soft_first=True) if needs_fit else estimate, context)
+    recipe = replace(recipe, scale=problem.scale_of(estimate.image))
+    if planes > 1 and not start.is_fitted and any(prior.name == "l21" for prior in priors):
         estimate = stages.regularise(estimate, replace(recipe, priors=tuple(map(_separately, priors))))
-    estimate, recipe = solve_relaxing(stages.regularise, estimate, recipe, len(problem.data), _GOOD_CHI2)
-    return estimate, [Ingredient(recipe)]
+    return stages.regularise(estimate, recipe), recipe

@@ -11,7 +11,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from multiprocessing.connection import Connection, wait
 from typing import Any, TypeVar
@@ -19,12 +19,12 @@ from typing import Any, TypeVar
 from threadpoolctl import threadpool_limits
 
 from oirecon.core.errors import OireconError
+from oirecon.core.running.cluster import DIED, on_dask
+from oirecon.core.running.listener import Listener
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 Outcomes = Iterator[tuple[int, Any]]
-
-_DIED = "a worker process was killed; it may have run out of memory"
 
 
 def available_cores() -> int:
@@ -35,6 +35,7 @@ def available_cores() -> int:
 class Executor:
     jobs: int = 1
     scheduler: str | None = None
+    listener: Listener = field(default_factory=Listener, compare=False)  # hears when a cluster stalls
 
     def map(
         self, function: Callable[[Item], Value], items: Sequence[Item], tick: Callable[[], None] | None = None
@@ -55,14 +56,14 @@ class Executor:
         With ``isolated``, even a single job runs in another process, so that its death fails one task alone.
         """
         if self.scheduler:
-            return _on_dask(self.scheduler, function, items)
+            return on_dask(self.scheduler, partial(_attempt_on_one_thread, function), items, self.listener.warn)
         if isolated or min(self.jobs, len(items)) > 1:
             return _on_processes(self.jobs, function, items)
         return ((index, _attempt(function, item)) for index, item in enumerate(items))
 
     def on_threads(self, function: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
         """Share array work that is too fine-grained for processes. A worker process keeps to its one core."""
-        if self.jobs == 1 or multiprocessing.parent_process():
+        if min(self.jobs, len(items)) < 2 or multiprocessing.parent_process():
             return [function(item) for item in items]
         with ThreadPoolExecutor(self.jobs) as pool:
             return list(pool.map(function, items))
@@ -132,29 +133,9 @@ def _on_processes(jobs: int, function: Callable[[Item], Any], items: Sequence[It
                     outcome = connection.recv()
                     idle.append(connection)
                 except (EOFError, OSError):
-                    outcome = OireconError(_DIED)
+                    outcome = OireconError(DIED)
                 yield index, outcome
     finally:
         for process in processes:
             process.kill()
             process.join()
-
-
-def _on_dask(address: str, function: Callable[[Item], Any], items: Sequence[Item]) -> Outcomes:
-    try:
-        from distributed import Client, KilledWorker, as_completed
-    except ImportError:
-        raise OireconError("--scheduler needs dask; install oirecon with its [dask] extra") from None
-    try:
-        client = Client(address, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise OireconError(f"cannot reach the dask scheduler at {address}: {error}") from None
-    with client:
-        task = partial(_attempt_on_one_thread, function)
-        futures = {future: index for index, future in enumerate(client.map(task, list(items), pure=False))}
-        for future in as_completed(futures, loop=client.loop):
-            try:
-                outcome = future.result()
-            except KilledWorker:
-                outcome = OireconError(_DIED)
-            yield futures[future], outcome

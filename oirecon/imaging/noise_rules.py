@@ -1,0 +1,60 @@
+"""The noise settings, as limits on what is learned."""
+
+from functools import partial
+
+import numpy as np
+
+from oirecon.core.dataset import AMPLITUDE_KINDS, DIFFERENTIAL_KINDS, KINDS, Dataset
+from oirecon.likelihood.noise.known import KnownNoise
+from oirecon.likelihood.noise.model import usual_sizes
+from oirecon.likelihood.noise.sharing import (
+    BASELINE,
+    CHANNEL,
+    OF_ROW_MEAN,
+    PATTERN,
+    ROW,
+    SLOPE,
+    SMOOTH,
+    STATION,
+    TELESCOPE,
+    WHITE,
+)
+from oirecon.settings.noise import NoiseConfig
+from oirecon.solvers.evidence import NoiseRules
+
+
+def first_noise(data: Dataset, config: NoiseConfig) -> KnownNoise | None:
+    """Return the noise to assume before there is a model to learn it from."""
+    return None if config.model == "independent" else KnownNoise(_constrained(config, usual_sizes(data)))
+
+
+def noise_rules(config: NoiseConfig) -> NoiseRules:
+    learns = config.model == "auto"
+    return NoiseRules(partial(_constrained, config) if learns else None, learns and config.outliers)
+
+
+def _constrained(config: NoiseConfig, sizes: np.ndarray) -> np.ndarray:
+    sizes = sizes.copy()
+    for number, kind in enumerate(KINDS):
+        scale = {"v2": config.scale_v2, "t3phi": config.scale_t3phi}.get(kind, config.scale_others)
+        fixed, total, factor = {WHITE: scale}, None, 1.0
+        if kind in AMPLITUDE_KINDS:
+            fixed |= {TELESCOPE: config.telescope_gain, BASELINE: config.night_gain, SLOPE: config.gain_slope}
+            fixed |= {STATION: None if config.night_gain is None else 0.0}
+            fixed |= {SLOPE: 0.0} if config.gain == 0 and config.gain_slope is None else {}
+            total, factor = config.gain, {"v2": 1.0, "t3amp": 0.75}.get(kind, 0.25)  # gains are stated for V2
+        elif kind not in DIFFERENTIAL_KINDS:
+            fixed, total = fixed | {BASELINE: config.night_offset}, config.offset
+        fixed |= dict.fromkeys(
+            [CHANNEL, SMOOTH, PATTERN], None if total is None and scale is None else 0.0
+        )  # they add to both
+        own = sizes[:, number]
+        for part, size in fixed.items():
+            if size is not None:
+                own[:, part] = size**2 * (1 if part == WHITE else factor)
+        if total is not None:
+            free = [part for part in OF_ROW_MEAN if fixed.get(part) is None]
+            rest = total**2 * factor - own[:, [part for part in OF_ROW_MEAN if part not in free]].sum(axis=1)
+            own[:, ROW] += 1e-12  # takes it all, where nothing was learned
+            own[:, free] *= (np.maximum(rest, 0) / own[:, free].sum(axis=1))[:, None]
+    return sizes

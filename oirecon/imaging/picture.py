@@ -1,0 +1,177 @@
+"""Putting fitted scenes on the pixels and planes of the result, and averaging them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from oirecon.core.channels import Channels, grouped_channels
+from oirecon.core.grid import Grid, centroid, unit_flux
+from oirecon.core.sky import Sky
+from oirecon.imaging.choice.finalists import shares_of
+from oirecon.imaging.choice.survey import Survey
+from oirecon.imaging.search.geometry import SMALLEST_FIELD, choose_grid, enclose, even_size, light_box
+from oirecon.imaging.search.start import Start
+from oirecon.imaging.search.starts import SAME_IMAGE_DB
+from oirecon.operators.blur import blur
+from oirecon.scene.cloud import Cloud
+from oirecon.scene.layout import components_of, draw_parts, extent, image_part, in_image, likeness, overview
+from oirecon.scene.limb import Limb
+from oirecon.scene.scene import Scene
+from oirecon.scene.source import Source
+from oirecon.scene.textured import Textured
+from oirecon.solvers.evidence import Posterior, descend
+
+_SHARP_SIZE = 128  # pixels on a side to aim for, where there are stars
+_SHARP_PIXELS_PER_BEAM = (4.0, 8.0)  # a star between coarser pixels would lose contrast on the longest baselines
+_SAME_PLANE = 0.015  # relative difference, at the resolution of the data, within which channels share a plane
+
+
+@dataclass(frozen=True)
+class Canvas:
+    grid: Grid
+    channels: Channels
+    wave: np.ndarray  # the distinct wavelengths of the data
+
+    @cached_property
+    def averaging(self) -> sparse.csr_array:
+        """Return the (planes, wavelengths) matrix of the mean over each plane."""
+        plane = self.channels.assign(self.wave)
+        entries = 1 / np.bincount(plane)[plane], (plane, np.arange(len(plane)))
+        return sparse.csr_array(entries, (len(self.channels), len(plane)))
+
+
+@dataclass(frozen=True)
+class Member:
+    """One of the scenes behind a result."""
+
+    fit: Posterior
+    share: float
+    numbers: list[int]  # of the parts in the image
+    centre: np.ndarray  # the point of the scene at the image's origin
+    agrees: bool  # with the best one; if not, it is another minimum, and enters only the samples
+
+    def layers(self, canvas: Canvas, scene: Scene | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Return (planes, images) weights and (images, rows, columns), whose product is the cube."""
+        scene = scene or self.fit.scene
+        shares = scene.shares(canvas.wave)
+        weights = np.concatenate([shares[number] for number in self.numbers])
+        return canvas.averaging @ (weights / weights.sum(axis=0)).T, draw_parts(
+            scene, self.numbers, canvas.grid, self.centre
+        )
+
+    def planes(self, canvas: Canvas) -> np.ndarray:
+        return np.tensordot(*self.layers(canvas), 1)
+
+
+def _sharp_pixel(scene: Scene, numbers: list[int], field: float, resolution: float) -> float:
+    """Return a fine pixel size that puts the sources near the centres of pixels."""
+    sizes = resolution / np.clip(_SHARP_SIZE * resolution / field, *_SHARP_PIXELS_PER_BEAM) * np.linspace(1, 0.85, 30)
+    sizes, blur = np.array([float(f"{size:.3g}") for size in sizes]), np.zeros(len(sizes))
+    for number in set(numbers) & set(scene.having(Source)):
+        between = np.outer(1 / sizes, scene.parts[number].shape.place) % 1
+        blur += scene.fluxes[number] * (between * (1 - between)).sum(axis=1)
+    return float(sizes[blur.argmin()])
+
+
+def frame(
+    scene: Scene, numbers: list[int], planes: int, survey: Survey, start: Start | None, sharp: bool = True
+) -> tuple[Grid, np.ndarray]:
+    """Return the grid of the image, and the point of the scene that lies at its origin."""
+    settings, resolution = survey.config.grid, survey.resolution
+    image, coarse, middle = overview(scene, resolution)
+    low, high = extent(scene, numbers, resolution)
+    stays = (
+        survey.anchored or scene.smearing or not settings.recentre or len(numbers) < len(scene.having(Source, Textured))
+    )
+    centre = np.zeros(2) if stays else centroid(image, coarse) + middle
+    field = max(enclose(low - centre, high - centre, anchored=True)[0], SMALLEST_FIELD * resolution)
+    if start and survey.config.start.image:
+        grid = start.grid
+    elif (
+        sharp
+        and planes == 1
+        and not (settings.size or settings.pixel_size)
+        and set(numbers) & set(scene.having(Source, Limb))
+    ):
+        grid = choose_grid(
+            settings.model_copy(update={"pixel_size": _sharp_pixel(scene, numbers, field, resolution)}),
+            field,
+            resolution,
+        )
+    else:
+        grid = choose_grid(settings, field, resolution, planes)
+    if not stays and grid.field < field:  # keep the light inside, rather than the photocentre in the middle
+        low, high = (corner + middle for corner in light_box(image, coarse, 2e-3))
+        room = np.maximum(np.array(grid.shape[::-1]) * grid.pixel - (high - low) - 2 * grid.pixel, 0) / 2
+        centre = np.clip(centre, (low + high) / 2 - room, (low + high) / 2 + room)
+    return grid, np.rint(centre / grid.pixel) * grid.pixel
+
+
+def members_of(fits: Sequence[Posterior], grid: Grid, centre: np.ndarray, cube: bool, survey: Survey) -> list[Member]:
+    members = []
+    for fit, share in zip(fits, shares_of(fits), strict=True):
+        if share:
+            is_best, fit = fit is fits[0], on_pixels(fit, grid.pixel, survey)
+            scene = fit.scene
+            snr, shift = (np.inf, 0 * centre) if is_best else likeness(scene, fits[0].scene, survey.resolution)
+            own = centre + shift * (not survey.observed.data.fixes_position and not survey.config.model.stars)
+            half = np.array(grid.shape[::-1]) * grid.pixel / 2 - grid.pixel
+            outside = [
+                n
+                for n in scene.having(Source)
+                if n != image_part(scene) and (np.abs(scene.parts[n].shape.place - own) > half).any()
+            ]
+            numbers = [n for n in in_image(scene, survey.resolution, cube) if n not in outside]
+            members.append(Member(fit, float(share), numbers, own, snr > SAME_IMAGE_DB))
+    return members
+
+
+def average(members: Sequence[Member], canvas: Canvas, resolution: float) -> Sky:
+    members = [member for member in members if member.agrees]
+    shares, best = [member.share for member in members], members[0]
+    planes = unit_flux(np.average([member.planes(canvas) for member in members], axis=0, weights=shares) + 1e-300)
+    each = [components_of(m.fit.scene, m.numbers, canvas.wave, m.centre) for m in members]
+    components = each[0]
+    if any(each):
+        plain = np.array([[1.0, 0, 0, 0, 0], [0, 0, 0, 0, 0]])
+        values = [c.values if c else plain for c in each]
+        values = [own if len(own) == len(values[0]) else values[0] for own in values]
+        components = replace(next(filter(None, each)), values=np.average(values, axis=0, weights=shares))
+    return Sky(planes, canvas.grid, canvas.channels, components, best.fit.scene.smearing, resolution)
+
+
+def distinct_channels(scene: Scene, native: Channels, resolution: float) -> Channels:
+    """Give neighbouring channels one plane for as long as the scene looks the same in them."""
+    numbers = in_image(scene, resolution, True)
+    _, grid, centre = overview(scene, resolution)
+    images = blur(draw_parts(scene, numbers, grid, centre), resolution / grid.pixel)
+    values, vectors = np.linalg.eigh(np.tensordot(images, images, ((1, 2), (1, 2))))
+    shares = scene.shares(native.wave)
+    looks = np.concatenate([shares[number] for number in numbers]).T @ (vectors * np.sqrt(np.maximum(values, 0)))
+    looks /= np.linalg.norm(looks, axis=1, keepdims=True)
+    labels, first = np.zeros(len(native), int), 0
+    for index in range(1, len(native)):
+        group = looks[first : index + 1]
+        is_new = np.linalg.norm(group - group.mean(axis=0), axis=1).max() > _SAME_PLANE
+        is_new |= native.wave[index] - native.wave[index - 1] > 3 * max(native.band[index], 0.02 * native.wave[index])
+        first, labels[index] = index if is_new else first, labels[index - 1] + is_new
+    return grouped_channels(native, labels)
+
+
+def on_pixels(fit: Posterior, pixel: float, survey: Survey) -> Posterior:
+    """Fit the clouds again on the image's own pixels, since a peak narrower than theirs would change with the grid."""
+    scene = fit.scene
+    for number in scene.having(Cloud):
+        cloud: Any = scene.parts[number].shape
+        if pixel < 0.9 * cloud.grid.pixel:
+            size = even_size(cloud.grid.field / max(pixel, cloud.grid.pixel / 2))
+            finer = replace(cloud, grid=Grid.square(size, cloud.grid.field / size))
+            scene = scene.replacing(number, replace(scene.parts[number], shape=finer))
+    if scene is fit.scene:
+        return fit
+    term = survey.observed.term.under(fit.noise.covariance)
+    return replace(fit, scene=descend(survey.observed, scene, term, fit.laplace.solve)[0])

@@ -1,0 +1,127 @@
+"""Solving for the pixels under the priors of the settings, from a fitted scene or from the settings' own start."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from oirecon.core.channels import Channels
+from oirecon.core.components import BACKGROUND, FLUX
+from oirecon.core.dataset import Dataset
+from oirecon.core.grid import Grid, regrid, unit_flux
+from oirecon.core.limits import check_cube
+from oirecon.core.running.executor import Executor
+from oirecon.core.running.listener import Listener
+from oirecon.core.sky import Sky
+from oirecon.imaging.choice.survey import Survey
+from oirecon.imaging.context import Context
+from oirecon.imaging.diagnosis.warnings import warn_of_snapping
+from oirecon.imaging.journal import Recorder
+from oirecon.imaging.picture import Canvas, Member, distinct_channels, frame
+from oirecon.imaging.pixels.bcfb import Stages, run_bcfb
+from oirecon.imaging.pixels.centring import final_frame
+from oirecon.imaging.pixels.recipe import Recipe
+from oirecon.imaging.pixels.tied import run_tied, solve_recipe
+from oirecon.imaging.search.components import initial_components
+from oirecon.imaging.search.first_fit import softened
+from oirecon.imaging.search.geometry import SMALLEST_FIELD, choose_grid, enclose
+from oirecon.imaging.search.start import Start
+from oirecon.imaging.solution import Solution
+from oirecon.imaging.uncertainty.bootstrap import bootstrap
+from oirecon.likelihood.noise.known import KnownNoise
+from oirecon.operators.fourier.choice import SamplingChoice
+from oirecon.operators.fourier.snapped import snap
+from oirecon.scene.layout import components_of, extent
+from oirecon.scene.source import Source
+from oirecon.scene.textured import Textured
+from oirecon.selection.channels import central_band
+from oirecon.settings.solver import SolverConfig
+from oirecon.solvers.evidence import Posterior
+from oirecon.solvers.problem import Estimate, Problem
+
+
+def _choose_sampling(data: Dataset, grid: Grid, smearing: bool, context: Context) -> SamplingChoice:
+    config = context.config.grid
+    snapped = config.sampling == "grid"
+    if config.sampling == "auto" and not smearing:
+        legs = [o.uv.reshape(-1, 2) for o in data.observables.values()]
+        snapped = all(np.abs(snap(grid, uv, config.oversampling) - uv).max() * grid.field < 1e-4 for uv in legs)
+    if snapped:
+        check_cube(1, grid.rows * config.oversampling // 2, grid.columns * config.oversampling // 2)
+    return SamplingChoice(snapped, config.oversampling, smearing, context.executor.local)
+
+
+def _from_scene(fit: Posterior, survey: Survey, data: Dataset, channels: Channels) -> Start:
+    """Put all the light on pixels, except a background and the stars that the settings give."""
+    scene, config, wave = fit.scene, survey.config, np.unique(data.column("wave"))
+    numbers = [n for n in scene.having(Source, Textured) if not getattr(scene.parts[n].shape, "given", False)]
+    grid, centre = frame(scene, numbers, len(channels), survey, None, sharp=False)
+    if not (config.grid.size or survey.anchored):  # the least field that holds the light; it is centred at the end
+        low, high = extent(scene, numbers, survey.resolution)
+        field, centre = enclose(low, high, anchored=False)
+        grid = choose_grid(
+            config.grid, max(field, SMALLEST_FIELD * survey.resolution), survey.resolution, len(channels)
+        )
+    image = Member(fit, 1, numbers, centre, True).planes(Canvas(grid, channels, wave))
+    components, given = components_of(scene, numbers, wave, centre), initial_components(config.model, data)
+    if components and given and len(components.values) == len(given.values):
+        components = replace(components, free=given.free)
+    elif components:  # left free, a V(0) above 1 would drift upwards together with a flat pedestal in the image
+        components.free[BACKGROUND, FLUX] = components.values[BACKGROUND, FLUX] > 0
+    chi2 = float(np.mean((survey.observed.errors(scene) / survey.observed.data.column("error")) ** 2))
+    return Start(grid, Estimate(unit_flux(image + 1e-30), components, chi2=chi2), is_fitted=True)
+
+
+def _solve_again(
+    problem: Problem, best: Estimate, recipe: Recipe, solver: SolverConfig, data: Dataset, _: object
+) -> Estimate:
+    start = softened(problem, best)
+    problem = replace(problem, data=data, choice=replace(problem.choice, executor=Executor()))
+    if solver.name == "bcfb":
+        return Stages(problem, solver, Recorder(), [], Listener()).regularise(best, recipe)
+    return solve_recipe(problem, start, solver, Recorder(), recipe)[0]
+
+
+def solve_pixels(
+    fits: list[Posterior], survey: Survey, data: Dataset, channels: Channels, start: Start | None, context: Context
+) -> Solution:
+    """``fits`` supply the noise, and the start unless there is one. There may be none if neither is needed."""
+    config, noise = context.config, None
+    if fits:
+        if config.cube.channels == "auto" and not config.cube.edges:
+            channels = distinct_channels(fits[0].scene, channels, data.resolution)
+        fitted = _from_scene(fits[0], survey, data, channels)
+        sky = Sky(fitted.estimate.image, fitted.grid, channels, fitted.estimate.components, fits[0].scene.smearing)
+        noise = KnownNoise(fits[0].noise.sizes, sky, config.noise.outliers) if config.noise.model == "auto" else None
+        start = start or fitted
+    assert start
+    grid, smearing = start.grid, fits[0].scene.smearing if start.is_fitted else bool(config.grid.smearing)
+    check_cube(len(channels), *grid.shape)
+    choice = _choose_sampling(data, grid, smearing, context)
+    problem = grey = Problem(data, grid, channels, choice, context.support(grid) if context.support else None, noise)
+    if len(channels) > 1:
+        grey = replace(problem, data=central_band(data), channels=Channels.grey(channels.wave, channels.band))
+    estimate, recipe = (run_bcfb if config.solver.name == "bcfb" else run_tied)(grey, problem, start, context)
+    if choice.snapped:
+        warn_of_snapping(problem.sky(estimate), data, choice.oversampling, context.journal)
+    final, centre = final_frame(problem, estimate, context)
+    moved, errors = estimate.moved(grid, final, centre), None
+    if config.bootstrap:
+        errors = bootstrap(
+            partial(_solve_again, problem, estimate, recipe, config.solver), data, estimate.image, grid, context
+        )
+        errors = errors.mapped(lambda planes: regrid(planes, grid, final, centre))
+    elif config.samples:
+        context.journal.warn("wrote no samples: with priors of your own, error maps and samples need --bootstrap N")
+    else:
+        context.journal.note("with priors of your own, error maps need --bootstrap N")
+    sky = Sky(moved.image, final, channels, moved.components, smearing, data.resolution)
+    return Solution(
+        sky,
+        ((1.0, recipe.describe()),),
+        estimate.iterations,
+        estimate.converged,
+        errors,
+        tuple(recipe.weights),
+        distances=estimate.distances,
+    )

@@ -1,0 +1,20 @@
+"""What a route gives."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from oirecon.core.sky import Sky
+from oirecon.imaging.uncertainty.maps import ErrorMaps
+
+
+@dataclass(frozen=True)
+class Solution:
+    sky: Sky  # each plane has unit flux
+    priors: tuple[tuple[float, str], ...]  # each share of the image, and the prior that gave it
+    iterations: int
+    converged: bool
+    errors: ErrorMaps | None = None
+    weights: tuple[float, ...] = ()  # of the priors that the settings name
+    sources: tuple[dict[str, Any], ...] = ()
+    contrast_limits: tuple[tuple[float, float], ...] = ()  # separations in mas, and the flux that would be found there
+    distances: tuple[float, ...] = ()  # between BCFB's u1 and u2, u1 and u3, u2 and u3

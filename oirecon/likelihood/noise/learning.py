@@ -1,0 +1,119 @@
+"""v_k <- v_k p^T C_k p / E[p^T C_k p]
+
+One step towards the restricted maximum likelihood of the variances v in C = sum v_k C_k. p = P r are the pulls of
+the residuals, where P is the inverse covariance with the image marginalised, so that what the image absorbs is not
+taken for small errors. Expectations come from simulated pulls. A part is present only while a score test finds it.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from oirecon.core.dataset import DIFFERENTIAL_KINDS, KINDS
+from oirecon.likelihood.noise.model import USUAL_SHARES, Noise
+from oirecon.likelihood.noise.sharing import (
+    BASELINE,
+    CHANNEL,
+    OF_ERROR_BARS,
+    PARTS,
+    PATTERN,
+    ROW,
+    SMOOTH,
+    STATION,
+    TELESCOPE,
+    WHITE,
+    Sharing,
+)
+
+_ENTER, _LEAVE = 3.5, 2.5  # deviations at which parts appear and vanish; they differ so that none flickers
+_TESTABLE = 0.6  # share of the variance up to which a test made at the current sizes holds for having none
+_FEWEST_ROWS = 20  # instruments with fewer learn their sizes together
+_FISHER_DRAWS = 3  # the information only scales a test, so it can be rough
+_TRUST = 5.0  # the error bars count as this many values that confirm them
+_USUAL_TERMS = 1.5  # the usual share of a part counts as this many measured terms
+_LEAST_SCALE = 0.1  # noise-free data must not claim infinite precision
+# Real nights stay below these. Errors that were free to be larger would take the place of the object.
+_LASTING_GAIN = 0.05  # of those that last all night, unless the rows scatter by as much
+_LARGEST_GAIN = 0.2  # of all parts together; or an offset in radians
+# Errors that follow the bars along a row mark real data, which no grey model fits far better than their bars.
+_LEAST_REAL_SCALE, _TELLING = 0.45, 0.2  # the least factor then, and the share of the variance from which it holds
+_MOST_SHARED = 3.0  # times the white variance, for the parts that follow the error bars
+# Parts that come and go together. Where any gain shows, the kinds that the image could mimic are there too.
+_FAMILIES = np.array([USUAL_SHARES, *np.eye(len(PARTS))[[CHANNEL, SMOOTH, PATTERN]]])
+_TESTS = np.array([np.eye(len(PARTS))[WHITE], *_FAMILIES, np.eye(len(PARTS))[ROW]])
+
+
+def learned_sizes(
+    noise: Noise, pull: np.ndarray, simulated: np.ndarray, precision: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """Return better sizes. ``simulated`` holds (values, draws) pulls of covariance P, and ``precision`` applies P."""
+    sharing, loading, few = noise.sharing, noise.loading, slice(1, 1 + _FISHER_DRAWS)
+    pool = _pools(sharing, len(noise.by_group))
+    of_value, of_term = pool[sharing.group], pool[sharing.term_group]
+    pulls = np.column_stack([pull, simulated])
+    white, terms = (sharing.white_share * sharing.error**2)[:, None] * pulls, loading.T @ pulls
+    variances = np.pad(_TESTS, ((0, 0), (0, 1)))[:, sharing.part]  # of the terms, in each mixture that is tested
+    images = (loading @ (variances.T[:, :, None] * terms[:, None, few]).reshape(len(terms), -1)).reshape(
+        len(pull), len(variances), -1
+    )
+    images[:, 0] += white[:, few]
+    weighted = precision(images.reshape(len(pull), -1)).reshape(images.shape)
+    sizes = noise.by_group.copy()
+    for label in np.unique(of_value):
+        here, own = of_value == label, of_term == label
+        squares = np.array([(terms[own & (sharing.part == k)] ** 2).sum(axis=0) for k in range(len(PARTS))])
+        squares[WHITE] += (white[here] * pulls[here]).sum(axis=0)
+        squares[ROW] *= KINDS[label % len(KINDS)] not in DIFFERENTIAL_KINDS
+        fisher = np.tensordot(images[here], weighted[here], ((0, 2), (0, 2))) / (2 * _FISHER_DRAWS)
+        current = sizes[sharing.group[here.argmax()]]
+        sizes[pool == label] = _step(current, (fisher + fisher.T) / 2, squares[:, 0], squares[:, 1:].mean(axis=1))
+    return sizes.reshape(noise.sizes.shape)
+
+
+def _pools(sharing: Sharing, groups: int) -> np.ndarray:
+    """Return for each pair of an instrument and a kind the first pair that it learns together with."""
+    rows = np.bincount(sharing.term_group[sharing.part == ROW], minlength=groups).reshape(-1, len(KINDS))
+    pool, small = np.arange(groups).reshape(rows.shape), (rows > 0) & (rows < _FEWEST_ROWS)
+    return np.where(small, pool[small.argmax(axis=0), np.arange(len(KINDS))], pool).ravel()
+
+
+def _step(current: np.ndarray, fisher: np.ndarray, observed: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """``fisher`` is the information on the mixtures in _TESTS."""
+    current = current * (expected > 0)
+    measured, found = current * expected, current**2 * observed  # how many terms, and the sum of their squares
+    sizes = np.divide(found, measured, out=np.zeros(len(PARTS)), where=measured > 0)
+    sizes[WHITE] = max((found[WHITE] + _TRUST * min(current[WHITE], 1)) / (measured[WHITE] + _TRUST), _LEAST_SCALE**2)
+    # Score tests, with the white noise free to adjust.
+    scores = _TESTS @ (observed - expected) / 2
+    overlap = fisher[0] / (fisher[0, 0] + 1e-300)
+    scores, information = scores - overlap * scores[0], fisher - np.outer(overlap, fisher[0])
+    errors = 1 / np.sqrt(np.maximum(information.diagonal(), 1e-60))
+    for number, family in enumerate(_FAMILIES, 1):
+        members, tests = (family > 0) & (expected > 0), [number, len(_TESTS) - 1][: 1 + (number == 1)]
+        if not current[members].any():
+            best = max(tests, key=lambda test: scores[test] * errors[test])
+            enters = scores[best] * errors[best] > _ENTER and information[best, best] > 1e-3 * fisher[best, best]
+            sizes[members] = family[members] * scores[best] * errors[best] ** 2 / 2 if enters else 0
+            continue
+        total = current[members].sum() / family[members].sum()
+        share = 2 * total * fisher[number, number] / (family @ expected)  # of the variance that its terms measure
+        estimates = [total + scores[test] * errors[test] ** 2 for test in tests]
+        significance = max(estimate / errors[test] for estimate, test in zip(estimates, tests, strict=True))
+        if share < _TESTABLE and significance < _LEAVE * (1 - share):
+            sizes[members] = 0
+        elif number == 1:
+            usual = family * sizes[members].sum() / family[members].sum()
+            sizes[members] = ((found + _USUAL_TERMS * usual) / (measured + _USUAL_TERMS))[members]
+    sizes[[BASELINE, STATION]] /= max(
+        sizes[[BASELINE, STATION]].sum() / max(_LASTING_GAIN**2, 2 * sizes[[ROW, TELESCOPE]].sum()), 1
+    )
+    sizes[ROW:SMOOTH] /= max(sizes[ROW:SMOOTH].sum() / _LARGEST_GAIN**2, 1)
+    if (shared := sizes[SMOOTH:].sum()) > _MOST_SHARED * sizes[WHITE]:
+        sizes[WHITE] = (sizes[WHITE] * measured[WHITE] + shared / _MOST_SHARED * measured[SMOOTH:].sum()) / measured[
+            OF_ERROR_BARS
+        ].sum()
+        sizes[SMOOTH:] *= _MOST_SHARED * sizes[WHITE] / shared
+    sizes[WHITE] = max(
+        sizes[WHITE], min(_LEAST_REAL_SCALE**2, _LEAST_REAL_SCALE**2 * shared / (_TELLING * sizes[WHITE]))
+    )
+    return sizes

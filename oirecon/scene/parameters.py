@@ -1,0 +1,78 @@
+"""values ~ Normal(mean, scale^2), with log scale^2 = log spread^2 + features @ hyper
+
+A flat vector of parameters with its prior. The few hyperparameters are learned by maximising the evidence.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+_HYPER_SPREAD = 3.0  # of a log variance around its first guess: a factor of 4.5 in amplitude
+_LONGEST_STEP = 1.5  # in a log variance, since the evidence is known only near the current values
+
+
+@dataclass(frozen=True)
+class Parameters:
+    values: np.ndarray
+    mean: np.ndarray
+    spread: np.ndarray  # 0 holds a value fixed
+    features: np.ndarray  # (values, hyperparameters)
+    hyper: np.ndarray
+
+    @staticmethod
+    def of(values: Any, spread: Any, mean: Any = None, features: np.ndarray | None = None) -> "Parameters":
+        """Centre the prior on the values, unless it has a ``mean`` of its own."""
+        values = np.array(values, float).ravel()
+        mean, spread = (
+            np.broadcast_to(a, values.shape).astype(float) for a in (values if mean is None else mean, spread)
+        )
+        features = np.zeros((len(values), 0)) if features is None else features
+        return Parameters(values, mean, spread, features, np.zeros(features.shape[1]))
+
+    @staticmethod
+    def join(*parts: "Parameters") -> "Parameters":
+        values, mean, spread, hyper = (
+            np.concatenate([getattr(p, n) for p in parts]) for n in ("values", "mean", "spread", "hyper")
+        )
+        return Parameters(values, mean, spread, linalg.block_diag(*(p.features for p in parts)), hyper)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def scale(self) -> np.ndarray:
+        return self.spread * np.exp(self.features @ self.hyper / 2)
+
+    @property
+    def white(self) -> np.ndarray:
+        """Return the values in deviations of their prior."""
+        return np.divide(self.values - self.mean, self.scale, out=np.zeros(len(self)), where=self.spread > 0)
+
+    @property
+    def hyper_cost(self) -> float:
+        return float(self.hyper @ self.hyper) / (2 * _HYPER_SPREAD**2)
+
+    def at(self, values: np.ndarray) -> "Parameters":
+        return Parameters(values, self.mean, self.spread, self.features, self.hyper)
+
+    def reset(self, index: Any, value: Any, spread: Any = 0.0) -> "Parameters":
+        """Give some values a new prior, centred on ``value``. With no spread they are fixed there."""
+        values, mean, spreads = self.values.copy(), self.mean.copy(), self.spread.copy()
+        values[index], mean[index], spreads[index] = value, value, spread
+        return replace(self, values=values, mean=mean, spread=spreads)
+
+    def relearned(self, measured: np.ndarray) -> "Parameters":
+        """Take MacKay's step: make the squares of the white values add up to the share that the data ``measured``."""
+        if not len(self.hyper):
+            return self
+        squares, features, step = self.white**2, self.features, np.zeros(len(self.hyper))
+        for _ in range(8):
+            scaled = squares * np.exp(-features @ step)
+            gradient = features.T @ (measured - scaled) / 2 + (self.hyper + step) / _HYPER_SPREAD**2
+            curvature = (features.T * np.maximum(scaled, measured)) @ features / 2 + np.eye(
+                len(step)
+            ) / _HYPER_SPREAD**2
+            step = np.clip(step - np.linalg.solve(curvature, gradient), -_LONGEST_STEP, _LONGEST_STEP)
+        return replace(self, hyper=self.hyper + step)

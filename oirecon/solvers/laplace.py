@@ -1,0 +1,90 @@
+"""Hessian = I + B^T B, and -log evidence = f + |z|^2 / 2 + log det(I + B B^T) / 2
+
+The Gaussian approximation to a posterior, in parameters z whose prior is a unit Gaussian. B is the (rank, parameters)
+Jacobian of the whitened data, projected on the few hundred combinations of them that the model can change. Random
+probes find those, so the cost is linear in both the data and the parameters.
+"""
+
+import copy
+from collections.abc import Callable
+
+import numpy as np
+from scipy import linalg
+
+from oirecon.likelihood.noise.covariance import Covariance
+
+Map = Callable[[np.ndarray], np.ndarray]
+
+_JITTER = 1e-11  # of the largest probe's power, below which single precision leaves only rounding
+
+
+class Laplace:
+    def __init__(self, push: Map, pull: Map, size: int, covariance: Covariance, rank: int) -> None:
+        """``push`` takes (count, size) changes to (values, count) changes of the model; ``pull`` is its adjoint."""
+        self._covariance = covariance
+        white, terms = covariance.split(push(_probes(size, rank)).astype(float))
+        root = np.sqrt(covariance.weight)[:, None]
+        white *= root
+        gram = white.T @ white + terms.T @ terms
+        gram[np.diag_indices(rank)] += _JITTER * gram.diagonal().max() + 1e-12
+        white *= root
+        # Z^T r gives the whitened combinations of residuals r.
+        self._dual = white.astype(np.float32) @ _inverse_root(gram).T.astype(np.float32)
+        self._factorise(pull(self._dual).astype(float))
+
+    def _factorise(self, jacobian: np.ndarray) -> None:
+        self._jacobian = jacobian
+        self._shrink = _inverse_root(jacobian @ jacobian.T + np.eye(len(jacobian)))
+        self._gain = linalg.blas.dtrmm(
+            1.0, self._shrink, jacobian.T, side=1, lower=1, trans_a=1
+        ).T  # the inverse Hessian is I - gain^T gain
+        self.log_determinant = -2 * float(np.log(self._shrink.diagonal()).sum())
+        self.measured = np.einsum(
+            "ij,ij->j", self._gain, self._gain
+        )  # the share of each prior variance that the data remove
+
+    def rescaled(self, factors: np.ndarray) -> "Laplace":
+        """Return the approximation for priors that are wider by these factors."""
+        other = copy.copy(self)
+        other._factorise(self._jacobian * factors)
+        return other
+
+    def pull_of_step(self, gradient: np.ndarray) -> np.ndarray:
+        """Return how a Newton step would change the weighted residuals."""
+        return -(self._dual @ (self._shrink.T @ (self._gain @ gradient)).astype(np.float32))
+
+    def solve(self, gradient: np.ndarray) -> np.ndarray:
+        """Apply the inverse Hessian."""
+        return gradient - (self._gain @ gradient) @ self._gain
+
+    def draw(self, random: np.random.Generator, count: int) -> np.ndarray:
+        """Return (count, parameters) departures from the optimum. The first ones do not depend on the count."""
+        draws = random.standard_normal((count, sum(self._gain.shape)))
+        prior, errors = draws[:, : self._gain.shape[1]], draws[:, self._gain.shape[1] :]
+        return prior - (prior @ self._gain.T + errors @ self._shrink.T) @ self._gain
+
+    def precision(self, residuals: np.ndarray) -> np.ndarray:
+        """Apply the inverse covariance of the data, with the parameters marginalised, to (values, count)."""
+        combined = self._dual.T @ residuals.astype(np.float32)
+        explained = combined - self._shrink.T @ (self._shrink @ combined)
+        return self._covariance.solve(residuals) - self._dual @ explained.astype(np.float32)
+
+    def simulated_pulls(self, random: np.random.Generator, count: int) -> np.ndarray:
+        """Return (values, count) weighted residuals, as a fit would leave them if its model and noise were right."""
+        errors = self._covariance.draw(random, count)
+        kept = self._shrink.T @ random.standard_normal((len(self._shrink), count))
+        return self._covariance.solve(errors) + self._dual @ (kept - self._dual.T @ errors.astype(np.float32)).astype(
+            np.float32
+        )
+
+
+def _probes(size: int, count: int) -> np.ndarray:
+    """Always the same ones, so that the evidence is a smooth function of the data."""
+    signs = np.unpackbits(np.frombuffer(np.random.default_rng(0).bytes(-(-size * count // 8)), np.uint8))
+    probes = (2 * signs[: size * count].astype(np.float32) - 1).reshape(count, size)
+    return np.eye(size, dtype=np.float32) if count == size else probes
+
+
+def _inverse_root(matrix: np.ndarray) -> np.ndarray:
+    """Return the inverse of the lower Cholesky factor."""
+    return linalg.lapack.dtrtri(linalg.cholesky(matrix, lower=True, check_finite=False), lower=True)[0]
