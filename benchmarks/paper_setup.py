@@ -13,7 +13,6 @@ from oirecon.core.sky import Sky
 from oirecon.imaging.context import Context
 from oirecon.imaging.pixels.bcfb import Stages, best_of_starts
 from oirecon.imaging.pixels.recipe import Recipe
-from oirecon.imaging.search.start import Opening
 from oirecon.io.images import read_image
 from oirecon.io.oifits_reader import read_oifits
 from oirecon.operators.alignment import plain_snr

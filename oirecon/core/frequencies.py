@@ -56,6 +56,11 @@ class Frequencies:
             zero=which[: len(centres)],
         )
 
+    def take(self, rising: np.ndarray) -> "Frequencies":
+        """Return some of the frequencies, which must include the zeros. They belong to no observable."""
+        uv, wave, band, plane = (column[rising] for column in (self.uv, self.wave, self.band, self.plane))
+        return Frequencies(uv, wave, band, plane, self.planes, {}, {}, np.searchsorted(rising, self.zero))
+
     def products(self, kind: str, visibilities: np.ndarray) -> np.ndarray:
         """Return the product of the visibilities at the legs of each value."""
         legs = visibilities[self.index[kind]]

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -52,21 +52,27 @@ class NoiseRules:
     outliers: bool
 
 
+class Measurement(Protocol):
+    """Real values that depend on the visibilities of a scene."""
+
+    def respond(self, scene: Scene) -> Response: ...
+
+    def jacobian(self, visibilities: np.ndarray) -> sparse.csr_array: ...
+
+
 @dataclass(frozen=True)
 class Observed:
     """A dataset, with the operators that every scene shares."""
 
     data: Dataset
     rules: NoiseRules
-    snap: Callable[[np.ndarray], np.ndarray] | None = None  # moves frequencies to the cells of a grid
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     @cached_property
     def frequencies(self) -> Frequencies:
-        exact = Frequencies.of(self.data)
-        return replace(exact, uv=self.snap(exact.uv)) if self.snap else exact
+        return Frequencies.of(self.data)
 
     @cached_property
     def amplitudes(self) -> np.ndarray:
@@ -118,7 +124,7 @@ class Posterior:
         return self.laplace.draw(random, count) * self.scene.gather("scale")
 
 
-def linearise(observed: Observed, scene: Scene, covariance: Covariance, measured: float | None = None) -> Laplace:
+def linearise(observed: Measurement, scene: Scene, covariance: Covariance, measured: float | None = None) -> Laplace:
     response, scale = observed.respond(scene), scene.gather("scale").astype(np.float32)
     jacobian = observed.jacobian(response.value)
     adjoint = jacobian.conj().T.tocsr()
@@ -139,11 +145,18 @@ def linearise(observed: Observed, scene: Scene, covariance: Covariance, measured
         )
 
     rank = _FIRST_RANK if measured is None else _SPARE_RANK + 20 * round(_RANK_PER_MEASURED * measured / 20)
-    return Laplace(push, pull, len(scale), covariance, min(rank, _HIGHEST_RANK, len(scale), len(observed.data) + 10))
+    return Laplace(
+        push, pull, len(scale), covariance, min(rank, _HIGHEST_RANK, len(scale), len(covariance.weight) + 10)
+    )
 
 
 def descend(
-    observed: Observed, scene: Scene, term: TiedTerm, metric: Map, steps: int = _STEPS, temperature: float = 1.0
+    observed: Measurement,
+    scene: Scene,
+    term: Callable[[np.ndarray], tuple[float, np.ndarray]],
+    metric: Map,
+    steps: int = _STEPS,
+    temperature: float = 1.0,
 ) -> tuple[Scene, Minimum]:
     scale, start, white = scene.gather("scale"), scene.gather("values"), scene.gather("white")
 

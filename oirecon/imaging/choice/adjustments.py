@@ -84,13 +84,13 @@ def outskirts(fit: Posterior, survey: Survey) -> Iterator[Proposal]:
                 survey.cloud_around(bright[0] + 0.05 * image[0], grid, cloud.origin, 0.01), flux - outer
             )
             yield Proposal(
-                scene.replacing(number, inner, survey.part(Background(), outer)), "a background", 0, rough=True
+                scene.replacing(number, inner, survey.part(Background(), outer)), "a background", 0, guided=True
             )
         has_room = grid.field < 0.95 * (survey.fixed_field or np.inf) and grid.field < _WIDEST * survey.resolution
         if has_room and edge_flux(image) * flux > _CROWDED:
             wider = survey.cloud(image[0], grid, cloud.origin, _GROWTH * grid.field, cloud.origin)
             yield Proposal(
-                scene.replacing(number, replace(part, shape=wider)), "a wider field", EVIDENT + doubt(fit), rough=True
+                scene.replacing(number, replace(part, shape=wider)), "a wider field", EVIDENT + doubt(fit), guided=True
             )
 
 

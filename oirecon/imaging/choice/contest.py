@@ -42,6 +42,12 @@ def fit_proposal(survey: Survey, noise: Noise, to_beat: float, measured: float |
     return fit if fit.scene.is_plausible and np.isfinite(fit.cost) else replace(fit, cost=np.inf)
 
 
+def _challenge(survey: Survey, holder: Posterior, measured: float | None, proposal: Proposal) -> Posterior:
+    if proposal.guided:
+        proposal = replace(proposal, scene=survey.resembling(proposal.scene, holder.scene), rough=True)
+    return fit_proposal(survey, holder.noise, holder.cost, measured, proposal)
+
+
 def improved(fit: Posterior, survey: Survey, moves: Sequence[Move], context: Context) -> list[Posterior]:
     """Return the best scene that the moves lead to, and then those that it beat."""
     journal, beaten, first = context.journal, [], fit
@@ -51,9 +57,7 @@ def improved(fit: Posterior, survey: Survey, moves: Sequence[Move], context: Con
             proposals = list(move(fit, survey))
             # A halo has more to measure than the stars that it surrounds.
             measured = None if move in (halo, limbs) else fit.laplace.measured.sum()
-            trials = context.executor.on_threads(
-                partial(fit_proposal, survey, fit.noise, fit.cost, measured), proposals
-            )
+            trials = context.executor.on_threads(partial(_challenge, survey, fit, measured), proposals)
             for proposal, trial in zip(proposals, trials, strict=True):
                 journal.log_scene(f"trying {proposal.name}", 0, trial, survey.observed)
             gains = [fit.cost - trial.cost - p.margin for p, trial in zip(proposals, trials, strict=True)]

@@ -115,14 +115,16 @@ def features(fit: Posterior, survey: Survey) -> Iterator[Proposal]:
         found = _features(cast(Cloud, scene.parts[number].shape), survey.resolution)
         share = sum(feature.light.sum() for feature in found)
         if share > _ALL:
-            yield Proposal(_extracted(scene, number, found, survey, alone=True), "stars alone", -doubt(fit), rough=True)
+            yield Proposal(
+                _extracted(scene, number, found, survey, alone=True), "stars alone", -doubt(fit), guided=True
+            )
             if isinstance(star := found[0].shape, Limb):  # spots taken from a cloud can hold a star in a false minimum
                 plain = [replace(found[0], shape=star.with_spots(np.zeros(star.grid.shape))), *found[1:]]
                 yield Proposal(
                     _extracted(scene, number, plain, survey, alone=True), "a plain star", -doubt(fit), rough=True
                 )
         if found and share < 0.98:
-            yield Proposal(_extracted(scene, number, found, survey), "stars in a cloud", _DECISIVE, rough=True)
+            yield Proposal(_extracted(scene, number, found, survey), "stars in a cloud", _DECISIVE, guided=True)
 
 
 def peaks(fit: Posterior, survey: Survey) -> Iterator[Proposal]:
@@ -135,7 +137,7 @@ def peaks(fit: Posterior, survey: Survey) -> Iterator[Proposal]:
             if isinstance(f.shape, Source)
         ]
         if others:
-            yield Proposal(_extracted(scene, 0, others, survey), "stars beside a cloud", _DECISIVE, rough=True)
+            yield Proposal(_extracted(scene, 0, others, survey), "stars beside a cloud", _DECISIVE, guided=True)
 
 
 def limbs(fit: Posterior, survey: Survey) -> Iterator[Proposal]:

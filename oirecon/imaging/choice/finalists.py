@@ -93,7 +93,7 @@ def finalists(fits: list[Posterior], survey: Survey, data: Dataset, context: Con
 
     def refit(proposal: tuple[Posterior, Scene, bool]) -> Posterior:
         fit, scene, rough = proposal
-        noise = carried_noise(fit, survey)
+        noise, scene = carried_noise(fit, survey), survey.resembling(scene, fit.scene) if rough else scene
         return fit_scene(
             survey.observed,
             scene,

@@ -8,6 +8,7 @@ import numpy as np
 from oirecon.core.components import BACKGROUND, DIAMETER, EAST, FIRST_STAR, FLUX, IMAGE, INDEX, NORTH, Components
 from oirecon.core.dataset import DIFFERENTIAL_KINDS, Dataset
 from oirecon.core.grid import Grid
+from oirecon.core.sky import Sky
 from oirecon.imaging.choice.adjustments import background, halo, has_surroundings, outskirts, smearing
 from oirecon.imaging.choice.companions import companions, place_surprise
 from oirecon.imaging.choice.contest import ALL_MOVES, LINEAR_MOVES, fit_proposal, improved
@@ -23,6 +24,7 @@ from oirecon.imaging.search.start import Start
 from oirecon.imaging.search.starts import Found, search
 from oirecon.likelihood.noise.model import Noise, plain_sizes
 from oirecon.likelihood.noise.sharing import OF_ERROR_BARS, OF_ROW_MEAN
+from oirecon.likelihood.prediction import sky_visibilities
 from oirecon.scene.parameters import Parameters
 from oirecon.scene.scene import Part, Scene
 from oirecon.scene.shape import Background
@@ -31,6 +33,7 @@ from oirecon.scene.spectrum import LOG_FLUX, Spectrum
 from oirecon.selection.channels import central_band
 from oirecon.selection.reduction import reduced
 from oirecon.solvers.evidence import Observed, Posterior
+from oirecon.solvers.imitation import Guide, imitated
 from oirecon.solvers.problem import Estimate, Problem
 
 _MOST_VALUES = 2500  # of each kind, while scenes compete
@@ -73,10 +76,7 @@ def grey_scenes(survey: Survey, start: Start | None, context: Context) -> list[P
         models, far = _split_far(models, fits[0].scene if fits else None, survey)
         found = search(data, models, components or _as_components(far, survey), context)
     journal.listener.begin("fitting", len(found.rivals))
-    proposals = [
-        Proposal(_from_image(rival, found.grid, far, survey), "an image", rough=True) for rival in found.rivals
-    ]
-    images = context.executor.on_threads(partial(_first_fit, survey, noise), proposals)
+    images = context.executor.on_threads(partial(_first_image, survey, noise, found.grid, far), found.rivals)
     for number, image in enumerate(images):
         journal.log_scene("first image", number, image, survey.observed)
     images.sort(key=lambda fit: fit.cost)
@@ -172,12 +172,23 @@ def _as_components(far: list[Part], survey: Survey) -> Components | None:
     return Components(values, free, survey.reference).with_free_values(values[free])
 
 
+def _first_image(survey: Survey, noise: Noise, grid: Grid, far: list[Part], estimate: Estimate) -> Posterior:
+    sky = Sky(estimate.image, grid, components=estimate.components, smearing=bool(survey.config.grid.smearing))
+    guide = Guide(survey.observed.frequencies, lambda few: sky_visibilities(sky, few.uv, few.wave, few.band))
+    scene = imitated(_from_image(estimate, grid, far, survey), guide)
+    return _first_fit(survey, noise, Proposal(scene, "an image", rough=True))
+
+
 def _from_image(estimate: Estimate, grid: Grid, far: list[Part], survey: Survey) -> Scene:
     """Return a cloud like the image, with the stars and background that the settings give or the search held."""
     cloud, model = survey.cloud_around(estimate.image[0], grid), survey.config.model
     smearing, given = bool(survey.config.grid.smearing), estimate.components
-    if given is None or far:
-        return Scene((survey.part(cloud, 1), *far), smearing)
+    if given is None:
+        return Scene((survey.part(cloud, 1),), smearing)
+    if far:  # those that the search gave no flux were only standing in for the image
+        fluxes = given.values[FIRST_STAR:, FLUX]
+        kept = [replace(p, spectra=(p.spectra[0].with_flux(f),)) for p, f in zip(far, fluxes, strict=True) if f > 1e-3]
+        return Scene((survey.part(cloud, max(given.values[IMAGE, FLUX], 0.01)), *kept), smearing)
 
     def spectrum(row: int) -> Spectrum:
         flux, free = given.values[row, FLUX], given.free[row] | [row == IMAGE, *[False] * 4]

@@ -15,11 +15,12 @@ from oirecon.likelihood.noise.sharing import ROW
 from oirecon.scene.cloud import Cloud
 from oirecon.scene.limb import Limb
 from oirecon.scene.scene import Part, Scene
-from oirecon.scene.shape import PLACE, Shape
+from oirecon.scene.shape import PLACE, Shape, View
 from oirecon.scene.source import Source
 from oirecon.scene.spectrum import LOG_FLUX, Spectrum
 from oirecon.settings.config import Config
 from oirecon.solvers.evidence import Observed, Posterior
+from oirecon.solvers.imitation import Guide, imitated
 
 _PIXELS_PER_BEAM = 2.5  # of a cloud: finer ones gain nothing
 _LARGEST_SIZE = 128  # pixels on a side of a cloud, above which they grow instead
@@ -34,6 +35,7 @@ class Proposal:
     name: str
     margin: float = EVIDENT
     rough: bool = False  # it is far from a fit
+    guided: bool = False  # it was redrawn, and first has to look like the scene that it comes from
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,10 @@ class Survey:
         stays = self.anchored and self.fixed_field is not None
         width, centre = field_for_image(image[None], grid, self.resolution, stays, lost)
         return self.cloud(image, grid, origin, width, centre + origin)
+
+    def resembling(self, scene: Scene, model: Scene) -> Scene:
+        guide = Guide(self.observed.frequencies, lambda few: model.respond(View(few, model.smearing)).value)
+        return imitated(scene, guide)
 
     def pinned(self, scene: Scene) -> Scene:
         """Where the data leave the position free, measure it from the brightest star, which also centres smearing."""
