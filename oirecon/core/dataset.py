@@ -106,6 +106,12 @@ class Dataset:
         ends = list(accumulate(map(len, self.observables.values()), initial=0))
         return {kind: slice(*bounds) for kind, bounds in zip(self.observables, pairwise(ends), strict=True)}
 
+    @property
+    def rows(self) -> np.ndarray:
+        """Number the table rows from 0, each kind apart, for every value of a ``column``."""
+        kind = np.repeat(np.arange(len(self.observables)), [len(o) for o in self.observables.values()])
+        return labels_of(kind, self.column("row"))
+
     def transform(self, change: Callable[[str, Observable], Observable]) -> "Dataset":
         changed = {kind: change(kind, o) for kind, o in self.observables.items()}
         return replace(self, observables={kind: o for kind, o in changed.items() if len(o)})

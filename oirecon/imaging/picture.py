@@ -27,6 +27,7 @@ from oirecon.solvers.evidence import Posterior, descend
 
 _SHARP_SIZE = 128  # pixels on a side to aim for, where there are stars
 _SHARP_PIXELS_PER_BEAM = (4.0, 8.0)  # a star between coarser pixels would lose contrast on the longest baselines
+_FEW_PLANES = 300  # more would make a file of fine pixels too large
 _SAME_PLANE = 0.015  # relative difference, at the resolution of the data, within which channels share a plane
 
 
@@ -93,7 +94,7 @@ def frame(
         grid = start.grid
     elif (
         sharp
-        and planes == 1
+        and planes <= _FEW_PLANES
         and not (settings.size or settings.pixel_size)
         and set(numbers) & set(scene.having(Source, Limb))
     ):

@@ -4,18 +4,18 @@ from oirecon.core.channels import Channels
 from oirecon.core.dataset import Dataset
 from oirecon.core.limits import check_cube
 from oirecon.imaging.automatic import average_scenes
-from oirecon.imaging.choice.cube import cube_scenes
 from oirecon.imaging.choice.finalists import finalists
 from oirecon.imaging.choice.scenes import grey_scenes, make_survey
 from oirecon.imaging.choice.triple_amplitudes import vetted
 from oirecon.imaging.context import Context
+from oirecon.imaging.cubes.scenes import cube_scenes
+from oirecon.imaging.cubes.spectral import spectral_products
 from oirecon.imaging.diagnosis.choices import note_choices
 from oirecon.imaging.diagnosis.verdict import judge_solution
 from oirecon.imaging.diagnosis.warnings import warn_before
 from oirecon.imaging.pixels.route import solve_pixels
 from oirecon.imaging.result import Result
 from oirecon.imaging.search.start import given_start
-from oirecon.imaging.spectral import spectral_products
 from oirecon.selection.channels import choose_channels, plane_fluxes, within_edges
 
 
@@ -32,7 +32,7 @@ def reconstruct_dataset(data: Dataset, context: Context) -> Result:
     # 2. Fit the plausible scenes to all the data that can be trusted. In a cube, their parts get spectra.
     data = vetted(data, fits, survey, start, context)
     if fits and len(channels) > 1:
-        fits, survey = cube_scenes(fits[0], survey, data, context)
+        fits, survey = cube_scenes(fits, survey, data, context)
     elif fits:
         fits, survey = finalists(fits, survey, data, context)
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from oirecon.core.dataset import Dataset
 from oirecon.core.sky import Sky
+from oirecon.imaging.cubes.spectral import Spectral
 from oirecon.imaging.diagnosis.fit import Fit
 from oirecon.imaging.journal import Row
 from oirecon.imaging.solution import Solution
-from oirecon.imaging.spectral import Spectral
 from oirecon.imaging.uncertainty.maps import ErrorMaps
 from oirecon.settings.config import Config
 

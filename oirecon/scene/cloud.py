@@ -23,7 +23,7 @@ _FADE = 3.0  # in log brightness, at the middle of each side
 _FAINT_FLUX = 0.01  # spread over a start, since dark pixels cannot respond to the data
 _RANGE = 60.0  # at the peak, in units of the brightness at which a power link turns exponential
 _LENGTH = 0.12  # first guess of the correlation length, in widths of the field
-_CUBE_SHARE = 0.2  # first guess of how far the images of a cube differ, as a share of the field's deviation
+_CUBE_SHARE = 0.2  # the least first guess of how far the log brightness of a cube's images differs
 
 
 def _link(values: np.ndarray, power: float) -> tuple[np.ndarray, np.ndarray]:
@@ -96,11 +96,16 @@ class Cloud(Textured):
         )
         return Cloud(parameters, grid, origin, field, 1, support, power)
 
-    def split(self, images: int, resolution: float) -> "Cloud":
-        """Return equal copies, each with a field of its own to differ by."""
-        deviation = _CUBE_SHARE * float(np.linalg.norm(self.parameters.scale[_PROFILE:]))
-        own = self.field.prior(_LENGTH * self.field.width, resolution, deviation, images)
-        return replace(self, parameters=Parameters.join(self.parameters, own), images=images)
+    def split(self, images: np.ndarray, resolution: float) -> "Cloud":
+        """Return a cloud like the (count, rows, columns) images: each departs from this one by a field of its own."""
+        floor = _FAINT_FLUX / images[0].size
+        contrast = np.log((unit_flux(images) + floor) / (unit_flux(images).mean(axis=0) + floor))
+        deviation = max(float(contrast.std()), _CUBE_SHARE)
+        own = self.field.prior(_LENGTH * self.field.width, resolution, deviation, len(images))
+        coefficients = self.field.bases(self.grid.north, self.grid.east).analyse(contrast).ravel() / contrast[0].size
+        variance = (0.1 * deviation * resolution / self.grid.field) ** 2
+        own = own.at(coefficients * own.spread**2 / (own.spread**2 + variance))
+        return replace(self, parameters=Parameters.join(self.parameters, own), images=len(images))
 
     def paint(self, east: np.ndarray, north: np.ndarray, texture: np.ndarray) -> Painting:
         values = self.parameters.values

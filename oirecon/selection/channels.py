@@ -9,12 +9,13 @@ from oirecon.core.dataset import DIFFERENTIAL_KINDS, Dataset
 from oirecon.core.errors import OireconError
 from oirecon.settings.cube import CubeConfig
 
-_ENOUGH_VALUES = 500  # for the search to find an object
+_ENOUGH_VALUES = 600  # for the search to find an object
+_MOST_TRIES = 20  # bounds the time that a spectrograph's many channels take
 
 
 def choose_channels(data: Dataset, config: CubeConfig) -> Channels:
-    wave, band = data.column("wave"), data.column("band")
     """Return the planes. With `auto` these are the data's own channels, which the fitted scene merges later."""
+    wave, band = data.column("wave"), data.column("band")
     if config.edges:
         return bin_by_edges(wave, np.array(config.edges))
     if isinstance(config.channels, str):
@@ -33,16 +34,45 @@ def within_edges(data: Dataset, edges: tuple[float, ...]) -> Dataset:
     return kept
 
 
-def central_band(data: Dataset) -> Dataset:
-    """Return the data for the grey start of a cube: few enough wavelengths that one image can fit them."""
+def steady_band(data: Dataset) -> Dataset:
+    """Return the data for the grey start of a cube: channels over which the object changes least.
+
+    These are the fewest neighbours that can show an object, and all others whose data look the same as theirs.
+    """
     data = data.without(*DIFFERENTIAL_KINDS) if set(data.observables) - set(DIFFERENTIAL_KINDS) else data
-    wave = np.sort(data.column("wave"))
-    middle = wave[len(wave) // 2]
-    reach = np.sort(np.abs(wave - middle))[min(max(len(wave) // 3, _ENOUGH_VALUES), len(wave) - 1)]
-    central = data.where(lambda o: np.abs(o.wave - middle) <= reach)
-    # Instruments at other wavelengths may hold kinds of data, or baselines, that the start cannot do without.
-    is_complete = central.observables.keys() == data.observables.keys() and central.resolution < 1.5 * data.resolution
-    return central if is_complete else data
+    channels = native_channels(data.column("wave"), data.column("band"))
+    trusted = data.without("t3amp") if "v2" in data else data
+    values, errors, plane = trusted.column("value"), trusted.column("error"), channels.assign(trusted.column("wave"))
+    row = trusted.rows
+    counts = np.append(0, np.bincount(plane, minlength=len(channels)).cumsum())
+    if len(channels) < 3 or counts[-1] < 2 * _ENOUGH_VALUES:
+        return data
+
+    def unlikeness(here: np.ndarray, value: np.ndarray) -> np.ndarray:
+        misfit = np.log1p(((values[here] - value) / errors[here]) ** 2)
+        total, count = (np.bincount(plane[here], weights, len(channels)) for weights in (misfit, None))
+        return np.where(count > 0, total / np.maximum(count, 1), np.nan)
+
+    order = np.lexsort((plane, row))
+    follows = np.diff(row[order]) == 0
+    steps = unlikeness(order[1:][follows], values[order[:-1][follows]])
+    steps = np.append(0, np.nan_to_num(steps, nan=np.nanmax([0, *steps])).cumsum())
+    first = np.arange(len(channels) - 1)
+    last = np.maximum(np.searchsorted(counts, counts[first] + _ENOUGH_VALUES), first + 2)
+    first, last = first[last <= len(channels)], last[last <= len(channels)]
+    roughness = (steps[last] - steps[first + 1]) / (last - first - 1)
+    for best in np.argsort(roughness, kind="stable")[:: -(-len(first) // _MOST_TRIES)]:
+        inside = (plane >= first[best]) & (plane < last[best])
+        seen = np.bincount(row, inside)
+        here = np.flatnonzero(seen[row] > 0)
+        alike = unlikeness(here, (np.bincount(row, values * inside) / np.maximum(seen, 1))[row[here]])
+        kept = alike <= roughness[best]  # no further from their mean than they are from each other
+        kept[first[best] : last[best]] = True
+        band = data.where(lambda o, kept=kept: kept[channels.assign(o.wave)])  # type: ignore[misc]
+        # Instruments at other wavelengths may hold kinds of data, or baselines, that the start cannot do without.
+        if band.observables.keys() == data.observables.keys() and band.resolution < 1.7 * data.resolution:
+            return band
+    return data
 
 
 def plane_fluxes(data: Dataset, channels: Channels, config: CubeConfig) -> np.ndarray:

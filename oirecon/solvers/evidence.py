@@ -199,6 +199,7 @@ def fit_scene(
     to_beat: float = np.inf,
     measured: float | None = None,
     most_steps: int = 10**9,
+    round_steps: int = _STEPS,
 ) -> Posterior:
     """Run rounds until the evidence settles, or has no hope of falling below ``to_beat``.
 
@@ -210,7 +211,7 @@ def fit_scene(
         scene, noise, laplace = _annealed(observed, scene, noise, laplace, measured)
     while True:
         scene, found = descend(
-            observed, scene, observed.term.under(noise.covariance), laplace.solve, min(_STEPS, most_steps - steps)
+            observed, scene, observed.term.under(noise.covariance), laplace.solve, min(round_steps, most_steps - steps)
         )
         laplace = linearise(observed, scene, noise.covariance, laplace.measured.sum())
         errors = observed.errors(scene)

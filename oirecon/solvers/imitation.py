@@ -26,8 +26,10 @@ _STALLED = 0.85  # of the previous misfit: the scene cannot come nearer
 class Guide:
     """Complex visibilities that stand in for data."""
 
-    def __init__(self, frequencies: Frequencies, model: Callable[[Frequencies], np.ndarray]) -> None:
-        chosen = np.random.default_rng(0).permutation(len(frequencies))[:_FREQUENCIES]
+    def __init__(
+        self, frequencies: Frequencies, model: Callable[[Frequencies], np.ndarray], count: int = _FREQUENCIES
+    ) -> None:
+        chosen = np.random.default_rng(0).permutation(len(frequencies))[:count]
         few = frequencies.take(np.union1d(chosen, frequencies.zero))
         self._views = {smearing: View(few, smearing) for smearing in (False, True)}
         self._target = model(few).astype(np.complex64)

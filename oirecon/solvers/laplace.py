@@ -29,7 +29,8 @@ class Laplace:
         gram[np.diag_indices(rank)] += _JITTER * gram.diagonal().max() + 1e-12
         white *= root
         # Z^T r gives the whitened combinations of residuals r.
-        self._dual = white.astype(np.float32) @ _inverse_root(gram).T.astype(np.float32)
+        # The probes are nearly dependent, so in single precision this product would lose their small differences.
+        self._dual = linalg.blas.dtrmm(1.0, _inverse_root(gram), white.T, lower=1, overwrite_b=1).T.astype(np.float32)
         self._factorise(pull(self._dual).astype(float))
 
     def _factorise(self, jacobian: np.ndarray) -> None:

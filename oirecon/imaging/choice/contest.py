@@ -11,7 +11,8 @@ from oirecon.imaging.choice.companions import companions
 from oirecon.imaging.choice.features import features, limbs, peaks
 from oirecon.imaging.choice.survey import EVIDENT, Proposal, Survey
 from oirecon.imaging.context import Context
-from oirecon.likelihood.noise.model import Noise
+from oirecon.likelihood.noise.model import Noise, usual_sizes
+from oirecon.likelihood.noise.sharing import ROW, SMOOTH
 from oirecon.solvers.evidence import Posterior, fit_scene
 
 Move = Callable[[Posterior, Survey], Iterator[Proposal]]
@@ -21,7 +22,7 @@ _MOST_REPEATS = 4  # of one kind of change, such as adding a companion
 # What a scene is made of comes first, since that changes the residuals in which the rest are sought.
 ALL_MOVES: tuple[Move, ...] = (features, peaks, outskirts, limbs, background, colours, halo, companions)
 LINEAR_MOVES: tuple[Move, ...] = (background, colours, companions)
-_REPEATED = (companions, outskirts)
+_REPEATED = (features, companions, outskirts)
 
 
 def fit_proposal(survey: Survey, noise: Noise, to_beat: float, measured: float | None, proposal: Proposal) -> Posterior:
@@ -45,7 +46,13 @@ def fit_proposal(survey: Survey, noise: Noise, to_beat: float, measured: float |
 def _challenge(survey: Survey, holder: Posterior, measured: float | None, proposal: Proposal) -> Posterior:
     if proposal.guided:
         proposal = replace(proposal, scene=survey.resembling(proposal.scene, holder.scene), rough=True)
-    return fit_proposal(survey, holder.noise, holder.cost, measured, proposal)
+    noise = holder.noise
+    if proposal.rough and not noise.is_usual and (constrain := survey.observed.rules.constrain):
+        # Gains that grew to hide the holder's misfit would let the challenger settle in the same wrong place.
+        sizes = noise.sizes.copy()
+        sizes[..., ROW:SMOOTH] = np.minimum(sizes, usual_sizes(survey.observed.data))[..., ROW:SMOOTH]
+        noise = replace(noise, sizes=constrain(sizes))
+    return fit_proposal(survey, noise, holder.cost, measured, proposal)
 
 
 def improved(fit: Posterior, survey: Survey, moves: Sequence[Move], context: Context) -> list[Posterior]:

@@ -23,32 +23,28 @@ from oirecon.imaging.search.shapes import SimpleModel
 from oirecon.imaging.search.start import Start
 from oirecon.imaging.search.starts import Found, search
 from oirecon.likelihood.noise.model import Noise, plain_sizes
-from oirecon.likelihood.noise.sharing import OF_ERROR_BARS, OF_ROW_MEAN
 from oirecon.likelihood.prediction import sky_visibilities
 from oirecon.scene.parameters import Parameters
 from oirecon.scene.scene import Part, Scene
 from oirecon.scene.shape import Background
 from oirecon.scene.source import POINT, Source
 from oirecon.scene.spectrum import LOG_FLUX, Spectrum
-from oirecon.selection.channels import central_band
+from oirecon.selection.channels import steady_band
 from oirecon.selection.reduction import reduced
 from oirecon.solvers.evidence import Observed, Posterior
 from oirecon.solvers.imitation import Guide, imitated
 from oirecon.solvers.problem import Estimate, Problem
 
 _MOST_VALUES = 2500  # of each kind, while scenes compete
-_ONE_BAND = 1.3  # ratio of wavelengths over which one grey image is a fair start for a cube
 _STARLIKE = 3.0  # resolution elements: the largest body or companion of a simple model that may be a star
 _FAR = 14.0  # resolution elements beyond the body, from which a companion stays out of the search's field
 _FAR_OFF = 30.0  # error bars from a first guess, and half its value too
-_USUAL_SCALE, _USUAL_GAIN = 2.5, 0.12  # of the error bars and the gains; larger ones may be hiding an image
 
 
 def make_survey(data: Dataset, cube: bool, context: Context) -> Survey:
     """Leave out triple amplitudes, which have yet to be vetted, and differential values, which need a cube."""
     config = context.config
-    wave = data.column("wave")
-    data = central_band(data) if cube and wave.max() > _ONE_BAND * wave.min() else data
+    data = steady_band(data) if cube else data
     data = data.without("t3amp") if "v2" in data else data
     data = data.without(*DIFFERENTIAL_KINDS) if set(data.observables) - set(DIFFERENTIAL_KINDS) else data
     observed = Observed(reduced(data, _MOST_VALUES), noise_rules(config.noise))
@@ -120,13 +116,8 @@ def _stars_alone(models: list[SimpleModel], survey: Survey, noise: Noise, contex
 
 def _leaves_no_room(fit: Posterior, survey: Survey) -> bool:
     """Tell whether stars fit with errors of a usual size, and nothing around them would do better."""
-    noise = fit.noise
-    sizes = noise.by_group[np.unique(noise.sharing.group)]
-    is_usual = (
-        sizes[:, OF_ERROR_BARS].sum(axis=1).max() < _USUAL_SCALE**2
-        and sizes[:, OF_ROW_MEAN].sum(axis=1).max() < _USUAL_GAIN**2
-    )
-    return bool(is_usual) and not has_surroundings(fit, survey)
+    has_knots = any(getattr(part.shape, "is_knot", False) for part in fit.scene.parts)
+    return fit.noise.is_usual and not has_knots and not has_surroundings(fit, survey)
 
 
 def _split_far(models: list[SimpleModel], stars: Scene | None, survey: Survey) -> tuple[list[SimpleModel], list[Part]]:

@@ -9,10 +9,10 @@ from oirecon.core.dataset import EPOCH_GAP
 from oirecon.core.grid import moments
 from oirecon.imaging.choice.companions import companions
 from oirecon.imaging.choice.contest import fit_proposal, improved
-from oirecon.imaging.choice.cube import spectral_patterns
 from oirecon.imaging.choice.finalists import carried_noise
 from oirecon.imaging.choice.survey import EVIDENT, Proposal, Survey, doubt
 from oirecon.imaging.context import Context
+from oirecon.imaging.cubes.channels import spectral_patterns
 from oirecon.imaging.journal import Journal
 from oirecon.scene.field import cosines
 from oirecon.scene.layout import overview

@@ -34,7 +34,7 @@ from oirecon.operators.fourier.snapped import snap
 from oirecon.scene.layout import components_of, extent
 from oirecon.scene.source import Source
 from oirecon.scene.textured import Textured
-from oirecon.selection.channels import central_band
+from oirecon.selection.channels import steady_band
 from oirecon.settings.solver import SolverConfig
 from oirecon.solvers.evidence import Posterior
 from oirecon.solvers.problem import Estimate, Problem
@@ -100,7 +100,7 @@ def solve_pixels(
     choice = _choose_sampling(data, grid, smearing, context)
     problem = grey = Problem(data, grid, channels, choice, context.support(grid) if context.support else None, noise)
     if len(channels) > 1:
-        grey = replace(problem, data=central_band(data), channels=Channels.grey(channels.wave, channels.band))
+        grey = replace(problem, data=steady_band(data), channels=Channels.grey(channels.wave, channels.band))
     estimate, recipe = (run_bcfb if config.solver.name == "bcfb" else run_tied)(grey, problem, start, context)
     if choice.snapped:
         warn_of_snapping(problem.sky(estimate), data, choice.oversampling, context.journal)

@@ -34,6 +34,7 @@ _USUAL_TERMS = 1.5  # the usual share of a part counts as this many measured ter
 _LEAST_SCALE = 0.1  # noise-free data must not claim infinite precision
 # Real nights stay below these. Errors that were free to be larger would take the place of the object.
 _LASTING_GAIN = 0.05  # of those that last all night, unless the rows scatter by as much
+_CHANNEL_GAIN = 0.03  # that all baselines have in one channel
 _LARGEST_GAIN = 0.2  # of all parts together; or an offset in radians
 # Errors that follow the bars along a row mark real data, which no grey model fits far better than their bars.
 _LEAST_REAL_SCALE, _TELLING = 0.45, 0.2  # the least factor then, and the share of the variance from which it holds
@@ -107,6 +108,7 @@ def _step(current: np.ndarray, fisher: np.ndarray, observed: np.ndarray, expecte
     sizes[[BASELINE, STATION]] /= max(
         sizes[[BASELINE, STATION]].sum() / max(_LASTING_GAIN**2, 2 * sizes[[ROW, TELESCOPE]].sum()), 1
     )
+    sizes[CHANNEL] = min(sizes[CHANNEL], _CHANNEL_GAIN**2)
     sizes[ROW:SMOOTH] /= max(sizes[ROW:SMOOTH].sum() / _LARGEST_GAIN**2, 1)
     if (shared := sizes[SMOOTH:].sum()) > _MOST_SHARED * sizes[WHITE]:
         sizes[WHITE] = (sizes[WHITE] * measured[WHITE] + shared / _MOST_SHARED * measured[SMOOTH:].sum()) / measured[

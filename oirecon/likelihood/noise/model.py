@@ -12,7 +12,7 @@ from scipy import sparse, special
 
 from oirecon.core.dataset import AMPLITUDE_KINDS, DIFFERENTIAL_KINDS, KINDS, Dataset
 from oirecon.likelihood.noise.covariance import Covariance
-from oirecon.likelihood.noise.sharing import BASELINE, OF_ROW_MEAN, PARTS, ROW, SMOOTH, WHITE, Sharing
+from oirecon.likelihood.noise.sharing import BASELINE, OF_ERROR_BARS, OF_ROW_MEAN, PARTS, ROW, SMOOTH, WHITE, Sharing
 
 _VALUE_LIMIT = 4.0  # deviations at which a value is as likely an outlier as not: 6 in 100,000 by chance
 _ROW_LIMIT = 3.3  # the same for a row; there are fewer of those, and more are spoilt
@@ -20,6 +20,7 @@ _FREE_VARIANCE = 1e3  # of an unknown reference, in radians or as a share: no co
 MEDIAN_SQUARE = 0.455  # of a unit Gaussian
 # The share of each part in the variance of calibration errors, before the data have their say.
 USUAL_SHARES = np.array([0, 0.4, 0.1, 0.25, 0.25, 0.1, 0, 0, 0])
+_HIGH_SCALE, _HIGH_GAIN = 2.5, 0.12  # few real files need more
 _USUAL_GAIN, _USUAL_OFFSET = 0.05, np.radians(1.0)  # medians of real CHARA and VLTI files
 
 
@@ -102,6 +103,13 @@ class Noise:
         variances[: len(self.rows.chance)] += self.rows.variance
         shared = self.loading @ sparse.diags_array(np.sqrt(variances))
         return Covariance(1 / (self.white_variance + self.values.variance), shared.tocsc())
+
+    @property
+    def is_usual(self) -> bool:
+        """Tell whether the sizes are those of a real night. Larger ones may be hiding a part of the object."""
+        sizes = self.by_group[np.unique(self.sharing.group)]
+        scale, gain = (sizes[:, parts].sum(axis=1).max() ** 0.5 for parts in (OF_ERROR_BARS, OF_ROW_MEAN))
+        return bool(scale < _HIGH_SCALE and gain < _HIGH_GAIN)
 
     def normalisation(self, residual: np.ndarray) -> float:
         """Return the part of minus the log likelihood that is not the misfit."""

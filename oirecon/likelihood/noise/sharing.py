@@ -40,7 +40,7 @@ class Sharing:
         self.group = data.column("instrument").astype(int) * len(KINDS) + kind
         self.is_phase = np.isin(kind, [KINDS.index(k) for k in PHASE_KINDS])
         self.error = data.column("error")
-        self.row = labels_of(kind, data.column("row"))
+        self.row = data.rows
         self.white_share, correlated = _split_correlation(data)
         columns = [self._terms(np.arange(self.count), self.row, 1.0, ROW)]  # first, so that term k is row k
         night = epochs_of(data.column("mjd"))

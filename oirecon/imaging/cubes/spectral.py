@@ -6,7 +6,7 @@ import numpy as np
 
 from oirecon.core.dataset import Dataset
 from oirecon.core.sky import Sky
-from oirecon.imaging.choice.cube import line_profile
+from oirecon.imaging.cubes.channels import line_profile
 from oirecon.imaging.diagnosis.fit import Fit
 from oirecon.imaging.journal import Journal
 from oirecon.likelihood.prediction import sky_visibilities
