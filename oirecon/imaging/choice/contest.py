@@ -22,7 +22,7 @@ _MOST_REPEATS = 4  # of one kind of change, such as adding a companion
 # What a scene is made of comes first, since that changes the residuals in which the rest are sought.
 ALL_MOVES: tuple[Move, ...] = (features, peaks, outskirts, limbs, background, colours, halo, companions)
 LINEAR_MOVES: tuple[Move, ...] = (background, colours, companions)
-_REPEATED = (features, companions, outskirts)
+_REPEATED = (companions, outskirts)
 
 
 def fit_proposal(survey: Survey, noise: Noise, to_beat: float, measured: float | None, proposal: Proposal) -> Posterior:

@@ -34,7 +34,7 @@ from oirecon.solvers.evidence import Observed, Posterior, fit_scene
 from oirecon.solvers.imitation import Guide, imitated
 
 _MOST_VALUES = 8000  # of each kind
-_CHANNELS = 48, 128  # the most that the model tells apart, with many rows and with few
+_CHANNELS = 48, 96  # the most that the model tells apart, with many rows and with few
 _MOST_PIXELS = 24_000  # of all the images of a cloud together; it bounds the time
 _MOST_IMAGES = 12  # enough for a line whose light turns with a disc
 _IMAGES_PER_PATTERN = 3  # positive images need more freedom than the signed patterns of the residuals
@@ -170,8 +170,8 @@ def cube_scenes(
         return fit
 
     journal.listener.begin("fitting the cube", 2)
-    # Colour can show that a star lies in a cloud where a few channels could not.
-    starry = [fit for fit in greys[1:] if len(fit.scene.having(Source, Limb)) > len(grey.scene.having(Source, Limb))]
+    # Colour can show that a resolved star lies in a cloud where a few channels could not.
+    starry = [fit for fit in greys[1:] if len(fit.scene.having(Limb)) > len(grey.scene.having(Limb))]
     starts = [grey, *sorted((f for f in starry if f.cost < grey.cost + _NEARLY), key=lambda fit: fit.cost)[:1]]
     scenes = [_coloured(fit.scene, channels, profile, survey.resolution) for fit in starts]
     simple = min(context.executor.on_threads(lambda scene: fitted(scene, 0), scenes), key=lambda fit: fit.cost)
