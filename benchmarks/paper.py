@@ -58,8 +58,8 @@ def grey_trial(image, coverage, weights, with_400, task):
 def starts_trial(image, task):
     """Return the SNR of the best of the first 5, 10, 15 and 20 starts, run exactly as in the paper."""
     trial = Trial.grey(image, *task)
-    stages, opening = trial.stages(Context(load_config()), POSITIVITY_T_MAX), trial.random_starts(max(START_COUNTS))
-    ends = [stages.run("positivity", opening.start_number(n)) for n in range(opening.count)]
+    stages, start = trial.stages(Context(load_config()), POSITIVITY_T_MAX), trial.random_starts(max(START_COUNTS))
+    ends = [stages.run("positivity", start.number(n)) for n in range(start.count)]
     return [trial.snr(min(ends[:count], key=lambda end: end.objective)) for count in START_COUNTS]
 
 

@@ -13,6 +13,7 @@ from oirecon.core.sky import Sky
 from oirecon.imaging.context import Context
 from oirecon.imaging.pixels.bcfb import Stages, best_of_starts
 from oirecon.imaging.pixels.recipe import Recipe
+from oirecon.imaging.search.start import Start
 from oirecon.io.images import read_image
 from oirecon.io.oifits_reader import read_oifits
 from oirecon.operators.alignment import plain_snr
@@ -105,8 +106,8 @@ class Trial:
         problem = Problem(self.data, GRID, self.truth.channels, SamplingChoice(snapped=True))
         return Stages(problem, solver, context.journal.recorder, context.journal.rows, context.journal.listener)
 
-    def random_starts(self, count: int) -> Opening:
-        return Opening(GRID, Estimate(np.ones((1, SIZE, SIZE))), count, self.seed, is_guess=True)
+    def random_starts(self, count: int) -> Start:
+        return Start(GRID, Estimate(np.ones((1, SIZE, SIZE))), count, self.seed, is_guess=True)
 
     def channel(self, index: int) -> "Trial":
         data = self.data.where(lambda o: self.truth.channels.assign(o.wave) == index)

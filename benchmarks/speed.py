@@ -72,12 +72,12 @@ def whole_commands(cases, ymira: Path | None, folder: Path) -> str:
 
 def against_literal(image_path: Path | None) -> None:
     trial = Trial.grey(load_image(image_path), 0.05, 0.1, seed=0)
-    opening, context = trial.random_starts(15), Context(load_config(None, {"start.reposition": False}))
+    start, context = trial.random_starts(15), Context(load_config(None, {"start.reposition": False}))
     frequencies, y = literal.symmetrised(*literal.measurements(trial.data))
     operators = [literal.fft_operator(uv, GRID) for uv in frequencies]
 
     def literal_start(number):
-        previous = (opening.start_number(number).image.ravel(),) * 3
+        previous = (start.number(number).image.ravel(),) * 3
         for images, objective in islice(literal.algorithm_1(operators, y, previous[0], 200), 50):  # noqa: B007
             change = max(np.linalg.norm(a - b) / np.linalg.norm(a) for a, b in zip(images, previous, strict=True))
             previous = images
@@ -89,8 +89,8 @@ def against_literal(image_path: Path | None) -> None:
     hurried = replace(stages, solver=stages.solver.model_copy(update={"accelerate": True, "inner_iterations": 20}))
     ways = {
         "literal, with FFTs, t_max 200": lambda: min(map(literal_start, range(15)), key=lambda end: end.objective),
-        "ours, the same iterates": lambda: best_of_starts(stages, opening, context),
-        "ours, with momentum, t_max 20": lambda: best_of_starts(hurried, opening, context),
+        "ours, the same iterates": lambda: best_of_starts(stages, start, context),
+        "ours, with momentum, t_max 20": lambda: best_of_starts(hurried, start, context),
     }
     rows = []
     for name, solve in ways.items():

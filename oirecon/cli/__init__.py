@@ -18,6 +18,7 @@ from oirecon.cli.image_oi import image_oi
 from oirecon.cli.info import info
 from oirecon.cli.launcher import launcher
 from oirecon.cli.reconstruct import reconstruct
+from oirecon.cli.report import report
 from oirecon.cli.score import score
 from oirecon.cli.simulate import simulate
 from oirecon.core.errors import ConfigError, one_line, printable
@@ -26,7 +27,7 @@ _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS
 
 
 @click.group(
-    commands=[reconstruct, simulate, info, score, batch, image_oi, launcher],
+    commands=[reconstruct, report, simulate, info, score, batch, image_oi, launcher],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="oirecon")

@@ -2,10 +2,12 @@
 
 import csv
 import io
+import json
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from astropy.io import fits
 
 from oirecon.core.errors import OireconError
@@ -45,3 +47,18 @@ def encode_csv(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> byt
 def read_csv(path: Path) -> list[dict[str, str]]:
     with path.open(newline="", encoding="utf-8-sig", errors="replace") as file:
         return list(csv.DictReader(file))
+
+
+def read_maps(path: Path, names: Iterable[str]) -> tuple[dict[str, np.ndarray], str]:
+    """Return those of the named image extensions that a result has, and the unit of its pixels."""
+    with open_fits(path) as hdus:
+        maps = {name: np.array(hdus[name].data, np.float32) for name in names if name in hdus}
+        return maps, str(hdus[0].header.get("BUNIT", ""))
+
+
+def recorded_summary(path: Path) -> dict[str, Any]:
+    """Return the summary of a result, or nothing if the file is something else."""
+    try:
+        return dict(json.loads(read_recorded(path, "SUMMARY")))
+    except (OireconError, ValueError, TypeError):
+        return {}

@@ -1,7 +1,6 @@
 """One reconstruction for each of many files, resumable, with a summary table."""
 
 import hashlib
-import json
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -16,7 +15,7 @@ from oirecon.core.sky import Sky
 from oirecon.io.atomic import PARTIAL_SUFFIX, check_writable, write_files
 from oirecon.io.config_file import load_config
 from oirecon.io.fits_file import sha256_of
-from oirecon.io.result_file import encode_csv, read_csv, read_recorded
+from oirecon.io.result_file import encode_csv, read_csv, recorded_summary
 from oirecon.pipeline.inputs import image_paths, load_data, read_named_images
 from oirecon.pipeline.jobs import Job
 from oirecon.pipeline.outputs import encode_outputs, output_paths
@@ -94,7 +93,7 @@ class Batch:
             tagged = self.folder / f"{job.stem}-{hashlib.sha256(bytes(job.files[0])).hexdigest()[:8]}.recon.fits"
             if plain.exists():
                 is_free = bool(
-                    {given["path"] for given in _recorded(plain).get("inputs", [])} & set(map(str, job.files))
+                    {given["path"] for given in recorded_summary(plain).get("inputs", [])} & set(map(str, job.files))
                 )
             else:
                 is_free = counts[job.stem.casefold()] == 1 and not tagged.exists()
@@ -104,7 +103,7 @@ class Batch:
     def _finished(self, job: Job, output: Path, image_digests: list[str]) -> BatchRow | None:
         if self.overwrite or not all(path.exists() for path in output_paths(output)):
             return None
-        summary = _recorded(output)
+        summary = recorded_summary(output)
         try:
             same_input = [given["sha256"] for given in summary.get("inputs", [])] == list(
                 dict.fromkeys(map(sha256_of, job.files))
@@ -122,13 +121,6 @@ class Batch:
             attic = self.folder / "superseded" / sha256_of(output)[:8]
             write_files({attic / path.name: path.read_bytes() for path in paths if path.exists()}, overwrite=True)
         write_files(dict(zip(paths, contents, strict=True)), overwrite=True)
-
-
-def _recorded(output: Path) -> BatchRow:
-    try:
-        return json.loads(read_recorded(output, "SUMMARY"))
-    except (OireconError, ValueError):
-        return {}
 
 
 def _row(job: Job, status: str, output: Path, summary: BatchRow) -> BatchRow:

@@ -12,7 +12,7 @@ from oirecon.io.config_file import dump
 from oirecon.io.oifits_writer import encode_oifits
 from oirecon.pipeline.model_tables import model_observations
 from oirecon.pipeline.result_layout import encode_log, encode_result
-from oirecon.report.figure import encode_figure
+from oirecon.report.figure.layout import encode_figure
 from oirecon.report.summary import summarise
 from oirecon.settings.config import Config
 

@@ -1,4 +1,4 @@
 """Results for people and scripts.
 
-Takes a result. Gives its summary and its figure.
+Takes a result, or what its files record. Gives its summary, its figure and its page.
 """

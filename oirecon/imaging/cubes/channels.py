@@ -69,7 +69,7 @@ def working_channels(data: Dataset, errors: np.ndarray, most: int) -> Channels:
             return np.inf
         a, b = weights[middle] - weights[first] + 1e-30, weights[last] - weights[middle] + 1e-30
         step = (sums[middle] - sums[first]) / a - (sums[last] - sums[middle]) / b
-        count = max(np.count_nonzero(np.minimum(a, b) > 1e-20), 1)
+        count = max(int(np.count_nonzero(np.minimum(a, b) > 1e-20)), 1)
         return float((step**2 @ (a * b / (a + b)) - count) / np.sqrt(2 * count))
 
     differences = [math.inf, *map(difference, range(1, len(native))), math.inf]

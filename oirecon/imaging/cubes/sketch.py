@@ -56,8 +56,9 @@ def sketch(grey: Posterior, survey: Survey, channels: Channels) -> tuple[Sky, np
 def extreme_planes(planes: np.ndarray, beam: float) -> Iterator[tuple[list[int], np.ndarray]]:
     """Yield ever more planes, each the least like a mixture of those before, and the (chosen, planes) mixtures."""
     smooth = blur(planes, beam).reshape(len(planes), -1)
-    looks, sizes = np.linalg.qr(smooth.T, mode="r"), np.linalg.norm(smooth, axis=1)
-    misfits, chosen = np.linalg.norm(smooth - smooth.mean(axis=0), axis=1), []
+    looks, sizes = np.asarray(np.linalg.qr(smooth.T, mode="r")), np.linalg.norm(smooth, axis=1)
+    misfits = np.linalg.norm(smooth - smooth.mean(axis=0), axis=1)
+    chosen: list[int] = []
     for _ in planes:
         chosen = [*chosen, max(set(range(len(planes))) - set(chosen), key=(misfits / sizes).__getitem__)]
         shares, misfits = map(np.array, zip(*(optimize.nnls(looks[:, chosen], look) for look in looks.T), strict=True))

@@ -1,0 +1,142 @@
+"""The panels that show the data and the fit."""
+
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
+from matplotlib.ticker import MaxNLocator
+
+from oirecon.core.dataset import KIND_NAMES, PHASE_KINDS
+from oirecon.core.grid import unit_flux
+from oirecon.core.units import RAD_PER_MAS
+from oirecon.imaging.result import Result
+from oirecon.report.figure.style import DATA, MODEL, logarithmic, panel
+from oirecon.report.thinning import values_to_draw
+
+_MOST_POINTS = 2500  # more would only hide each other
+_MOST_BASELINES = 6  # of differential phases: those with the strongest model
+
+
+def _some(count: int) -> np.ndarray:
+    return np.random.default_rng(0).permutation(count)[:_MOST_POINTS]
+
+
+def _near_line(result: Result) -> tuple[float, float]:
+    """Return the wavelengths to draw: a line with as much continuum on each side, or all of them."""
+    if line := result.spectral.line:
+        low, high = result.wavelengths[line.planes[[0, -1]]] + result.sky.channels.band[line.planes[[0, -1]]] * [-1, 1]
+        return 2 * low - high, 2 * high - low
+    return 0, np.inf
+
+
+def draw_coverage(axes: Axes, result: Result) -> None:
+    uv = np.concatenate([o.uv.reshape(-1, 2)[_some(o.uv.size // 2)] for o in result.data.observables.values()])
+    uv = np.unique(uv.astype(np.float32), axis=0) / RAD_PER_MAS / 1e6
+    axes.plot(*np.concatenate([uv, -uv]).T, ".", markersize=2, color=DATA)
+    axes.set(title="Coverage", xlabel="u (million wavelengths)", ylabel="v (million wavelengths)", aspect="equal")
+    axes.invert_xaxis()
+
+
+def draw_convergence(axes: Axes, result: Result) -> None:
+    rows = result.rows
+    for kind, colour in zip(list(result.chi2)[:4], (DATA, "#228833", MODEL, "#aa3377"), strict=False):
+        values = [row.get(f"chi2_{kind}", np.nan) for row in rows]
+        axes.plot(
+            np.maximum(np.array(values, float), 1e-6),
+            ".-",
+            markersize=3,
+            linewidth=0.6,
+            color=colour,
+            label=KIND_NAMES[kind],
+        )
+    position, last_label = 0, -len(rows)
+    for stage, group in groupby(rows, key=lambda row: row["stage"]):
+        if position - last_label > len(rows) / 25:
+            axes.axvline(position - 0.5, color="0.8", linewidth=0.7)
+            axes.text(
+                position, 0.98, str(stage), rotation=90, va="top", color="0.4", transform=axes.get_xaxis_transform()
+            )
+            last_label = position
+        position += len(list(group))
+    logarithmic(axes)
+    low, high = axes.get_ylim()
+    axes.set(
+        title="Convergence", xlabel="Row of the log", ylabel="Reduced chi-square", ylim=(min(low, 0.5), max(high, 10))
+    )
+    axes.legend(loc="upper right", frameon=False)
+
+
+def draw_fit(figure: Figure, cell: SubplotSpec, result: Result, kind: str) -> None:
+    halves = cell.subgridspec(2, 1, height_ratios=(3, 1), hspace=0.06)
+    top = panel(figure, halves[0])
+    bottom = panel(figure, halves[1], sharex=top)
+    shown = values_to_draw((result.fit.models[kind] - result.data[kind].value) / result.data[kind].error, _MOST_POINTS)
+    data, unit = result.data[kind].take(shown), 180 / np.pi if kind in PHASE_KINDS else 1.0
+    x = data.longest_leg / RAD_PER_MAS / 1e6
+    value, error, model = data.value * unit, data.error * unit, result.fit.models[kind][shown] * unit
+    top.plot(x, value, ".", markersize=3, color=DATA, label="data")
+    top.plot(x, model, ".", markersize=1.5, color=MODEL, label="model")
+    if kind == "v2" and 0 < np.median(model) < 0.05 * model.max():
+        logarithmic(top)
+        top.set_ylim(max(np.percentile(model, 1), 1e-7) / 2, 1.5)
+    bars = np.stack([value - error, value + error, np.full(len(x), np.nan)], axis=1).ravel()
+    top.set_ylim(top.get_ylim())
+    top.plot(np.repeat(x, 3), bars, linewidth=0.4, color="#b8cce0", zorder=1)
+    name = "Closure phase" if kind == "t3phi" else KIND_NAMES[kind]
+    top.set(title=name, ylabel="Degrees" if kind in PHASE_KINDS else "")
+    top.tick_params(labelbottom=False)
+    top.legend(loc="upper right", frameon=False, markerscale=3)
+    bottom.plot(x, (value - model) / error, ".", markersize=2, color="0.3")
+    bottom.axhline(0, color=MODEL, linewidth=0.7)
+    bottom.yaxis.set_major_locator(MaxNLocator(3, symmetric=True))
+    bottom.set(
+        xlabel=f"{'Longest b' if kind.startswith('t3') else 'B'}aseline (million wavelengths)",
+        ylabel="Residual (sigma)",
+    )
+
+
+def draw_channel_fit(axes: Axes, result: Result) -> None:
+    for kind in result.chi2:
+        axes.plot(result.wavelengths * 1e6, result.fit.channel_chi2[kind], ".-", linewidth=0.6, label=KIND_NAMES[kind])
+    axes.set(title="Fit by channel", xlabel="Wavelength (um)", ylabel="Reduced chi-square", ylim=(0, None))
+    axes.legend(loc="upper left", frameon=False)
+
+
+def draw_spectrum(axes: Axes, result: Result) -> None:
+    spectral, wave, (low, high) = result.spectral, result.wavelengths, _near_line(result)
+    if spectral.line:
+        flux, label = spectral.line.ratio, "Flux over the continuum"
+    elif spectral.totals is not None:
+        flux, label = spectral.totals, f"Total flux ({result.data.flux_unit or 'as VISAMP'})"
+    elif result.data.spectrum is not None:
+        (wave, flux), label = result.data.spectrum, "OI_FLUX"
+    else:
+        flux, label = unit_flux(result.sky.planes).max(axis=(1, 2)), "Share of the brightest pixel"
+    inside = (wave > low) & (wave < high)
+    axes.plot(wave[inside] * 1e6, flux[inside], ".-", linewidth=0.8, markersize=3, color=DATA)
+    axes.set(title="Spectrum", xlabel="Wavelength (um)", ylabel=label)
+
+
+def draw_differential_phases(axes: Axes, result: Result) -> None:
+    """Average each baseline over time, and stack the baselines."""
+    low, high = _near_line(result)
+    inside = (result.data["diffphi"].wave > low) & (result.data["diffphi"].wave < high)
+    o, model = result.data["diffphi"].take(inside), result.fit.models["diffphi"][inside]
+    curves: list[tuple[Any, ...]] = []
+    for pair in np.unique(o.stations[:, :2], axis=0):
+        here = (o.stations[:, :2] == pair).all(axis=1)
+        (wave, which), weight = np.unique(o.wave[here], return_inverse=True), o.error[here] ** -2
+        means = (
+            np.degrees(np.bincount(which, weight * v[here]) / np.bincount(which, weight)) for v in (o.value, model)
+        )
+        curves.append(("-".join(result.data.stations[s] for s in pair), wave * 1e6, *means))
+    curves = sorted(curves, key=lambda curve: -np.ptp(curve[3]))[:_MOST_BASELINES]
+    step = max([1.0, *(float(np.ptp(np.percentile(curve[2], [1, 99]))) for curve in curves)])
+    for number, (name, wave, value, fitted) in enumerate(curves):
+        axes.plot(wave, value + number * step, ".", markersize=3, color=DATA)
+        axes.plot(wave, fitted + number * step, linewidth=0.9, color=MODEL)
+        axes.text(wave[0], (number + 0.2) * step, name[:24], color="0.3")
+    axes.set(title="Differential phase: mean of each baseline", xlabel="Wavelength (um)", ylabel="Degrees, stacked")

@@ -1,0 +1,31 @@
+"""What all panels share."""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+
+DATA, MODEL = "#4477aa", "#cc3311"
+PLAIN = FuncFormatter(lambda value, _: f"{value:g}")
+# Names come from file headers, so text must never be read as markup.
+STYLE = {"text.parse_math": False, "text.usetex": False, "font.size": 9, "axes.titlesize": 10, "axes.titley": 1.0}
+
+
+def panel(figure: Figure, cell: SubplotSpec, **options: Any) -> Axes:
+    """Add axes with few ticks and fixed labels, since placing those is most of the cost of a figure."""
+    axes = figure.add_subplot(cell, **options)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(PLAIN)
+    box = axes.get_position()
+    axes.xaxis.set_label_coords(0.5, -0.3 / (box.height * figure.get_figheight()))
+    axes.yaxis.set_label_coords(-0.5 / (box.width * figure.get_figwidth()), 0.5)
+    return axes
+
+
+def logarithmic(axes: Axes) -> None:
+    axes.set_yscale("log")
+    axes.yaxis.set_major_formatter(PLAIN)
+    axes.yaxis.set_minor_locator(NullLocator())

@@ -1,0 +1,53 @@
+"use strict";
+// Connects the controls to the plots.
+
+const FRAME_MILLISECONDS = 900;
+let player = null;
+
+const onInput = (ids, ...actions) => ids.forEach((id) => byId(id).addEventListener("input", () => actions.forEach((act) => act())));
+
+// A plot can be listened to only once it has been drawn.
+function onPointing(id, listener) {
+  if (!byId(id).on || byId(id).dataset.heard) return;
+  byId(id).dataset.heard = "yes";
+  byId(id).on("plotly_hover", listener);
+}
+
+function showResult() {
+  for (const part of document.querySelectorAll("[data-result]")) part.hidden = part.dataset.result !== byId("result").value;
+  showSky();
+  showValues();
+  showLog();
+  onPointing("sky", pointAtSky);
+  onPointing("fit", pointAtValue);
+  onPointing("coverage", pointAtValue);
+}
+
+function playNext() {
+  byId("result").value = (Number(byId("result").value) + 1) % page.results.length;
+  showResult();
+  player = setTimeout(playNext, FRAME_MILLISECONDS);
+}
+
+function togglePlay() {
+  byId("play").textContent = player ? "Play in order" : "Stop";
+  if (!player) return playNext();
+  clearTimeout(player);
+  player = null;
+}
+
+onInput(["result"], showResult);
+onInput(["stretch", "blur"], drawSky, drawLineMaps);
+onInput(["contours", "marks"], drawSky);
+onInput(["sample", "plane"], drawSky, drawBrightestSpectrum);
+onInput(["observable"], showObservable);
+onInput(["colour", "abscissa", "group", "logarithmic"], drawValues);
+byId("play").addEventListener("click", togglePlay);
+if (page.comparison) {
+  onInput(["compare-stretch", "compare-blur", "reference"], drawComparison);
+  byId("earlier").addEventListener("click", () => moveComparison(-1));
+  byId("later").addEventListener("click", () => moveComparison(1));
+  drawComparison();
+}
+showResult();
+document.body.dataset.ready = "yes";

@@ -1,0 +1,101 @@
+"""Filling the template."""
+
+import math
+import shlex
+from collections.abc import Sequence
+from importlib import resources
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from oirecon import __version__
+from oirecon.core.dataset import KIND_NAMES
+from oirecon.imaging.diagnosis.choices import describe_findings
+from oirecon.imaging.diagnosis.noise import describe_noise
+from oirecon.report.marks import marked_sources
+from oirecon.report.page.images import compared, images_of
+from oirecon.report.page.record import Record
+from oirecon.report.page.values import date_of, observables_of
+
+# Budgets of the whole page, which its results share. They keep it under 40 MB, and quick to redraw.
+_PIXELS = 6_000_000
+_VALUES, _VALUES_OF_ONE, _FEWEST_VALUES = 24_000, 4000, 100  # of each kind
+_LOG_ROWS = 1500
+_SCRIPTS = ("drawing.js", "sky.js", "values.js", "comparison.js", "main.js")
+_CONTENDERS = ("stars alone", "first image", "trying ")  # stages of the log that were fitted to the same data
+
+
+def _number(text: str | None) -> float | None:
+    try:
+        value = float(text or "")
+    except ValueError:
+        return None
+    return value if math.isfinite(value) else None
+
+
+def _log(rows: list[dict[str, str]]) -> dict[str, Any]:
+    kept = range(len(rows) - 1, -1, -math.ceil(len(rows) / _LOG_ROWS) or -1)[::-1]
+    names = {f"chi2_{kind}": name for kind, name in KIND_NAMES.items()} | {"snr_db": "SNR"}
+    curves = {name: [_number(rows[i].get(key)) for i in kept] for key, name in names.items()}
+    return {
+        "rows": list(kept),
+        "stages": [rows[i].get("stage") or "" for i in kept],
+        "curves": {name: values for name, values in curves.items() if any(value is not None for value in values)},
+    }
+
+
+def _contenders(rows: list[dict[str, str]]) -> list[tuple[str, float]]:
+    """Return each scene that was tried, with its log evidence against the best."""
+    tried = [(row.get("stage") or "", _number(row.get("objective"))) for row in rows]
+    costs = [(stage, cost) for stage, cost in tried if stage.startswith(_CONTENDERS) and cost is not None]
+    return [(stage, min(other for _, other in costs) - cost) for stage, cost in costs]
+
+
+def _account(record: Record) -> dict[str, Any]:
+    summary = record.summary
+    limits = [(limit["separation_mas"], limit["flux"]) for limit in summary.get("contrast_limits", [])]
+    inputs = [given["path"] for given in summary["inputs"]]
+    return {
+        "name": record.name,
+        "summary": summary,
+        "settings": record.settings,
+        "date": date_of(record.mjd)[:10] if record.mjd else "",
+        "findings": describe_findings(summary.get("sources", []), limits),
+        "noise": describe_noise(summary["noise"]) if "noise" in summary else "",
+        "fit": {name: summary[f"chi2_{kind}"] for kind, name in KIND_NAMES.items() if f"chi2_{kind}" in summary},
+        "contenders": _contenders(record.log),
+        "command": shlex.join(["oirecon", "reconstruct", *inputs, "--config", str(record.path), "-o", "again.fits"]),
+    }
+
+
+def encode_page(records: Sequence[Record]) -> bytes:
+    """Epochs are put in the order of their dates. Results of one date keep the order in which they were given."""
+    from plotly.colors import sequential
+    from plotly.offline import get_plotlyjs
+
+    records = sorted(records, key=lambda record: record.mjd or 0) if all(r.mjd for r in records) else records
+    most = max(min(_VALUES // len(records), _VALUES_OF_ONE), _FEWEST_VALUES)
+    accounts, results = [], []
+    for record in records:
+        images, thinned = images_of(record, _PIXELS // len(records))
+        accounts.append(_account(record) | {"remarks": [*record.remarks, *thinned]})
+        results.append(
+            images
+            | {key: accounts[-1][key] for key in ("name", "date")}
+            | {"beam": record.beam, "unit": record.unit, "line": record.summary.get("line"), "log": _log(record.log)}
+            | {"sources": marked_sources(record.sky, record.summary.get("sources", []))}
+            | {"observables": observables_of(record, most)}
+        )
+    numbers: dict[str, Any] = {"results": results, "colours": sequential.Inferno}
+    numbers["comparison"] = compared(records, _PIXELS // 6) if len(records) > 1 else None
+    templates = Environment(loader=PackageLoader(__package__, "assets"), autoescape=True, undefined=StrictUndefined)
+    assets = resources.files(__package__) / "assets"
+    page = templates.get_template("page.html").render(
+        version=__version__,
+        title=", ".join(dict.fromkeys(record.summary["target"] or record.name for record in records)),
+        accounts=accounts,
+        kinds=list(dict.fromkeys(name for account in accounts for name in account["fit"])),
+        numbers=numbers,
+        scripts=[get_plotlyjs(), *((assets / name).read_text("utf-8") for name in _SCRIPTS)],
+    )
+    return page.encode(errors="backslashreplace")
