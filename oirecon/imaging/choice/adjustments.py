@@ -10,7 +10,7 @@ import numpy as np
 from oirecon.core.components import LOWEST_BACKGROUND
 from oirecon.core.dataset import AMPLITUDE_KINDS
 from oirecon.core.grid import Grid
-from oirecon.imaging.choice.survey import EVIDENT, Proposal, Survey, doubt, rebased
+from oirecon.imaging.choice.survey import EVIDENT, Proposal, Survey, cloud_doubt, doubt, rebased
 from oirecon.imaging.search.geometry import SMALLEST_FIELD, edge_flux
 from oirecon.operators.blur import blur
 from oirecon.scene.cloud import Cloud
@@ -29,6 +29,7 @@ _FAINT, _OUTER_FLUX = 0.04, 0.04  # of the peak, and the share of the flux below
 _SMEARED = 0.002  # change of the visibilities below which smearing is not worth its cost
 _MEASURED = 3.0  # deviations at which a colour, a softness, a size or a flux counts as measured
 _DARKENED = 0.12  # the softness that limb darkening can give a star
+_STANDS_OUT = 2.0  # times the brightness of a cloud; a star outshines its surroundings by far more
 _HALO_FLUX = 0.03  # first guess
 _HALO_WIDTH = 2.0  # first guess of its FWHM, in diameters of the stars
 
@@ -118,12 +119,27 @@ def has_surroundings(fit: Posterior, survey: Survey) -> bool:
     places = spacing * (np.indices((7, 7)).reshape(2, -1) - 3) + star.place[:, None]
     blobs = np.exp(-2j * np.pi * uv @ places - 5 * spacing**2 * (uv**2).sum(axis=1, keepdims=True))
     changes = blobs - survey.observed.respond(fit.scene).value[:, None]
-    return survey.gain_from(fit, _HALO_FLUX / 10 * changes) > EVIDENT + doubt(fit)
+    return survey.gain_from(fit, _HALO_FLUX / 10 * changes) > EVIDENT + cloud_doubt(fit)
 
 
 def halo(fit: Posterior, survey: Survey) -> Iterator[Proposal]:
     if not fit.scene.having(Cloud) and has_surroundings(fit, survey):
-        yield Proposal(with_halo(fit.scene, survey), "a halo", EVIDENT + doubt(fit))
+        yield Proposal(with_halo(fit.scene, survey), "a halo", EVIDENT + cloud_doubt(fit))
+
+
+def _is_clump(scene: Scene, number: int, resolution: float) -> bool:
+    """Tell whether a part is a resolved source that hardly stands out from the cloud around it."""
+    source = scene.parts[number].shape
+    if not isinstance(source, Source) or source.diameter < resolution:
+        return False
+    around = 0.0
+    for other in scene.having(Cloud):
+        cloud: Any = scene.parts[other].shape
+        grid, (east, north) = cloud.grid, source.place - cloud.origin
+        near = np.hypot(grid.east - east, grid.north[:, None] - north) < (source.diameter + resolution) / 2
+        brightness = blur(cloud.picture[0], resolution / grid.pixel) * scene.fluxes[other] / grid.pixel**2
+        around += brightness[near].max(initial=0)
+    return bool(scene.fluxes[number] / (np.pi * source.diameter**2 / 4) < _STANDS_OUT * around)
 
 
 def pruned(fit: Posterior, survey: Survey) -> Scene | None:
@@ -137,7 +153,8 @@ def pruned(fit: Posterior, survey: Survey) -> Scene | None:
             parts.append(part)
             continue
         is_main = number == image_part(fit.scene)
-        if not is_main and isinstance(shape, Source) and flux_errors[number] > 1 / _MEASURED:
+        is_doubtful = flux_errors[number] > 1 / _MEASURED or _is_clump(fit.scene, number, survey.resolution)
+        if not is_main and isinstance(shape, Source) and is_doubtful:
             changed = True
             continue
         if spectrum.is_coloured and abs(spectrum.index) < _WORTH_A_FIT * of_spectrum[COLOUR]:

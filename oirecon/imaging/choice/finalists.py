@@ -8,7 +8,7 @@ import numpy as np
 
 from oirecon.core.dataset import KINDS, Dataset
 from oirecon.imaging.choice.contest import ROUNDS
-from oirecon.imaging.choice.survey import Survey
+from oirecon.imaging.choice.survey import Survey, cloud_doubt
 from oirecon.imaging.context import Context
 from oirecon.imaging.search.starts import SAME_IMAGE_DB
 from oirecon.likelihood.noise.model import Noise
@@ -49,7 +49,8 @@ def carried_noise(fit: Posterior, survey: Survey) -> Noise:
 
 def shares_of(fits: Sequence[Posterior]) -> np.ndarray:
     """Return each scene's share. The first has won its contests, whatever its evidence."""
-    odds = np.exp(np.minimum([(fits[0].cost - fit.cost) / _TEMPERATURE for fit in fits], 0))
+    costs = np.array([fit.cost + cloud_doubt(fits[0]) * bool(fit.scene.having(Cloud)) for fit in fits])
+    odds = np.exp(np.minimum((costs[0] - costs) / _TEMPERATURE, 0))
     odds = np.maximum(np.nan_to_num(odds) - _LEAST_ODDS, 0)
     return odds / odds.sum()
 

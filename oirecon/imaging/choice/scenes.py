@@ -13,7 +13,7 @@ from oirecon.imaging.choice.adjustments import background, halo, has_surrounding
 from oirecon.imaging.choice.companions import companions, place_surprise
 from oirecon.imaging.choice.contest import ALL_MOVES, LINEAR_MOVES, fit_proposal, improved
 from oirecon.imaging.choice.features import limbs
-from oirecon.imaging.choice.survey import EVIDENT, Proposal, Survey, doubt, rebased
+from oirecon.imaging.choice.survey import EVIDENT, Proposal, Survey, cloud_doubt, rebased
 from oirecon.imaging.context import Context
 from oirecon.imaging.noise_rules import first_noise, noise_rules
 from oirecon.imaging.search.components import initial_components
@@ -77,7 +77,7 @@ def grey_scenes(survey: Survey, start: Start | None, context: Context) -> list[P
         journal.log_scene("first image", number, image, survey.observed)
     images.sort(key=lambda fit: fit.cost)
     leader, *others = improved(images[0], survey, moves, context)
-    if fits and fits[0].cost < leader.cost + EVIDENT + doubt(leader):
+    if fits and fits[0].cost < leader.cost + EVIDENT + cloud_doubt(leader):
         return improved(fits[0], survey, (halo, smearing), context)
     return [*improved(leader, survey, (smearing,), context), *others, *images[1:]]
 

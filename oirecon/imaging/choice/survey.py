@@ -26,6 +26,7 @@ _PIXELS_PER_BEAM = 2.5  # of a cloud: finer ones gain nothing
 _LARGEST_SIZE = 128  # pixels on a side of a cloud, above which they grow instead
 _LANDMARK = 0.1  # of the brightest part's flux; a fainter star is placed less surely than that part
 _DOUBT = 0.02  # log evidence for each value that a richer scene can gain from real errors that the noise model misses
+_CLOUD_DOUBT = 3.0  # times as much for a cloud, whose many parameters can follow any error
 EVIDENT = 5.0  # a gain in log evidence that justifies a change: odds of 150 to 1
 
 
@@ -166,3 +167,8 @@ def rebased(scene: Scene) -> Scene:
 def doubt(fit: Posterior) -> float:
     """Return the further evidence that a richer scene needs, where the data have calibration errors."""
     return _DOUBT * fit.noise.sharing.count * bool(fit.noise.by_group[fit.noise.sharing.group, ROW:].any())
+
+
+def cloud_doubt(fit: Posterior) -> float:
+    """Return the further evidence that a scene with a cloud needs against one of stars alone."""
+    return _CLOUD_DOUBT * doubt(fit)

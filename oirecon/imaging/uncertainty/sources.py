@@ -12,21 +12,23 @@ from oirecon.scene.scene import Scene
 from oirecon.scene.source import Source
 
 _DRAWS = 200  # give an error to 5%
-_CLEAR_SHARE = 0.2  # of the flux: a resolved peak in a cloud with less may be one of its clumps
+_SHOWS_PROFILE = 1.5  # resolution elements across, from which a soft profile tells a knot from a star
+_MOST_RESOLVED = 2  # sources in a cloud; more are its clumps
 
 
 def stars_of(scene: Scene, resolution: float) -> list[int]:
-    """Return the parts that are stars, brightest first. Knots are not, nor what cannot be told from them."""
-    has_knots = any(getattr(part.shape, "is_knot", False) for part in scene.parts)
-    stars = []
-    for number in scene.having(Source, Limb):
-        part = scene.parts[number]
-        shape: Any = part.shape
-        is_clear = isinstance(shape, Limb) or shape.given or shape.diameter < resolution or part.spectra[0].is_coloured
-        is_likely = not has_knots and (scene.fluxes[number] > _CLEAR_SHARE or not scene.having(Cloud))
-        if (is_clear or is_likely) and not getattr(shape, "is_knot", False):
-            stars.append(number)
-    return sorted(stars, key=lambda number: -scene.fluxes[number])
+    """Return the parts that are stars, brightest first. Among knots, only those that cannot be one of them are."""
+    shapes: dict[int, Any] = {number: scene.parts[number].shape for number in scene.having(Source, Limb)}
+    doubtful = {
+        number: shape
+        for number, shape in shapes.items()
+        if isinstance(shape, Source)
+        and shape.diameter
+        and not (shape.given or scene.parts[number].spectra[0].is_coloured)
+    }
+    is_knotty = any(shape.is_knot and shape.diameter > _SHOWS_PROFILE * resolution for shape in doubtful.values())
+    is_knotty |= len(doubtful) > _MOST_RESOLVED and bool(scene.having(Cloud))
+    return sorted(shapes.keys() - (doubtful if is_knotty else ()), key=lambda number: -scene.fluxes[number])
 
 
 def _numbers(scene: Scene, stars: list[int], member: Member, wave: np.ndarray) -> np.ndarray:
