@@ -7,7 +7,7 @@ from oirecon.core.grid import unit_flux
 from oirecon.imaging.context import Context
 from oirecon.imaging.journal import Recorder, Row
 from oirecon.imaging.search.start import Start
-from oirecon.imaging.search.starts import general_prior
+from oirecon.imaging.search.starts import eased, general_prior, lenient_term
 from oirecon.operators.blur import blur
 from oirecon.priors.spectral import SpectralSmoothness
 from oirecon.solvers.problem import Estimate, Problem
@@ -28,6 +28,11 @@ def settle(problem: Problem, start: Estimate, soft_first: bool = False) -> Estim
 def _settled(problem: Problem, start: Start, recorder: Recorder, number: int) -> tuple[Estimate, list[Row]]:
     estimate = start.number(number)
     end = settle(problem, softened(problem, estimate) if start.is_guess else estimate, soft_first=True)
+    if start.count == 1:  # a lone start gets both of the search's ways down, since either can end in a false minimum
+        other = eased(
+            problem, lenient_term(problem), problem.scale_of(estimate.image), softened(problem, estimate), True
+        )
+        end = min(end, settle(problem, other, soft_first=True), key=lambda end: end.chi2)
     trace = recorder.trace(problem, "settle", number)
     trace.add(end.iterations, end.objective, end)
     return end, trace.rows

@@ -57,15 +57,24 @@ def _descend(
     problem: Problem, lenient: TiedTerm, scale: Scale, recorder: Recorder, start: tuple[int, Estimate, bool]
 ) -> tuple[Estimate, list[Row]]:
     number, estimate, gradual = start
-    solve = partial(solve_tied, problem, scale=scale, tolerance=2e-3, free_noise=True)
-    length, smooth = problem.data.column("longest_leg"), [(1.0, Smoothness(problem.scale_of(estimate.image), 0.25))]
-    for share in _SHARES if gradual else (1.0,):
-        term = lenient.hiding(length > np.quantile(length, share))
-        estimate = solve(estimate, smooth, iterations=35 if gradual else 70, term=term)
-    estimate = solve(estimate, general_prior(scale), iterations=120, term=problem.soft_term)
+    estimate = eased(problem, lenient, scale, estimate, gradual)
+    estimate = solve_tied(
+        problem, estimate, general_prior(scale), scale, 120, term=problem.soft_term, tolerance=2e-3, free_noise=True
+    )
     trace = recorder.trace(problem, "search", number)
     trace.add(estimate.iterations, estimate.objective, estimate)
     return estimate, trace.rows
+
+
+def eased(problem: Problem, lenient: TiedTerm, scale: Scale, estimate: Estimate, gradual: bool) -> Estimate:
+    """Bring a start near the data under the lenient term, with the long baselines let in gradually or at once."""
+    length, smooth = problem.data.column("longest_leg"), [(1.0, Smoothness(problem.scale_of(estimate.image), 0.25))]
+    for share in _SHARES if gradual else (1.0,):
+        term = lenient.hiding(length > np.quantile(length, share))
+        estimate = solve_tied(
+            problem, estimate, smooth, scale, 35 if gradual else 70, term=term, tolerance=2e-3, free_noise=True
+        )
+    return estimate
 
 
 def _mottled(image: np.ndarray, random: np.random.Generator) -> np.ndarray:
