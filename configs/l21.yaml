@@ -5,7 +5,7 @@ cube:
   flux: unit              # 'oi_flux' scales the planes to the spectrum in OI_FLUX
 solver:
   name: bcfb
-  max_iterations: 8       # sweeps over the three cubes
+  max_iterations: 100     # sweeps over the three cubes; it stops sooner once they have settled
   inner_iterations: 25    # the paper's t_max
 priors:
   - name: l21             # 'l1' treats each channel alone

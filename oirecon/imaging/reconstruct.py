@@ -31,10 +31,10 @@ def reconstruct_dataset(data: Dataset, context: Context) -> Result:
 
     # 2. Fit the plausible scenes to all the data that can be trusted. In a cube, their parts get spectra.
     data = vetted(data, fits, survey, start, context)
-    if fits and len(channels) > 1:
-        fits, survey = cube_scenes(fits, survey, data, context)
-    elif fits:
+    if fits and len(channels) == 1:
         fits, survey = finalists(fits, survey, data, context)
+    elif fits and (config.priors is None or config.cube.channels == "auto"):
+        fits, survey = cube_scenes(fits, survey, data, context)
 
     # 3. Average the scenes and sample their posterior, or solve for pixels under the priors that the settings name.
     route = average_scenes if config.priors is None else solve_pixels

@@ -4,9 +4,8 @@ The interface of g. Its argument is (planes, rows, columns) and has no unit; so 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -29,10 +28,6 @@ class Prior(ABC):
     needs_cube: ClassVar[bool] = False
     power: float = 1.0
     lipschitz: float | None = None  # of the gradient, where a useful bound exists
-
-    @classmethod
-    def weight_for(cls, options: Mapping[str, Any]) -> float:
-        return cls.usual_weight
 
     @abstractmethod
     def __call__(self, values: np.ndarray) -> tuple[float, np.ndarray]:

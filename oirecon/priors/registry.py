@@ -30,7 +30,7 @@ _LOG_WEIGHT = 0.03  # a logarithm spans far more than a root does, so its penalt
 
 
 def usual_weight(name: str, options: Mapping[str, Any]) -> float:
-    return PRIORS[name].weight_for(options) * (_LOG_WEIGHT if options.get("power") == 0 else 1)
+    return PRIORS[name].usual_weight * (_LOG_WEIGHT if options.get("power") == 0 else 1)
 
 
 def build_prior(name: str, scale: Scale, options: Mapping[str, Any]) -> Prior:

@@ -56,8 +56,10 @@ def grey_scenes(survey: Survey, start: Start | None, context: Context) -> list[P
     data, journal = survey.observed.data, context.journal
     known = first_noise(data, survey.config.noise)
     noise = known.of(data) if known else Noise.of(replace(data, correlation=None), plain_sizes(data))
-    # With priors of the user's own, the scene only supplies the noise and a start.
-    moves = ALL_MOVES if survey.config.priors is None else (outskirts, companions, background)
+    # With priors of the user's own, the scene only supplies the noise and a start. Stars give a cube's start colour.
+    moves = (
+        ALL_MOVES if survey.config.priors is None or survey.config.cube.wanted else (outskirts, companions, background)
+    )
     components, fits = initial_components(survey.config.model, data), []
     far: list[Part] = []
     if start:

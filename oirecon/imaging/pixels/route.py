@@ -23,7 +23,7 @@ from oirecon.imaging.pixels.centring import final_frame
 from oirecon.imaging.pixels.recipe import Recipe
 from oirecon.imaging.pixels.tied import run_tied, solve_recipe
 from oirecon.imaging.search.components import initial_components
-from oirecon.imaging.search.first_fit import softened
+from oirecon.imaging.search.first_fit import settle, softened
 from oirecon.imaging.search.geometry import SMALLEST_FIELD, choose_grid, enclose
 from oirecon.imaging.search.start import Start
 from oirecon.imaging.solution import Solution
@@ -72,6 +72,11 @@ def _from_scene(fit: Posterior, survey: Survey, data: Dataset, channels: Channel
     return Start(grid, Estimate(unit_flux(image + 1e-30), components, chi2=chi2), is_fitted=True)
 
 
+def _coloured(problem: Problem, start: Estimate) -> Estimate:
+    """Let the planes of a start come apart. Closure phases cannot register planes that start apart."""
+    return settle(problem, softened(problem, start), soft_first=True)
+
+
 def _solve_again(
     problem: Problem, best: Estimate, recipe: Recipe, solver: SolverConfig, data: Dataset, _: object
 ) -> Estimate:
@@ -86,19 +91,25 @@ def solve_pixels(
     fits: list[Posterior], survey: Survey, data: Dataset, channels: Channels, start: Start | None, context: Context
 ) -> Solution:
     """``fits`` supply the noise, and the start unless there is one. There may be none if neither is needed."""
-    config, noise = context.config, None
-    if fits:
-        if config.cube.channels == "auto" and not config.cube.edges:
-            channels = distinct_channels(fits[0].scene, channels, data.resolution)
-        fitted = _from_scene(fits[0], survey, data, channels)
-        sky = Sky(fitted.estimate.image, fitted.grid, channels, fitted.estimate.components, fits[0].scene.smearing)
-        noise = KnownNoise(fits[0].noise.sizes, sky, config.noise.outliers) if config.noise.model == "auto" else None
-        start = start or fitted
+    config = context.config
+    if fits and config.cube.channels == "auto" and not config.cube.edges:
+        channels = distinct_channels(fits[0].scene, channels, data.resolution)
+    fitted = _from_scene(fits[0], survey, data, channels) if fits else None
+    start = start or fitted
     assert start
     grid, smearing = start.grid, fits[0].scene.smearing if start.is_fitted else bool(config.grid.smearing)
     check_cube(len(channels), *grid.shape)
     choice = _choose_sampling(data, grid, smearing, context)
-    problem = grey = Problem(data, grid, channels, choice, context.support(grid) if context.support else None, noise)
+    problem = Problem(data, grid, channels, choice, context.support(grid) if context.support else None)
+    if start.is_fitted and len(channels) > 1:
+        start = fitted = replace(start, estimate=_coloured(problem, start.estimate))
+    if fitted and config.noise.model == "auto":
+        sky = Sky(fitted.estimate.image, fitted.grid, channels, fitted.estimate.components, fits[0].scene.smearing)
+        is_grey_guess = len(channels) > 1 and not start.is_fitted  # against which colour would look like outliers
+        problem = replace(
+            problem, noise=KnownNoise(fits[0].noise.sizes, None if is_grey_guess else sky, config.noise.outliers)
+        )
+    grey = problem
     if len(channels) > 1:
         grey = replace(problem, data=steady_band(data), channels=Channels.grey(channels.wave, channels.band))
     estimate, recipe = (run_bcfb if config.solver.name == "bcfb" else run_tied)(grey, problem, start, context)
