@@ -10,6 +10,7 @@ from oirecon.core.grid import Grid, regrid, unit_flux
 from oirecon.core.sky import Sky
 from oirecon.operators.blur import blur
 
+_BRIGHT = 0.02  # of the peak, at the resolution of the data
 _MOST_PIXELS = 256  # on a side; a far companion makes the pixels coarse instead
 
 
@@ -33,3 +34,12 @@ def whole_sky(sky: Sky, beam: float) -> tuple[np.ndarray, Grid]:
         squares = (grid.east - star[EAST]) ** 2 + (grid.north[:, None] - star[NORTH]) ** 2
         image += star[FLUX] * unit_flux(0.5 ** np.minimum(4 * squares / (width**2 + star[DIAMETER] ** 2 / 3), 100))
     return image, grid
+
+
+def bright_box(sky: Sky, beam: float) -> tuple[float, float, float]:
+    """Return the east and north of the middle of the bright light, and the half width of a square that holds it."""
+    grid, smooth = sky.grid, blur(sky.planes.mean(axis=0), beam / sky.grid.pixel)
+    rows, columns = np.nonzero(smooth >= _BRIGHT * smooth.max())
+    east, north = grid.east[columns], grid.north[rows]
+    half = min(0.75 * max(np.ptp(east), np.ptp(north)) + beam, grid.field / 2)
+    return float(east.min() + east.max()) / 2, float(north.min() + north.max()) / 2, float(half)

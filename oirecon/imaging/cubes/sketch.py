@@ -1,6 +1,5 @@
 """A quick cube on coarse pixels, and the few images and spectra that make it up. Scenes start from it."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
@@ -8,11 +7,12 @@ from itertools import islice
 import numpy as np
 from scipy import fft, optimize
 
-from oirecon.core.channels import Channels, grouped_channels
+from oirecon.core.channels import Channels
 from oirecon.core.dataset import Dataset
 from oirecon.core.grid import Grid, regrid, unit_flux
 from oirecon.core.sky import Sky
 from oirecon.imaging.choice.survey import Survey
+from oirecon.imaging.cubes.channels import working_channels
 from oirecon.imaging.diagnosis.fit import Fit
 from oirecon.imaging.search.first_fit import settle
 from oirecon.imaging.search.geometry import even_size, field_for_image
@@ -25,7 +25,8 @@ from oirecon.solvers.problem import Estimate, Problem
 
 _PIXELS_PER_BEAM = 2.0  # the least that samples the beam
 _MOST_VALUES = 4000  # of each kind
-_MOST_VOXELS = 150_000  # beyond it neighbouring channels share a plane, which bounds the time
+_MOST_VOXELS = 150_000  # beyond it channels that look alike share a plane, which bounds the time
+_FEWEST_PLANES = 20  # enough for a band and a line in it
 _ROOM = 1.4  # times the grey scene's field: lines and bands mostly come from further out than the continuum
 _PEDESTAL = 0.05  # share of the flux that is spread wide at the start, since dark pixels cannot respond
 _FEWEST_IMAGES = 3  # for the two ends of a band and its middle, or the two wings of a line and the continuum
@@ -39,8 +40,8 @@ def sketch(grey: Posterior, survey: Survey, channels: Channels) -> tuple[Sky, np
     width, middle = field_for_image(image, coarse, resolution, False, 0.005)
     pixel = resolution / _PIXELS_PER_BEAM
     grid = Grid.square(even_size(min(_ROOM * width, survey.fixed_field or np.inf) / pixel), pixel)
-    step = math.ceil(len(channels) * grid.rows * grid.columns / _MOST_VOXELS)
-    channels = grouped_channels(channels, np.arange(len(channels)) // min(step, -(-len(channels) // _FEWEST_IMAGES)))
+    if len(channels) > (most := max(_MOST_VOXELS // (grid.rows * grid.columns), _FEWEST_PLANES)):
+        channels = working_channels(survey.observed.data, survey.observed.errors(scene), most)
     origin = np.zeros(2) if survey.anchored else centre + middle
     start = blur(regrid(image, coarse, grid, origin - centre), 0.7 * _PIXELS_PER_BEAM)
     start = unit_flux(start + 1e-30) + _PEDESTAL * unit_flux(0.5 ** ((5 * grid.radius / grid.field) ** 2))

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse, special
 
-from oirecon.core.dataset import AMPLITUDE_KINDS, DIFFERENTIAL_KINDS, KINDS, Dataset
+from oirecon.core.dataset import AMPLITUDE_KINDS, DIFFERENTIAL_KINDS, KINDS, Dataset, labels_of
 from oirecon.likelihood.noise.covariance import Covariance
 from oirecon.likelihood.noise.sharing import BASELINE, OF_ERROR_BARS, OF_ROW_MEAN, PARTS, ROW, SMOOTH, WHITE, Sharing
 
@@ -53,9 +53,10 @@ class Outliers:
 
     @staticmethod
     def among(square: np.ndarray, variance: np.ndarray, group: np.ndarray, limit: float) -> "Outliers":
-        ratio = square / variance
-        for label in np.unique(group):  # where most values misfit, none of them stands out
-            ratio[group == label] /= max(np.median(ratio[group == label]) / MEDIAN_SQUARE, 1)
+        ratio, labels = square / variance, labels_of(group)
+        counts = np.bincount(labels)
+        medians = ratio[np.lexsort((ratio, labels))][np.cumsum(counts) - (counts + 1) // 2]
+        ratio /= np.maximum(medians / MEDIAN_SQUARE, 1)[labels]  # where most values misfit, none of them stands out
         return Outliers(special.expit((ratio - limit**2) / 2), square)
 
     @property
@@ -135,8 +136,7 @@ class Noise:
         noise = replace(self, model=self.sharing.data.column("value") + residual)
         if not outliers:
             return noise
-        group = self.sharing.group
-        noise = replace(noise, values=Outliers.among(white**2, self.white_variance, group, _VALUE_LIMIT))
+        noise = replace(noise, values=Outliers.among(white**2, self.white_variance, self.sharing.peers, _VALUE_LIMIT))
         means, variance = noise.row_means(residual)
         row_group = self.sharing.term_group[: len(means)]
         sizes = self.by_group[row_group]

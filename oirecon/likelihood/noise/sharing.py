@@ -39,6 +39,9 @@ class Sharing:
         kind = np.concatenate([np.full(len(o), KINDS.index(k)) for k, o in data.observables.items()])
         self.group = data.column("instrument").astype(int) * len(KINDS) + kind
         self.is_phase = np.isin(kind, [KINDS.index(k) for k in PHASE_KINDS])
+        # The values that an outlier must stand out from. A line shows in one channel of many baselines at once.
+        is_differential = np.isin(kind, [KINDS.index(k) for k in DIFFERENTIAL_KINDS])
+        self.peers = labels_of(self.group, data.column("wave") * is_differential)
         self.error = data.column("error")
         self.row = data.rows
         self.white_share, correlated = _split_correlation(data)

@@ -107,8 +107,8 @@ def draw_channel_fit(axes: Axes, result: Result) -> None:
 
 def draw_spectrum(axes: Axes, result: Result) -> None:
     spectral, wave, (low, high) = result.spectral, result.wavelengths, _near_line(result)
-    if spectral.line:
-        flux, label = spectral.line.ratio, "Flux over the continuum"
+    if spectral.line and not spectral.line.is_measured:
+        flux, label = spectral.line.ratio, "Least flux over the continuum"
     elif spectral.totals is not None:
         flux, label = spectral.totals, f"Total flux ({result.data.flux_unit or 'as VISAMP'})"
     elif result.data.spectrum is not None:
@@ -140,3 +140,4 @@ def draw_differential_phases(axes: Axes, result: Result) -> None:
         axes.plot(wave, fitted + number * step, linewidth=0.9, color=MODEL)
         axes.text(wave[0], (number + 0.2) * step, name[:24], color="0.3")
     axes.set(title="Differential phase: mean of each baseline", xlabel="Wavelength (um)", ylabel="Degrees, stacked")
+    axes.set_ylim(-0.6 * step, (len(curves) - 0.4) * step)

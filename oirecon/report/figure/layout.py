@@ -69,7 +69,7 @@ def encode_figure(result: Result) -> bytes:
     with rc_context(STYLE):  # type: ignore[arg-type]
         figure = Figure(figsize=(14, height), dpi=90)
         margins = {"left": 0.055, "right": 0.95, "top": 1 - 0.75 / height, "bottom": (foot + 0.6) / height}
-        cells = figure.add_gridspec(len(rows), 3, hspace=0.25, wspace=0.36, **margins)
+        cells = figure.add_gridspec(len(rows), 3, hspace=0.25, wspace=0.42, **margins)
         title = f"{result.data.target.name:.80}    chi-square: {result.fit.describe()}"
         figure.suptitle(title, y=1 - 0.15 / height, size=13)
         for number, draw in enumerate(rows):

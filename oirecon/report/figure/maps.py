@@ -1,6 +1,7 @@
 """The panels that show the sky."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,10 +13,16 @@ from matplotlib.patches import Circle
 from oirecon.core.grid import Grid
 from oirecon.imaging.result import Result
 from oirecon.report.figure.style import PLAIN, panel
-from oirecon.report.marks import marked_sources, whole_sky
+from oirecon.report.marks import bright_box, marked_sources, whole_sky
 
 _SIGNIFICANT = 3.0  # deviations
+_SATURATED = 6  # pixels
 _DEPTH = 3e-3  # of the peak: the least range of the log scale, which deepens to show the faintest source
+
+
+def _top(image: np.ndarray) -> float:
+    """Let the few pixels of a point source saturate, or they would leave all else dark."""
+    return max(float(np.sort(image, axis=None)[-min(_SATURATED, image.size)]), 0.01 * float(image.max()))
 
 
 def draw_map(
@@ -31,12 +38,13 @@ def draw_map(
     axes, half = panel(figure, cell), grid.pixel / 2
     extent = grid.east[0] + half, grid.east[-1] - half, grid.north[0] - half, grid.north[-1] + half
     shown = axes.imshow(
-        image, colours, norm or PowerNorm(0.5, 0), origin="lower", extent=extent, interpolation="nearest"
+        image, colours, norm or PowerNorm(0.5, 0, _top(image)), origin="lower", extent=extent, interpolation="nearest"
     )
     if norm:
         bar = figure.colorbar(shown, axes.inset_axes((1.02, 0, 0.04, 1)), format=PLAIN)
         bar.minorticks_off()
     axes.set(title=title + " (square-root scale)" * (not norm), xlabel="East (mas)", ylabel="North (mas)")
+    axes.set_facecolor("white" if norm else "black")
     axes.autoscale(False)
     return axes
 
@@ -47,7 +55,7 @@ def _mark_sources(axes: Axes, result: Result) -> None:
         radius = (source.get("diameter_mas") or 0) / 2 + max(result.data.resolution, 0.015 * np.ptp(axes.get_xlim()))
         axes.add_patch(Circle(place, radius, fill=False, color="cyan", linewidth=0.7))
         label = f"{number}: {100 * source['flux']:.3g}%"
-        axes.text(place[0], place[1] + 1.15 * radius, label, color="cyan", ha="center", va="bottom", clip_on=True)
+        axes.text(place[0], place[1] + 1.4 * radius, label, color="cyan", ha="center", va="bottom", clip_on=True)
 
 
 def draw_image(figure: Figure, cell: SubplotSpec, result: Result) -> None:
@@ -79,14 +87,20 @@ def draw_significance(figure: Figure, cell: SubplotSpec, result: Result) -> None
 
 
 def draw_cube(figure: Figure, cells: Sequence[SubplotSpec], result: Result) -> None:
-    """Draw the maps of the line, or else three planes."""
-    grid, line = result.sky.grid, result.spectral.line
-    if line is None:
-        for cell, index in zip(cells, (0, len(result.wavelengths) // 2, -1), strict=True):
-            draw_map(figure, cell, result.sky.planes[index], grid, f"{result.wavelengths[index] * 1e6:.4g} um")
-        return
-    draw_map(figure, cells[0], line.continuum, grid, "Continuum")
-    draw_map(figure, cells[1], np.maximum(line.image * np.sign(line.image.sum()), 0), grid, "Line")
-    fastest = float(np.nanmax(np.abs(line.velocity), initial=1))
-    title = f"Velocity (km/s from {line.rest * 1e6:.6g} um)"
-    draw_map(figure, cells[2], line.velocity, grid, title, Normalize(-fastest, fastest), "coolwarm")
+    """Draw the maps of the line, or else three planes, close up."""
+    sky, line = result.sky, result.spectral.line
+    maps: list[tuple[Any, ...]] = [
+        (sky.planes[i], f"{result.wavelengths[i] * 1e6:.4g} um") for i in (0, len(sky.planes) // 2, -1)
+    ]
+    if line:
+        fastest = float(np.nanmax(np.abs(line.velocity), initial=1))
+        maps = [
+            (line.continuum, "Continuum"),
+            (np.maximum(line.image * np.sign(line.image.sum()), 0), "Line"),
+            (line.velocity, f"Velocity (km/s from {line.rest * 1e6:.6g} um)", Normalize(-fastest, fastest), "coolwarm"),
+        ]
+    east, north, half = bright_box(sky, result.data.resolution)
+    for cell, (image, *style) in zip(cells, maps, strict=True):
+        draw_map(figure, cell, image, sky.grid, *style).set(
+            xlim=(east + half, east - half), ylim=(north - half, north + half)
+        )

@@ -10,12 +10,13 @@ import numpy as np
 from oirecon.core.components import FLUX, IMAGE
 from oirecon.core.grid import Grid, regrid, unit_flux
 from oirecon.operators.alignment import Aligner
+from oirecon.report.marks import bright_box
 from oirecon.report.page.record import Record
 
 _LEVELS = 32767  # of the signed root of a pixel, which keeps faint light in 16 bits; one less than minus this is NaN
 _WIDEST = 384  # pixels on a side that a browser still redraws at once
 _COMPARED_SIZE = 160  # and for each of many small panels
-_SAMPLE_PIXELS = 1_000_000  # keeps a usual page small
+_SAMPLE_PIXELS = 800_000  # keeps a usual page small
 
 
 def packed(images: np.ndarray) -> dict[str, Any]:
@@ -59,7 +60,12 @@ def images_of(record: Record, budget: int) -> tuple[dict[str, Any], list[str]]:
         maps["SAMPLES"] = maps["SAMPLES"][:count]
     stacks = {name.lower(): packed(_binned(images, step)) for name, images in {"IMAGE": sky.planes, **maps}.items()}
     waves = (sky.channels.wave * 1e6).tolist() if len(sky.planes) > 1 else [None]
-    return {"grid": _axes(sky.grid, step), "stacks": stacks, "waves": waves}, remarks
+    return {
+        "grid": _axes(sky.grid, step),
+        "stacks": stacks,
+        "waves": waves,
+        "box": bright_box(sky, record.beam),
+    }, remarks
 
 
 def compared(records: Sequence[Record], budget: int) -> dict[str, Any]:

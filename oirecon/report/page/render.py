@@ -19,7 +19,7 @@ from oirecon.report.page.values import date_of, observables_of
 
 # Budgets of the whole page, which its results share. They keep it under 40 MB, and quick to redraw.
 _PIXELS = 6_000_000
-_VALUES, _VALUES_OF_ONE, _FEWEST_VALUES = 24_000, 4000, 100  # of each kind
+_VALUES, _VALUES_OF_ONE, _FEWEST_VALUES = 24_000, 3000, 100  # of each kind
 _LOG_ROWS = 1500
 _SCRIPTS = ("drawing.js", "sky.js", "values.js", "comparison.js", "main.js")
 _CONTENDERS = ("stars alone", "first image", "trying ")  # stages of the log that were fitted to the same data

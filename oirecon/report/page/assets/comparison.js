@@ -14,7 +14,7 @@ function drawComparison() {
   };
   const images = page.results.map((_, index) => seen(index)), chosen = Number(byId("reference").value);
   const differences = images.map((image) => image.map((value, pixel) => value - images[chosen][pixel]));
-  const [peak, largest] = [images, differences].map((all) => Math.max(...all.map(peakOf)));
+  const peak = Math.max(...images.map(topOf)), largest = Math.max(...differences.map(peakOf));
   const panels = byId("side-by-side");
   while (panels.children.length < Math.min(count, AT_A_TIME)) {
     const column = panels.appendChild(document.createElement("div"));

@@ -11,6 +11,7 @@ const evenScale = (colours) => colours.map((colour, i) => [i / (colours.length -
 
 const LEVELS = 32767;
 const DECADES = 4;
+const SATURATED_PIXELS = 6;
 const BLUE_TO_RED = evenScale(["#2166ac", "#92c5de", "#f2f2f2", "#f4a582", "#b2182b"]);
 const STRETCHES = {
   linear: { apply: (x) => x, ticks: [0, 0.25, 0.5, 0.75, 1] },
@@ -54,9 +55,12 @@ function onGrid(image, grid) {
   return { z, x0: grid.east, dx: -grid.pixel, y0: grid.north, dy: grid.pixel, hoverinfo: "none" };
 }
 
-function brightness(image, grid, stretchName, peak = peakOf(image)) {
+// The few pixels of a point source saturate, or they would leave all else dark.
+const topOf = (image) => Math.max(image.slice().sort().at(-SATURATED_PIXELS), 0.01 * peakOf(image));
+
+function brightness(image, grid, stretchName, peak = topOf(image)) {
   const stretch = STRETCHES[stretchName];
-  const ticks = { tickvals: stretch.ticks.map(stretch.apply), ticktext: stretch.ticks.map((x) => (x * peak).toPrecision(2)) };
+  const ticks = { tickvals: stretch.ticks.map(stretch.apply), ticktext: stretch.ticks.map((x) => (x ? (x * peak).toExponential(1) : "0")) };
   return {
     ...onGrid(image.map((value) => stretch.apply(value / peak)), grid),
     type: "heatmap", zmin: 0, zmax: 1, colorscale: evenScale(page.colours),
@@ -81,8 +85,9 @@ function plot(target, traces, layout) {
 const titled = (text) => ({ text: plain(text), font: { size: 13 } });
 const axis = (text, more) => ({ title: { text, standoff: 6 }, zeroline: false, gridcolor: "#eceff2", ...more });
 
-// Sources outside the image widen the view. The beam is drawn in the lower left corner.
-function drawMap(target, traces, grid, { title = "", beam = 0, sources = [], height = 380, dark = true, key = "" }) {
+// Sources outside the image widen the view, and a box (east, north, half width) narrows it.
+// The beam is drawn in the lower left corner.
+function drawMap(target, traces, grid, { title = "", beam = 0, sources = [], height = 380, dark = true, key = "", box }) {
   const edge = grid.pixel / 2, room = (source) => 3 * beam + 0.08 * Math.hypot(source.east_mas, source.north_mas);
   const span = (name, low, high) => [
     Math.min(low - edge, ...sources.map((source) => source[name] - room(source))),
@@ -90,6 +95,7 @@ function drawMap(target, traces, grid, { title = "", beam = 0, sources = [], hei
   ];
   let east = span("east_mas", grid.east - (grid.columns - 1) * grid.pixel, grid.east);
   let north = span("north_mas", grid.north, grid.north + (grid.rows - 1) * grid.pixel);
+  if (box) [east, north] = [0, 1].map((i) => [box[i] - box[2], box[i] + box[2]]);
   const side = Math.max(east[1] - east[0], north[1] - north[0]);
   [east, north] = [east, north].map(([low, high]) => [(low + high - side) / 2, (low + high + side) / 2]);
   const circle = (x, y, radius, color) => (

@@ -38,7 +38,7 @@ function togglePlay() {
 
 onInput(["result"], showResult);
 onInput(["stretch", "blur"], drawSky, drawLineMaps);
-onInput(["contours", "marks"], drawSky);
+onInput(["close", "contours", "marks"], drawSky);
 onInput(["sample", "plane"], drawSky, drawBrightestSpectrum);
 onInput(["observable"], showObservable);
 onInput(["colour", "abscissa", "group", "logarithmic"], drawValues);

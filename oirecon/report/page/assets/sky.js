@@ -13,7 +13,7 @@ function drawSky() {
   const seen = (image) => (byId("blur").checked ? blurred(image, grid, result.beam) : image);
   shownImage = seen(unpack(stack, grid, first + plane));
   // Samples keep the scale of the image, so that only the sky changes as they are flipped through.
-  const peak = peakOf(stack === result.stacks.image ? shownImage : seen(unpack(result.stacks.image, grid, plane)));
+  const peak = topOf(stack === result.stacks.image ? shownImage : seen(unpack(result.stacks.image, grid, plane)));
   const traces = [brightness(shownImage, grid, byId("stretch").value, peak)];
   if (byId("contours").checked && result.stacks.significance) {
     traces.push({
@@ -24,8 +24,8 @@ function drawSky() {
   byId("sample-name").value = Number(byId("sample").value) || "none";
   byId("plane-name").value = result.waves[plane] ? `${short(result.waves[plane], 6)} µm` : "";
   const title = [result.name, result.date, byId("plane-name").value].filter(Boolean).join("  ·  ");
-  const sources = byId("marks").checked ? result.sources : [];
-  drawMap(byId("sky"), traces, grid, { title, beam: result.beam, sources, height: 600, key: result.name });
+  const sources = byId("marks").checked ? result.sources : [], box = byId("close").checked && result.box;
+  drawMap(byId("sky"), traces, grid, { title, beam: result.beam, sources, box, height: 600, key: result.name });
 }
 
 function drawSpectrum(pixel) {
@@ -56,17 +56,17 @@ function pointAtSky({ points: [point] }) {
 }
 
 function drawLineMaps() {
-  const { grid, stacks, beam, line } = current();
+  const { grid, stacks, beam, line, box } = current();
   if (!stacks.line) return;
   const light = unpack(stacks.line, grid, 0), sign = Math.sign(light.reduce((sum, value) => sum + value));
   const draw = (id, image, title) => {
     const seen = byId("blur").checked ? blurred(image, grid, beam) : image;
-    drawMap(byId(id), [brightness(seen, grid, byId("stretch").value)], grid, { title, beam });
+    drawMap(byId(id), [brightness(seen, grid, byId("stretch").value)], grid, { title, beam, box });
   };
   draw("continuum", unpack(stacks.continuum, grid, 0), "Continuum");
   draw("line", light.map((value) => sign * value), sign < 0 ? "Line, in absorption" : "Line");
   const title = `Velocity (km/s from ${short(line.rest_wave_m * 1e6, 6)} µm)`;
-  drawMap(byId("velocity"), [signed(unpack(stacks.velocity, grid, 0), grid)], grid, { title, dark: false });
+  drawMap(byId("velocity"), [signed(unpack(stacks.velocity, grid, 0), grid)], grid, { title, dark: false, box });
 }
 
 function showSky() {

@@ -59,7 +59,7 @@ function drawValues() {
     yaxis: axis(plain(o.name + (o.unit ? ` (${o.unit})` : "")), {
       domain: [0.32, 1], type: byId("logarithmic").checked ? "log" : "linear", exponentformat: "power",
     }),
-    yaxis2: axis("Residual (error bars)", { domain: [0, 0.27], zeroline: true }),
+    yaxis2: axis("Residual (σ)", { domain: [0, 0.27], zeroline: true }),
   });
   const mirrored = sets.flatMap(({ values, trace }) => [1, -1].map((sign) => (
     { ...trace, x: values.map((i) => sign * o.u[i]), y: values.map((i) => sign * o.v[i]) })));
@@ -104,7 +104,7 @@ function showLog() {
   }));
   plot(byId("convergence"), traces, {
     height: 340, showlegend: true, legend: { orientation: "h", y: 1.12 }, margin: { l: 58, r: 58, t: 30, b: 44 },
-    xaxis: axis("Row of the log"), yaxis: axis("Reduced chi-square", { type: "log" }),
-    yaxis2: axis("SNR (dB)", { overlaying: "y", side: "right", showgrid: false }),
+    xaxis: axis("Row of the log"), yaxis: axis("Reduced chi-square", { type: "log", minorloglabels: "complete" }),
+    yaxis2: axis("SNR (dB)", { overlaying: "y", side: "right", tickmode: "auto", showgrid: false }),
   });
 }
