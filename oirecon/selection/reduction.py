@@ -19,8 +19,8 @@ def thinned(data: Dataset, most: int) -> Dataset:
     return data.transform(thin)
 
 
-def binned(data: Dataset, channels: Channels) -> Dataset:
-    """Average the values of each row over each channel."""
+def binned(data: Dataset, channels: Channels, independent: float = np.inf) -> Dataset:
+    """Average the values of each row over each channel. The error shrinks as for at most ``independent`` values."""
     # The rows of a table keep one wavelength for each bin, so that they still share their baselines' frequencies.
     places = labels_of(data.column("instrument"), data.column("file"), channels.assign(data.column("wave")))
     numbers, widths = 1 / data.column("wave"), data.column("band") / data.column("wave") ** 2
@@ -45,7 +45,7 @@ def binned(data: Dataset, channels: Channels) -> Dataset:
             wave=1 / centre[place],
             band=band,
             value=value,
-            error=total**-0.5,
+            error=(total * np.minimum(independent / np.bincount(bins), 1)) ** -0.5,
             segment=segment,
             correlated=np.full(len(o), -1),
         )

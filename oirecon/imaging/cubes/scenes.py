@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from oirecon.core.channels import Channels, native_channels
-from oirecon.core.dataset import KINDS, Dataset
+from oirecon.core.dataset import AMPLITUDE_KINDS, KINDS, Dataset
 from oirecon.core.frequencies import Frequencies
 from oirecon.core.grid import regrid
 from oirecon.core.sky import Sky
@@ -35,6 +35,9 @@ from oirecon.solvers.imitation import Guide, imitated
 
 _MOST_VALUES = 8000  # of each kind
 _CHANNELS = 48, 96  # the most that the model tells apart, with many rows and with few
+_INDEPENDENT_CHANNELS = 6  # in one bin: a spectrograph has ripples that no averaging removes
+# The ripples of hundreds of channels would outvote the one mean of their row, and trade it for faint wide light.
+_LEAST_GAIN_SHARE = 0.3  # so gains shrink with the root of the number of channels, down to this share of the grey fit's
 _MOST_PIXELS = 24_000  # of all the images of a cloud together; it bounds the time
 _MOST_IMAGES = 12  # enough for a line whose light turns with a disc
 _IMAGES_PER_PATTERN = 3  # positive images need more freedom than the signed patterns of the residuals
@@ -115,14 +118,16 @@ def _like_sketch(
     return imitated(scene, Guide(survey.observed.frequencies, model, _GUIDE_FREQUENCIES * len(chosen)))
 
 
-def _with_gains_of(noise: Noise, survey: Survey) -> Survey:
+def _with_gains_of(noise: Noise, survey: Survey, share: float) -> Survey:
     """More channels say nothing new about errors that a row shares, so those must not grow to hide a misfit."""
     rules = survey.observed.rules
     if not (noise.is_usual and (constrain := rules.constrain)):
         return survey
     most = np.full(noise.sizes.shape, np.inf)
     for kind in noise.sharing.data.observables:
-        most[:, KINDS.index(kind), OF_ROW_MEAN] = noise.sizes[:, KINDS.index(kind), OF_ROW_MEAN]
+        most[:, KINDS.index(kind), OF_ROW_MEAN] = noise.sizes[:, KINDS.index(kind), OF_ROW_MEAN] * (
+            share**2 if kind in AMPLITUDE_KINDS else 1
+        )
     most[np.setdiff1d(np.arange(len(most)), noise.sharing.data.column("instrument"))] = np.inf
     rules = replace(rules, constrain=partial(_capped, constrain, most))
     return replace(survey, observed=replace(survey.observed, rules=rules))
@@ -140,13 +145,15 @@ def cube_scenes(
     rows = max(len(np.unique(o.row)) for o in data.observables.values())
     errors = Observed(data, survey.observed.rules).errors(grey.scene)
     channels = working_channels(data, errors, int(np.clip(_MOST_VALUES // rows, *_CHANNELS)))
-    if len(channels) < len(native_channels(data.column("wave"), data.column("band"))):
+    native = native_channels(data.column("wave"), data.column("band"))
+    if len(channels) < len(native):
         journal.note(f"the model tells {len(channels)} bins of wavelength apart; within one, the data look alike")
-        data = binned(data, channels)
+        data = binned(data, channels, _INDEPENDENT_CHANNELS)
     if "v2" in data and "t3amp" in data and len(data) > 2 * _MOST_VALUES:
         journal.note("fitted the cube without T3AMP, which adds little to so many V2; its chi-square is still given")
         data = data.without("t3amp")
-    survey = _with_gains_of(grey.noise, survey.on(kept_rows(data, _MOST_VALUES, context)))
+    gain_share = max((_CHANNELS[1] / max(len(native), _CHANNELS[1])) ** 0.5, _LEAST_GAIN_SHARE)
+    survey = _with_gains_of(grey.noise, survey.on(kept_rows(data, _MOST_VALUES, context)), gain_share)
     data, profile = survey.observed.data, line_profile(data, channels)
 
     def fitted(scene: Scene, number: int) -> Posterior:
