@@ -4,8 +4,13 @@ from pathlib import Path
 import numpy as np
 from astropy.io import fits
 
+from oirecon.core.channels import Channels
+from oirecon.core.components import Components
+from oirecon.core.grid import Grid, unit_flux
 from oirecon.core.running.listener import Listener
+from oirecon.core.sky import Sky
 from oirecon.io.config_file import load_settings
+from oirecon.io.oifits_writer import encode_oifits
 from oirecon.pipeline.simulate import simulate_files
 from oirecon.selection.values import select
 from oirecon.settings.data import DataConfig
@@ -20,6 +25,7 @@ QUICK = {
     "grid.size": 24,
     "grid.pixel_size": "0.35mas",
     "data.t3amp": True,
+    "noise.model": "independent",
     "priors": "{name: curvature, power: 0.5, weight: 3}",
     "solver.max_iterations": 30,
 }
@@ -94,3 +100,33 @@ def companion_of(sky, beyond, aperture):
     primary, bright = source(np.abs(place - centroid) < beyond)
     secondary, faint = source(np.abs(place - primary) > beyond)
     return np.array([(secondary - primary).real, (secondary - primary).imag]), bright / faint
+
+
+def stars(*rows, image=None, pixel=0.1, image_index=0):
+    """A sky of stars, each (flux, index, east, north, diameter). An image has the rest of the flux."""
+    values = np.array([[max(1 - sum(row[0] for row in rows), 1e-12), image_index, 0, 0, 0], [0] * 5, *rows], float)
+    planes = np.ones((1, 8, 8)) if image is None else image
+    return Sky(
+        planes, Grid(*planes.shape[1:], pixel), components=Components(values, np.zeros(values.shape, bool), 1.625e-6)
+    )
+
+
+def observed(settings, sky=None):
+    return simulate(simulation(settings), sky)[0]
+
+
+def written(path, *observations):
+    Path(path).write_bytes(encode_oifits(observations, observations[0].targets[0]))
+    return path
+
+
+def blob(grid, east, north, fwhm):
+    return unit_flux(0.5 ** np.minimum((2 * np.hypot(grid.east - east, grid.north[:, None] - north) / fwhm) ** 2, 99))
+
+
+def rotating_disc():
+    """A star and an emission line whose blue wing lies east of it, and its red wing west."""
+    grid, wave = Grid.square(48, 0.25), 2.166e-6 * (1 + np.arange(-10, 11) * 40 / 299_792)
+    blue, red = (0.5 * np.exp(-(((np.arange(21) - centre) / 1.2) ** 2))[:, None, None] for centre in (8.5, 11.5))
+    planes = blob(grid, 0, 0, 1.5) + blue * blob(grid, 1.2, 0, 2) + red * blob(grid, -1.2, 0, 2)
+    return Sky(planes, grid, Channels.nearest(wave, np.gradient(wave)))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from oirecon.core.channels import Channels, grouped_channels
+from oirecon.core.channels import Channels, grouped_channels, merge_channels
 from oirecon.core.grid import Grid, centroid, unit_flux
 from oirecon.core.sky import Sky
 from oirecon.imaging.choice.finalists import shares_of
@@ -28,7 +28,7 @@ from oirecon.solvers.evidence import Posterior, descend
 _SHARP_SIZE = 128  # pixels on a side to aim for, where there are stars
 _SHARP_PIXELS_PER_BEAM = (4.0, 8.0)  # a star between coarser pixels would lose contrast on the longest baselines
 _FEW_PLANES = 300  # more would make a file of fine pixels too large
-_SAME_PLANE = 0.015  # relative difference, at the resolution of the data, within which channels share a plane
+_SAME_PLANE = 0.01  # relative difference, at the resolution of the data, within which channels share a plane
 
 
 @dataclass(frozen=True)
@@ -160,6 +160,9 @@ def distinct_channels(scene: Scene, native: Channels, resolution: float) -> Chan
         is_new = np.linalg.norm(group - group.mean(axis=0), axis=1).max() > _SAME_PLANE
         is_new |= native.wave[index] - native.wave[index - 1] > 3 * max(native.band[index], 0.02 * native.wave[index])
         first, labels[index] = index if is_new else first, labels[index - 1] + is_new
+    # Other programs give a wavelength the plane with the nearest centre, so a wide plane gives up its ends.
+    while (strays := merge_channels(native.wave, native.band, labels).assign(native.wave) != labels).any():
+        labels = np.cumsum(np.diff(2 * labels + strays, prepend=strays[0] * 1) != 0)
     return grouped_channels(native, labels)
 
 

@@ -28,7 +28,7 @@ def segment_coordinate(observable: Observable) -> tuple[np.ndarray, np.ndarray]:
 
 class Reference:
     def __init__(self, observable: Observable, weight: np.ndarray) -> None:
-        self._weight = weight
+        self._weight, self._is_sloped = weight, observable.order > 0
         self._segment, self._number = segment, number = segment_coordinate(observable)
         self._sum = sparse.csr_array((np.ones(len(segment)), (segment, np.arange(len(segment)))))
         self._powers = [number**degree * (degree <= observable.order) for degree in range(observable.order.max() + 1)]
@@ -54,6 +54,9 @@ class Reference:
 
     def scaled_amplitudes(self, model: np.ndarray, value: np.ndarray) -> np.ndarray:
         """Return the model times the polynomial that fits each segment best."""
+        if len(self._powers) > 1:  # the data were divided by a polynomial, and its inverse is none
+            trend = model - self._remove(model, self._basis)
+            model = np.where(self._is_sloped & (trend > 0.1 * model), model / np.maximum(trend, 1e-30), model)
         fitted = value - self._remove(value, self._orthonormal([model * power for power in self._powers]))
         return np.where(self._powers[0] > 0, fitted, model)
 

@@ -54,9 +54,10 @@ def _observations(
 
 def read_record(path: Path, given: Sequence[Observation]) -> Record:
     """``given`` data replace those that the result records. Missing data or a missing log only add a remark."""
-    settings, config, sky = read_recorded(path, "CONFIG"), load_config(path), read_image(path)
+    settings = read_recorded(path, "CONFIG")
     if "shape" not in (summary := recorded_summary(path)):
         raise OireconError(f"{path}: not a reconstruction: it has no readable SUMMARY table")
+    config, sky = load_config(path), read_image(path)
     remarks: list[str] = []
     data: Dataset | None
     try:

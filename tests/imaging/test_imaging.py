@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import companion_of, simulated_data
+from helpers import blob, companion_of, simulated_data
 from scipy.signal import detrend
 
 from benchmarks.paper import closing_trial
 from oirecon import load_config, reconstruct
 from oirecon.core.channels import Channels
 from oirecon.core.components import BACKGROUND, EAST, FIRST_STAR, FLUX, IMAGE, INDEX, NORTH, Components
-from oirecon.core.grid import Grid, centroid, unit_flux
+from oirecon.core.grid import Grid, centroid
 from oirecon.core.sky import Sky
 from oirecon.io.yaml_text import parse
 from oirecon.operators.alignment import blurred_snr
@@ -22,10 +22,6 @@ SPARSE = {"coverage.exposures": 3, "spectrum.channels": 3}
 
 def snr(result, truth):
     return blurred_snr(result.sky, truth, result.data.resolution)
-
-
-def blob(grid, east, north, fwhm):
-    return unit_flux(0.5 ** np.minimum((2 * np.hypot(grid.east - east, grid.north[:, None] - north) / fwhm) ** 2, 99))
 
 
 def scaled(data, **factors):
@@ -72,9 +68,9 @@ def test_bcfb_with_closure_phases_but_no_triple_amplitudes():
 def test_a_faint_companion_far_outside_the_first_field():
     grid = Grid.square(400, 0.1)
     data, _ = simulated_data({}, Sky((blob(grid, 0, 0, 0.6) + 0.015 * blob(grid, -9, 12, 0.2))[None], grid))
-    offset, ratio = companion_of(reconstruct(data).sky, 3, 1.2)
-    np.testing.assert_allclose(offset, [-9, 12], atol=0.15)
-    assert 1 / ratio == pytest.approx(0.015, rel=0.25)
+    _, companion = reconstruct(data).sources
+    assert (companion["east_mas"], companion["north_mas"]) == pytest.approx((-9, 12), abs=0.05)
+    assert companion["flux"] == pytest.approx(0.015, rel=0.1)
 
 
 @pytest.mark.parametrize(("gain", "words"), [(0.85, "resolved background holds"), (1.08, "normalised to V(0)")])

@@ -163,7 +163,7 @@ def test_binning_across_instruments():
 
 
 def test_every_value_knows_where_it_came_from(small, tmp_path):
-    other = simulated_file(tmp_path / "b.oifits", {"coverage.kind": "vlti", "spectrum.channels": 1})
+    other = simulated_file(tmp_path / "b.oifits", {"coverage.exposures": 1, "spectrum.channels": 1})
     data, table = load_data([small, other]), fits.getdata(other, "OI_T3")
     names = fits.getdata(other, "OI_ARRAY")["STA_NAME"]
     last = data["t3phi"].take([-1])

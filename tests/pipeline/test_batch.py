@@ -83,10 +83,10 @@ def test_names_from_a_header_stay_text(cli, small):
 def test_a_killed_worker_fails_its_file_alone(cli, small, monkeypatch):
     load_data = batch.load_data
 
-    def load_or_die(path, config):
-        if path.name == "a.fits":
+    def load_or_die(paths, config):
+        if paths[0].name == "a.fits":
             os.kill(os.getpid(), signal.SIGKILL)
-        return load_data(path, config)
+        return load_data(paths, config)
 
     monkeypatch.setattr(batch, "load_data", load_or_die)
     outcome = run_batch(cli, copies(small, "a.fits", "b.fits"))

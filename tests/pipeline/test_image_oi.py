@@ -1,7 +1,11 @@
+import subprocess
+from importlib.metadata import distribution
+from pathlib import Path
+
 import numpy as np
 import pytest
 from astropy.io import fits
-from helpers import assert_refused, edited, truth_of
+from helpers import assert_refused, edited, simulated_file, truth_of
 
 INPUT, OUTPUT = "IMAGE-OI INPUT PARAM", "IMAGE-OI OUTPUT PARAM"
 
@@ -48,3 +52,53 @@ def test_bad_requests(cli, small):
     assert_refused(cli("image-oi", small, "out.fits"), "not an IMAGE-OI file")
     assert_refused(cli("image-oi", request(small, "in.fits", INIT_IMG="x"), "out.fits"), "no image has that HDUNAME")
     assert_refused(cli("image-oi", request(small, "in.fits", USE_T3="SOME"), "out.fits"), "must be one of")
+
+
+def test_no_iterations_return_a_flipped_start_as_its_header_places_it(cli, small):
+    with edited(request(small, "plain.fits", MAXITER=0), "in.fits") as hdus:
+        hdus[0].data = np.roll(hdus[0].data[:, ::-1], 1, axis=1)
+        hdus[0].header["CDELT1"] *= -1
+    assert cli("image-oi", "in.fits", "out.fits")[0] == 0
+    image, header = fits.getdata("out.fits", header=True)
+    start = fits.getdata("plain.fits")
+    assert header["CDELT1"] < 0
+    assert (fits.getval("out.fits", "NITER", OUTPUT), fits.getval("out.fits", "MAXITER", INPUT)) == (0, 0)
+    np.testing.assert_allclose(image, start / start.sum(), atol=1e-4)
+
+
+def test_sparco_and_smearing_keys_are_applied_and_others_are_not_claimed(cli, small):
+    keys = {"SNMODS": 1, "SMOD1": "STAR", "SFLU1": 0.05, "SDEX1": 2.0, "SMEAR_FN": "sinc", "RGL_TAU": 0.1, "MAXITER": 0}
+    status, _, lines = cli("image-oi", request(small, "in.fits", **keys), "out.fits")
+    used = fits.getheader("out.fits", INPUT)
+    assert (status, used["SFLU1"], used["SDEX1"], used["SMEAR_FN"]) == (0, pytest.approx(0.05), 2, "sinc")
+    assert "RGL_TAU" not in used
+    assert any("not applied" in line and "RGL_TAU" in line for line in lines)
+    cli("image-oi", request(small, "bare.fits", MAXITER=0), "bare-out.fits")
+    assert fits.getval("out.fits", "CHISQ", OUTPUT) > 2 * fits.getval("bare-out.fits", "CHISQ", OUTPUT)
+
+
+def test_use_vis_takes_only_what_it_names(cli, tmp_path):
+    source = simulated_file(
+        tmp_path / "v.oifits", {"scene.size": 48, "coverage.exposures": 1, "coverage.vis": "absolute"}
+    )
+    out = cli("image-oi", request(source, "in.fits", USE_VIS="PHI", MAXITER=0), "out.fits")[1]
+    assert fits.getval("out.fits", "USE_VIS", INPUT) == "PHI"
+    assert "VISPHI" in out
+    assert "VISAMP" not in out
+
+
+def test_the_launcher_answers_as_oimaging_calls(cli, small):
+    assert cli("oimaging-launcher", "bin")[0] == 0
+    assert subprocess.run(["bin/mira-ci"], capture_output=True).returncode == 1
+    Path("out.fits").touch()
+    call = [
+        "bin/mira-ci",
+        "-verb=50 solver.max_iterations=8 noise.model=independent",
+        request(small, "in.fits"),
+        "out.fits",
+    ]
+    done = subprocess.run(call, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "-verb=50" in done.stderr
+    assert fits.getval("out.fits", "MAXITER", INPUT) == 8
+    assert [script.name for script in distribution("oirecon").entry_points] == ["oirecon"]

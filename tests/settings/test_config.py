@@ -1,7 +1,8 @@
 import codecs
+import json
 
 import pytest
-from helpers import ROOT, assert_refused
+from helpers import ROOT, assert_refused, truth_of
 
 from oirecon import OireconError, load_config
 from oirecon.cli.options import reconstruction_config
@@ -70,7 +71,11 @@ def test_paths_in_a_file_are_relative_to_it(tmp_path):
         (["--config", "l1", "--set", "priors={name: smooth, power: log}"], "use solver.name: tied"),
         (["--set", "priors={name: tv, basis: db2}"], "'basis' does not apply to the prior 'tv'"),
         (["--set", "priors=spectral"], "needs a cube"),
-        (["--set", "version=2"], "reads version 1, not 2"),
+        (["--set", "version=3"], "reads versions 1 to 2, not 3"),
+        (["--set", "noise={model: independent, gain: 0.1}"], "'gain' does not apply to the model 'independent'"),
+        (["--set", "noise={gain: 0.01, night_gain: 0.1}"], "cannot exceed it"),
+        (["--exclude-mjd", "60001"], "two values joined by a colon"),
+        (["--exclude-wave", "2.2um:2.1um"], "from the lower value to the higher"),
         (["--sise", "3"], "--size"),
     ],
 )
@@ -103,3 +108,17 @@ def test_every_key_is_documented(model, page):
     text, keys = (ROOT / "docs" / page).read_text(), list(_all_keys(model))
     leaves = [key for key in keys if not any(other.startswith(f"{key}.") for other in keys)]
     assert [key for key in leaves if f"`{key}`" not in text] == []
+
+
+def test_a_flag_given_twice_keeps_the_last_and_warns(cli, small):
+    status, out, lines = cli(
+        "score", truth_of(small), "--data", small, "--wave-min", "1um", "--wave-min", "1.6um", "--json"
+    )
+    assert (status, json.loads(out)["n_v2"]) == (0, 60)
+    assert lines[0] == "warning: --wave-min was given 2 times; only the last, 1.6um, is used"
+
+
+def test_version_1_had_no_smearing_unless_it_asked(tmp_path):
+    for text, smearing in [("version: 1", False), ("{version: 1, grid: {smearing: true}}", True), ("version: 2", None)]:
+        (tmp_path / "a.yaml").write_text(text)
+        assert load_config(tmp_path / "a.yaml").grid.smearing is smearing

@@ -136,7 +136,21 @@ def test_images_that_cannot_be_placed_on_the_sky_are_refused(cli, small):
     fits.writeto("bare.fits", np.ones((8, 8)))
     assert_refused(cli("score", "bare.fits", "--data", small), "no pixel size")
     assert read_image("bare.fits", 0.3).grid == Grid(8, 8, 0.3)
-    for change, words in [({"CROTA2": 10.0}, "rotated"), ({"CDELT2": 1e-7}, "not square"), ({"OIRFMT": 2}, "newer")]:
+    for change, words in [
+        ({"CTYPE1": "GLON-TAN"}, "must be RA and DEC"),
+        ({"CUNIT1": "au"}, "not a unit of angle"),
+        ({"OIRFMT": 2}, "newer"),
+    ]:
         with edited(truth_of(small), "a.fits") as hdus:
             hdus[0].header.update(change)
         assert_refused(cli("score", "a.fits", "--data", small), words)
+
+
+def test_calibration_errors_have_the_sizes_asked_for():
+    exact = {"scene.name": "binary", "coverage.exposures": 40, "noise.add": False}
+    clean, night = (simulated_data(exact | errors)[0] for errors in ({}, {"noise.gain": 0.08, "noise.offset": "2deg"}))
+    gains = np.log(night["v2"].value / clean["v2"].value).reshape(-1, 5)
+    offsets = np.degrees(night["t3phi"].value - clean["t3phi"].value).reshape(-1, 5)
+    assert (gains.std(), offsets.std()) == pytest.approx((0.08, 2), rel=0.1)
+    assert max(np.ptp(gains, axis=1).max(), np.ptp(offsets, axis=1).max()) < 1e-6
+    np.testing.assert_array_equal(night["v2"].error, clean["v2"].error)

@@ -49,12 +49,12 @@ def _binned(images: np.ndarray, step: int) -> np.ndarray:
 def images_of(record: Record, budget: int) -> tuple[dict[str, Any], list[str]]:
     """Return what the page draws of a result, and what had to be thinned for that."""
     sky, maps, remarks = record.sky, dict(record.maps), []
-    planes = len(sky.planes) * (1 + ("SIGNIFICANCE" in maps))
+    planes = len(sky.planes) * (1 + ("SIGNIFICANCE" in maps) + 2 * ("SAMPLES" in maps))
     step = math.ceil(max(math.sqrt(planes * sky.planes[0].size / budget), max(sky.grid.shape) / _WIDEST))
     if step > 1:
         remarks.append(f"To keep the page small, each pixel here is the mean of {step} x {step} in the file.")
     if "SAMPLES" in maps:
-        count = max(min(_SAMPLE_PIXELS, budget // 2) * step**2 // sky.planes.size, 2)
+        count = max(min(_SAMPLE_PIXELS, budget // 4) * step**2 // sky.planes.size, 2)
         if count < len(maps["SAMPLES"]):
             remarks.append(f"The page holds the first {count} of the {len(maps['SAMPLES'])} samples.")
         maps["SAMPLES"] = maps["SAMPLES"][:count]

@@ -18,7 +18,7 @@ from oirecon.report.page.record import Record
 from oirecon.report.page.values import date_of, observables_of
 
 # Budgets of the whole page, which its results share. They keep it under 40 MB, and quick to redraw.
-_PIXELS = 6_000_000
+_PIXELS = 10_000_000
 _VALUES, _VALUES_OF_ONE, _FEWEST_VALUES = 24_000, 3000, 100  # of each kind
 _LOG_ROWS = 1500
 _SCRIPTS = ("drawing.js", "sky.js", "values.js", "comparison.js", "main.js")
@@ -87,7 +87,7 @@ def encode_page(records: Sequence[Record]) -> bytes:
             | {"observables": observables_of(record, most)}
         )
     numbers: dict[str, Any] = {"results": results, "colours": sequential.Inferno}
-    numbers["comparison"] = compared(records, _PIXELS // 6) if len(records) > 1 else None
+    numbers["comparison"] = compared(records, _PIXELS // 10) if len(records) > 1 else None
     templates = Environment(loader=PackageLoader(__package__, "assets"), autoescape=True, undefined=StrictUndefined)
     assets = resources.files(__package__) / "assets"
     page = templates.get_template("page.html").render(

@@ -1,0 +1,63 @@
+"""Lines, the choice of planes, and correlated fluxes."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from astropy.io import fits
+from helpers import observed, rotating_disc, simulated_data, stars, written
+
+from oirecon import load_config, read_image, reconstruct
+from oirecon.core.grid import centroid
+from oirecon.operators.alignment import Aligner
+from oirecon.simulation.observe import with_spectrum
+
+
+def test_a_line_has_its_wings_on_opposite_sides(cli):
+    settings = {"coverage": {"kind": "vlti", "exposures": 2, "vis": "differential"}, "noise.phase": "0.5deg"}
+    written("a.fits", observed(settings, rotating_disc()))
+    flags = ["--channels", "auto", "--set", "cube.rest_wavelength=2.166um", "--samples", 2, "--jobs", 1, "--json"]
+    summary = json.loads(cli("reconstruct", "a.fits", "-o", "b.fits", *flags)[1])
+    widths, grid = [channel["band_m"] for channel in summary["channels"]], read_image("b.fits").grid
+    assert 4 < len(widths) < 21
+    assert min(widths[0], widths[-1]) > 1.5 * min(widths)
+    with fits.open("b.fits") as hdus:
+        velocity, line = hdus["VELOCITY"].data, hdus["LINE"].data
+        east = np.broadcast_to(grid.east - centroid(hdus["CONTINUUM"].data[None], grid)[0], grid.shape)
+        assert np.nanmean(velocity[east > 1]) < -40
+        assert np.nanmean(velocity[east < -1]) > 40
+        assert line.sum() == pytest.approx(2 * 0.5 * 1.2 * np.pi**0.5 * 40, rel=0.2)  # two wings; planes of 40 km/s
+        assert hdus["STD"].shape == hdus[0].shape == hdus["SAMPLES"].shape[1:]
+
+
+def test_a_grey_run_names_the_flag_and_the_cube_recovers_the_colour():
+    settings = {"scene.name": "discs", "scene.spectral_spread": 3, "coverage.exposures": 2, "spectrum.channels": 5}
+    data, truth = simulated_data(settings, cube=True)
+    grey, cube = reconstruct(data), reconstruct(data, load_config(None, {"cube.channels": "all"}))
+    assert any("--channels auto" in warning for warning in grey.warnings)
+    assert grey.image.ndim == 2
+    for plane in (0, -1):
+        aligner = Aligner(truth.planes[[plane]], truth.grid, data.resolution)
+        assert aligner.snr(cube.sky.planes[[plane]], cube.sky.grid) > aligner.snr(grey.sky.planes, grey.sky.grid) + 3
+
+
+@pytest.mark.parametrize("source", ["fitted", "oi_flux"])
+def test_correlated_fluxes(cli, source):
+    settings = {"coverage": {"kind": "vlti", "exposures": 2, "vis": "absolute"}, "spectrum.channels": 3}
+    observation = with_spectrum(observed(settings, stars((0.75, 0, 0, 0, 1), (0.25, 0, 5, 3, 0))))
+    _, triples, vis, flux = observation.tables
+    in_jansky = vis.columns | {name: 7 * vis.columns[name] for name in ("VISAMP", "VISAMPERR")}
+    vis = replace(vis, columns=in_jansky, keywords={"AMPTYP": "correlated flux"}, unit="Jy")
+    flux = replace(flux, columns={"FLUXDATA": np.full((1, 3), 7.0), "FLUXERR": np.full((1, 3), 0.1)}, unit="Jy")
+    written("a.fits", replace(observation, tables=(triples, vis, *[flux] * (source == "oi_flux"))))
+    summary = json.loads(cli("reconstruct", "a.fits", "-o", "b.fits", "--json", "--jobs", 1)[1])
+    assert (summary["n_corrflux"], summary["chi2_corrflux"]) == (108, pytest.approx(1, abs=0.4))
+    assert summary["total_flux"] == {"value": pytest.approx(7, rel=0.02), "unit": "Jy", "source": source}
+    assert summary["sources"][1]["flux"] == pytest.approx(0.25, abs=0.01)
+
+    cli("simulate", "--like", "a.fits", "--scene", "binary", "-o", "like.fits")
+    assert fits.getval("like.fits", "AMPTYP", "OI_VIS") == "correlated flux"
+    assert fits.getdata("like.fits", "OI_VIS")["VISAMP"].max() > 3
+    scores = json.loads(cli("score", "like-truth.fits", "--data", "like.fits", "--json")[1])
+    assert scores["chi2_corrflux"] == pytest.approx(1, abs=0.4)

@@ -1,0 +1,73 @@
+"""The covariance of the data, against dense matrices written from their definitions."""
+
+import numpy as np
+import pytest
+from astropy.io import fits
+from helpers import edited, simulated_data
+from scipy import linalg
+
+from oirecon import load_data
+from oirecon.likelihood.noise.model import Noise, plain_sizes
+from oirecon.likelihood.noise.sharing import BASELINE, ROW, TELESCOPE, WHITE
+
+NIGHT = {"coverage.exposures": 2, "spectrum.channels": 3}
+
+
+def assert_is(covariance, dense):
+    residual = np.random.default_rng(0).standard_normal(len(dense)) * np.sqrt(dense.diagonal())
+    np.testing.assert_allclose(covariance.solve(residual), np.linalg.solve(dense, residual), rtol=1e-3, atol=1e-3)
+    assert covariance.cost(residual)[0] == pytest.approx(residual @ np.linalg.solve(dense, residual) / 2, rel=1e-4)
+    assert covariance.log_determinant == pytest.approx(np.linalg.slogdet(dense)[1], abs=0.01)
+
+
+def same(column):
+    return column[:, None] == column
+
+
+def test_gains_of_rows_telescopes_and_nights():
+    data = simulated_data(NIGHT | {"scene.name": "binary"}, t3amp=False, t3phi=False)[0]
+    sizes, v2 = plain_sizes(data), data["v2"]
+    sizes[..., [WHITE, ROW, TELESCOPE, BASELINE]] = np.square([1.5, 0.05, 0.04, 0.03])
+    common = sum(v2.stations[:, i, None] == v2.stations[:, j] for i in (0, 1) for j in (0, 1))
+    gains = 0.05**2 * same(v2.row) + 0.04**2 * same(v2.mjd) * common / 2 + 0.03**2 * (common == 2)
+    assert_is(Noise.of(data, sizes).covariance, np.diag((1.5 * v2.error) ** 2) + gains * np.outer(v2.value, v2.value))
+
+
+def test_offsets_of_closure_phases():
+    data = simulated_data(NIGHT, t3amp=False, v2=False)[0]
+    sizes, phases = plain_sizes(data), data["t3phi"]
+    sizes[..., ROW] = 0.03**2
+    assert_is(Noise.of(data, sizes).covariance, np.diag(phases.error**2) + 0.03**2 * same(phases.row))
+
+
+def test_oi_corr_with_a_flagged_value(small, tmp_path):
+    random, count = np.random.default_rng(1), 90
+    blocks = linalg.block_diag(*(np.corrcoef(random.standard_normal((9, 14))) for _ in range(10)))
+    i, j = np.nonzero(np.triu(blocks, 1))
+    with edited(small, tmp_path / "a.fits") as hdus:
+        del hdus["OI_T3"]
+        index = fits.Column("CORRINDX_VIS2DATA", "J", array=5 + 3 * np.arange(30))
+        hdus["OI_VIS2"] = fits.BinTableHDU.from_columns(hdus["OI_VIS2"].columns + index, hdus["OI_VIS2"].header)
+        hdus["OI_VIS2"].header["CORRNAME"], hdus["OI_VIS2"].data["FLAG"][2, 1] = "C", True
+        columns = [
+            fits.Column(*column[:2], array=column[2])
+            for column in (("IINDX", "J", i + 5), ("JINDX", "J", j + 5), ("CORR", "D", blocks[i, j]))
+        ]
+        hdus.append(
+            fits.BinTableHDU.from_columns(columns, fits.Header({"CORRNAME": "C", "NDATA": count + 4}), name="OI_CORR")
+        )
+    data, kept = load_data(tmp_path / "a.fits"), np.delete(np.arange(count), 7)
+    dense = blocks[kept][:, kept] * np.outer(data["v2"].error, data["v2"].error)
+    assert_is(Noise.of(data, plain_sizes(data)).covariance, dense)
+
+
+def test_an_absurd_value_and_a_spoilt_row_lose_their_weight_and_no_others():
+    data = simulated_data(NIGHT | {"scene.name": "binary"}, t3amp=False, t3phi=False)[0]
+    residual = np.random.default_rng(2).standard_normal(len(data)) * data["v2"].error
+    residual[10] += 5
+    residual[30:33] += 0.5 * data["v2"].value[30:33]
+    pull = Noise.of(data, plain_sizes(data)).settled(residual).covariance.solve(residual) * data["v2"].error
+    others = np.delete(np.arange(len(data)), [9, 10, 11, 30, 31, 32])
+    assert abs(pull[10]) < 0.1
+    assert abs(pull[30:33].sum()) < 1
+    assert np.median(pull[others] / (residual / data["v2"].error)[others]) == pytest.approx(1, abs=0.01)

@@ -1,0 +1,80 @@
+"""Shapes against analytic visibilities, and every derivative against differences and its adjoint."""
+
+import numpy as np
+import pytest
+from helpers import blob, direct_transform, simulated_data
+from scipy import special
+
+from oirecon.core.frequencies import Frequencies
+from oirecon.core.grid import Grid
+from oirecon.scene.cloud import Cloud
+from oirecon.scene.limb import DARKENING, Limb
+from oirecon.scene.scene import Part, Scene
+from oirecon.scene.shape import Background, View
+from oirecon.scene.source import Source
+from oirecon.scene.spectrum import Spectrum
+
+BEAM, REFERENCE = 0.5, 1.6e-6
+
+
+@pytest.fixture(scope="module")
+def frequencies():
+    return Frequencies.of(simulated_data({"coverage.exposures": 1, "spectrum.channels": 3})[0])
+
+
+def cloud(power=0):
+    grid = Grid.square(24, 0.2)
+    return Cloud.like(blob(grid, 0.3, 0, 1.5) + 0.4 * blob(grid, -0.8, 0.6, 1), grid, BEAM, power, origin=(0.4, -0.2))
+
+
+def scene_of(*shapes, smearing=False):
+    parts = (
+        Part(shape, tuple(Spectrum.of(1 / (1 + n), REFERENCE, n - k, True) for k in range(shape.count)))
+        for n, shape in enumerate(shapes)
+    )
+    return Scene(tuple(parts), smearing)
+
+
+SCENES = {
+    "sources": lambda: scene_of(
+        Source.of(np.zeros(2), 1, BEAM), Source.of(np.array([4, -7]), 0.6, BEAM), smearing=True
+    ),
+    "limb": lambda: scene_of(Limb.of(np.array([0.1, 0]), np.array([0.1, 0.05]), 1.5, BEAM), Background()),
+    "log cloud": lambda: scene_of(cloud()),
+    "root cloud": lambda: scene_of(cloud(2), Source.of(np.zeros(2), 0.4, BEAM)),
+    "cube": lambda: scene_of(cloud().split(np.array([cloud().picture[0], cloud().picture[0].T]), BEAM)),
+}
+
+
+@pytest.mark.parametrize("name", SCENES)
+def test_derivative_and_adjoint(frequencies, name):
+    scene, random = SCENES[name](), np.random.default_rng(0)
+    view, values = View(frequencies, scene.smearing), scene.gather("values")
+    response, change = scene.respond(view), random.standard_normal(len(values)) * scene.gather("scale")
+    pushed = response.push(change[None].astype(np.float32))[:, 0]
+    ahead, behind = (scene.at(values + step * change).respond(view).value for step in (2e-3, -2e-3))
+    assert np.linalg.norm(pushed - (ahead - behind) / 4e-3) < 0.03 * np.linalg.norm(pushed)
+    gradient = (random.standard_normal((len(pushed), 2)) @ [1, 1j]).astype(np.complex64)
+    assert response.pull(gradient[:, None])[0] @ change == pytest.approx(np.vdot(gradient, pushed).real, rel=2e-3)
+
+
+def test_a_far_source_is_smeared_as_a_top_hat_in_wavenumber(frequencies):
+    place, steps = np.array([30.0, -25.0]), (np.arange(2000) + 0.5) / 2000 - 0.5
+    cycles = (frequencies.uv @ place)[:, None] * (1 + np.outer(frequencies.band / frequencies.wave, steps))
+    x = np.pi * 0.8 * np.hypot(*frequencies.uv.T) + 1e-12
+    found = Source.of(place, 0.8, BEAM).respond(View(frequencies, True)).value[:, 0]
+    np.testing.assert_allclose(found, 2 * special.j1(x) / x * np.exp(-2j * np.pi * cycles).mean(axis=1), atol=1e-4)
+
+
+def test_a_limb_has_the_visibility_of_a_power_law_disc(frequencies):
+    limb = Limb.of(np.zeros(2), np.zeros(2), 1.5, BEAM)
+    order, x = limb.parameters.values[DARKENING] / 2 + 1, np.pi * 3 * np.hypot(*frequencies.uv.T) + 1e-9
+    analytic = special.gamma(order + 1) * special.jv(order, x) / (x / 2) ** order  # Hestroffer (1997)
+    np.testing.assert_allclose(limb.respond(View(frequencies)).value[:, 0], analytic, atol=3e-3)
+
+
+@pytest.mark.parametrize("shape", [cloud(), Source.of(np.array([0.33, -0.21]), 1.2, BEAM)], ids=["cloud", "source"])
+def test_what_is_drawn_is_what_was_fitted(frequencies, shape):
+    grid = Grid.square(80, 0.08)
+    drawn = direct_transform(shape.draw(grid, np.zeros(2))[0], grid, frequencies.uv)
+    np.testing.assert_allclose(drawn, shape.respond(View(frequencies)).value[:, 0], atol=5e-3)

@@ -1,0 +1,42 @@
+"""For a linear model the approximation is exact, so dense algebra gives its answers."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from oirecon.likelihood.noise.covariance import Covariance
+from oirecon.solvers.laplace import Laplace
+
+VALUES, PARAMETERS = 60, 80
+
+
+@pytest.fixture(scope="module", params=["as many probes as parameters", "fewer, but more than the rank"])
+def linear(request):
+    random = np.random.default_rng(0)
+    jacobian = random.standard_normal((VALUES, 12)) @ random.standard_normal((12, PARAMETERS)) / 4
+    weight, shared = random.uniform(0.5, 2, VALUES), random.standard_normal((VALUES, 5))
+    rank = PARAMETERS if request.param.startswith("as many") else 20
+    covariance = Covariance(weight, sparse.csc_array(shared))
+    laplace = Laplace(lambda z: jacobian @ z.T, lambda r: r.T @ jacobian, PARAMETERS, covariance, rank)
+    dense = np.diag(1 / weight) + shared @ shared.T
+    return laplace, jacobian, dense, np.eye(PARAMETERS) + jacobian.T @ np.linalg.solve(dense, jacobian)
+
+
+def test_the_hessian_and_its_determinant(linear):
+    laplace, _, _, hessian = linear
+    gradient = np.random.default_rng(1).standard_normal(PARAMETERS)
+    np.testing.assert_allclose(laplace.solve(gradient), np.linalg.solve(hessian, gradient), atol=1e-3)
+    assert laplace.log_determinant == pytest.approx(np.linalg.slogdet(hessian)[1], rel=1e-4)
+
+
+def test_the_precision_of_the_data_with_the_parameters_marginalised(linear):
+    laplace, jacobian, dense, _ = linear
+    np.testing.assert_allclose(
+        laplace.precision(np.eye(VALUES)), np.linalg.inv(dense + jacobian @ jacobian.T), atol=1e-3
+    )
+
+
+def test_draws_have_the_covariance_of_the_posterior(linear):
+    laplace, _, _, hessian = linear
+    whitened = laplace.draw(np.random.default_rng(2), 20_000) @ np.linalg.cholesky(hessian)
+    np.testing.assert_allclose(np.cov(whitened.T), np.eye(PARAMETERS), atol=0.05)
