@@ -140,6 +140,7 @@ def test_smearing_recovers_the_flux_of_a_wide_companion():
     plain, smeared = (reconstruct(data, load_config(None, config | {"grid.smearing": on})) for on in (False, True))
     assert 1 / companion_of(smeared.sky, 8, 1.2)[1] == pytest.approx(0.2, rel=0.1)
     assert 1 / companion_of(plain.sky, 8, 1.2)[1] < 0.18
+    assert reconstruct(data).sources[1]["flux"] == pytest.approx(0.2 / 1.2, rel=0.03)
     assert any("bandwidth smearing" in warning for warning in plain.warnings)
 
 

@@ -17,7 +17,8 @@ def test_samples_hold_the_truth_and_do_not_depend_on_jobs(cli, tmp_path):
         cli("reconstruct", path, "--samples", 50, "--jobs", jobs, "-o", f"{jobs}.fits")
     with fits.open("1.fits") as hdus:
         image, samples, deviation = (np.array(hdus[name].data, float) for name in (0, "SAMPLES", "STD"))
-        assert hdus["SIGNIFICANCE"].data.flat[image.argmax()] > 3
+        assert np.median(hdus["SIGNIFICANCE"].data[image > 0.3 * image.max()]) > 3
+        assert np.median(hdus["SIGNIFICANCE"].data[image < 0.003 * image.max()]) < 2
     np.testing.assert_array_equal(samples, fits.getdata("2.fits", "SAMPLES"))
     np.testing.assert_allclose(samples.sum(axis=(1, 2)), 1, rtol=1e-4)
     np.testing.assert_allclose(np.sqrt(np.mean((samples - image) ** 2, axis=0)), deviation, rtol=1e-2, atol=1e-8)

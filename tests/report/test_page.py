@@ -111,6 +111,7 @@ def test_each_control_changes_what_is_drawn(cli, results, opened):
         ("#group", "1"),
     ]:
         assert_redraws(page, "#fit", control, value)
+    assert_redraws(page, "#coverage", "#group", "")
     assert_redraws(page, "#coverage", "#colour", "night")
     assert Path("page.html").stat().st_size < 10e6
 

@@ -36,7 +36,7 @@ _HALO_WIDTH = 2.0  # first guess of its FWHM, in diameters of the stars
 
 def background(fit: Posterior, survey: Survey) -> Iterator[Proposal]:
     scene = rebased(fit.scene)
-    if not _may_add_background(scene, survey):
+    if not may_add_background(scene, survey):
         return
     (flux,), (error,) = survey.significance(fit, -survey.observed.respond(scene).value[:, None])
     if abs(flux) > _WORTH_A_FIT * error and flux > LOWEST_BACKGROUND and (flux > 0 or not survey.config.model.stars):
@@ -80,7 +80,7 @@ def outskirts(fit: Posterior, survey: Survey) -> Iterator[Proposal]:
         smooth = blur(image, 2 * survey.resolution / grid.pixel)
         bright = image * (smooth > _FAINT * smooth.max())
         outer = flux * (1 - bright.sum())
-        if outer > _OUTER_FLUX and _may_add_background(scene, survey):
+        if outer > _OUTER_FLUX and may_add_background(scene, survey):
             inner = survey.part(
                 survey.cloud_around(bright[0] + 0.05 * image[0], grid, cloud.origin, 0.01), flux - outer
             )
@@ -95,7 +95,7 @@ def outskirts(fit: Posterior, survey: Survey) -> Iterator[Proposal]:
             )
 
 
-def _may_add_background(scene: Scene, survey: Survey) -> bool:
+def may_add_background(scene: Scene, survey: Survey) -> bool:
     # With no calibrated amplitudes, a background is the same as a fainter total.
     data = survey.observed.data
     is_measurable = any(kind in data and data[kind].order.min() < 0 for kind in AMPLITUDE_KINDS)

@@ -35,6 +35,15 @@ def place_surprise(survey: Survey, separation: Any) -> Any:
     return np.log(2 * np.pi * np.log(_radius(survey)) * (1 + (separation / survey.resolution) ** 2))
 
 
+def fades(survey: Survey, separation: float) -> bool:
+    """Tell whether smearing may be modelled, and would matter for a source this far from the centre."""
+    frequencies = survey.observed.frequencies
+    return (
+        survey.may_smear
+        and smearing_cycles(frequencies.uv, frequencies.wave, frequencies.band, separation) > _NOTICEABLE
+    )
+
+
 def _threshold(survey: Survey, separation: Any) -> Any:
     """Return the signal-to-noise ratio at which a companion's evidence pays for its place and its flux."""
     return np.sqrt(2 * (place_surprise(survey, separation) + _FLUX_SURPRISE + EVIDENT))
@@ -89,7 +98,7 @@ class _Scan:
 def companions(fit: Posterior, survey: Survey) -> Iterator[Proposal]:
     if not survey.finds_sources:
         return
-    scan, scene, frequencies = _Scan(fit, survey), rebased(fit.scene), survey.observed.frequencies
+    scan, scene = _Scan(fit, survey), rebased(fit.scene)
     places = scan.places(-fit.noise.covariance.solve(survey.observed.errors(scene)))
     if not len(places):
         return
@@ -105,8 +114,7 @@ def companions(fit: Posterior, survey: Survey) -> Iterator[Proposal]:
     for best in ranked:
         source = Source.of(places[best], 0, survey.resolution, place_surprise(survey, separation[best]))
         trial = scene.adding(survey.part(source, min(flux[best], 0.5)))
-        fades = smearing_cycles(frequencies.uv, frequencies.wave, frequencies.band, separation[best]) > _NOTICEABLE
-        may_start = survey.may_smear and fades and not scene.smearing
+        may_start = fades(survey, separation[best]) and not scene.smearing
         if may_start:
             yield Proposal(replace(trial, smearing=True), "a smeared companion", rough=flux[best] > _BRIGHT)
         if best == ranked[0] or not may_start:  # real channels do smear, so it takes evidence to go without

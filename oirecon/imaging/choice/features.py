@@ -8,11 +8,13 @@ import numpy as np
 from scipy import ndimage
 
 from oirecon.core.grid import moments, regrid, unit_flux
+from oirecon.imaging.choice.adjustments import may_add_background
 from oirecon.imaging.choice.survey import EVIDENT, Proposal, Survey, doubt, rebased
 from oirecon.operators.blur import blur
 from oirecon.scene.cloud import Cloud
 from oirecon.scene.limb import Limb
 from oirecon.scene.scene import Part, Scene
+from oirecon.scene.shape import Background
 from oirecon.scene.source import Source
 from oirecon.scene.textured import elliptical_radius
 from oirecon.solvers.evidence import Posterior
@@ -25,6 +27,7 @@ _FAINTEST = 0.015  # share of the cloud's flux; fainter sources are left to the 
 _SPECKLE = 0.03  # of the peak
 _MOST_PEAKS = 7  # more belong to an extended object
 _ALL = 0.7  # with this share of the flux in features, the rest may be no more than their wings
+_NO_REST = 0.93  # and with less than this, the rest may be a background
 _RESOLVED = 2.6  # resolution elements across, from which the data pass the first null and can see a limb
 _DECISIVE = 8.0  # log evidence; a field's is less accurate than that of a few parameters
 
@@ -118,6 +121,10 @@ def features(fit: Posterior, survey: Survey) -> Iterator[Proposal]:
             yield Proposal(
                 _extracted(scene, number, found, survey, alone=True), "stars alone", -doubt(fit), guided=True
             )
+            if share < _NO_REST and may_add_background(scene, survey):
+                rest = survey.part(Background(), scene.fluxes[number] * (1 - share))
+                alone = _extracted(scene, number, found, survey, alone=True).adding(rest)
+                yield Proposal(alone, "stars and a background", -doubt(fit), guided=True)
             if isinstance(star := found[0].shape, Limb):  # spots taken from a cloud can hold a star in a false minimum
                 plain = [replace(found[0], shape=star.with_spots(np.zeros(star.grid.shape))), *found[1:]]
                 yield Proposal(

@@ -10,7 +10,7 @@ from oirecon.core.dataset import DIFFERENTIAL_KINDS, Dataset
 from oirecon.core.grid import Grid
 from oirecon.core.sky import Sky
 from oirecon.imaging.choice.adjustments import background, halo, has_surroundings, outskirts, smearing
-from oirecon.imaging.choice.companions import companions, place_surprise
+from oirecon.imaging.choice.companions import companions, fades, place_surprise
 from oirecon.imaging.choice.contest import ALL_MOVES, LINEAR_MOVES, fit_proposal, improved
 from oirecon.imaging.choice.features import limbs
 from oirecon.imaging.choice.survey import EVIDENT, Proposal, Survey, cloud_doubt, rebased
@@ -84,28 +84,37 @@ def grey_scenes(survey: Survey, start: Start | None, context: Context) -> list[P
     return [*improved(leader, survey, (smearing,), context), *others, *images[1:]]
 
 
+def _as_stars(model: SimpleModel, survey: Survey, smearing: bool) -> Scene | None:
+    """Return a simple model as stars, if it is compact enough. It takes smearing for the size of a companion."""
+    resolution = survey.resolution
+    size = model.diameter * {"gaussian": 1.7, "ring": 1.4}.get(model.body, 1)  # of a disc with that second moment
+    sizes = np.minimum(1.7 * np.abs(model.companions[:, 3]), 1 if smearing else np.inf)
+    if max([size, *sizes]) >= _STARLIKE:
+        return None
+    parts = [survey.part(Source.of(np.zeros(2), size * resolution, resolution), 1)]
+    for (log_ratio, *place, _), own in zip(model.companions, sizes, strict=True):
+        offset = np.array(place) * resolution
+        source = Source.of(offset, own * resolution, resolution, place_surprise(survey, np.hypot(*offset)))
+        parts.append(survey.part(source, np.exp(min(log_ratio, 5))))
+    return Scene(tuple(parts), smearing)
+
+
 def _stars_alone(models: list[SimpleModel], survey: Survey, noise: Noise, context: Context) -> Posterior | None:
-    """Fit the simple model as stars, with and without its companions, if it is compact enough."""
-    resolution, proposals = survey.resolution, []
-    disc = next((model for model in models if model.body == "disc" and not len(model.companions)), models[0])
-    for model in [models[0], disc][: 1 + bool(len(models[0].companions))] if survey.finds_sources else ():
-        size = model.diameter * {"gaussian": 1.7, "ring": 1.4}.get(model.body, 1)  # of a disc with that second moment
-        if max([size, *1.7 * np.abs(model.companions[:, 3])]) < _STARLIKE:
-            parts = [survey.part(Source.of(np.zeros(2), size * resolution, resolution), 1)]
-            for log_ratio, east, north, width in model.companions:
-                place, surprise = (
-                    np.array([east, north]) * resolution,
-                    place_surprise(survey, np.hypot(east, north) * resolution),
-                )
-                parts.append(
-                    survey.part(
-                        Source.of(place, 1.7 * abs(width) * resolution, resolution, surprise), np.exp(min(log_ratio, 5))
-                    )
-                )
-            proposals.append(
-                Proposal(Scene(tuple(parts), bool(survey.config.grid.smearing)), "stars alone", rough=True)
-            )
-    fits = [_first_fit(survey, noise, proposal) for proposal in proposals if not survey.observed.data.fixes_position]
+    """Fit the simple model as stars, with and without its companions."""
+    if not survey.finds_sources or survey.observed.data.fixes_position:
+        return None
+    smearing = bool(survey.config.grid.smearing)
+    scenes = [_as_stars(models[0], survey, smearing)]
+    if len(models[0].companions):
+        scenes += [_as_stars(m, survey, smearing) for m in models if m.body == "disc" and not len(m.companions)]
+        # Without smearing, it takes two companions to mimic a smeared one.
+        pairs = (m for m in models if len(m.companions) == 1 and (m is not models[0] or not smearing))
+        scenes += [
+            _as_stars(m, survey, True)
+            for m in pairs
+            if fades(survey, np.hypot(*m.companions[0, 1:3]) * survey.resolution)
+        ]
+    fits = [_first_fit(survey, noise, Proposal(scene, "stars alone", rough=True)) for scene in scenes if scene]
     for number, fit in enumerate(fits):
         context.journal.log_scene("stars alone", number, fit, survey.observed)
     # The simple model's companion may be an alias of a nearer one.
