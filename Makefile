@@ -6,13 +6,14 @@ READY := $(VENV)/.ready
 # Optional inputs of the benchmarks; see docs/quality.md, docs/performance.md and docs/paper.md.
 CASES ?=
 MIRA ?=
+RELEASE ?=
 IMAGE ?=
 COVERAGE ?=
 QUICK ?=
 ARGS ?=
 BENCH := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m
 
-.PHONY: demo test lint paper bench bench-quality bench-intervals
+.PHONY: demo test lint paper bench bench-quality bench-trust
 
 demo: $(READY)
 	$(BIN)/oirecon reconstruct data/demo.oifits --truth data/demo-truth.fits -o out/demo.fits --overwrite
@@ -36,10 +37,10 @@ paper: $(READY)
 		$(if $(QUICK),--quick) $(ARGS)
 
 bench: $(READY)
-	$(BENCH) benchmarks.speed $(CASES) $(if $(MIRA),--mira $(MIRA)) $(ARGS)
+	$(BENCH) benchmarks.speed $(CASES) $(if $(RELEASE),--release $(RELEASE)) $(if $(MIRA),--mira $(MIRA)) $(ARGS)
 
 bench-quality: $(READY)
 	$(BENCH) benchmarks.quality $(CASES) $(if $(MIRA),--mira $(MIRA)) $(ARGS)
 
-bench-intervals: $(READY)
-	$(BENCH) benchmarks.intervals $(ARGS)
+bench-trust: $(READY)
+	$(BENCH) benchmarks.trust $(CASES) $(ARGS)

@@ -98,7 +98,7 @@ def closing_trial(seed):
     observation, truth = simulate(load_settings(SimulationConfig, None, [*settings.items(), ("seed", seed)]))
     snrs = {}
     for name in ("l1", "l21"):
-        config = load_config("l21.yaml", {"priors.0.name": name})
+        config = load_config("l21.yaml", {"priors.0.name": name, "noise.model": "independent"})
         result = reconstruct(select([observation], config.data, cube=True), config)
         snrs[name] = score(result.sky, None, truth)["aligned_paper_snr_db"]
     return snrs

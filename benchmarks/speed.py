@@ -13,6 +13,7 @@ from scipy import fft
 from threadpoolctl import threadpool_limits
 
 from benchmarks import literal, mira
+from benchmarks.baseline import against_release
 from benchmarks.common import cases_with_truth, oirecon, print_table
 from benchmarks.paper_setup import GRID, Trial, load_image
 from oirecon import load_config, load_data, read_image
@@ -102,25 +103,31 @@ def against_literal(image_path: Path | None) -> None:
 
 
 def two_cores(folder: Path) -> None:
+    random = [
+        "--config",
+        "positivity.yaml",
+        "--set",
+        "start={kind: random, count: 150}",
+        "--set",
+        "noise.model=independent",
+    ]
     rows = []
-    for starts in (30, 150):
-        flags = ["--config", "positivity.yaml", "--set", "start.kind=random", "--set", f"start.count={starts}"]
-        command = ["reconstruct", DEMO, "-o", folder / "cores.fits", "--size", 64, *flags]
-        one, two = (oirecon(*command, "--jobs", n).wall for n in (1, 2))
-        rows.append([starts, one, two, f"{one / two:.2f}"])
-    print_table("Two cores, whole command", ["random starts", "one core (s)", "two cores (s)", "speed-up"], rows)
+    for name, flags in {"no settings": [], "150 random starts of BCFB": [*random, "--size", 64]}.items():
+        one, two = (oirecon("reconstruct", DEMO, "-o", folder / "cores.fits", *flags, "--jobs", n).wall for n in (1, 2))
+        rows.append([name, one, two, f"{two / one:.2f}"])
+    print_table("Two cores, whole command", ["", "one core (s)", "two cores (s)", "ratio"], rows)
 
 
 def scaling(folder: Path) -> None:
-    def run(exposures, wavelengths, *flags):
+    def run(exposures, wavelengths, *flags, spread=0):
         settings = ["--set", f"coverage.exposures={exposures}", "--set", f"spectrum.channels={wavelengths}"]
+        settings += ["--set", f"scene.spectral_spread={spread}"]
         oirecon("simulate", "--scene", "spiral", "-o", folder / "big.oifits", *settings)
         return oirecon("reconstruct", folder / "big.oifits", "-o", folder / "big.fits", "--jobs", 1, *flags)
 
-    cube = ["--config", "l21.yaml", "--size", 48]
     pairs = {
         "100,000 to 1,000,000 points, 256 px, no config": [run(100, n, "--size", 256) for n in (29, 290)],
-        "10 to 100 channels, 48 px, l21.yaml": [run(5, n, *cube) for n in (10, 100)],
+        "25 to 250 channels, --channels all": [run(3, n, "--channels", "all", spread=1) for n in (25, 250)],
     }
     rows = [
         [
@@ -136,17 +143,20 @@ def scaling(folder: Path) -> None:
 
 
 def main() -> None:
-    parts = ["commands", "evaluations", "literal", "cores", "scaling"]
+    parts = ["release", "commands", "evaluations", "literal", "cores", "scaling"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", type=Path, help="folders of OIFITS files (default: the demo)")
     parser.add_argument("--mira", type=Path, help="the path of a ymira")
+    parser.add_argument("--release", type=Path, help="the oirecon command of another release, to compare with")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     args = parser.parse_args()
-    cases = cases_with_truth(args.cases or [DEMO])
+    cases = [case for case in cases_with_truth(args.cases or [DEMO]) if len(read_image(case[1]).planes) == 1]
     found = [file for path in args.cases for file in sorted(path.rglob("*.oifits"))]
     files = {file: EVALUATION_FIELDS[file.stem] for file in found if file.stem in EVALUATION_FIELDS} or {DEMO: 20.0}
     with tempfile.TemporaryDirectory() as name, threadpool_limits(1):
         folder, transform = Path(name), ""
+        if "release" in args.only and args.release:
+            against_release(args.release, args.cases, DEMO, folder)
         if "commands" in args.only:
             transform = whole_commands(cases, args.mira, folder)
         if "evaluations" in args.only:

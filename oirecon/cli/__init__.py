@@ -4,6 +4,7 @@ Takes arguments. Gives printed text and an exit status. Commands import what the
 help is instant.
 """
 
+import gc
 import os
 import signal
 import sys
@@ -23,6 +24,7 @@ from oirecon.cli.score import score
 from oirecon.cli.simulate import simulate
 from oirecon.core.errors import ConfigError, one_line, printable
 
+_OBJECTS_BETWEEN_SWEEPS = 100_000
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
@@ -60,4 +62,8 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's stop cleans up like Ctrl-C
     if not os.environ.get("OIRECON_DEBUG"):
         warnings.simplefilter("ignore")
-    sys.exit(run())
+    # Imports make many lasting objects and little garbage. Sweeping them, then and at exit, slows a short run.
+    gc.set_threshold(_OBJECTS_BETWEEN_SWEEPS)
+    status = run()
+    gc.freeze()
+    sys.exit(status)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import islice
 
 import numpy as np
-from scipy import fft, optimize
+from scipy import fft
 
 from oirecon.core.channels import Channels
 from oirecon.core.dataset import Dataset
@@ -56,13 +56,15 @@ def sketch(grey: Posterior, survey: Survey, channels: Channels) -> tuple[Sky, np
 
 def extreme_planes(planes: np.ndarray, beam: float) -> Iterator[tuple[list[int], np.ndarray]]:
     """Yield ever more planes, each the least like a mixture of those before, and the (chosen, planes) mixtures."""
+    from scipy.optimize import nnls  # slow to import, and most runs make no cube
+
     smooth = blur(planes, beam).reshape(len(planes), -1)
     looks, sizes = np.asarray(np.linalg.qr(smooth.T, mode="r")), np.linalg.norm(smooth, axis=1)
     misfits = np.linalg.norm(smooth - smooth.mean(axis=0), axis=1)
     chosen: list[int] = []
     for _ in planes:
         chosen = [*chosen, max(set(range(len(planes))) - set(chosen), key=(misfits / sizes).__getitem__)]
-        shares, misfits = map(np.array, zip(*(optimize.nnls(looks[:, chosen], look) for look in looks.T), strict=True))
+        shares, misfits = map(np.array, zip(*(nnls(looks[:, chosen], look) for look in looks.T), strict=True))
         yield chosen, shares.T
 
 
