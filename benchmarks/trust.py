@@ -9,7 +9,6 @@ import numpy as np
 from benchmarks.common import cases_with_truth, print_table
 from benchmarks.scenes import dataset_of
 from oirecon import load_config, load_data, read_image, reconstruct
-from oirecon.cli.simulate import simulate
 from oirecon.core.components import Components
 from oirecon.core.grid import Grid
 from oirecon.core.running.executor import Executor, available_cores
@@ -17,6 +16,7 @@ from oirecon.core.sky import Sky
 from oirecon.io.config_file import load_settings
 from oirecon.operators.alignment import blurred_snr
 from oirecon.simulation.settings import SimulationConfig
+from oirecon.simulation.simulate import simulate
 
 NUDGE = 1e-4  # relative change of every value
 
@@ -56,9 +56,8 @@ def main() -> None:
         rows = [[name, *(f"{change:.2f}" for change in changes)] for name, *changes in rows]
         print_table("Change of the SNR in dB", ["case", "another seed", f"data changed by {NUDGE:g}"], rows)
     alarms = executor.map(has_false_companion, range(args.stars))
-    print(
-        f"false companions: {sum(alarms[::2])} on {len(alarms[::2])} clean stars, {sum(alarms[1::2])} on {len(alarms[1::2])} nights"
-    )
+    for name, found in (("clean stars", alarms[::2]), ("nights", alarms[1::2])):
+        print(f"false companions: {sum(found)} on {len(found)} {name}")
 
 
 if __name__ == "__main__":

@@ -149,3 +149,15 @@ def test_results_of_released_formats_still_open_whole(cli, path):
 
 def test_a_config_of_the_first_format_keeps_its_meaning():
     assert oirecon.load_config(RELEASED / "1.yaml", {"bootstrap": 3}) == oirecon.load_config(RELEASED / "1-grey.fits")
+
+
+def test_a_config_of_the_second_format_keeps_its_meaning():
+    config = oirecon.load_config(RELEASED / "2.yaml")
+    assert (config.grid.smearing, config.cube.channels, config.samples, config.batch.epoch_gap) == (
+        None,
+        "auto",
+        2,
+        0.5,
+    )
+    assert (config.noise.gain, config.noise.offset) == pytest.approx((0.02, np.radians(0.5)))
+    assert (config.data.exclude_mjd, config.data.exclude_baseline) == (((60001, 60002.5),), ("S1-E2",))

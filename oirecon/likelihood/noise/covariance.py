@@ -6,7 +6,6 @@ W holds the weights of the white noise, and A the shared errors, each scaled to 
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 _NEGLIGIBLE = 1e-4  # a term with this share of the white variance changes nothing
 
@@ -16,6 +15,8 @@ class Covariance:
         self.weight, self._shared = weight, shared
         self._factor = None
         if shared is not None and (active := weight @ shared.power(2) > _NEGLIGIBLE).any():
+            from scipy.sparse.linalg import splu  # slow to import, and plain errors do without
+
             self._spread = shared[:, active].tocsr()
             self._gather = (self._spread.T @ sparse.diags_array(weight)).tocsr()
             normal = self._gather @ self._spread + sparse.eye_array(self._spread.shape[1])
