@@ -25,7 +25,7 @@ def image_oi(source: Path, destination: Path, text: str, jobs: int | None, overw
     """
     from oirecon.io.atomic import check_writable, write_files
     from oirecon.io.config_file import parse_assignment
-    from oirecon.pipeline.image_oi import serve
+    from oirecon.pipeline.image_oi.service import serve
 
     try:
         words = [word for word in shlex.split(text) if word != "--set"]

@@ -20,7 +20,7 @@ def launcher(folder: Path, name: str, overwrite: bool) -> None:
     OImaging, and choose that program's "(local)" entry.
     """
     from oirecon.io.atomic import write_files
-    from oirecon.pipeline.image_oi import launcher as script
+    from oirecon.pipeline.image_oi.service import launcher as script
 
     write_files({folder / name: script(name)}, overwrite)
     (folder / name).chmod(0o755)

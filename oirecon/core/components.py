@@ -47,10 +47,6 @@ class Components:
     def has_stars(self) -> bool:
         return len(self.values) > FIRST_STAR
 
-    @property
-    def star_positions(self) -> np.ndarray:
-        return self.values[FIRST_STAR:, [EAST, NORTH]]
-
     def mix(
         self, image: np.ndarray, uv: np.ndarray, wave: np.ndarray
     ) -> tuple[np.ndarray, Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]]:

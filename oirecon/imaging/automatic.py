@@ -10,7 +10,7 @@ from oirecon.core.grid import unit_flux
 from oirecon.imaging.choice.companions import contrast_limits
 from oirecon.imaging.choice.survey import Survey
 from oirecon.imaging.context import Context
-from oirecon.imaging.picture import Canvas, Member, average, distinct_channels, frame, members_of
+from oirecon.imaging.picture import Canvas, Member, average, distinct_channels, frame, members_of, sharpened
 from oirecon.imaging.search.start import Start
 from oirecon.imaging.solution import Solution
 from oirecon.imaging.uncertainty.bootstrap import bootstrap
@@ -70,7 +70,7 @@ def average_scenes(
     grid, centre = frame(best.scene, in_image(best.scene, resolution, cube), len(channels), survey, start)
     canvas = Canvas(grid, channels, np.unique(data.column("wave")))
     members = members_of(fits, grid, centre, cube, survey)
-    sky = average(members, canvas, resolution)
+    sky = sharpened(average(members, canvas, resolution), members, canvas, survey)
     if rivals := [member for member in members if not member.agrees]:
         context.journal.warn(
             "another image fits about as well; it is left out of the image, but makes up "

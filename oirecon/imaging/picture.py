@@ -1,5 +1,6 @@
 """Putting fitted scenes on the pixels and planes of the result, and averaging them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,6 +17,7 @@ from oirecon.imaging.choice.survey import Survey
 from oirecon.imaging.search.geometry import SMALLEST_FIELD, choose_grid, enclose, even_size, light_box
 from oirecon.imaging.search.start import Start
 from oirecon.imaging.search.starts import SAME_IMAGE_DB
+from oirecon.likelihood.prediction import sky_visibilities
 from oirecon.operators.blur import blur
 from oirecon.scene.cloud import Cloud
 from oirecon.scene.layout import components_of, draw_parts, extent, image_part, in_image, likeness, overview
@@ -24,9 +26,11 @@ from oirecon.scene.scene import Scene
 from oirecon.scene.source import Source
 from oirecon.scene.textured import Textured
 from oirecon.solvers.evidence import Posterior, descend
+from oirecon.solvers.rendering import with_visibilities
 
 _SHARP_SIZE = 128  # pixels on a side to aim for, where there are stars
 _SHARP_PIXELS_PER_BEAM = (4.0, 8.0)  # a star between coarser pixels would lose contrast on the longest baselines
+_FINEST_SIZE = 1024  # of the image that coarse pixels are fitted to
 _FEW_PLANES = 300  # more would make a file of fine pixels too large
 _SAME_PLANE = 0.01  # relative difference, at the resolution of the data, within which channels share a plane
 
@@ -143,6 +147,22 @@ def average(members: Sequence[Member], canvas: Canvas, resolution: float) -> Sky
         values = [own if len(own) == len(values[0]) else values[0] for own in values]
         components = replace(next(filter(None, each)), values=np.average(values, axis=0, weights=shares))
     return Sky(planes, canvas.grid, canvas.channels, components, best.fit.scene.smearing, resolution)
+
+
+def sharpened(sky: Sky, members: Sequence[Member], canvas: Canvas, survey: Survey) -> Sky:
+    """Keep the visibilities of stars on the coarse pixels that settings can ask for."""
+    grid, stars = sky.grid, any(set(m.numbers) & set(m.fit.scene.having(Source, Limb)) for m in members if m.agrees)
+    factor = min(math.ceil(_SHARP_PIXELS_PER_BEAM[1] * grid.pixel / survey.resolution), _FINEST_SIZE // max(grid.shape))
+    if not stars or len(sky.planes) > 1 or factor < 3:
+        return sky
+    finer = replace(canvas, grid=Grid(factor * grid.rows, factor * grid.columns, grid.pixel / factor))
+    exact, at = (
+        replace(average(members, finer, survey.resolution), components=None, smearing=False),
+        survey.observed.frequencies,
+    )
+    return replace(
+        sky, planes=with_visibilities(sky.planes, grid, at.uv, sky_visibilities(exact, at.uv, at.wave, at.band))
+    )
 
 
 def distinct_channels(scene: Scene, native: Channels, resolution: float) -> Channels:

@@ -47,6 +47,9 @@ def judge_solution(
         if fits and config.priors is None and not config.cube.wanted
         else ""
     )
+    if config.priors is None:  # the data are not to blame for what a grid of the user's own cannot hold
+        errors = survey.observed.errors(fits[0].scene)
+        noise = fits[0].noise.settled(errors, survey.observed.rules.outliers)
     for warning in [changed] if changed else culprits(noise, errors):
         journal.warn(warning)
     if fits and not config.cube.wanted and not changed and (colour := change_with_wavelength(fits[0], survey)):

@@ -25,7 +25,7 @@ from oirecon.imaging.solution import Solution
 from oirecon.io.config_file import load_settings
 from oirecon.io.image_oi import encode_answer, read_request
 from oirecon.io.oifits_reader import read_oifits
-from oirecon.pipeline.image_oi_settings import as_used, positive, settings_of
+from oirecon.pipeline.image_oi.settings import as_used, positive, settings_of
 from oirecon.pipeline.inputs import non_negative, read_named_images
 from oirecon.pipeline.model_tables import model_observations
 from oirecon.pipeline.run import run
