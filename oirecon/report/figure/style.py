@@ -17,7 +17,7 @@ def panel(figure: Figure, cell: SubplotSpec, **options: Any) -> Axes:
     """Add axes with few ticks and fixed labels, since placing those is most of the cost of a figure."""
     axes = figure.add_subplot(cell, **options)
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         axis.set_major_formatter(PLAIN)
     box = axes.get_position()
     axes.xaxis.set_label_coords(0.5, -0.3 / (box.height * figure.get_figheight()))

@@ -74,14 +74,14 @@ def compared(records: Sequence[Record], budget: int) -> dict[str, Any]:
     Closure data leave the position free, so each image of the first one's target is shifted to match that best.
     """
     first, field = records[0], max(record.sky.grid.field for record in records)
+    aligner = Aligner(first.sky.planes, first.sky.grid, first.beam, field)
+    is_free = (r.summary["target"] == first.summary["target"] and "chi2_visphi" not in r.summary for r in records)
+    shifts = [aligner.match(r.sky.planes, r.sky.grid)[1] * free for r, free in zip(records, is_free, strict=True)]
+    field = max(r.sky.grid.field + np.abs(shift).max() for r, shift in zip(records, shifts, strict=True))
     finest = min(record.sky.grid.pixel for record in records)
     size = min(math.ceil(field / finest), _COMPARED_SIZE, max(math.isqrt(budget // len(records)), 32))
-    grid, aligner = Grid.square(size, field / size), Aligner(first.sky.planes, first.sky.grid, first.beam, field)
-    images, shifts = [], []
-    for record in records:
-        is_free = record.summary["target"] == first.summary["target"] and "chi2_visphi" not in record.summary
-        shift = aligner.match(record.sky.planes, record.sky.grid)[1] if is_free else np.zeros(2)
+    grid, images = Grid.square(size, field / size), []
+    for record, shift in zip(records, shifts, strict=True):
         share = record.sky.components.values[IMAGE, FLUX] if record.sky.components else 1
         images.append(regrid(unit_flux(record.sky.planes.mean(axis=0)), record.sky.grid, grid, shift) * share)
-        shifts.append(shift.tolist())
-    return {"grid": _axes(grid), "stack": packed(np.array(images) / grid.pixel**2), "shifts": shifts}
+    return {"grid": _axes(grid), "stack": packed(np.array(images) / grid.pixel**2), "shifts": np.array(shifts).tolist()}

@@ -24,7 +24,7 @@ function drawComparison() {
     const index = firstCompared + place, result = page.results[index], [east, north] = shifts[index];
     const sources = result.sources
       .map((source) => ({ ...source, east_mas: source.east_mas - east, north_mas: source.north_mas - north }))
-      .filter((source) => Math.max(Math.abs(source.east_mas), Math.abs(source.north_mas)) < grid.east - 4 * beam);
+      .filter((source) => Math.max(Math.abs(source.east_mas), Math.abs(source.north_mas)) < grid.east);
     const title = [result.name, result.date].filter(Boolean).join("  ·  "), height = 360;
     drawMap(above, [brightness(images[index], grid, byId("compare-stretch").value, peak)], grid,
       { title, beam: result.beam, sources, height });

@@ -88,7 +88,7 @@ const axis = (text, more) => ({ title: { text, standoff: 6 }, zeroline: false, g
 // Sources outside the image widen the view, and a box (east, north, half width) narrows it.
 // The beam is drawn in the lower left corner.
 function drawMap(target, traces, grid, { title = "", beam = 0, sources = [], height = 380, dark = true, key = "", box }) {
-  const edge = grid.pixel / 2, room = (source) => 3 * beam + 0.08 * Math.hypot(source.east_mas, source.north_mas);
+  const edge = grid.pixel / 2, room = (source) => 1.5 * beam + 0.08 * Math.hypot(source.east_mas, source.north_mas);
   const span = (name, low, high) => [
     Math.min(low - edge, ...sources.map((source) => source[name] - room(source))),
     Math.max(high + edge, ...sources.map((source) => source[name] + room(source))),
