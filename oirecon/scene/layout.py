@@ -15,6 +15,7 @@ from oirecon.scene.source import Source
 from oirecon.scene.textured import Textured
 
 _NEAR = 20.0  # resolution elements from the main part; a source further out would make the grid large
+_MOST_RESOLVED = 2  # a triple of resolved stars is rarer than three knots
 _HOT_STAR = -4.0  # only differences of index are measured, so a star is taken to be on the Rayleigh-Jeans tail
 
 
@@ -110,3 +111,9 @@ def components_of(scene: Scene, numbers: Sequence[int], wave: np.ndarray, centre
 def image_part(scene: Scene) -> int:
     """Return the part whose colour the image has: its extended light, or else its brightest star."""
     return max(scene.having(Textured) or scene.having(Source), key=lambda number: scene.fluxes[number])
+
+
+def is_clumpy(scene: Scene) -> bool:
+    """Tell whether a cloud has so many resolved sources that they are its knots, and not stars."""
+    resolved = [part for part in scene.parts if isinstance(part.shape, Source) and part.shape.diameter]
+    return bool(scene.having(Cloud)) and len(resolved) > _MOST_RESOLVED

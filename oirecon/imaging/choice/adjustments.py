@@ -14,7 +14,7 @@ from oirecon.imaging.choice.survey import EVIDENT, Proposal, Survey, cloud_doubt
 from oirecon.imaging.search.geometry import SMALLEST_FIELD, edge_flux
 from oirecon.operators.blur import blur
 from oirecon.scene.cloud import Cloud
-from oirecon.scene.layout import image_part, is_near
+from oirecon.scene.layout import image_part, is_clumpy, is_near
 from oirecon.scene.scene import Part, Scene
 from oirecon.scene.shape import Background
 from oirecon.scene.source import LOG_DIAMETER, POINT, SOFTNESS, Source
@@ -29,6 +29,7 @@ _FAINT, _OUTER_FLUX = 0.04, 0.04  # of the peak, and the share of the flux below
 _SMEARED = 0.002  # change of the visibilities below which smearing is not worth its cost
 _MEASURED = 3.0  # deviations at which a colour, a softness, a size or a flux counts as measured
 _DARKENED = 0.12  # the softness that limb darkening can give a star
+_KNOT, _KNOT_SPREAD = 0.8, 0.3  # the softness to expect of the clumps of a cloud
 _STANDS_OUT = 2.0  # times the brightness of a cloud; a star outshines its surroundings by far more
 _HALO_FLUX = 0.03  # first guess
 _HALO_WIDTH = 2.0  # first guess of its FWHM, in diameters of the stars
@@ -164,6 +165,9 @@ def pruned(fit: Posterior, survey: Survey) -> Scene | None:
                 shape = replace(shape, parameters=shape.parameters.reset([LOG_DIAMETER, SOFTNESS], [POINT, 0]))
             elif spectrum.is_coloured or not is_near(fit.scene, number, survey.resolution):  # it is written as a disc
                 shape = replace(shape, parameters=shape.parameters.reset(SOFTNESS, 0)) if of_shape[SOFTNESS] else shape
+            elif is_clumpy(fit.scene):
+                if shape.parameters.mean[SOFTNESS] != _KNOT:
+                    shape = replace(shape, parameters=shape.parameters.reset(SOFTNESS, _KNOT, _KNOT_SPREAD))
             elif shape.parameters.spread[SOFTNESS] > _DARKENED and shape.softness < 2 * of_shape[SOFTNESS]:
                 shape = replace(shape, parameters=shape.parameters.reset(SOFTNESS, _DARKENED / 2, _DARKENED))
         changed |= shape is not part.shape or spectrum is not part.spectra[0]

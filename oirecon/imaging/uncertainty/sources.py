@@ -6,7 +6,7 @@ import numpy as np
 
 from oirecon.imaging.picture import Member
 from oirecon.scene.cloud import Cloud
-from oirecon.scene.layout import power_laws
+from oirecon.scene.layout import is_clumpy, power_laws
 from oirecon.scene.limb import Limb
 from oirecon.scene.scene import Scene
 from oirecon.scene.source import Source
@@ -14,7 +14,6 @@ from oirecon.scene.source import Source
 _DRAWS = 200  # give an error to 5%
 _SHOWS_PROFILE = 1.5  # resolution elements across, from which a soft profile tells a knot from a star
 _COMPACT = 3.0  # and up to which it is still listed, if it stands alone or in a pair
-_MOST_RESOLVED = 2  # sources in a cloud; more are its clumps
 
 
 def stars_of(scene: Scene, resolution: float) -> list[int]:
@@ -27,9 +26,9 @@ def stars_of(scene: Scene, resolution: float) -> list[int]:
         and shape.diameter
         and not (shape.given or scene.parts[number].spectra[0].is_coloured)
     }
-    widest = (_SHOWS_PROFILE if len(shapes) > _MOST_RESOLVED or scene.having(Cloud) else _COMPACT) * resolution
+    widest = (_SHOWS_PROFILE if len(shapes) > 2 or scene.having(Cloud) else _COMPACT) * resolution
     is_knotty = any(shape.is_knot and shape.diameter > widest for shape in doubtful.values())
-    is_knotty |= len(doubtful) > _MOST_RESOLVED and bool(scene.having(Cloud))
+    is_knotty |= is_clumpy(scene)
     return sorted(shapes.keys() - (doubtful if is_knotty else ()), key=lambda number: -scene.fluxes[number])
 
 
