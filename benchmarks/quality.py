@@ -20,7 +20,7 @@ from oirecon.io.config_file import parse_assignment
 from oirecon.io.oifits_writer import encode_oifits
 from oirecon.operators.alignment import Aligner, blurred_snr
 
-FIRST_SCENE = 200  # the defaults were tuned on the scenes below this
+FIRST_SCENE = 300  # the defaults were tuned on the scenes below this
 SAMPLES = 50
 
 

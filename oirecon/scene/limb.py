@@ -20,7 +20,7 @@ _EDGE = 0.9  # half the width, in pixels, of the tent that smooths the limb so t
 _USUAL_HAZE = 0.02  # of the radius: the same half width for the star's own atmosphere
 _ROOM = 1.3  # for the radius to grow in
 _FLATTEST = 0.6  # a stretch that gives an axis ratio of 1.75, beyond any rotating star
-_MOST_SPOTTED = 0.35  # share of the flux that spots may move; more is no stellar surface
+_MOST_SPOTTED = 0.5  # change of the unit flux that spots, or a bright pole, may make; more is no stellar surface
 _CONTRAST = 0.15  # first guess of the deviation of the field
 
 
