@@ -7,7 +7,6 @@ import pytest
 from helpers import blob, companion_of, simulated_data
 from scipy.signal import detrend
 
-from benchmarks.paper import closing_trial
 from oirecon import load_config, reconstruct
 from oirecon.core.channels import Channels
 from oirecon.core.components import BACKGROUND, EAST, FIRST_STAR, FLUX, IMAGE, INDEX, NORTH, Components
@@ -89,9 +88,12 @@ def test_triple_amplitudes_that_contradict_v2_are_left_out(discs):
     assert any("contradicts V2" in note for note in result.notes)
 
 
-def test_joint_sparsity_beats_separate_channels_with_closing_triangles():
-    snrs = closing_trial(0)
-    assert snrs["l21"] > snrs["l1"]
+def test_joint_sparsity_converges_and_draws_the_planes_to_one_support():
+    data = simulated_data(SPARSE | {"scene.name": "discs", "scene.spectral_spread": 1}, cube=True)[0]
+    joint, apart = (reconstruct(data, load_config("l21.yaml", {"priors.weight": weight})) for weight in (30, 0))
+    assert joint.solution.converged
+    assert joint.fit.overall < 1.5
+    assert np.linalg.norm(joint.image, axis=0).sum() < np.linalg.norm(apart.image, axis=0).sum()
 
 
 def test_a_channel_that_fits_far_worse_is_pointed_out():

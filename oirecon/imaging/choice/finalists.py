@@ -49,7 +49,7 @@ def carried_noise(fit: Posterior, survey: Survey) -> Noise:
 
 def shares_of(fits: Sequence[Posterior]) -> np.ndarray:
     """Return each scene's share. The first has won its contests, whatever its evidence."""
-    costs = np.array([fit.cost + cloud_doubt(fits[0]) * bool(fit.scene.having(Cloud)) for fit in fits])
+    costs = np.array([fit.cost - cloud_doubt(fit) * (not fit.scene.having(Cloud)) for fit in fits])
     odds = np.exp(np.minimum((costs[0] - costs) / _TEMPERATURE, 0))
     odds = np.maximum(np.nan_to_num(odds) - _LEAST_ODDS, 0)
     return odds / odds.sum()

@@ -79,7 +79,7 @@ def grey_scenes(survey: Survey, start: Start | None, context: Context) -> list[P
         journal.log_scene("first image", number, image, survey.observed)
     images.sort(key=lambda fit: fit.cost)
     leader, *others = improved(images[0], survey, moves, context)
-    if fits and fits[0].cost < leader.cost + EVIDENT + cloud_doubt(leader):
+    if fits and fits[0].cost < leader.cost + EVIDENT + cloud_doubt(fits[0]):
         return improved(fits[0], survey, (halo, smearing), context)
     return [*improved(leader, survey, (smearing,), context), *others, *images[1:]]
 

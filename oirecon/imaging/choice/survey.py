@@ -169,6 +169,6 @@ def doubt(fit: Posterior) -> float:
     return _DOUBT * fit.noise.sharing.count * bool(fit.noise.by_group[fit.noise.sharing.group, ROW:].any())
 
 
-def cloud_doubt(fit: Posterior) -> float:
-    """Return the further evidence that a scene with a cloud needs against one of stars alone."""
-    return _CLOUD_DOUBT * doubt(fit)
+def cloud_doubt(stars: Posterior) -> float:
+    """Return the further evidence that a cloud needs against stars alone. Unusual errors may be hiding one."""
+    return doubt(stars) * (_CLOUD_DOUBT if stars.noise.is_usual else 1)
