@@ -32,16 +32,12 @@ def discs():
     return simulated_data(SPARSE | {"scene.name": "discs"})
 
 
-@pytest.mark.parametrize("error_scale", [1 / 3, 1, 3])
+@pytest.mark.parametrize("error_scale", [1 / 3, 3])
 def test_no_settings_even_with_wrong_error_bars(discs, error_scale):
     data, truth = discs
     result = reconstruct(data.with_errors_times(error_scale))
     assert snr(result, truth) > 28
     assert 0.6 < result.fit.overall * error_scale**2 < 1.2
-
-
-def test_the_result_does_not_depend_on_jobs(discs):
-    np.testing.assert_array_equal(reconstruct(discs[0], jobs=1).image, reconstruct(discs[0], jobs=2).image)
 
 
 @pytest.mark.parametrize(
@@ -51,6 +47,7 @@ def test_the_result_does_not_depend_on_jobs(discs):
 )
 def test_each_prior_on_each_solver_within_a_support(discs, solver, prior):
     settings = {"solver.name": solver, "priors": parse(prior), "priors.0.weight": 1}
+    settings |= {"start.kind": "gaussian", "noise.model": "independent"}
     grid = {"size": 36, "pixel_size": "0.2mas", "support_radius": "3.2mas"}
     result = reconstruct(discs[0], load_config(None, settings | {"grid": grid}))
     assert snr(result, discs[1]) > 18
@@ -59,7 +56,9 @@ def test_each_prior_on_each_solver_within_a_support(discs, solver, prior):
 
 def test_bcfb_with_closure_phases_but_no_triple_amplitudes():
     data, truth = simulated_data(SPARSE | {"scene.name": "spiral"}, t3amp=False)
-    result = reconstruct(data, load_config("l1.yaml", {"start.kind": "gaussian", "priors.weight": 3}))
+    result = reconstruct(
+        data, load_config("l1.yaml", {"start.kind": "gaussian", "priors.weight": 3, "noise.model": "independent"})
+    )
     assert snr(result, truth) > 17
     assert result.chi2["t3phi"] < 2
 

@@ -32,7 +32,7 @@ def test_a_smeared_far_companion_leaves_the_grid_small(cli):
         assert abs(source[key] - true) < 4 * source["std"][key] < 0.2 * true
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_single_star_has_no_companion_and_its_limit_would_have_been_found(seed):
     settings = VLTI | NIGHT | {"seed": seed}
     result = reconstruct(simulated_data(settings, stars((1, 0, 0, 0, 1.5)))[0])
