@@ -180,10 +180,15 @@ def distinct_channels(scene: Scene, native: Channels, resolution: float) -> Chan
         is_new = np.linalg.norm(group - group.mean(axis=0), axis=1).max() > _SAME_PLANE
         is_new |= native.wave[index] - native.wave[index - 1] > 3 * max(native.band[index], 0.02 * native.wave[index])
         first, labels[index] = index if is_new else first, labels[index - 1] + is_new
-    # Other programs give a wavelength the plane with the nearest centre, so a wide plane gives up its ends.
-    while (strays := merge_channels(native.wave, native.band, labels).assign(native.wave) != labels).any():
-        labels = np.cumsum(np.diff(2 * labels + strays, prepend=strays[0] * 1) != 0)
-    return grouped_channels(native, labels)
+    # Other programs give a wavelength the plane with the nearest centre, so a wide plane sheds ends that suffer.
+    while True:
+        means = np.add.reduceat(looks, np.flatnonzero(np.diff(labels, prepend=-1))) / np.bincount(labels)[:, None]
+        nearest = merge_channels(native.wave, native.band, labels).assign(native.wave)
+        strays = (nearest != labels) & (np.linalg.norm(looks - means[nearest], axis=1) > 2 * _SAME_PLANE)
+        finer = np.cumsum(np.diff(2 * labels + strays, prepend=int(strays[0])) != 0)
+        if finer[-1] == labels[-1]:
+            return grouped_channels(native, labels)
+        labels = finer
 
 
 def on_pixels(fit: Posterior, pixel: float, survey: Survey) -> Posterior:

@@ -9,8 +9,14 @@ from astropy.io import fits
 from helpers import observed, rotating_disc, simulated_data, stars, written
 
 from oirecon import load_config, read_image, reconstruct
+from oirecon.core.channels import Channels
 from oirecon.core.grid import centroid
+from oirecon.imaging.picture import distinct_channels
 from oirecon.operators.alignment import Aligner
+from oirecon.scene.parameters import Parameters
+from oirecon.scene.scene import Part, Scene
+from oirecon.scene.source import Source
+from oirecon.scene.spectrum import Spectrum
 from oirecon.simulation.observe import with_spectrum
 
 
@@ -61,3 +67,15 @@ def test_correlated_fluxes(cli, source):
     assert fits.getdata("like.fits", "OI_VIS")["VISAMP"].max() > 3
     scores = json.loads(cli("score", "like-truth.fits", "--data", "like.fits", "--json")[1])
     assert scores["chi2_corrflux"] == pytest.approx(1, abs=0.4)
+
+
+def test_a_spectrograph_gets_few_planes_and_narrow_ones_across_its_line():
+    wave = np.linspace(2.0e-6, 2.4e-6, 1600)
+    native, line = Channels.nearest(wave, np.gradient(wave)), np.exp(-(((np.arange(1600) - 700) / 3) ** 2))
+    spectrum = Spectrum(Parameters.of([np.log(0.3), 2, 1], 1), 2.2e-6, native, line[:, None])
+    star, cloud = (Source.of(np.array([east, 0]), 1, 1) for east in (0, 3))
+    planes = distinct_channels(Scene((Part(star, (Spectrum.of(0.7, 2.2e-6),)), Part(cloud, (spectrum,)))), native, 1)
+    assert len(planes) < 60
+    assert planes.band[planes.assign(wave[[697, 703]])].max() < 1.1 * native.band[0]
+    far = np.abs(np.arange(1600) - 700) > 8  # no channel of the continuum is nearest to a plane of the line
+    assert line[native.assign(planes.wave[np.abs(planes.wave - wave[far, None]).argmin(axis=1)])].max() < 0.1
