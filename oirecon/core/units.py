@@ -2,6 +2,7 @@
 
 import math
 import re
+from datetime import datetime, timedelta
 
 from oirecon.core.errors import nearest_hint
 
@@ -10,6 +11,7 @@ ANGLE_UNITS = {"mas": 1.0, "uas": 1e-3, "arcsec": 1e3, "arcmin": 6e4, "deg": 3.6
 LENGTH_UNITS = {"um": 1e-6, "micron": 1e-6, "microns": 1e-6, "nm": 1e-9, "mm": 1e-3, "m": 1.0}
 PHASE_UNITS = {"deg": math.pi / 180, "rad": 1.0}
 
+_MJD_ZERO, _LAST_MJD = datetime(1858, 11, 17), 1e6  # a later date is a placeholder
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([a-z]*)")
 
 
@@ -44,3 +46,7 @@ def unit_name(text: object) -> str:
     name = str(text or "").strip().lower().replace("\N{MICRO SIGN}", "u")
     name = name if name in ("mas", "uas") else name.removesuffix("s") or name
     return "" if name in ("1", "-", "none", "unitles", "dimensionles") else _SPELLINGS.get(name, name)
+
+
+def time_of(mjd: float) -> datetime:
+    return _MJD_ZERO + timedelta(days=min(mjd, _LAST_MJD) if mjd > 0 else 0)

@@ -1,17 +1,17 @@
 """Writing OIFITS 2."""
 
 from collections.abc import Sequence
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, datetime
 
 import numpy as np
 from astropy.io import fits
 
 from oirecon import __version__
 from oirecon.core.observation import PHASE_COLUMNS, Array, Observation, Table, Target
+from oirecon.core.units import time_of
 from oirecon.io.fits_file import ascii_text, encode
 from oirecon.io.images import binary_table, text_column
 
-_MJD_ZERO = date(1858, 11, 17)
 _UNKNOWN_TARGET_COLUMNS = [
     ("RA_ERR", "D", "deg"),
     ("DEC_ERR", "D", "deg"),
@@ -143,7 +143,7 @@ def _data_hdu(table: Table, instrument: str, array: str, offset: int) -> fits.Bi
     if not is_flux:
         columns.append(fits.Column("STA_INDEX", f"{table.stations.shape[1]}I", array=table.stations + offset))
     hdu = binary_table(table.name, [*columns, fits.Column("FLAG", f"{channels}L", array=table.flag)])
-    hdu.header["DATE-OBS"] = (_MJD_ZERO + timedelta(float(np.clip(table.mjd.min(), 0, 1e6)))).isoformat()
+    hdu.header["DATE-OBS"] = time_of(float(table.mjd.min())).date().isoformat()
     hdu.header["INSNAME"] = instrument
     hdu.header.update({"CALSTAT": "C"} if is_flux else {"ARRNAME": array, **table.keywords})
     return hdu

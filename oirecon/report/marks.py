@@ -22,14 +22,19 @@ def marked_sources(sky: Sky, sources: Sequence[Mapping[str, Any]]) -> list[Mappi
     return [{"east_mas": star[EAST], "north_mas": star[NORTH], "flux": star[FLUX]} for star in stars]
 
 
+def mean_light(sky: Sky, grid: Grid, centre: np.ndarray | tuple[float, float] = (0, 0)) -> np.ndarray:
+    """Return the mean image on another grid, in shares of the whole sky's flux."""
+    share = sky.components.values[IMAGE, FLUX] if sky.components else 1
+    return regrid(unit_flux(sky.planes.mean(axis=0)), sky.grid, grid, centre) * share
+
+
 def whole_sky(sky: Sky, beam: float) -> tuple[np.ndarray, Grid]:
     """Return the mean image together with the stars that it leaves out, blurred to the beam."""
     stars = sky.components.values[FIRST_STAR:] if sky.components else np.zeros((0, 5))
     field = max(sky.grid.field, 2.2 * np.abs(stars[:, [EAST, NORTH]]).max(initial=0) + 6 * beam)
     pixel = max(beam / 4, field / _MOST_PIXELS)
     grid, width = Grid.square(2 * int(np.ceil(field / pixel / 2)), pixel), max(beam, 2 * pixel)
-    image = blur(regrid(unit_flux(sky.planes.mean(axis=0)), sky.grid, grid), width / pixel)
-    image *= sky.components.values[IMAGE, FLUX] if sky.components else 1
+    image = blur(mean_light(sky, grid), width / pixel)
     for star in stars:
         squares = (grid.east - star[EAST]) ** 2 + (grid.north[:, None] - star[NORTH]) ** 2
         image += star[FLUX] * unit_flux(0.5 ** np.minimum(4 * squares / (width**2 + star[DIAMETER] ** 2 / 3), 100))

@@ -118,13 +118,11 @@ def features(fit: Posterior, survey: Survey) -> Iterator[Proposal]:
         found = _features(cast(Cloud, scene.parts[number].shape), survey.resolution)
         share = sum(feature.light.sum() for feature in found)
         if share > _ALL:
-            yield Proposal(
-                _extracted(scene, number, found, survey, alone=True), "stars alone", -doubt(fit), guided=True
-            )
+            alone = _extracted(scene, number, found, survey, alone=True)
+            yield Proposal(alone, "stars alone", -doubt(fit), guided=True)
             if share < _NO_REST and may_add_background(scene, survey):
                 rest = survey.part(Background(), scene.fluxes[number] * (1 - share))
-                alone = _extracted(scene, number, found, survey, alone=True).adding(rest)
-                yield Proposal(alone, "stars and a background", -doubt(fit), guided=True)
+                yield Proposal(alone.adding(rest), "stars and a background", -doubt(fit), guided=True)
             if isinstance(star := found[0].shape, Limb):  # spots taken from a cloud can hold a star in a false minimum
                 plain = [replace(found[0], shape=star.with_spots(np.zeros(star.grid.shape))), *found[1:]]
                 yield Proposal(

@@ -72,11 +72,6 @@ def _from_scene(fit: Posterior, survey: Survey, data: Dataset, channels: Channel
     return Start(grid, Estimate(unit_flux(image + 1e-30), components, chi2=chi2), is_fitted=True)
 
 
-def _coloured(problem: Problem, start: Estimate) -> Estimate:
-    """Let the planes of a start come apart. Closure phases cannot register planes that start apart."""
-    return settle(problem, softened(problem, start), soft_first=True)
-
-
 def _solve_again(
     problem: Problem, best: Estimate, recipe: Recipe, solver: SolverConfig, data: Dataset, _: object
 ) -> Estimate:
@@ -94,21 +89,19 @@ def solve_pixels(
     config = context.config
     if fits and config.cube.channels == "auto" and not config.cube.edges:
         channels = distinct_channels(fits[0].scene, channels, data.resolution)
-    fitted = _from_scene(fits[0], survey, data, channels) if fits else None
-    start = start or fitted
-    assert start
+    start = start or _from_scene(fits[0], survey, data, channels)
     grid, smearing = start.grid, fits[0].scene.smearing if start.is_fitted else bool(config.grid.smearing)
     check_cube(len(channels), *grid.shape)
     choice = _choose_sampling(data, grid, smearing, context)
     problem = Problem(data, grid, channels, choice, context.support(grid) if context.support else None)
-    if start.is_fitted and len(channels) > 1:
-        start = fitted = replace(start, estimate=_coloured(problem, start.estimate))
-    if fitted and config.noise.model == "auto":
-        sky = Sky(fitted.estimate.image, fitted.grid, channels, fitted.estimate.components, fits[0].scene.smearing)
-        is_grey_guess = len(channels) > 1 and not start.is_fitted  # against which colour would look like outliers
-        problem = replace(
-            problem, noise=KnownNoise(fits[0].noise.sizes, None if is_grey_guess else sky, config.noise.outliers)
-        )
+    if start.is_fitted and len(channels) > 1:  # closure phases cannot register planes that start apart
+        start = replace(start, estimate=settle(problem, softened(problem, start.estimate), soft_first=True))
+    if fits and config.noise.model == "auto":
+        sky = None
+        if start.is_fitted or len(channels) == 1:  # against a grey scene, a cube's colour would look like outliers
+            model = start if start.is_fitted else _from_scene(fits[0], survey, data, channels)
+            sky = Sky(model.estimate.image, model.grid, channels, model.estimate.components, fits[0].scene.smearing)
+        problem = replace(problem, noise=KnownNoise(fits[0].noise.sizes, sky, config.noise.outliers))
     grey = problem
     if len(channels) > 1:
         grey = replace(problem, data=steady_band(data), channels=Channels.grey(channels.wave, channels.band))

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from oirecon.core.components import FLUX, IMAGE
-from oirecon.core.grid import Grid, regrid, unit_flux
+from oirecon.core.grid import Grid
 from oirecon.operators.alignment import Aligner
-from oirecon.report.marks import bright_box
+from oirecon.report.marks import bright_box, mean_light
 from oirecon.report.page.record import Record
 
 _LEVELS = 32767  # of the signed root of a pixel, which keeps faint light in 16 bits; one less than minus this is NaN
@@ -80,8 +79,6 @@ def compared(records: Sequence[Record], budget: int) -> dict[str, Any]:
     field = max(r.sky.grid.field + np.abs(shift).max() for r, shift in zip(records, shifts, strict=True))
     finest = min(record.sky.grid.pixel for record in records)
     size = min(math.ceil(field / finest), _COMPARED_SIZE, max(math.isqrt(budget // len(records)), 32))
-    grid, images = Grid.square(size, field / size), []
-    for record, shift in zip(records, shifts, strict=True):
-        share = record.sky.components.values[IMAGE, FLUX] if record.sky.components else 1
-        images.append(regrid(unit_flux(record.sky.planes.mean(axis=0)), record.sky.grid, grid, shift) * share)
+    grid = Grid.square(size, field / size)
+    images = [mean_light(record.sky, grid, shift) for record, shift in zip(records, shifts, strict=True)]
     return {"grid": _axes(grid), "stack": packed(np.array(images) / grid.pixel**2), "shifts": np.array(shifts).tolist()}

@@ -34,4 +34,6 @@ class Record:
     @property
     def mjd(self) -> float | None:
         """Return the first date. Early results do not record it, but their data tell."""
-        return self.summary.get("mjd_min", self.data and float(self.data.column("mjd").min()))
+        if "mjd_min" in self.summary or self.data is None:
+            return self.summary.get("mjd_min")
+        return float(self.data.column("mjd").min())

@@ -10,12 +10,13 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from oirecon import __version__
 from oirecon.core.dataset import KIND_NAMES
+from oirecon.core.units import time_of
 from oirecon.imaging.diagnosis.choices import describe_findings
 from oirecon.imaging.diagnosis.noise import describe_noise
 from oirecon.report.marks import marked_sources
 from oirecon.report.page.images import compared, images_of
 from oirecon.report.page.record import Record
-from oirecon.report.page.values import date_of, observables_of
+from oirecon.report.page.values import observables_of
 
 # Budgets of the whole page, which its results share. They keep it under 40 MB, and quick to redraw.
 _PIXELS = 10_000_000
@@ -59,7 +60,7 @@ def _account(record: Record) -> dict[str, Any]:
         "name": record.name,
         "summary": summary,
         "settings": record.settings,
-        "date": date_of(record.mjd)[:10] if record.mjd else "",
+        "date": time_of(record.mjd).date().isoformat() if record.mjd else "",
         "findings": describe_findings(summary.get("sources", []), limits),
         "noise": describe_noise(summary["noise"]) if "noise" in summary else "",
         "fit": {name: summary[f"chi2_{kind}"] for kind, name in KIND_NAMES.items() if f"chi2_{kind}" in summary},

@@ -1,26 +1,18 @@
 """Data and model as lists for a page, with the names and the flags that go with each value."""
 
 import shlex
-from datetime import datetime, timedelta
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from oirecon.core.dataset import DIFFERENTIAL_KINDS, KIND_NAMES, PHASE_KINDS, Dataset, epochs_of
-from oirecon.core.units import RAD_PER_MAS
+from oirecon.core.units import RAD_PER_MAS, time_of
 from oirecon.likelihood.prediction import predict
 from oirecon.likelihood.residuals import normalised_residuals
 from oirecon.report.page.record import Record
 from oirecon.report.thinning import values_to_draw
 from oirecon.selection.exclusions import mjd_span
-
-_MJD_ZERO = datetime(1858, 11, 17)
-_LAST_MJD = 2e6  # dates end soon after
-
-
-def date_of(mjd: float) -> str:
-    return f"{_MJD_ZERO + timedelta(days=float(np.clip(np.nan_to_num(mjd), 0, _LAST_MJD))):%Y-%m-%d %H:%M}"
 
 
 def _short(values: np.ndarray) -> list[float]:
@@ -34,9 +26,9 @@ def _group(names: list[str]) -> dict[str, Any]:
 
 def _exposure(mjd: float, night: float) -> dict[str, Any]:
     return {
-        "name": f"{date_of(mjd)} UT, MJD {mjd:.4f}",
+        "name": f"{time_of(mjd):%Y-%m-%d %H:%M} UT, MJD {mjd:.4f}",
         "mjd": mjd,
-        "night": date_of(night)[:10],
+        "night": time_of(night).date().isoformat(),
         "flags": [f"--exclude-mjd {mjd_span(mjd, mjd)}"],
     }
 
