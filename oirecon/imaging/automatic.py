@@ -6,10 +6,11 @@ import numpy as np
 
 from oirecon.core.channels import Channels
 from oirecon.core.dataset import Dataset
-from oirecon.core.grid import unit_flux
+from oirecon.core.grid import Grid, unit_flux
 from oirecon.imaging.choice.companions import contrast_limits
-from oirecon.imaging.choice.survey import Survey
+from oirecon.imaging.choice.setup import Setup
 from oirecon.imaging.context import Context
+from oirecon.imaging.diagnosis.warnings import warn_of_snapping
 from oirecon.imaging.picture import Canvas, Member, average, distinct_channels, frame, members_of, sharpened
 from oirecon.imaging.search.start import Start
 from oirecon.imaging.solution import Solution
@@ -17,28 +18,12 @@ from oirecon.imaging.uncertainty.bootstrap import bootstrap
 from oirecon.imaging.uncertainty.samples import posterior_maps
 from oirecon.imaging.uncertainty.sources import describe_sources
 from oirecon.likelihood.noise.model import Noise
-from oirecon.scene.cloud import Cloud
+from oirecon.operators.fourier.snapped import snap
 from oirecon.scene.layout import components_of, in_image
-from oirecon.scene.limb import Limb
-from oirecon.scene.scene import Scene
-from oirecon.scene.shape import Shape
-from oirecon.scene.source import Source
 from oirecon.solvers.evidence import NoiseRules, Observed, Posterior, fit_scene
 from oirecon.solvers.problem import Estimate
 
 _COMPACT = 0.5  # share of the flux in one star, from which a companion is worth a limit
-
-
-def describe_scene(scene: Scene) -> str:
-    def name(shape: Shape) -> str:
-        if isinstance(shape, Cloud):
-            field = f"a Gaussian field on {'the root' if shape.power else 'the log'} of the brightness"
-            return field + f" in {shape.count} spectral components" * (shape.count > 1)
-        if isinstance(shape, Source):
-            return "a knot" if shape.is_knot else "a disc" if shape.diameter else "a point"
-        return "a limb-darkened star" if isinstance(shape, Limb) else "a background"
-
-    return " + ".join(name(part.shape) for part in scene.parts)
 
 
 @dataclass(frozen=True)
@@ -59,36 +44,51 @@ class _Refit:
         return Estimate(unit_flux(replace(member, fit=fit).planes(self.canvas)), components if is_alike else None)
 
 
+def _snapped(member: Member, grid: Grid, setup: Setup) -> Member:
+    """Fit a scene again, with every baseline moved to the nearest frequency of the image's own transform."""
+    factor, fit = setup.config.grid.oversampling, member.fit
+    data = setup.observed.data.transform(
+        lambda _, o: replace(o, uv=snap(grid, o.uv.reshape(-1, 2), factor).reshape(o.uv.shape))
+    )
+    scene = fit.scene.shifted(member.centre)  # snapped triangles do not close, so the origin matters
+    fit = fit_scene(replace(setup.observed, data=data), scene, fit.noise, 2, rough=False, learn=False)
+    return replace(member, fit=fit, centre=np.zeros(2))
+
+
 def average_scenes(
-    fits: list[Posterior], survey: Survey, data: Dataset, channels: Channels, start: Start | None, context: Context
+    fits: list[Posterior], setup: Setup, data: Dataset, channels: Channels, start: Start | None, context: Context
 ) -> Solution:
     config, best, resolution = context.config, fits[0], data.resolution
     if config.cube.channels == "auto" and not config.cube.edges:
         channels = distinct_channels(best.scene, channels, resolution)
         context.journal.note(f"chose {len(channels)} planes: neighbouring channels share one while they look the same")
     cube = len(channels) > 1 or any(s.functions is not None for part in best.scene.parts for s in part.spectra)
-    grid, centre = frame(best.scene, in_image(best.scene, resolution, cube), len(channels), survey, start)
-    canvas = Canvas(grid, channels, np.unique(data.column("wave")))
-    members = members_of(fits, grid, centre, cube, survey)
-    sky = sharpened(average(members, canvas, resolution), members, canvas, survey)
+    grid, centre = frame(best.scene, in_image(best.scene, resolution, cube), len(channels), setup, start)
+    canvas = Canvas(grid, channels, np.unique(data.column("wave")), context.support)
+    members = members_of(fits, grid, centre, cube, setup)
+    if config.grid.sampling == "grid":
+        members = [_snapped(member, grid, setup) for member in members]
+    sky = sharpened(average(members, canvas, resolution), members, canvas, setup)
+    if config.grid.sampling == "grid":
+        warn_of_snapping(sky, data, config.grid.oversampling, context.journal)
     if rivals := [member for member in members if not member.agrees]:
         context.journal.warn(
             "another image fits about as well; it is left out of the image, but makes up "
             f"{sum(member.share for member in rivals):.0%} of the samples behind the error maps"
         )
-    errors = posterior_maps(members, canvas, sky, survey)
+    errors = posterior_maps(members, canvas, sky, setup)
     if config.bootstrap:
-        refit = _Refit(members, canvas, survey.observed.rules)
-        errors = replace(bootstrap(refit, survey.observed.data, sky.planes, grid, context), samples=errors.samples)
+        refit = _Refit(members, canvas, setup.observed.rules)
+        errors = replace(bootstrap(refit, setup.observed.data, sky.planes, grid, context), samples=errors.samples)
     sources = describe_sources(members[0], canvas.wave, resolution)
-    is_single = len(sources) == 1 and sources[0]["flux"] > _COMPACT and survey.finds_sources
+    is_single = len(sources) == 1 and sources[0]["flux"] > _COMPACT and setup.finds_sources
     agreeing = [member for member in members if member.agrees]
     return Solution(
         sky,
-        tuple((m.share / sum(m.share for m in agreeing), describe_scene(m.fit.scene)) for m in agreeing),
+        tuple((m.share / sum(m.share for m in agreeing), m.fit.scene.name) for m in agreeing),
         best.steps,
         best.converged,
         errors,
         sources=tuple(sources),
-        contrast_limits=tuple(contrast_limits(best, survey)) if is_single else (),
+        contrast_limits=tuple(contrast_limits(best, setup)) if is_single else (),
     )

@@ -84,9 +84,9 @@ class Journal:
         self.listener.note(text)
 
     def log_scene(self, stage: str, start: int, fit: Posterior, observed: Observed) -> None:
-        """Add a row for the end of a fit. Its objective is minus the log evidence."""
+        """Add a row for the end of a fit. Its objective is the score."""
         squares = (observed.errors(fit.scene) / observed.data.column("error")) ** 2
-        row: Row = {"stage": stage, "start": start, "iteration": fit.steps, "objective": fit.cost}
+        row: Row = {"stage": stage, "start": start, "iteration": fit.steps, "objective": fit.score}
         row |= {f"chi2_{kind}": float(squares[part].mean()) for kind, part in observed.data.slices.items()}
         if self.recorder.truth:
             image, grid, _ = overview(fit.scene, observed.data.resolution)

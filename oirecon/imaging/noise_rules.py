@@ -4,12 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from oirecon.core.dataset import AMPLITUDE_KINDS, DIFFERENTIAL_KINDS, KINDS, Dataset
+from oirecon.core.dataset import AMPLITUDE_KINDS, DIFFERENTIAL_KINDS, KINDS, PHASE_KINDS, Dataset
 from oirecon.likelihood.noise.known import KnownNoise
-from oirecon.likelihood.noise.model import usual_sizes
+from oirecon.likelihood.noise.prior import usual_sizes
 from oirecon.likelihood.noise.sharing import (
     BASELINE,
     CHANNEL,
+    LEG,
     OF_ROW_MEAN,
     PATTERN,
     ROW,
@@ -17,25 +18,38 @@ from oirecon.likelihood.noise.sharing import (
     SMOOTH,
     STATION,
     TELESCOPE,
+    TRACK,
+    WANDER,
     WHITE,
 )
-from oirecon.settings.noise import NoiseConfig
+from oirecon.settings.config import Config
 from oirecon.solvers.evidence import NoiseRules
 
 
-def first_noise(data: Dataset, config: NoiseConfig) -> KnownNoise | None:
+def first_noise(data: Dataset, settings: Config) -> KnownNoise | None:
     """Return the noise to assume before there is a model to learn it from."""
-    return None if config.model == "independent" else KnownNoise(_constrained(config, usual_sizes(data)))
+    return None if settings.noise.model == "independent" else KnownNoise(_constrained(settings, usual_sizes(data)))
 
 
-def noise_rules(config: NoiseConfig) -> NoiseRules:
+def noise_rules(settings: Config) -> NoiseRules:
+    config = settings.noise
     learns = config.model == "auto"
-    return NoiseRules(partial(_constrained, config) if learns else None, learns and config.outliers)
+    is_free = config.outliers and not config.model_dump(exclude_defaults=True)
+    tracks = (float(any(_is_bounded(settings, kind) for kind in KINDS)), np.inf) if is_free else (1.0, 1.0)
+    return NoiseRules(partial(_constrained, settings) if learns else None, learns and config.outliers, tracks)
 
 
-def _constrained(config: NoiseConfig, sizes: np.ndarray) -> np.ndarray:
-    sizes = sizes.copy()
+def _is_bounded(settings: Config, kind: str) -> bool:
+    """Tell whether the settings have changed the error bars of a kind, so that those may only grow."""
+    data = settings.data
+    floor = data.phase_floor if kind in PHASE_KINDS else data.relative_floor or data.v2_floor * (kind == "v2")
+    return data.error_scale != 1 or floor > 0
+
+
+def _constrained(settings: Config, sizes: np.ndarray) -> np.ndarray:
+    config, sizes = settings.noise, sizes.copy()
     for number, kind in enumerate(KINDS):
+        sizes[:, number, WHITE] = np.maximum(sizes[:, number, WHITE], _is_bounded(settings, kind))
         scale = {"v2": config.scale_v2, "t3phi": config.scale_t3phi}.get(kind, config.scale_others)
         fixed, total, factor = {WHITE: scale}, None, 1.0
         if kind in AMPLITUDE_KINDS:
@@ -46,7 +60,7 @@ def _constrained(config: NoiseConfig, sizes: np.ndarray) -> np.ndarray:
         elif kind not in DIFFERENTIAL_KINDS:
             fixed, total = fixed | {BASELINE: config.night_offset}, config.offset
         fixed |= dict.fromkeys(
-            [CHANNEL, SMOOTH, PATTERN], None if total is None and scale is None else 0.0
+            [CHANNEL, SMOOTH, PATTERN, TRACK, WANDER, LEG], None if total is None and scale is None else 0.0
         )  # they add to both
         own = sizes[:, number]
         for part, size in fixed.items():

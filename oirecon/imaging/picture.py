@@ -4,33 +4,30 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from oirecon.core.channels import Channels, grouped_channels, merge_channels
+from oirecon.core.framing import SMALLEST_FIELD, enclose, light_box
 from oirecon.core.grid import Grid, centroid, unit_flux
 from oirecon.core.sky import Sky
 from oirecon.imaging.choice.finalists import shares_of
-from oirecon.imaging.choice.survey import Survey
-from oirecon.imaging.search.geometry import SMALLEST_FIELD, choose_grid, enclose, even_size, light_box
+from oirecon.imaging.choice.setup import Setup
+from oirecon.imaging.context import Support
+from oirecon.imaging.search.geometry import choose_grid
 from oirecon.imaging.search.start import Start
-from oirecon.imaging.search.starts import SAME_IMAGE_DB
 from oirecon.likelihood.prediction import sky_visibilities
 from oirecon.operators.blur import blur
-from oirecon.scene.cloud import Cloud
 from oirecon.scene.layout import components_of, draw_parts, extent, image_part, in_image, likeness, overview
-from oirecon.scene.limb import Limb
 from oirecon.scene.scene import Scene
-from oirecon.scene.source import Source
-from oirecon.scene.textured import Textured
 from oirecon.solvers.evidence import Posterior, descend
 from oirecon.solvers.rendering import with_visibilities
 
 _SHARP_SIZE = 128  # pixels on a side to aim for, where there are stars
 _SHARP_PIXELS_PER_BEAM = (4.0, 8.0)  # a star between coarser pixels would lose contrast on the longest baselines
 _FINEST_SIZE = 1024  # of the image that coarse pixels are fitted to
+_SAME_OBJECT_DB = 6.0  # scenes that agree less than this are different answers, and their mean is none
 _FEW_PLANES = 300  # more would make a file of fine pixels too large
 _SAME_PLANE = 0.01  # relative difference, at the resolution of the data, within which channels share a plane
 
@@ -40,6 +37,7 @@ class Canvas:
     grid: Grid
     channels: Channels
     wave: np.ndarray  # the distinct wavelengths of the data
+    support: Support | None = None
 
     @cached_property
     def averaging(self) -> sparse.csr_array:
@@ -64,9 +62,10 @@ class Member:
         scene = scene or self.fit.scene
         shares = scene.shares(canvas.wave)
         weights = np.concatenate([shares[number] for number in self.numbers])
-        return canvas.averaging @ (weights / weights.sum(axis=0)).T, draw_parts(
-            scene, self.numbers, canvas.grid, self.centre
-        )
+        images = draw_parts(scene, self.numbers, canvas.grid, self.centre)
+        if canvas.support:
+            images = unit_flux(images * canvas.support(canvas.grid))
+        return canvas.averaging @ (weights / weights.sum(axis=0)).T, images
 
     def planes(self, canvas: Canvas) -> np.ndarray:
         return np.tensordot(*self.layers(canvas), 1)
@@ -76,31 +75,29 @@ def _sharp_pixel(scene: Scene, numbers: list[int], field: float, resolution: flo
     """Return a fine pixel size that puts the sources near the centres of pixels."""
     sizes = resolution / np.clip(_SHARP_SIZE * resolution / field, *_SHARP_PIXELS_PER_BEAM) * np.linspace(1, 0.85, 30)
     sizes, blur = np.array([float(f"{size:.3g}") for size in sizes]), np.zeros(len(sizes))
-    for number in set(numbers) & set(scene.having(Source)):
+    for number in set(numbers) & set(scene.compact):
         between = np.outer(1 / sizes, scene.parts[number].shape.place) % 1
         blur += scene.fluxes[number] * (between * (1 - between)).sum(axis=1)
     return float(sizes[blur.argmin()])
 
 
 def frame(
-    scene: Scene, numbers: list[int], planes: int, survey: Survey, start: Start | None, sharp: bool = True
+    scene: Scene, numbers: list[int], planes: int, setup: Setup, start: Start | None, sharp: bool = True
 ) -> tuple[Grid, np.ndarray]:
     """Return the grid of the image, and the point of the scene that lies at its origin."""
-    settings, resolution = survey.config.grid, survey.resolution
+    settings, resolution = setup.config.grid, setup.resolution
     image, coarse, middle = overview(scene, resolution)
     low, high = extent(scene, numbers, resolution)
-    stays = (
-        survey.anchored or scene.smearing or not settings.recentre or len(numbers) < len(scene.having(Source, Textured))
-    )
+    stays = setup.anchored or scene.smearing or not settings.recentre or len(numbers) < len(scene.drawn)
     centre = np.zeros(2) if stays else centroid(image, coarse) + middle
     field = max(enclose(low - centre, high - centre, anchored=True)[0], SMALLEST_FIELD * resolution)
-    if start and survey.config.start.image:
+    if start and setup.config.start.image:
         grid = start.grid
     elif (
         sharp
         and planes <= _FEW_PLANES
         and not (settings.size or settings.pixel_size)
-        and set(numbers) & set(scene.having(Source, Limb))
+        and set(numbers) & set(scene.stars)
     ):
         grid = choose_grid(
             settings.model_copy(update={"pixel_size": _sharp_pixel(scene, numbers, field, resolution)}),
@@ -116,22 +113,22 @@ def frame(
     return grid, np.rint(centre / grid.pixel) * grid.pixel
 
 
-def members_of(fits: Sequence[Posterior], grid: Grid, centre: np.ndarray, cube: bool, survey: Survey) -> list[Member]:
+def members_of(fits: Sequence[Posterior], grid: Grid, centre: np.ndarray, cube: bool, setup: Setup) -> list[Member]:
     members = []
     for fit, share in zip(fits, shares_of(fits), strict=True):
         if share:
-            is_best, fit = fit is fits[0], on_pixels(fit, grid.pixel, survey)
+            is_best, fit = fit is fits[0], on_pixels(fit, grid.pixel, setup)
             scene = fit.scene
-            snr, shift = (np.inf, 0 * centre) if is_best else likeness(scene, fits[0].scene, survey.resolution)
-            own = centre + shift * (not survey.observed.data.fixes_position and not survey.config.model.stars)
+            snr, shift = (np.inf, 0 * centre) if is_best else likeness(scene, fits[0].scene, setup.resolution)
+            own = centre + shift * (not setup.observed.data.fixes_position and not setup.config.model.stars)
             half = np.array(grid.shape[::-1]) * grid.pixel / 2 - grid.pixel
             outside = [
                 n
-                for n in scene.having(Source)
+                for n in scene.compact
                 if n != image_part(scene) and (np.abs(scene.parts[n].shape.place - own) > half).any()
             ]
-            numbers = [n for n in in_image(scene, survey.resolution, cube) if n not in outside]
-            members.append(Member(fit, float(share), numbers, own, snr > SAME_IMAGE_DB))
+            numbers = [n for n in in_image(scene, setup.resolution, cube) if n not in outside]
+            members.append(Member(fit, float(share), numbers, own, snr > _SAME_OBJECT_DB))
     return members
 
 
@@ -149,16 +146,16 @@ def average(members: Sequence[Member], canvas: Canvas, resolution: float) -> Sky
     return Sky(planes, canvas.grid, canvas.channels, components, best.fit.scene.smearing, resolution)
 
 
-def sharpened(sky: Sky, members: Sequence[Member], canvas: Canvas, survey: Survey) -> Sky:
+def sharpened(sky: Sky, members: Sequence[Member], canvas: Canvas, setup: Setup) -> Sky:
     """Keep the visibilities of stars on the coarse pixels that settings can ask for."""
-    grid, stars = sky.grid, any(set(m.numbers) & set(m.fit.scene.having(Source, Limb)) for m in members if m.agrees)
-    factor = min(math.ceil(_SHARP_PIXELS_PER_BEAM[1] * grid.pixel / survey.resolution), _FINEST_SIZE // max(grid.shape))
+    grid, stars = sky.grid, any(set(m.numbers) & set(m.fit.scene.stars) for m in members if m.agrees)
+    factor = min(math.ceil(_SHARP_PIXELS_PER_BEAM[1] * grid.pixel / setup.resolution), _FINEST_SIZE // max(grid.shape))
     if not stars or len(sky.planes) > 1 or factor < 3:
         return sky
     finer = replace(canvas, grid=Grid(factor * grid.rows, factor * grid.columns, grid.pixel / factor))
     exact, at = (
-        replace(average(members, finer, survey.resolution), components=None, smearing=False),
-        survey.observed.frequencies,
+        replace(average(members, finer, setup.resolution), components=None, smearing=False),
+        setup.observed.frequencies,
     )
     return replace(
         sky, planes=with_visibilities(sky.planes, grid, at.uv, sky_visibilities(exact, at.uv, at.wave, at.band))
@@ -191,16 +188,11 @@ def distinct_channels(scene: Scene, native: Channels, resolution: float) -> Chan
         labels = finer
 
 
-def on_pixels(fit: Posterior, pixel: float, survey: Survey) -> Posterior:
-    """Fit the clouds again on the image's own pixels, since a peak narrower than theirs would change with the grid."""
-    scene = fit.scene
-    for number in scene.having(Cloud):
-        cloud: Any = scene.parts[number].shape
-        if pixel < 0.9 * cloud.grid.pixel:
-            size = even_size(cloud.grid.field / max(pixel, cloud.grid.pixel / 2))
-            finer = replace(cloud, grid=Grid.square(size, cloud.grid.field / size))
-            scene = scene.replacing(number, replace(scene.parts[number], shape=finer))
-    if scene is fit.scene:
+def on_pixels(fit: Posterior, pixel: float, setup: Setup) -> Posterior:
+    """Fit the scene again, if its parts need other pixels to be drawn as they were fitted."""
+    parts = tuple(replace(part, shape=part.shape.on_pixels(pixel)) for part in fit.scene.parts)
+    if all(new.shape is old.shape for new, old in zip(parts, fit.scene.parts, strict=True)):
         return fit
-    term = survey.observed.term.under(fit.noise.covariance)
-    return replace(fit, scene=descend(survey.observed, scene, term, fit.laplace.solve)[0])
+    scene = replace(fit.scene, parts=parts)
+    term = setup.observed.term.under(fit.noise.covariance)
+    return replace(fit, scene=descend(setup.observed, scene, term, fit.laplace.solve, tolerance=0.05)[0])

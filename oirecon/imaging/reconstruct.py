@@ -2,10 +2,11 @@
 
 from oirecon.core.channels import Channels
 from oirecon.core.dataset import Dataset
-from oirecon.core.limits import check_cube
+from oirecon.core.limits import MAX_SAMPLE_VOXELS, check_cube, check_limit
 from oirecon.imaging.automatic import average_scenes
+from oirecon.imaging.choice.choose import choose_scenes
 from oirecon.imaging.choice.finalists import finalists
-from oirecon.imaging.choice.scenes import grey_scenes, make_survey
+from oirecon.imaging.choice.setup import Setup
 from oirecon.imaging.choice.triple_amplitudes import vetted
 from oirecon.imaging.context import Context
 from oirecon.imaging.cubes.scenes import cube_scenes
@@ -18,31 +19,33 @@ from oirecon.imaging.result import Result
 from oirecon.imaging.search.start import given_start
 from oirecon.selection.channels import choose_channels, plane_fluxes, within_edges
 
+_SMALLEST_SIZE = 24  # pixels on a side that an automatic grid has at least
+
 
 def reconstruct_dataset(data: Dataset, context: Context) -> Result:
     config, journal = context.config, context.journal
     data, channels = prepared(data, context)
 
     # 1. Find the object, and choose by the evidence what it is made of. The noise is learned along the way.
-    survey = make_survey(data, len(channels) > 1, context)
-    start = given_start(survey.observed.data, len(channels), context)
+    setup = Setup.of(data, len(channels) > 1, context)
+    start = given_start(setup.observed.data, len(channels), context)
     needs_scene = start is None or config.priors is None or config.noise.model == "auto"
-    fits = grey_scenes(survey, start, context) if needs_scene else []
+    fits = choose_scenes(setup, start) if needs_scene else []
 
     # 2. Fit the plausible scenes to all the data that can be trusted. In a cube, their parts get spectra.
-    data = vetted(data, fits, survey, start, context)
+    data = vetted(data, fits, setup, start, context)
     if fits and len(channels) == 1:
-        fits, survey = finalists(fits, survey, data, context)
+        fits, setup = finalists(fits, setup, data, context)
     elif fits and (config.priors is None or config.cube.channels == "auto"):
-        fits, survey = cube_scenes(fits, survey, data, context)
+        fits, setup = cube_scenes(fits, setup, data, context)
 
     # 3. Average the scenes and sample their posterior, or solve for pixels under the priors that the settings name.
     route = average_scenes if config.priors is None else solve_pixels
-    solution = route(fits, survey, data, channels, start, context)
+    solution = route(fits, setup, data, channels, start, context)
     note_choices(solution, data.resolution, journal)
 
     # 4. Hold the image against the data, and say what is wrong with either.
-    verdict = judge_solution(solution, data, fits, survey, context)
+    verdict = judge_solution(solution, data, fits, setup, context)
     spectral = spectral_products(solution.sky, data, verdict.fit, config.cube, journal)
     snr = journal.log_result(solution, verdict.fit, data.resolution)
     record = tuple(journal.notes), tuple(journal.warnings), tuple(journal.rows), journal.recorder.seconds
@@ -59,6 +62,10 @@ def prepared(data: Dataset, context: Context) -> tuple[Dataset, Channels]:
         journal.warn(warning)
     channels = choose_channels(data, config.cube)
     check_cube(len(channels), config.grid.size or 1, config.grid.size or 1)
+    planes = 1 if config.cube.channels == "auto" else len(channels)
+    if config.priors is None or config.bootstrap:
+        least = config.samples * planes * (config.grid.size or _SMALLEST_SIZE) ** 2
+        check_limit("pixels in the samples", least, MAX_SAMPLE_VOXELS)
     plane_fluxes(data, channels, config.cube)
     if config.solver.name == "bcfb" and "diffamp" in data:
         journal.note("left out the differential amplitudes, which only solver.name: tied can fit")

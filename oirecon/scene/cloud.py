@@ -1,100 +1,95 @@
-"""I = link(level + m(r) + s(x, y) - fade(x, y)), where r is an elliptical radius about a free centre
+"""I = E(x, y) link(s(x, y)) exp(-fade(x, y))
 
-Extended light. The profile m and the field s are Gaussian, with learned spectra, so the data decide how symmetric
-the object is. The link is exp(t) for light that fades slowly, or softplus(t / power)^power for light that ends.
+Extended light: a smooth envelope E times a Gaussian field s with a learned spectrum. The link is exp(s) for light that
+varies smoothly. For light with edges it is the step 1 / (1 + exp(-s)): the outline s = 0 can take any shape, with
+lanes and holes, and the size of s says how sharp it is.
 """
 
 from dataclasses import dataclass, replace
-from functools import cache
-from typing import Any
+from typing import Self
 
 import numpy as np
+from scipy import special
 
-from oirecon.core.grid import Grid, moments, unit_flux
-from oirecon.scene.field import Field, cosines, matern
+from oirecon.core.framing import even_size
+from oirecon.core.grid import Grid, unit_flux
+from oirecon.scene.envelope import Envelope
+from oirecon.scene.field import Field
+from oirecon.scene.light import Light, Taken
 from oirecon.scene.parameters import Parameters
-from oirecon.scene.textured import Painting, Textured, elliptical_radius
+from oirecon.scene.textured import Painting, Textured
 
-_STRETCH, _LEVEL, _PROFILE = slice(2, 4), 4, 5
-_NODES = 256  # at which the profile is tabulated
-_REACH = 0.75  # of the profile, in widths of the field: just past the corners
-_CORE = 0.3  # radius, in widths of the field, within which the profile has the resolution of the data
 _FADE = 3.0  # in log brightness, at the middle of each side
 _FAINT_FLUX = 0.01  # spread over a start, since dark pixels cannot respond to the data
-_RANGE = 60.0  # at the peak, in units of the brightness at which a power link turns exponential
-_LENGTH = 0.12  # first guess of the correlation length, in widths of the field
+_LENGTH = 0.08  # first guess of the correlation length, in widths of the field
 _CUBE_SHARE = 0.2  # the least first guess of how far the log brightness of a cube's images differs
-
-
-def _link(values: np.ndarray, power: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the intensity, up to a factor, and its derivative. Both stay clear of slow subnormal numbers."""
-    if not power:
-        intensity = np.exp(np.maximum(values - values.max(axis=(1, 2), keepdims=True), -30))
-        return intensity, intensity
-    values = np.maximum(values, -25) / np.float32(power)
-    fall = np.exp(-np.minimum(np.abs(values), 25))
-    soft = np.maximum(values, 0) + np.log1p(fall)
-    lower = soft ** np.float32(power - 1)
-    return lower * soft, lower * np.where(values > 0, 1, fall) / (1 + fall)
-
-
-def _unlink(intensity: np.ndarray, power: float) -> np.ndarray:
-    if not power:
-        return np.log(intensity / intensity.max())
-    soft = (_RANGE * intensity / intensity.max()) ** (1 / power)
-    return power * (soft + np.log(-np.expm1(-soft)))
-
-
-@cache
-def _profile_modes(count: int) -> np.ndarray:
-    return np.ascontiguousarray(cosines(np.linspace(-0.5, 0.5, _NODES), 1.0, count + 1)[:, 1:].T)
+_PIXELS_PER_BEAM, _EDGE_PIXELS_PER_BEAM = 2.5, 3.5  # finer ones gain nothing
+_LEAST_DEVIATION = 0.3  # of the first guess of s
+_STEEPNESS = 4.0  # first guess of s, inside an outline
+_SURPRISE, _RING_SURPRISE = 5.0, 5.0
 
 
 @dataclass(frozen=True)
 class Cloud(Textured):
-    power: float  # of the link; 0 for the exponential
+    envelope: Envelope
+    edged: bool
+
+    is_diffuse = True
 
     @staticmethod
-    def like(
-        image: np.ndarray,
-        grid: Grid,
-        resolution: float,
-        power: float,
-        support: Any = None,
-        origin: tuple[float, float] = (0.0, 0.0),
-    ) -> "Cloud":
-        """Return a cloud that resembles a (rows, columns) image."""
-        image = unit_flux(image) + _FAINT_FLUX / image.size
-        field, target = Field.over(grid.field, resolution), _unlink(image, power)
-        centre, stretch = moments(image * (image > 0.03 * image.max()), grid)[:2]
-        target += _fade(grid.east, grid.north, grid.field) * np.minimum(30 * image / image.max(), 1)
-        deviation, count = float(target.std()), max(round(0.5 * field.modes), 2)
-        spread, features = matern(
-            np.arange(1, count + 1) / (2 * _REACH * grid.field),
-            _LENGTH * grid.field,
-            resolution,
-            deviation,
-            1.5,
-        )
-        texture = field.prior(_LENGTH * grid.field, resolution, 0.7 * deviation)
-        radius = elliptical_radius(grid.east - centre[0], grid.north - centre[1], *stretch)[0]
-        modes = _profile_modes(count)[:, _node(radius, grid.field)[0].ravel()]
-        # Least squares under the priors, as if each resolution element had been measured to a share of the deviation.
-        variance = (0.1 * deviation * resolution / grid.field) ** 2
-        design = np.vstack([np.full(target.size, 10 * deviation), modes * spread[:, None]])
-        level, *profile = np.linalg.solve(
-            design @ design.T + 30 * variance * target.size * np.eye(count + 1), design @ target.ravel()
-        )
-        rest = target - (np.array([level, *profile]) @ design).reshape(grid.shape)
-        coefficients = field.bases(grid.north, grid.east).analyse(rest) / rest.size
-        parameters = Parameters.join(
-            Parameters.of(centre + origin, 2 * resolution),
-            Parameters.of(stretch, 0.3, mean=0),
-            Parameters.of(10 * deviation * level, 3 * deviation * bool(power)),
-            Parameters.of(profile * spread, spread, profile * spread * (np.arange(count) < 1), features * [1, 2]),
-            texture.at(coefficients * texture.spread**2 / (texture.spread**2 + 0.1 * variance)),
-        )
-        return Cloud(parameters, grid, origin, field, 1, support, power)
+    def smooth(light: Light) -> Taken:
+        return [(Cloud.like(light.framed(_PIXELS_PER_BEAM)), light.image)]
+
+    @staticmethod
+    def hollow(light: Light) -> Taken:
+        return [(Cloud.like(light.framed(_PIXELS_PER_BEAM), hollow=True), light.image)]
+
+    @staticmethod
+    def ringed(light: Light) -> Taken:
+        return [(Cloud.like(light.framed(_PIXELS_PER_BEAM), light.star is not None, ringed=True), light.image)]
+
+    @staticmethod
+    def with_edges(light: Light) -> Taken:
+        return [(Cloud.like(light.framed(_EDGE_PIXELS_PER_BEAM), edged=True), light.image)]
+
+    @staticmethod
+    def like(light: Light, hollow: bool = False, ringed: bool = False, edged: bool = False) -> "Cloud":
+        """Return a cloud that resembles the light, on its grid."""
+        grid, resolution, (east, north) = light.grid, light.resolution, light.origin
+        light = replace(light, image=unit_flux(light.image) + _FAINT_FLUX / light.image.size)
+        field, envelope = Field.over(grid.field, resolution), Envelope(grid.field, resolution, hollow, ringed)
+        image, peak = light.image, light.image.max()
+        if edged:  # the outline starts where the light falls to half of that on the bright side
+            bright = np.maximum(replace(light, image=image**2).blurred(4) / light.blurred(4), 0.1 * peak)
+            few, rest = envelope.like(np.log(bright / peak), light), _STEEPNESS * (2 * image / bright - 1)
+        else:
+            logs = np.log(image / peak) + _fade(grid.east, grid.north, grid.field) * np.minimum(30 * image / peak, 1)
+            few = envelope.like(logs, light)
+            rest = logs - envelope.paint(few.values, grid.east + east, grid.north + north)[0]
+        deviation = max(float(rest.std()), _LEAST_DEVIATION) * (1 + edged)
+        texture = field.like(rest, grid, field.prior(_LENGTH * grid.field, resolution, deviation))
+        texture = texture.reset(0, rest.mean(), 2 * _STEEPNESS) if edged else texture
+        return Cloud(Parameters.join(few, texture), grid, (east, north), field, 1, light.support, envelope, edged)
+
+    @property
+    def name(self) -> str:
+        kind = "rings" if self.envelope.ringed else "a hole" if self.envelope.hollow else "edges" * self.edged
+        name = f"a cloud with {kind}" if kind else "a smooth cloud"
+        return name + f" in {self.count} spectral components" * (self.count > 1)
+
+    @property
+    def surprise(self) -> float:
+        return _SURPRISE + _RING_SURPRISE * self.envelope.ringed
+
+    def bounds(self, resolution: float) -> np.ndarray:
+        return np.add(self.origin, np.array([[-1], [1]]) * self.grid.field / 2)
+
+    def on_pixels(self, pixel: float) -> Self:
+        """A peak narrower than its own pixels would change when drawn on finer ones."""
+        if pixel > 0.9 * self.grid.pixel:
+            return self
+        size = even_size(self.grid.field / max(pixel, self.grid.pixel / 2))
+        return replace(self, grid=Grid.square(size, self.grid.field / size))
 
     def split(self, images: np.ndarray, resolution: float) -> "Cloud":
         """Return a cloud like the (count, rows, columns) images: each departs from this one by a field of its own."""
@@ -102,46 +97,21 @@ class Cloud(Textured):
         contrast = np.log((unit_flux(images) + floor) / (unit_flux(images).mean(axis=0) + floor))
         deviation = max(float(contrast.std()), _CUBE_SHARE)
         own = self.field.prior(_LENGTH * self.field.width, resolution, deviation, len(images))
-        coefficients = self.field.bases(self.grid.north, self.grid.east).analyse(contrast).ravel() / contrast[0].size
-        variance = (0.1 * deviation * resolution / self.grid.field) ** 2
-        own = own.at(coefficients * own.spread**2 / (own.spread**2 + variance))
-        return replace(self, parameters=Parameters.join(self.parameters, own), images=len(images))
+        return replace(
+            self,
+            parameters=Parameters.join(self.parameters, self.field.like(contrast, self.grid, own)),
+            images=len(images),
+        )
 
     def paint(self, east: np.ndarray, north: np.ndarray, texture: np.ndarray) -> Painting:
-        values = self.parameters.values
-        radius, slopes = elliptical_radius(east - values[0], north - values[1], *values[_STRETCH])
-        modes = _profile_modes(self.few - _PROFILE)
-        table = (values[_LEVEL] + values[_PROFILE : self.few] @ modes).astype(np.float32)
-        node, beyond, density = _node(radius, self.field.width)
-        rise = np.gradient(table)[node]
-        directions = np.empty((self.few, radius.size), np.float32)
-        directions[_LEVEL] = 1
-        directions[:_LEVEL] = (slopes * (rise * density)).reshape(4, -1)
-        modes.take(node.ravel(), axis=1, out=directions[_PROFILE:], mode="clip")
-        return Painting(
-            *_link(
-                texture
-                + (
-                    table[node] + rise * beyond - _fade(east - self.origin[0], north - self.origin[1], self.field.width)
-                ),
-                self.power,
-            ),
-            directions,
-        )
+        logs, directions = self.envelope.paint(self.parameters.values, east, north)
+        logs = logs - _fade(east - self.origin[0], north - self.origin[1], self.field.width)
+        logs = logs + (special.log_expit(texture) if self.edged else texture)
+        intensity = np.exp(np.maximum(logs - logs.max(axis=(1, 2), keepdims=True), -30))  # clear of slow subnormals
+        return Painting(intensity, special.expit(-texture.clip(max=25)) if self.edged else None, directions)
 
 
 def _fade(east: np.ndarray, north: np.ndarray, width: float) -> np.ndarray:
     """Return how far the prior mean falls towards the border, so that light ends before the field does."""
     columns, rows = ((2 * axis / width) ** 2 for axis in (east, north))
     return (_FADE * (columns**3 + rows[:, None] ** 3)).astype(np.float32)
-
-
-def _node(radius: np.ndarray, width: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the nearest node of the profile, how far past it each radius lies, and the nodes for each mas.
-
-    Nodes thin out with the radius, so that faint outskirts do not break into rings.
-    """
-    core, gain = np.float32(_CORE * width), np.float32((_NODES - 1) / np.log1p(_REACH / _CORE))
-    position = np.minimum(gain * np.log1p(radius / core), _NODES - 1)
-    nearest = np.rint(position)
-    return np.nan_to_num(nearest).astype(np.intp), position - nearest, gain / (radius + core) * (position < _NODES - 1)

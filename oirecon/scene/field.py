@@ -8,12 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from oirecon.core.grid import Grid
 from oirecon.scene.parameters import Parameters
 
 _OVERREACH = 1.4  # modes run this far past the longest baseline, since a link mixes them into the measured band
 _MOST_MODES = 64  # on a side; the cost grows as the fourth power
-_SLOPE = 2.4  # first guess; between a rough field (1) and a very smooth one (3)
-_SLOPE_FREEDOM = 0.15  # kept small, or one sharp feature would make the whole field rough
+_SLOPE = 3.0  # first guess; between a rough field (1) and a very smooth one (4)
+_SLOPE_FREEDOM = 0.07  # kept small, or one sharp feature would make the whole field rough
 
 
 def cosines(position: np.ndarray, width: float, count: int) -> np.ndarray:
@@ -49,6 +50,12 @@ class Field:
         return Parameters.of(
             np.zeros(copies * len(spread)), np.tile(spread, copies), features=np.tile(features, (copies, 1))
         )
+
+    def like(self, fields: np.ndarray, grid: Grid, prior: Parameters) -> Parameters:
+        """Start the coefficients from fields on a grid, without the modes that the prior finds too faint."""
+        coefficients = self.bases(grid.north, grid.east).analyse(fields).ravel() / (grid.rows * grid.columns)
+        variance = (0.1 * np.linalg.norm(prior.spread[: self.modes**2]) / self.modes) ** 2
+        return prior.at(coefficients * prior.spread**2 / (prior.spread**2 + variance))
 
     def bases(self, north: np.ndarray, east: np.ndarray) -> "Bases":
         return Bases(cosines(north, self.width, self.modes), cosines(east, self.width, self.modes))

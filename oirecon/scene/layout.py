@@ -7,25 +7,24 @@ import numpy as np
 from oirecon.core.components import BACKGROUND, Components
 from oirecon.core.grid import Grid
 from oirecon.operators.alignment import Aligner
-from oirecon.scene.cloud import Cloud
-from oirecon.scene.limb import Limb
 from oirecon.scene.scene import Scene
-from oirecon.scene.shape import Background
-from oirecon.scene.source import Source
-from oirecon.scene.textured import Textured
 
 _NEAR = 20.0  # resolution elements from the main part; a source further out would make the grid large
-_MOST_RESOLVED = 2  # a triple of resolved stars is rarer than three knots
+_AMONG_STARS = 1.6  # times as far where there are only stars, which cost nothing to draw
 _HOT_STAR = -4.0  # only differences of index are measured, so a star is taken to be on the Rayleigh-Jeans tail
 
 
 def is_near(scene: Scene, number: int, resolution: float) -> bool:
-    brightest = max(scene.having(Source, Textured), key=lambda n: scene.fluxes[n])
-    shape, main = scene.parts[number].shape, scene.parts[brightest].shape
-    if not isinstance(shape, Source):
-        return isinstance(shape, Textured)
-    reach = max([0, *(p.shape.grid.field / 2 for p in scene.parts if isinstance(p.shape, Textured))])
-    return not shape.given and bool(np.hypot(*(shape.place - main.place)) < max(_NEAR * resolution, reach))
+    shape, main = scene.parts[number].shape, scene.parts[max(scene.drawn, key=lambda n: scene.fluxes[n])].shape
+    if not shape.is_compact:
+        return shape.is_drawn
+    reach = max([0, *(np.ptp(scene.parts[n].shape.bounds(resolution)[:, 0]) / 2 for n in _extended(scene))])
+    reach = max(reach, _NEAR * resolution * (1 if reach else _AMONG_STARS))
+    return not shape.is_given and bool(np.hypot(*(shape.place - main.place)) < reach)
+
+
+def _extended(scene: Scene) -> list[int]:
+    return scene.where(lambda shape: shape.is_drawn and not shape.is_compact)
 
 
 def in_image(scene: Scene, resolution: float, cube: bool) -> list[int]:
@@ -38,14 +37,8 @@ def in_image(scene: Scene, resolution: float, cube: bool) -> list[int]:
 
 def extent(scene: Scene, numbers: Sequence[int], resolution: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the lowest and the highest (east, north) of the light of some parts."""
-    corners = []
-    for shape in (scene.parts[number].shape for number in numbers):
-        if isinstance(shape, Cloud):
-            corners += [np.add(shape.origin, side * shape.grid.field / 2) for side in (-1, 1)]
-        elif isinstance(shape, Limb | Source):
-            radius = shape.grid.field / 2 if isinstance(shape, Limb) else shape.diameter * (0.5 + 0.5 * shape.is_knot)
-            corners += [shape.place + side * (radius + 2 * resolution) for side in (-1, 1)]
-    return np.min(corners, axis=0), np.max(corners, axis=0)
+    corners = np.concatenate([scene.parts[number].shape.bounds(resolution) for number in numbers])
+    return corners.min(axis=0), corners.max(axis=0)
 
 
 def draw_parts(scene: Scene, numbers: Sequence[int], grid: Grid, centre: np.ndarray) -> np.ndarray:
@@ -86,8 +79,8 @@ def power_laws(scene: Scene, numbers: Sequence[int], wave: np.ndarray) -> tuple[
         level = ratios.mean(axis=0) - index * design[:, 1].mean()
     flux = np.exp(level) * [1, *(part.sign for part in scene.parts)]
     flux /= flux[0] + np.delete(flux[1:], numbers).sum()
-    stars = scene.having(Source, Limb)
-    if any(getattr(scene.parts[n].shape, "given", False) for n in stars):
+    stars = scene.stars
+    if any(scene.parts[n].shape.is_given for n in stars):
         index += scene.parts[stars[0]].spectra[0].index - index[1 + stars[0]]
     elif stars and np.ptp(index) > 1e-6:
         index += _HOT_STAR - index[1 + max(stars, key=lambda n: flux[1 + n])]
@@ -101,19 +94,13 @@ def components_of(scene: Scene, numbers: Sequence[int], wave: np.ndarray, centre
     flux, index = power_laws(scene, numbers, wave)
     rows = [[flux[0], index[0], 0, 0, 0], [0, index[0], 0, 0, 0]]
     for number, part in enumerate(scene.parts):
-        if isinstance(part.shape, Background):
+        if not part.shape.is_drawn:
             rows[BACKGROUND][:2] = flux[1 + number], index[1 + number]
-        elif number not in numbers and isinstance(part.shape, Source):
+        elif number not in numbers:
             rows.append([flux[1 + number], index[1 + number], *(part.shape.place - centre), part.shape.diameter])
     return Components(np.array(rows, float), np.zeros((len(rows), 5), bool), scene.reference)
 
 
 def image_part(scene: Scene) -> int:
     """Return the part whose colour the image has: its extended light, or else its brightest star."""
-    return max(scene.having(Textured) or scene.having(Source), key=lambda number: scene.fluxes[number])
-
-
-def is_clumpy(scene: Scene) -> bool:
-    """Tell whether a cloud has so many resolved sources that they are its knots, and not stars."""
-    resolved = [part for part in scene.parts if isinstance(part.shape, Source) and part.shape.diameter]
-    return bool(scene.having(Cloud)) and len(resolved) > _MOST_RESOLVED
+    return max(_extended(scene) or scene.compact, key=lambda number: scene.fluxes[number])

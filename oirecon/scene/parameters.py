@@ -76,3 +76,20 @@ class Parameters:
             ) / _HYPER_SPREAD**2
             step = np.clip(step - np.linalg.solve(curvature, gradient), -_LONGEST_STEP, _LONGEST_STEP)
         return replace(self, hyper=self.hyper + step)
+
+
+@dataclass(frozen=True)
+class Earned:
+    """Tells which parameters of a fitted block the data ask for, by the same score that ranks whole scenes."""
+
+    parameters: Parameters
+    deviations: np.ndarray  # of the posterior
+    temperature: float = 1.0
+
+    def __call__(self, index: Any, surprise: float) -> bool:
+        """Compare the evidence with that for having them at zero, by the ratio of Savage and Dickey."""
+        block, deviation = self.parameters, self.deviations[index] + 1e-12
+        if not np.all(block.spread[index]):
+            return False
+        gain = (block.values[index] / deviation) ** 2 / 2 - np.log(block.scale[index] / deviation)
+        return bool(np.sum(gain) > surprise * self.temperature)

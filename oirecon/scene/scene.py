@@ -4,7 +4,7 @@ A whole sky. The sum runs over the images c of all its parts, so the cost follow
 channels. The parameters of all the shapes and spectra form one flat vector.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, islice, pairwise
@@ -15,7 +15,11 @@ from scipy import special
 from oirecon.core.components import LOWEST_BACKGROUND
 from oirecon.scene.parameters import Parameters
 from oirecon.scene.shape import Response, Shape, View
-from oirecon.scene.spectrum import LOG_FLUX, Spectrum
+from oirecon.scene.spectrum import COLOUR_SURPRISE, LOG_FLUX, Spectrum
+
+_SMEARING_ODDS = 3.0  # in its favour, since real channels have a width
+_NEGATIVE_SURPRISE = 10.0
+STAR_SURPRISE = 4.0  # of a second compact star
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,12 @@ class Part:
     shape: Shape
     spectra: tuple[Spectrum, ...]  # one for each image of the shape
     sign: int = 1  # a negative background stands for data that are normalised to V(0) above 1
+
+    @property
+    def surprise(self) -> float:
+        return (
+            self.shape.surprise + COLOUR_SURPRISE * self.spectra[0].is_coloured + _NEGATIVE_SURPRISE * (self.sign < 0)
+        )
 
 
 @dataclass(frozen=True)
@@ -56,9 +66,40 @@ class Scene:
     def at(self, values: np.ndarray) -> "Scene":
         return self.with_blocks(block.at(piece) for block, piece in zip(self.blocks, self.pieces(values), strict=True))
 
-    def having(self, *kinds: type) -> list[int]:
-        """Return the numbers of the parts whose shapes are of these kinds."""
-        return [number for number, part in enumerate(self.parts) if isinstance(part.shape, kinds)]
+    def where(self, test: Callable[[Shape], bool]) -> list[int]:
+        """Return the numbers of the parts whose shapes pass a test."""
+        return [number for number, part in enumerate(self.parts) if test(part.shape)]
+
+    @property
+    def drawn(self) -> list[int]:
+        return self.where(lambda shape: shape.is_drawn)
+
+    @property
+    def stars(self) -> list[int]:
+        return self.where(lambda shape: shape.is_star)
+
+    @property
+    def compact(self) -> list[int]:
+        return self.where(lambda shape: shape.is_compact)
+
+    @property
+    def clouds(self) -> list[int]:
+        return self.where(lambda shape: shape.is_diffuse)
+
+    @property
+    def name(self) -> str:
+        return " + ".join(part.shape.name for part in self.parts)
+
+    def rebased(self) -> "Scene":
+        """Make the parts' fluxes add up to 1 at the reference wavelength, so that new parts can be given shares."""
+        at, parts = np.array([self.reference]), []
+        for part, shares in zip(self.parts, self.shares(at), strict=True):
+            spectra = (
+                s.with_flux(abs(share) * np.exp(s.parameters.values[LOG_FLUX] - s.basis(at)[0] @ s.parameters.values))
+                for s, share in zip(part.spectra, shares[:, 0], strict=True)
+            )
+            parts.append(replace(part, spectra=tuple(spectra)))
+        return replace(self, parts=tuple(parts))
 
     def replacing(self, number: int, *parts: Part) -> "Scene":
         return replace(self, parts=(*self.parts[:number], *parts, *self.parts[number + 1 :]))
@@ -79,8 +120,10 @@ class Scene:
 
     @property
     def surprise(self) -> float:
-        """Return minus the log prior of what the parameters leave out: hyperparameters, and where sources lie."""
-        return sum(block.hyper_cost for block in self.blocks) + sum(getattr(p.shape, "surprise", 0) for p in self.parts)
+        """Return minus the log prior odds of a sky with these parts."""
+        # Most skies have one star or none. Among several, another is less of a surprise.
+        of_number = STAR_SURPRISE * sum(min(2 / count, 1) for count in range(1, len(self.compact) + 1))
+        return sum(part.surprise for part in self.parts) + of_number - _SMEARING_ODDS * self.smearing
 
     @cached_property
     def _flux_positions(self) -> np.ndarray:

@@ -1,10 +1,13 @@
-"""The interface of a shape: one or more images of unit flux, as functions of a few or many parameters."""
+"""The interface of a shape: one or more images of unit flux, as functions of a few or many parameters.
+
+A shape starts, draws, simplifies and describes itself, so nothing outside it needs to know its class.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +16,7 @@ from oirecon.core.frequencies import Frequencies
 from oirecon.core.grid import Grid
 from oirecon.operators.fourier.choice import SamplingChoice
 from oirecon.operators.fourier.sampling import Sampling
-from oirecon.scene.parameters import Parameters
+from oirecon.scene.parameters import Earned, Parameters
 
 PLACE = slice(0, 2)  # every shape's first parameters: east and north, in mas
 
@@ -33,6 +36,16 @@ class View:
     def waves(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the distinct wavelengths, and which of them each frequency has."""
         return np.unique(self.frequencies.wave, return_inverse=True)
+
+    @cached_property
+    def axes(self) -> np.ndarray:
+        """Return u and v in single precision."""
+        return np.ascontiguousarray(self.frequencies.uv.T, np.float32)
+
+    @cached_property
+    def squares(self) -> np.ndarray:
+        u, v = self.axes
+        return np.array([u * u + v * v, u * u - v * v, 2 * u * v])
 
     @cached_property
     def sum_by_wave(self) -> sparse.csr_array:
@@ -61,6 +74,46 @@ class Response:
 class Shape(ABC):
     parameters: Parameters
 
+    is_drawn: ClassVar[bool] = True  # it has a place, and can be put on pixels
+    is_star: ClassVar[bool] = False  # it has a diameter, and is listed among the sources
+    is_compact: ClassVar[bool] = False  # a star that can be written beside the image, as a uniform disc
+    is_diffuse: ClassVar[bool] = False  # free-form light, which other shapes may take over
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """Say what it is, in a few words that start with an article."""
+
+    @property
+    def surprise(self) -> float:
+        """Return minus the log of the prior odds that a sky has such a part."""
+        return 0.0
+
+    @property
+    def is_given(self) -> bool:
+        """Tell whether it comes from the settings, so that it is kept as it is."""
+        return False
+
+    @property
+    def diameter(self) -> float:
+        """Return that of a star, as a circle of the same area, or 0."""
+        return 0.0
+
+    @property
+    def stretch(self) -> np.ndarray | None:
+        """Return the two terms of a star's elongation, or None if it is round."""
+        return None
+
+    @property
+    def is_knot(self) -> bool:
+        """Tell whether its edge is too soft for a star."""
+        return False
+
+    @property
+    def pixels(self) -> int:
+        """Return how many it computes on."""
+        return 0
+
     @property
     def count(self) -> int:
         """Return the number of images."""
@@ -85,6 +138,22 @@ class Shape(ABC):
     def place(self) -> np.ndarray:
         return self.parameters.values[PLACE]
 
+    def bounds(self, resolution: float) -> np.ndarray:
+        """Return the lowest and the highest (east, north) of its light."""
+        return self.place + np.array([[-1], [1]]) * (self.diameter * (0.5 + 0.5 * self.is_knot) + 2 * resolution)
+
+    def freed(self) -> "Shape":
+        """Return the shape with all its optional parameters free."""
+        return self
+
+    def simplified(self, earned: Earned, plain: bool) -> "Shape":
+        """Fix the optional parameters that the data do not earn. A ``plain`` star must be a uniform round disc."""
+        return self
+
+    def on_pixels(self, pixel: float) -> Self:
+        """Return the shape as it should be fitted, if it is to be drawn on such pixels."""
+        return self
+
     @abstractmethod
     def respond(self, view: View) -> Response:
         """Return the (frequencies, count) visibilities."""
@@ -92,21 +161,3 @@ class Shape(ABC):
     @abstractmethod
     def draw(self, grid: Grid, centre: np.ndarray) -> np.ndarray:
         """Return (count, rows, columns) images, with the point ``centre`` (east, north) at their origin."""
-
-
-@dataclass(frozen=True)
-class Background(Shape):
-    """V = 0: light that every baseline resolves."""
-
-    parameters: Parameters = field(default_factory=lambda: Parameters.of([], []))
-
-    def respond(self, view: View) -> Response:
-        size = len(view.frequencies)
-        return Response(
-            np.zeros((size, 1), np.complex64),
-            lambda changes: np.zeros((size, 1, len(changes)), np.complex64),
-            lambda gradients: np.zeros((gradients.shape[-1], 0), np.float32),
-        )
-
-    def draw(self, grid: Grid, centre: np.ndarray) -> np.ndarray:
-        return np.zeros((1, *grid.shape))

@@ -1,40 +1,135 @@
 """V = ((1 - softness) 2 J1(x) / x + softness exp(-x^2 / 8)) exp(-2 pi i c) sinc(c band / wavelength)
 
 A compact source, with x = pi diameter |u| and c = u . place. It is a uniform disc, or with a softness of 1 a Gaussian
-knot of the same second moment. The last factor is bandwidth smearing, exact at any separation. Angles are in mas.
+knot of the same second moment. A stretch of u makes it an ellipse. The last factor is bandwidth smearing, exact at any
+separation. Angles are in mas.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from oirecon.core.components import disc_visibility
-from oirecon.core.grid import Grid, unit_flux
-from oirecon.scene.parameters import Parameters
+from oirecon.core.grid import Grid, moments, unit_flux
+from oirecon.scene.light import Light, Taken, outline
+from oirecon.scene.parameters import Earned, Parameters
 from oirecon.scene.shape import PLACE, Response, Shape, View
+from oirecon.scene.textured import axes_of, elliptical_radius
 
-LOG_DIAMETER, SOFTNESS = 2, 3
+LOG_DIAMETER, SOFTNESS, STRETCH = 2, 3, slice(4, 6)
 POINT = -30.0  # the log diameter of an unresolved source
 _LARGEST = 8.0  # resolution elements
 _SUBPIXELS = 8  # on which a disc is drawn
+_SPREADS = np.array([1.0, 0.5, 0.4, 0.4])  # of the log diameter, the softness and the stretch
+_DARKENED = 0.12  # the softness that limb darkening can give a star
+_MEASURED = 3.0  # deviations at which a size counts as measured
+_SOFT_SURPRISE, _FLAT_SURPRISE = 1.0, 5.0
+_NARROW, _BROAD = 2.2, 4.0  # resolution elements: the radii at half maximum up to which a peak is a point, or a body
+_FAINTEST = 0.015  # share of the light; fainter sources are left to the scan of the residuals
+_SPECKLE = 0.03  # of the highest peak: the speckle that a star causes is fainter
+
+
+def _disc(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return 2 J1(x) / x, and its derivative in log x. A small disc needs only a short series."""
+    if x.max() > 3:
+        disc = 2 * special.j1(x) / x
+        return disc, 2 * (special.j0(x) - disc)
+    square, disc, growth = x * x / 4, np.float32(0), np.float32(0)
+    for order in range(7, 0, -1):
+        term = (-1) ** order / (math.factorial(order) * math.factorial(order + 1))
+        disc, growth = (disc + term) * square, (growth + 2 * order * term) * square
+    return np.asarray(1 + disc), np.asarray(growth)
 
 
 @dataclass(frozen=True)
 class Source(Shape):
-    largest: float = np.inf  # diameter, beyond which it is no compact source
-    surprise: float = 0.0  # the log of the number of places that were searched to find it
-    given: bool = False  # by the settings, so that it is kept as it is
+    resolution: float = np.inf
+    places: float = 1.0  # how many were as likely as its own
+    given: bool = False
+
+    is_star = is_compact = True
 
     @staticmethod
-    def of(place: np.ndarray, diameter: float, resolution: float, surprise: float = 0.0) -> "Source":
-        values = [*place, np.log(max(diameter, 0.3 * resolution)), 0]
-        return Source(
-            Parameters.of(values, [resolution, resolution, 1.0, 0.5], [*place, np.log(resolution), 0]),
-            _LARGEST * resolution,
-            surprise,
-        )
+    def of(place: np.ndarray, diameter: float, resolution: float, places: float = 1.0) -> "Source":
+        """Return a round source with a free size and softness."""
+        values = [*place, np.log(max(diameter, 0.3 * resolution)), 0, 0, 0]
+        spread, mean = [resolution, resolution, *_SPREADS[:2], 0, 0], [*place, np.log(resolution), 0, 0, 0]
+        return Source(Parameters.of(values, spread, mean), resolution, places)
+
+    @staticmethod
+    def from_peaks(light: Light, most: int = 12, widest: float = _NARROW) -> Taken:
+        smooth, grid, resolution = light.blurred(0.7), light.grid, light.resolution
+        taken: Taken = []
+        for peak in light.peaks():
+            half = outline(smooth, peak, 0.5 if widest > _NARROW else 0.65)
+            centre, stretch, deviation = moments(smooth * half, grid)
+            if smooth[half].max() > smooth[peak] or any(own[peak] for _, own in taken):
+                continue
+            if 2 * deviation > widest * resolution or (widest <= _NARROW and np.hypot(*stretch) > 0.75):
+                continue
+            stretch *= widest > _NARROW
+            radius = elliptical_radius(grid.east - centre[0], grid.north - centre[1], *stretch)[0]
+            own = light.above_surroundings(radius, 3.2 * deviation + 0.6 * resolution)
+            if own.sum() > _FAINTEST and own.max() > _SPECKLE * light.image.max():
+                place, _, deviation = moments(own, grid)
+                diameter = 4 * np.sqrt(max(deviation**2 - (0.25 * resolution) ** 2, 0))
+                source = Source.of(place + light.origin, diameter, resolution, grid.field / resolution)
+                taken.append((source.freed(stretch) if stretch.any() else source, own))
+        return sorted(taken, key=lambda pair: -pair[1].sum())[:most]
+
+    @staticmethod
+    def from_highest_peak(light: Light) -> Taken:
+        return Source.from_peaks(light, 1)
+
+    @staticmethod
+    def from_bodies(light: Light) -> Taken:
+        return Source.from_peaks(light, 3, _BROAD)
+
+    @property
+    def name(self) -> str:
+        if self.stretch is not None:
+            return "an oval knot" if self.is_knot else "an ellipse"
+        return "a knot" if self.is_knot else "a disc" if self.diameter else "a point"
+
+    @property
+    def surprise(self) -> float:
+        spread = self.parameters.spread
+        extras = _SOFT_SURPRISE * (spread[SOFTNESS] > _DARKENED) + _FLAT_SURPRISE * spread[STRETCH].any()
+        return float(np.log(self.places) + extras)
+
+    @property
+    def is_given(self) -> bool:
+        return self.given
+
+    @property
+    def largest(self) -> float:
+        return _LARGEST * self.resolution
+
+    @property
+    def stretch(self) -> np.ndarray | None:
+        return self.parameters.values[STRETCH] if self.parameters.spread[STRETCH].any() else None
+
+    def freed(self, stretch: Any = None) -> "Source":
+        values, mean, spread = (np.copy(getattr(self.parameters, name)) for name in ("values", "mean", "spread"))
+        values[LOG_DIAMETER] = values[LOG_DIAMETER] if self.diameter else np.log(0.3 * self.resolution)
+        values[STRETCH] = values[STRETCH] if stretch is None else stretch
+        own = slice(LOG_DIAMETER, STRETCH.stop)
+        mean[own], spread[own] = [np.log(self.resolution), 0, 0, 0], _SPREADS
+        return replace(self, parameters=replace(self.parameters, values=values, mean=mean, spread=spread))
+
+    def simplified(self, earned: Earned, plain: bool) -> Shape:
+        own = self.parameters
+        if self.diameter and 2 * earned.deviations[LOG_DIAMETER] > 1 / _MEASURED:
+            own = own.reset(slice(LOG_DIAMETER, STRETCH.stop), [POINT, 0, 0, 0])
+        if own.spread[STRETCH].any() and (plain or not earned(STRETCH, _FLAT_SURPRISE)):
+            own = own.reset(STRETCH, 0)
+        if plain and own.spread[SOFTNESS]:
+            own = own.reset(SOFTNESS, 0)
+        elif own.spread[SOFTNESS] > _DARKENED and not (self.softness > 0 and earned(SOFTNESS, _SOFT_SURPRISE)):
+            own = own.reset(SOFTNESS, _DARKENED / 2, _DARKENED)
+        return self if own is self.parameters else replace(self, parameters=own)
 
     @property
     def diameter(self) -> float:
@@ -49,30 +144,45 @@ class Source(Shape):
     def is_knot(self) -> bool:
         return self.softness > 0.5
 
+    def bounds(self, resolution: float) -> np.ndarray:
+        return (
+            self.place + (super().bounds(resolution) - self.place) * axes_of(self.parameters.values[STRETCH])[0] ** 0.5
+        )
+
     @property
     def is_plausible(self) -> bool:
         return self.diameter < self.largest
 
     def respond(self, view: View) -> Response:
+        return self.respond_at(view, view.frequencies.uv @ self.place)
+
+    def respond_at(self, view: View, cycles: np.ndarray) -> Response:
+        """Return the response of a source that lies so many fringes from the origin at each frequency."""
         frequencies = view.frequencies
-        cycles = frequencies.uv @ self.place
         angle = (-2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
-        turn, slopes = np.cos(angle) + 1j * np.sin(angle), np.zeros((4, len(cycles)), np.complex64)
+        turn, slopes = np.cos(angle) + 1j * np.sin(angle), np.zeros((STRETCH.stop, len(cycles)), np.complex64)
         along = -2j * np.pi * turn
         if view.smearing:
-            width = frequencies.band / frequencies.wave
-            fade = np.sinc(cycles * width)
-            along = along * fade + turn * (np.cos(np.pi * cycles * width) - fade) / np.where(cycles, cycles, 1)
+            width = (np.pi * frequencies.band / frequencies.wave).astype(np.float32)
+            across = cycles.astype(np.float32) * width
+            across[np.abs(across) < 1e-3] = 1e-3
+            fade = np.sin(across) / across
+            along = along * fade + turn * ((np.cos(across) - fade) / across * width)
             turn = turn * fade
         profile: Any = 1.0
         if self.diameter:
-            x = np.pi * self.diameter * np.hypot(*frequencies.uv.T)
-            disc, knot, soft = disc_visibility(x / np.pi), np.exp(-np.minimum(x * x / 8, 30)), self.softness
+            (square, *sides), (stretch, shear) = view.squares, self.parameters.values[STRETCH].tolist()
+            trace = (1 + stretch**2 + shear**2) ** 0.5
+            seen = trace * square - stretch * sides[0] - shear * sides[1] + 1e-20
+            x = np.pi * self.diameter * np.sqrt(seen)
+            (disc, growth), knot, soft = _disc(x), np.exp(-np.minimum(x * x / 8, 30)), self.softness
             profile = disc + soft * (knot - disc)
-            slopes[LOG_DIAMETER] = turn * (2 * (1 - soft) * (special.j0(x) - disc) - soft * knot * x * x / 4)
+            slopes[LOG_DIAMETER] = turn * ((1 - soft) * growth - soft * knot * x * x / 4)
+            for row, term, side in zip(slopes[STRETCH], (stretch, shear), sides, strict=True):
+                row[:] = slopes[LOG_DIAMETER] * ((term / trace * square - side) / (2 * seen))
             slopes[LOG_DIAMETER] *= self.diameter < self.largest
             slopes[SOFTNESS] = turn * (knot - disc)
-        slopes[PLACE] = along * profile * frequencies.uv.T
+        slopes[PLACE] = along * profile * view.axes
         return Response(
             (turn * profile).astype(np.complex64)[:, None],
             lambda changes: (slopes.T @ changes.T)[:, None],
@@ -83,9 +193,10 @@ class Source(Shape):
         """Share the light between neighbouring pixels. That widens it, so the profile is drawn narrower to match."""
         variance = max(self.diameter**2 / 16 - grid.pixel**2 / 6, 1e-6 * grid.pixel**2)
         softness, radius = np.clip(self.softness, -0.3, 1), 2 * np.sqrt(variance)
-        reach = radius * (2 if softness > 0 else 1)
+        stretch = self.parameters.values[STRETCH]
+        reach = radius * (2 if softness > 0 else 1) * np.sqrt(axes_of(stretch)[0])
         steps = np.linspace(-reach, reach, 2 * int(np.clip(_SUBPIXELS * reach / grid.pixel, 12, 100)) + 1)
-        distance = np.hypot(steps, steps[:, None])
+        distance = elliptical_radius(steps / radius, steps / radius, *stretch)[0] * radius
         disc = np.clip((radius - distance) / (steps[1] - steps[0]) + 0.5, 0, 1)
         light = (1 - softness) * unit_flux(disc) + softness * unit_flux(np.exp(-(distance**2) / (2 * variance)))
         light = unit_flux(np.maximum(light, 0))

@@ -21,11 +21,11 @@ from oirecon.scene.shape import Response, Shape, View
 class Painting:
     """Intensities (count, rows, columns) and their derivatives.
 
-    A change ds of the field and d of the few parameters gives dI = slope * (ds + d @ directions).
+    A change ds of the field and d of the few parameters gives dI = I (slope ds + d @ directions).
     """
 
     intensity: np.ndarray
-    slope: np.ndarray
+    slope: np.ndarray | None  # None stands for 1
     directions: np.ndarray  # (few, pixels)
 
 
@@ -43,6 +43,12 @@ def elliptical_radius(
     return radius, np.array(slopes) / radius
 
 
+def axes_of(stretch: np.ndarray) -> tuple[float, float]:
+    """Return the axis ratio of a stretch, and the position angle of its major axis in degrees."""
+    size = np.hypot(*stretch)
+    return float(size + np.hypot(1, size)), float(90 - np.degrees(np.arctan2(-stretch[1], -stretch[0])) / 2) % 180
+
+
 @dataclass(frozen=True)
 class Textured(Shape):
     grid: Grid  # on which the visibilities are computed
@@ -54,6 +60,10 @@ class Textured(Shape):
     @property
     def count(self) -> int:
         return self.images
+
+    @property
+    def pixels(self) -> int:
+        return self.grid.rows * self.grid.columns
 
     @property
     def few(self) -> int:
@@ -86,7 +96,7 @@ class Textured(Shape):
         if self.support is None:
             return painting, bases
         allowed = self.support(grid, centre)
-        return replace(painting, intensity=painting.intensity * allowed, slope=painting.slope * allowed), bases
+        return replace(painting, intensity=painting.intensity * allowed), bases
 
     def draw(self, grid: Grid, centre: np.ndarray) -> np.ndarray:
         own, origin = self.grid, np.array(self.origin)
@@ -105,7 +115,7 @@ class Textured(Shape):
     def respond(self, view: View) -> Response:
         painting, bases = self._painted(self.grid, np.array(self.origin))
         total = painting.intensity.sum(axis=(1, 2), keepdims=True) + np.float32(1e-30)
-        image, slope = painting.intensity / total, painting.slope / total
+        image, slope = painting.intensity / total, painting.slope
         sampling, shape, few = view.sampling(self.grid), self.grid.shape, self.few
         turn = (
             np.exp(-2j * np.pi * view.frequencies.uv @ self.origin).astype(np.complex64)[:, None]
@@ -116,8 +126,10 @@ class Textured(Shape):
 
         def push(changes: np.ndarray) -> np.ndarray:
             change = bases.synthesise(self._coefficients(changes))
+            if slope is not None:
+                change *= slope
             change += (changes[:, :few] @ painting.directions).reshape(-1, 1, *shape)
-            change *= slope
+            change *= image
             change -= image * change.sum(axis=(2, 3), keepdims=True)
             moved = sampling.forward_each(change.swapaxes(0, 1).reshape(-1, *shape)) * turn
             return moved.reshape(len(moved), self.images, -1)
@@ -127,8 +139,8 @@ class Textured(Shape):
                 self.images, -1, *shape
             )
             back -= np.einsum("kbij,kij->kb", back, image)[..., None, None]
-            back *= slope[:, None]
-            own = bases.analyse(back)
+            back *= image[:, None]
+            own = bases.analyse(back if slope is None else back * slope[:, None])
             if self.images > 1:
                 own, back = np.concatenate([own.sum(axis=0, keepdims=True), own]), back.sum(axis=0)
             count = own.shape[1]

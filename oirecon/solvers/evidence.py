@@ -4,7 +4,6 @@ Fitting a scene. Each round linearises it, descends with the Laplace Hessian as 
 then moves the hyperparameters and the noise sizes. z are the scene's parameters, in deviations of their priors.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,21 +16,19 @@ from oirecon.core.dataset import Dataset
 from oirecon.core.frequencies import Frequencies
 from oirecon.likelihood.amplitudes import measured_amplitudes
 from oirecon.likelihood.noise.covariance import Covariance
-from oirecon.likelihood.noise.learning import learned_sizes
+from oirecon.likelihood.noise.learning import learned_sizes, learned_tracks
 from oirecon.likelihood.noise.model import Noise
 from oirecon.likelihood.tied import TiedTerm
 from oirecon.scene.scene import Scene
 from oirecon.scene.shape import Response, View
-from oirecon.scene.textured import Textured
 from oirecon.solvers.laplace import Laplace, Map
 from oirecon.solvers.quasi_newton import Minimum, minimise
 
 _STEPS = 20  # in a round; by then the linearisation is stale
-_TOLERANCE = 0.02  # in log probability
 _SETTLED = 1.0  # a change of the log evidence in one round, too small to decide anything
 _COOLINGS, _NEARLY_FITS = 3, 3.0  # the most descents of a rough start, and the chi-square that ends them
 _ANNEALING = 0.3  # of the first chi-square: the temperature of the first descent
-_UNSETTLED_ROUNDS = 3  # in which the noise may still be finding its level
+_NOISE_SLACK = 4.0  # times as much, while the noise is learned
 _HOPE = 2.5  # the gains of later rounds add up to less than this many times the last one
 _FIRST_RANK, _SPARE_RANK, _RANK_PER_MEASURED, _HIGHEST_RANK = (
     200,
@@ -50,6 +47,7 @@ class NoiseRules:
 
     constrain: Callable[[np.ndarray], np.ndarray] | None  # imposes the fixed sizes; None if nothing is to be learned
     outliers: bool
+    tracks: tuple[float, float] = (1.0, 1.0)  # the range of the factors on single tracks
 
 
 class Measurement(Protocol):
@@ -66,6 +64,7 @@ class Observed:
 
     data: Dataset
     rules: NoiseRules
+    slack: float = 0.02  # the gain in score, over three steps, at which a descent may stop
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -107,9 +106,19 @@ class Posterior:
     laplace: Laplace
     gradient: np.ndarray  # what is left of it, in deviations of the priors
     cost: float  # minus the log evidence
-    history: tuple[tuple[float, Scene], ...]  # the cost and the scene after each round
+    gain: float  # in the last round
     steps: int
     converged: bool
+
+    @property
+    def score(self) -> float:
+        """Return minus the log odds of the scene. Only scenes that were fitted under one noise can be compared."""
+        return self.cost / self.noise.temperature + self.scene.surprise
+
+    @property
+    def hope(self) -> float:
+        """Return the best score that more rounds could reach."""
+        return self.score - (0 if self.converged else _HOPE * abs(self.gain) / self.noise.temperature)
 
     @property
     def deviations(self) -> list[np.ndarray]:
@@ -128,9 +137,7 @@ def linearise(observed: Measurement, scene: Scene, covariance: Covariance, measu
     response, scale = observed.respond(scene), scene.gather("scale").astype(np.float32)
     jacobian = observed.jacobian(response.value)
     adjoint = jacobian.conj().T.tocsr()
-    widest = max(
-        len(response.value), *(math.prod(p.shape.grid.shape) for p in scene.parts if isinstance(p.shape, Textured)), 1
-    )
+    widest = max(len(response.value), *(part.shape.pixels for part in scene.parts))
     batch = max(_VALUES_AT_ONCE // widest // max(part.shape.count for part in scene.parts), 8)
 
     def push(changes: np.ndarray) -> np.ndarray:
@@ -157,6 +164,7 @@ def descend(
     metric: Map,
     steps: int = _STEPS,
     temperature: float = 1.0,
+    tolerance: float = 1.0,
 ) -> tuple[Scene, Minimum]:
     scale, start, white = scene.gather("scale"), scene.gather("values"), scene.gather("white")
 
@@ -167,12 +175,12 @@ def descend(
         return cost / temperature + 0.5 * float(point @ point), slope / temperature + point
 
     with np.errstate(all="ignore"):  # a step that overflows is refused by the line search
-        found = minimise(objective, white, steps, _TOLERANCE, metric=metric, newton=True)
+        found = minimise(objective, white, steps, tolerance, metric=metric, newton=True)
     return scene.at(start + scale * (found.point - white)), found
 
 
 def _annealed(
-    observed: Observed, scene: Scene, noise: Noise, laplace: Laplace, measured: float | None
+    observed: Observed, scene: Scene, noise: Noise, laplace: Laplace, measured: float | None, learn: bool
 ) -> tuple[Scene, Noise, Laplace]:
     """Descend on the soft term. While the misfit is large the priors count for more, or the first steps go astray."""
     soft, temperature = observed.soft_term.under(noise.covariance), np.inf
@@ -180,13 +188,62 @@ def _annealed(
         chi2 = 2 * soft(observed.respond(scene).value)[0] / len(observed.data)
         temperature = max(min(_ANNEALING * chi2, temperature / 3), 1)
         metric = laplace.rescaled(np.full(len(laplace.measured), temperature**-0.5)) if temperature > 1 else laplace
-        scene, found = descend(observed, scene, soft, metric.solve, temperature=temperature)
-        if is_done := stage == 1 or 2 * found.value * temperature < _NEARLY_FITS * len(observed.data):
+        scene, found = descend(observed, scene, soft, metric.solve, temperature=temperature, tolerance=3.0)
+        is_done = stage == 1 or 2 * found.value * temperature < _NEARLY_FITS * len(observed.data)
+        if is_done and learn:
             noise = noise.settled(observed.errors(scene), observed.rules.outliers)
         laplace = linearise(observed, scene, noise.covariance, measured)
         if is_done:
             break
     return scene, noise, laplace
+
+
+def _round(observed: Observed, scene: Scene, noise: Noise, laplace: Laplace, steps: int) -> Posterior:
+    term, tolerance = observed.term.under(noise.covariance), observed.slack * noise.temperature
+    scene, found = descend(observed, scene, term, laplace.solve, steps, tolerance=tolerance)
+    laplace = linearise(observed, scene, noise.covariance, laplace.measured.sum())
+    cost = found.value + laplace.log_determinant / 2 + noise.cost + sum(block.hyper_cost for block in scene.blocks)
+    return Posterior(scene, noise, laplace, found.gradient, cost, np.inf, found.iterations, False)
+
+
+def _learned_noise(observed: Observed, fit: Posterior) -> Noise:
+    rules, noise, errors = observed.rules, fit.noise, observed.errors(fit.scene)
+    if not rules.constrain:
+        return noise
+    simulated = fit.laplace.simulated_pulls(np.random.default_rng(0), _PULL_DRAWS)
+    # What further descent would remove is not noise.
+    pull = noise.covariance.solve(errors) + fit.laplace.pull_of_step(fit.gradient)
+    sizes = learned_sizes(noise, pull, simulated, fit.laplace.precision)
+    tracks = learned_tracks(noise, pull, simulated).clip(*rules.tracks)
+    return replace(noise.around(errors, rules.outliers), sizes=rules.constrain(sizes), tracks=tracks)
+
+
+def refine(
+    observed: Observed,
+    fit: Posterior,
+    rounds: int,
+    noise: Noise | None = None,
+    most_steps: int = 10**9,
+    round_steps: int = _STEPS,
+) -> Posterior:
+    """Run more rounds, until the evidence settles. Without a ``noise`` to keep to, that is learned too."""
+    for _ in range(rounds):
+        if fit.steps >= most_steps:
+            break
+        scale, shares = fit.scene.gather("scale"), fit.scene.pieces(fit.laplace.measured)
+        scene = fit.scene.with_blocks(b.relearned(share) for b, share in zip(fit.scene.blocks, shares, strict=True))
+        metric = fit.laplace.rescaled(np.divide(scene.gather("scale"), scale, out=np.ones(len(scale)), where=scale > 0))
+        steps = min(round_steps, most_steps - fit.steps)
+        new = _round(observed, scene, noise or _learned_noise(observed, fit), metric, steps)
+        gain = fit.cost - new.cost if noise is None or noise is fit.noise else min(fit.gain, _SETTLED)
+        if noise is fit.noise and gain < 0:
+            return replace(fit, converged=True)
+        # The noise can lose evidence while it finds its level, since its sizes are pooled.
+        settled = abs(gain) < _SETTLED * (new.noise.temperature if noise else _NOISE_SLACK)
+        fit = replace(new, gain=gain, steps=fit.steps + new.steps, converged=settled)
+        if settled:
+            break
+    return fit
 
 
 def fit_scene(
@@ -196,41 +253,17 @@ def fit_scene(
     rounds: int,
     *,
     rough: bool = True,
-    to_beat: float = np.inf,
+    learn: bool = True,
     measured: float | None = None,
     most_steps: int = 10**9,
     round_steps: int = _STEPS,
 ) -> Posterior:
-    """Run rounds until the evidence settles, or has no hope of falling below ``to_beat``.
+    """Fit a scene, and if told to ``learn``, the noise as well.
 
     A ``rough`` start may have visibilities on the wrong side of a null, and first descends on the soft data term.
     """
-    history: list[tuple[float, Scene]] = []
-    steps, laplace = 0, linearise(observed, scene, noise.covariance, measured)
+    laplace = linearise(observed, scene, noise.covariance, measured)
     if rough:
-        scene, noise, laplace = _annealed(observed, scene, noise, laplace, measured)
-    while True:
-        scene, found = descend(
-            observed, scene, observed.term.under(noise.covariance), laplace.solve, min(round_steps, most_steps - steps)
-        )
-        laplace = linearise(observed, scene, noise.covariance, laplace.measured.sum())
-        errors = observed.errors(scene)
-        cost = found.value + laplace.log_determinant / 2 + noise.normalisation(errors) + scene.surprise
-        steps, gain = steps + found.iterations, history[-1][0] - cost if history else np.inf
-        history.append((cost, scene))
-        # The first rounds can lose evidence while the noise finds its level.
-        settled = abs(gain) < _SETTLED or (gain < 0 and len(history) > _UNSETTLED_ROUNDS)
-        scale = scene.gather("scale")
-        if gain > 0 or not settled:
-            best = Posterior(scene, noise, laplace, found.gradient, cost, tuple(history), steps, settled)
-        if settled or len(history) == rounds or steps >= most_steps or cost - _HOPE * abs(gain) > to_beat:
-            return replace(best, converged=settled)
-        if observed.rules.constrain:
-            simulated = laplace.simulated_pulls(np.random.default_rng(0), _PULL_DRAWS)
-            # What further descent would remove is not noise.
-            pull = noise.covariance.solve(errors) + laplace.pull_of_step(found.gradient)
-            sizes = observed.rules.constrain(learned_sizes(noise, pull, simulated, laplace.precision))
-            noise = replace(noise.around(errors, observed.rules.outliers), sizes=sizes)
-        blocks = zip(scene.blocks, scene.pieces(laplace.measured), strict=True)
-        scene = scene.with_blocks(block.relearned(share) for block, share in blocks)
-        laplace = laplace.rescaled(np.divide(scene.gather("scale"), scale, out=np.ones(len(scale)), where=scale > 0))
+        scene, noise, laplace = _annealed(observed, scene, noise, laplace, measured, learn)
+    first = _round(observed, scene, noise, laplace, min(round_steps, most_steps))
+    return refine(observed, first, rounds - 1, None if learn else noise, most_steps, round_steps)

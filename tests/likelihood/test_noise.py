@@ -7,7 +7,8 @@ from helpers import edited, simulated_data
 from scipy import linalg
 
 from oirecon import load_data
-from oirecon.likelihood.noise.model import Noise, plain_sizes
+from oirecon.likelihood.noise.model import Noise
+from oirecon.likelihood.noise.prior import plain_sizes
 from oirecon.likelihood.noise.sharing import BASELINE, ROW, TELESCOPE, WHITE
 
 NIGHT = {"coverage.exposures": 2, "spectrum.channels": 3}

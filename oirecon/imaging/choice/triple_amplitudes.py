@@ -3,11 +3,12 @@
 import numpy as np
 
 from oirecon.core.dataset import KINDS, Dataset
-from oirecon.imaging.choice.survey import Survey
+from oirecon.imaging.choice.setup import Setup
 from oirecon.imaging.context import Context
 from oirecon.imaging.search.first_fit import settle, softened
 from oirecon.imaging.search.start import Start
-from oirecon.likelihood.noise.model import MEDIAN_SQUARE, plain_sizes
+from oirecon.likelihood.noise.model import MEDIAN_SQUARE
+from oirecon.likelihood.noise.prior import plain_sizes
 from oirecon.likelihood.noise.sharing import OF_ERROR_BARS, OF_ROW_MEAN
 from oirecon.likelihood.prediction import predict
 from oirecon.selection.reduction import fewer_rows
@@ -17,11 +18,11 @@ from oirecon.solvers.problem import Problem
 _WORSE = 2.0  # times the typical misfit of V2, under the errors learned for V2
 
 
-def vetted(data: Dataset, fits: list[Posterior], survey: Survey, start: Start | None, context: Context) -> Dataset:
+def vetted(data: Dataset, fits: list[Posterior], setup: Setup, start: Start | None, context: Context) -> Dataset:
     """Hold T3AMP against a model that was fitted without it, and leave it out if it is far off."""
     if "t3amp" not in data or "v2" not in data or context.config.data.t3amp:
         return data
-    fitted = survey.observed.data
+    fitted = setup.observed.data
     low, high = fitted.column("wave").min(), fitted.column("wave").max()
     pair = data.without(*set(KINDS) - {"v2", "t3amp"}).where(lambda o: (o.wave > 0.99 * low) & (o.wave < 1.01 * high))
     if len(pair.observables) < 2:

@@ -13,21 +13,20 @@ from oirecon.core.frequencies import Frequencies
 from oirecon.core.grid import regrid
 from oirecon.core.sky import Sky
 from oirecon.imaging.choice.finalists import carried_noise, kept_rows
-from oirecon.imaging.choice.survey import Survey, rebased
+from oirecon.imaging.choice.setup import Setup
 from oirecon.imaging.context import Context
 from oirecon.imaging.cubes.channels import line_profile, spectral_patterns, working_channels
 from oirecon.imaging.cubes.sketch import fewest_planes, registered, sketch
-from oirecon.likelihood.noise.model import Noise, usual_sizes
+from oirecon.likelihood.noise.model import Noise
+from oirecon.likelihood.noise.prior import usual_sizes
 from oirecon.likelihood.noise.sharing import OF_ROW_MEAN
 from oirecon.likelihood.prediction import sky_visibilities
 from oirecon.operators.blur import blur
 from oirecon.scene.cloud import Cloud
 from oirecon.scene.field import cosines, matern
 from oirecon.scene.layout import is_near
-from oirecon.scene.limb import Limb
 from oirecon.scene.parameters import Parameters
 from oirecon.scene.scene import Part, Scene
-from oirecon.scene.source import Source
 from oirecon.scene.spectrum import COLOUR, INDEX_SPREAD, LOG_FLUX, Spectrum
 from oirecon.selection.reduction import binned
 from oirecon.solvers.evidence import Observed, Posterior, fit_scene
@@ -42,7 +41,6 @@ _MOST_PIXELS = 24_000  # of all the images of a cloud together; it bounds the ti
 _MOST_IMAGES = 12  # enough for a line whose light turns with a disc
 _IMAGES_PER_PATTERN = 3  # positive images need more freedom than the signed patterns of the residuals
 _ROUNDS, _STEPS = 3, 70  # linearising so many data is dear, so each round descends further than in a grey fit
-_NEARLY = 60.0  # log evidence by which a grey scene may have lost, and still be tried
 _ABOVE_NOISE = 1.25  # times the largest singular value of pure noise
 _SPECTRAL_DEVIATION = 0.4  # first guess for a log flux around its power law
 _LEAST_SHARE = 0.03  # of an image in any channel at the start, so that it can still respond there
@@ -67,11 +65,11 @@ def _free_spectrum(spectrum: Spectrum, channels: Channels, profile: np.ndarray |
 def _coloured(scene: Scene, channels: Channels, profile: np.ndarray | None, resolution: float) -> Scene:
     """Give every part a spectrum of its own."""
     parts = []
-    for number, part in enumerate(rebased(scene).parts):
+    for number, part in enumerate(scene.rebased().parts):
         shape, (spectrum,) = part.shape, part.spectra
         if is_near(scene, number, resolution):
             part = Part(shape, (_free_spectrum(spectrum, channels, profile, np.zeros(len(channels))),))
-        elif not (isinstance(shape, Source) and shape.given):  # the file can hold only a power law for these
+        elif not shape.is_given:  # the file can hold only a power law for these
             part = replace(part, spectra=(spectrum if spectrum.is_coloured else spectrum.with_colour(True),))
         parts.append(part)
     return replace(scene, parts=tuple(parts))
@@ -84,11 +82,11 @@ def _like_sketch(
     most: int,
     channels: Channels,
     profile: np.ndarray | None,
-    survey: Survey,
+    setup: Setup,
 ) -> Scene:
     """Add to the stars a cloud of what they leave of a sketch, and make the whole resemble that."""
-    grid, plane, beam = cube.grid, cube.channels.assign(channels.wave), survey.resolution / cube.grid.pixel
-    kept = [part for part in stars.parts if not isinstance(part.shape, Cloud)]
+    grid, plane, beam = cube.grid, cube.channels.assign(channels.wave), setup.resolution / cube.grid.pixel
+    kept = [part for part in stars.parts if not part.shape.is_diffuse]
     near = [part for part in kept if part.spectra[0].functions is not None]
     if near:
         cube = registered(
@@ -100,29 +98,32 @@ def _like_sketch(
         light = blur(part.shape.draw(grid, origin), 0.5 * beam)
         flux = np.minimum((rest * light).sum(axis=(1, 2)) / (light**2).sum(), 0.95).clip(0.005)
         rest = np.maximum(rest - flux[:, None, None] * light, 0.02 * rest)
-        spectrum = _free_spectrum(Spectrum.of(1, survey.reference), channels, profile, np.log(flux[plane]))
+        spectrum = _free_spectrum(Spectrum.of(1, setup.reference), channels, profile, np.log(flux[plane]))
         kept = [replace(other, spectra=(spectrum,)) if other is part else other for other in kept]
-    cloud = survey.cloud_around(blur(rest.mean(axis=0), 0.6 * beam * bool(near) + 1e-3) + 1e-30, grid, origin)
+    cloud = Cloud.like(
+        setup.light(blur(rest.mean(axis=0), 0.6 * beam * bool(near) + 1e-3).clip(1e-30), grid, origin).framed(2.5),
+        ringed=True,
+    )
     most = min(most, max(_MOST_PIXELS // math.prod(cloud.grid.shape), 2))
-    chosen, shares = fewest_planes(cube, rest, survey.observed.data, most)
+    chosen, shares = fewest_planes(cube, rest, setup.observed.data, most)
     rest = blur(rest, 0.6 * beam * bool(near) + 1e-3) + 1e-30
     shares *= rest[chosen].sum(axis=(1, 2))[:, None]
     logs = np.log(shares + _LEAST_SHARE * shares.sum(axis=0))
     images = regrid(rest[chosen], grid, cloud.grid, np.array(cloud.origin) - origin) + 1e-30
-    spectra = tuple(_free_spectrum(Spectrum.of(1, survey.reference), channels, profile, log[plane]) for log in logs)
-    scene = replace(stars, parts=(Part(cloud.split(images, survey.resolution), spectra), *kept))
+    spectra = tuple(_free_spectrum(Spectrum.of(1, setup.reference), channels, profile, log[plane]) for log in logs)
+    scene = replace(stars, parts=(Part(cloud.split(images, setup.resolution), spectra), *kept))
 
     def model(few: Frequencies) -> np.ndarray:
         return sky_visibilities(cube, few.uv, few.wave, few.band) * np.exp(-2j * np.pi * few.uv @ origin)
 
-    return imitated(scene, Guide(survey.observed.frequencies, model, _GUIDE_FREQUENCIES * len(chosen)))
+    return imitated(scene, Guide(setup.observed.frequencies, model, _GUIDE_FREQUENCIES * len(chosen)))
 
 
-def _with_gains_of(noise: Noise, survey: Survey, share: float) -> Survey:
+def _with_gains_of(noise: Noise, setup: Setup, share: float) -> Setup:
     """More channels say nothing new about errors that a row shares, so those must not grow to hide a misfit."""
-    rules = survey.observed.rules
+    rules = setup.observed.rules
     if not (noise.is_usual and (constrain := rules.constrain)):
-        return survey
+        return setup
     most = np.full(noise.sizes.shape, np.inf)
     for kind in noise.sharing.data.observables:
         most[:, KINDS.index(kind), OF_ROW_MEAN] = noise.sizes[:, KINDS.index(kind), OF_ROW_MEAN] * (
@@ -130,20 +131,18 @@ def _with_gains_of(noise: Noise, survey: Survey, share: float) -> Survey:
         )
     most[np.setdiff1d(np.arange(len(most)), noise.sharing.data.column("instrument"))] = np.inf
     rules = replace(rules, constrain=partial(_capped, constrain, most))
-    return replace(survey, observed=replace(survey.observed, rules=rules))
+    return replace(setup, observed=replace(setup.observed, rules=rules))
 
 
 def _capped(constrain: Callable[[np.ndarray], np.ndarray], most: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     return constrain(np.minimum(sizes, most))
 
 
-def cube_scenes(
-    greys: list[Posterior], survey: Survey, data: Dataset, context: Context
-) -> tuple[list[Posterior], Survey]:
+def cube_scenes(greys: list[Posterior], setup: Setup, data: Dataset, context: Context) -> tuple[list[Posterior], Setup]:
     """Fit all the data with scenes whose parts have spectra of their own. Return the best."""
     journal, grey = context.journal, greys[0]
     rows = max(len(np.unique(o.row)) for o in data.observables.values())
-    errors = Observed(data, survey.observed.rules).errors(grey.scene)
+    errors = Observed(data, setup.observed.rules).errors(grey.scene)
     channels = working_channels(data, errors, int(np.clip(_MOST_VALUES // rows, *_CHANNELS)))
     native = native_channels(data.column("wave"), data.column("band"))
     if len(channels) < len(native):
@@ -153,18 +152,18 @@ def cube_scenes(
         journal.note("fitted the cube without T3AMP, which adds little to so many V2; its chi-square is still given")
         data = data.without("t3amp")
     gain_share = max((_CHANNELS[1] / max(len(native), _CHANNELS[1])) ** 0.5, _LEAST_GAIN_SHARE)
-    survey = _with_gains_of(grey.noise, survey.on(kept_rows(data, _MOST_VALUES, context)), gain_share)
-    data, profile = survey.observed.data, line_profile(data, channels)
+    setup = _with_gains_of(grey.noise, setup.on(kept_rows(data, _MOST_VALUES, context)), gain_share)
+    data, profile = setup.observed.data, line_profile(data, channels)
 
     def fitted(scene: Scene, number: int) -> Posterior:
         measured = grey.laplace.measured.sum() + 30 * sum(part.shape.count for part in scene.parts) + len(channels)
         # What the grey scene took for calibration errors may have been colour.
-        sizes = grey.noise.sizes if grey.noise.is_usual or not survey.observed.rules.constrain else usual_sizes(data)
-        noise = carried_noise(replace(grey, scene=scene, noise=replace(grey.noise, sizes=sizes)), survey)
-        fit = fit_scene(survey.observed, scene, noise, _ROUNDS, measured=measured, round_steps=_STEPS)
+        sizes = grey.noise.sizes if grey.noise.is_usual or not setup.observed.rules.constrain else usual_sizes(data)
+        noise = carried_noise(replace(grey, scene=scene, noise=replace(grey.noise, sizes=sizes)), setup)
+        fit = fit_scene(setup.observed, scene, noise, _ROUNDS, measured=measured, round_steps=_STEPS)
         if fit.noise.is_usual and not (number or fit.converged):
             fit = fit_scene(
-                survey.observed,
+                setup.observed,
                 fit.scene,
                 fit.noise,
                 _ROUNDS,
@@ -172,29 +171,27 @@ def cube_scenes(
                 measured=fit.laplace.measured.sum(),
                 round_steps=_STEPS,
             )
-        journal.log_scene("cube", number, fit, survey.observed)
+        journal.log_scene("cube", number, fit, setup.observed)
         journal.listener.tick()
         return fit
 
     journal.listener.begin("fitting the cube", 2)
     # Colour can show that a resolved star lies in a cloud where a few channels could not.
-    starry = [fit for fit in greys[1:] if len(fit.scene.having(Limb)) > len(grey.scene.having(Limb))]
-    starts = [grey, *sorted((f for f in starry if f.cost < grey.cost + _NEARLY), key=lambda fit: fit.cost)[:1]]
-    scenes = [_coloured(fit.scene, channels, profile, survey.resolution) for fit in starts]
+    starry = [fit for fit in greys[1:] if len(fit.scene.stars) > len(grey.scene.stars)]
+    starts = [grey, *starry[:1]]
+    scenes = [_coloured(fit.scene, channels, profile, setup.resolution) for fit in starts]
     simple = min(context.executor.on_threads(lambda scene: fitted(scene, 0), scenes), key=lambda fit: fit.cost)
     patterns = np.count_nonzero(
-        spectral_patterns(data, survey.observed.errors(simple.scene), channels)[0] > _ABOVE_NOISE
+        spectral_patterns(data, setup.observed.errors(simple.scene), channels)[0] > _ABOVE_NOISE
     )
     if not patterns:
-        return [simple], survey
-    cube, origin = sketch(grey, survey, channels)
+        return [simple], setup
+    cube, origin = sketch(grey, setup, channels)
     stars = scenes[0]
     if not grey.noise.is_usual:  # stars that were found in a poor fit may be anything
         far = (p for p in stars.parts if p.spectra[0].functions is None)
-        stars = replace(
-            stars, parts=tuple(p for p in far if isinstance(p.shape, Source) or survey.config.model.background)
-        )
+        stars = replace(stars, parts=tuple(p for p in far if p.shape.is_compact or setup.config.model.background))
     scene = _like_sketch(
-        stars, cube, origin, min(_IMAGES_PER_PATTERN * int(patterns), _MOST_IMAGES), channels, profile, survey
+        stars, cube, origin, min(_IMAGES_PER_PATTERN * int(patterns), _MOST_IMAGES), channels, profile, setup
     )
-    return [min(simple, fitted(scene, 1), key=lambda fit: fit.cost)], survey
+    return [min(simple, fitted(scene, 1), key=lambda fit: fit.cost)], setup

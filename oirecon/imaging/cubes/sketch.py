@@ -9,13 +9,13 @@ from scipy import fft
 
 from oirecon.core.channels import Channels
 from oirecon.core.dataset import Dataset
+from oirecon.core.framing import even_size, field_for_image
 from oirecon.core.grid import Grid, regrid, unit_flux
 from oirecon.core.sky import Sky
-from oirecon.imaging.choice.survey import Survey
+from oirecon.imaging.choice.setup import Setup
 from oirecon.imaging.cubes.channels import working_channels
 from oirecon.imaging.diagnosis.fit import Fit
 from oirecon.imaging.search.first_fit import settle
-from oirecon.imaging.search.geometry import even_size, field_for_image
 from oirecon.likelihood.prediction import predict
 from oirecon.operators.blur import blur
 from oirecon.scene.layout import components_of, in_image, overview
@@ -33,21 +33,21 @@ _FEWEST_IMAGES = 3  # for the two ends of a band and its middle, or the two wing
 _ALIKE = 2.5  # chi-square between two models of a plane; the sketch's own noise gives up to about this
 
 
-def sketch(grey: Posterior, survey: Survey, channels: Channels) -> tuple[Sky, np.ndarray]:
+def sketch(grey: Posterior, setup: Setup, channels: Channels) -> tuple[Sky, np.ndarray]:
     """Return the cube, and the point of the grey scene at its origin."""
-    scene, resolution = grey.scene, survey.resolution
+    scene, resolution = grey.scene, setup.resolution
     image, coarse, centre = overview(scene, resolution)
     width, middle = field_for_image(image, coarse, resolution, False, 0.005)
     pixel = resolution / _PIXELS_PER_BEAM
-    grid = Grid.square(even_size(min(_ROOM * width, survey.fixed_field or np.inf) / pixel), pixel)
+    grid = Grid.square(even_size(min(_ROOM * width, setup.context.fixed_field or np.inf) / pixel), pixel)
     if len(channels) > (most := max(_MOST_VOXELS // (grid.rows * grid.columns), _FEWEST_PLANES)):
-        channels = working_channels(survey.observed.data, survey.observed.errors(scene), most)
-    origin = np.zeros(2) if survey.anchored else centre + middle
+        channels = working_channels(setup.observed.data, setup.observed.errors(scene), most)
+    origin = np.zeros(2) if setup.anchored else centre + middle
     start = blur(regrid(image, coarse, grid, origin - centre), 0.7 * _PIXELS_PER_BEAM)
     start = unit_flux(start + 1e-30) + _PEDESTAL * unit_flux(0.5 ** ((5 * grid.radius / grid.field) ** 2))
-    data = fewer_rows(survey.observed.data.without("t3amp"), _MOST_VALUES)
+    data = fewer_rows(setup.observed.data.without("t3amp"), _MOST_VALUES)
     components = components_of(scene, in_image(scene, resolution, True), np.unique(data.column("wave")), origin)
-    if components and not (grey.noise.is_usual or components.has_stars or survey.config.model.background):
+    if components and not (grey.noise.is_usual or components.has_stars or setup.config.model.background):
         components = None
     problem = Problem(data, grid, channels)  # shared errors would slow it, and a start need not be exact
     first = Estimate(np.repeat(unit_flux(start), len(channels), axis=0), components)

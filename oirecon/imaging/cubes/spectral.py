@@ -15,7 +15,7 @@ from oirecon.selection.channels import plane_fluxes
 from oirecon.settings.cube import CubeConfig
 
 _LIGHT = 299_792.458  # km/s
-_RESOLVES_LINES = 500  # resolving power below which a line's velocities cannot be measured
+_RESOLVES_LINES = 400  # resolving power below which a line's velocities cannot be measured; GRAVITY's MEDIUM passes
 _WIDEST_LINE = 1500.0  # km/s on each side of its centre
 _LEAST_CHANGE = 0.03  # of the flux or the image, from the continuum to a line
 _WING = 0.15  # of a line's peak, where it ends

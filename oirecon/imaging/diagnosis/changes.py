@@ -7,10 +7,11 @@ import numpy as np
 from oirecon.core.channels import native_channels
 from oirecon.core.dataset import EPOCH_GAP
 from oirecon.core.grid import moments
-from oirecon.imaging.choice.companions import companions
-from oirecon.imaging.choice.contest import fit_proposal, improved
+from oirecon.imaging.choice.choose import revised
 from oirecon.imaging.choice.finalists import carried_noise
-from oirecon.imaging.choice.survey import EVIDENT, Proposal, Survey, doubt
+from oirecon.imaging.choice.linear import Linear
+from oirecon.imaging.choice.race import Entrant, run_heat
+from oirecon.imaging.choice.setup import Setup
 from oirecon.imaging.context import Context
 from oirecon.imaging.cubes.channels import spectral_patterns
 from oirecon.imaging.journal import Journal
@@ -22,29 +23,29 @@ _SUSPECT = 3.0  # chi-square against the error bars, below which nothing has cha
 _BETTER_APART = 3.0  # factor by which separate scenes must lower the misfit
 _FEWEST_VALUES = 40  # for an epoch to have a scene of its own
 _MODES = 5  # on a side, of the patterns by which an image may change with wavelength
+_WORTH_A_CUBE = 30.0  # gain in score
 _CHANGE = 0.02  # likely share by which each pattern varies across a band
 
 
-def _misfit(fit: Posterior, survey: Survey) -> float:
+def _misfit(fit: Posterior, setup: Setup) -> float:
     """Return a mean square of the residuals over their error bars, in which outliers count for little."""
-    squares = (survey.observed.errors(fit.scene) / survey.observed.data.column("error")) ** 2
+    squares = (setup.observed.errors(fit.scene) / setup.observed.data.column("error")) ** 2
     return float(np.mean(np.sqrt(squares)) ** 2 * np.pi / 2)
 
 
-def change_between_epochs(fit: Posterior, survey: Survey, context: Context) -> str:
+def change_between_epochs(fit: Posterior, setup: Setup, context: Context) -> str:
     """Fit the data before and after their longest gap apart. Return a warning if that is far better."""
-    data = survey.observed.data
+    data = setup.observed.data
     dates = np.unique(data.column("mjd"))
-    if len(dates) < 2 or (gap := np.diff(dates).max()) < EPOCH_GAP or (together := _misfit(fit, survey)) < _SUSPECT:
+    if len(dates) < 2 or (gap := np.diff(dates).max()) < EPOCH_GAP or (together := _misfit(fit, setup)) < _SUSPECT:
         return ""
     last, first = dates[np.diff(dates).argmax() :][:2]
     sides = [data.where(lambda o: o.mjd <= last), data.where(lambda o: o.mjd >= first)]
     if min(map(len, sides)) < _FEWEST_VALUES:
         return ""
     apart, quiet = 0.0, replace(context, journal=Journal())
-    for side in map(survey.on, sides):
-        own = fit_proposal(side, carried_noise(fit, side), np.inf, None, Proposal(fit.scene, "one epoch", rough=True))
-        own = improved(own, side, (companions,), quiet)[0]
+    for side in map(replace(setup, context=quiet).on, sides):
+        own = revised(run_heat(side, carried_noise(fit, side), Entrant(fit.scene), learn=True), side, ())
         apart += _misfit(own, side) * len(side.observed.data) / len(data)
     if together < _BETTER_APART * max(apart, 0.5):
         return ""
@@ -55,16 +56,16 @@ def change_between_epochs(fit: Posterior, survey: Survey, context: Context) -> s
     )
 
 
-def change_with_wavelength(fit: Posterior, survey: Survey) -> str:
+def change_with_wavelength(fit: Posterior, setup: Setup) -> str:
     """Return a warning if smooth patterns that vary across the band would mend the residuals of a grey scene."""
-    observed = survey.observed
+    observed = setup.observed
     data, frequencies = observed.data, observed.frequencies
     channels = native_channels(data.column("wave"), data.column("band"))
     if len(channels) < 3:
         return ""
-    image, grid, centre = overview(fit.scene, survey.resolution)
+    image, grid, centre = overview(fit.scene, setup.resolution)
     middle, _, deviation = moments(image[0], grid)
-    width = 5 * deviation + survey.resolution
+    width = 5 * deviation + setup.resolution
     rows, columns = (
         cosines(axis - at, width, _MODES).T for axis, at in ((grid.north, middle[1]), (grid.east, middle[0]))
     )
@@ -76,6 +77,6 @@ def change_with_wavelength(fit: Posterior, survey: Survey) -> str:
     for spectrum in (np.log(channels.wave), strongest):
         spectrum = (spectrum - spectrum.mean()) / (spectrum.std() + 1e-30)
         coloured = _CHANGE * changes * spectrum[channels.assign(frequencies.wave), None]
-        if survey.gain_from(fit, coloured) > 4 * EVIDENT + 2 * doubt(fit):
+        if Linear(observed, fit).gain(coloured) > _WORTH_A_CUBE:
             return "the residuals show that the object changes with wavelength; --channels auto makes a cube"
     return ""

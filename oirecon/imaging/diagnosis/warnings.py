@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from oirecon.core.dataset import AMPLITUDE_KINDS, PHASE_KINDS, Dataset
+from oirecon.core.framing import edge_flux, light_box
 from oirecon.core.frequencies import Frequencies
 from oirecon.core.grid import centroid
 from oirecon.core.sky import Sky
 from oirecon.imaging.diagnosis.fit import Fit
 from oirecon.imaging.journal import Journal
-from oirecon.imaging.search.geometry import edge_flux, light_box
 from oirecon.likelihood.prediction import sky_visibilities
 from oirecon.likelihood.residuals import model_values
 from oirecon.operators.fourier.smearing import smearing_cycles

@@ -8,12 +8,13 @@ import numpy as np
 from oirecon.core.channels import Channels
 from oirecon.core.components import BACKGROUND, FLUX
 from oirecon.core.dataset import Dataset
+from oirecon.core.framing import SMALLEST_FIELD, enclose
 from oirecon.core.grid import Grid, regrid, unit_flux
 from oirecon.core.limits import check_cube
 from oirecon.core.running.executor import Executor
 from oirecon.core.running.listener import Listener
 from oirecon.core.sky import Sky
-from oirecon.imaging.choice.survey import Survey
+from oirecon.imaging.choice.setup import Setup
 from oirecon.imaging.context import Context
 from oirecon.imaging.diagnosis.warnings import warn_of_snapping
 from oirecon.imaging.journal import Recorder
@@ -24,7 +25,7 @@ from oirecon.imaging.pixels.recipe import Recipe
 from oirecon.imaging.pixels.tied import run_tied, solve_recipe
 from oirecon.imaging.search.components import initial_components
 from oirecon.imaging.search.first_fit import settle, softened
-from oirecon.imaging.search.geometry import SMALLEST_FIELD, choose_grid, enclose
+from oirecon.imaging.search.geometry import choose_grid
 from oirecon.imaging.search.start import Start
 from oirecon.imaging.solution import Solution
 from oirecon.imaging.uncertainty.bootstrap import bootstrap
@@ -32,8 +33,6 @@ from oirecon.likelihood.noise.known import KnownNoise
 from oirecon.operators.fourier.choice import SamplingChoice
 from oirecon.operators.fourier.snapped import snap
 from oirecon.scene.layout import components_of, extent
-from oirecon.scene.source import Source
-from oirecon.scene.textured import Textured
 from oirecon.selection.channels import steady_band
 from oirecon.settings.solver import SolverConfig
 from oirecon.solvers.evidence import Posterior
@@ -51,24 +50,22 @@ def _choose_sampling(data: Dataset, grid: Grid, smearing: bool, context: Context
     return SamplingChoice(snapped, config.oversampling, smearing, context.executor.local)
 
 
-def _from_scene(fit: Posterior, survey: Survey, data: Dataset, channels: Channels) -> Start:
+def _from_scene(fit: Posterior, setup: Setup, data: Dataset, channels: Channels) -> Start:
     """Put all the light on pixels, except a background and the stars that the settings give."""
-    scene, config, wave = fit.scene, survey.config, np.unique(data.column("wave"))
-    numbers = [n for n in scene.having(Source, Textured) if not getattr(scene.parts[n].shape, "given", False)]
-    grid, centre = frame(scene, numbers, len(channels), survey, None, sharp=False)
-    if not (config.grid.size or survey.anchored):  # the least field that holds the light; it is centred at the end
-        low, high = extent(scene, numbers, survey.resolution)
+    scene, config, wave = fit.scene, setup.config, np.unique(data.column("wave"))
+    numbers = [n for n in scene.drawn if not scene.parts[n].shape.is_given]
+    grid, centre = frame(scene, numbers, len(channels), setup, None, sharp=False)
+    if not (config.grid.size or setup.anchored):  # the least field that holds the light; it is centred at the end
+        low, high = extent(scene, numbers, setup.resolution)
         field, centre = enclose(low, high, anchored=False)
-        grid = choose_grid(
-            config.grid, max(field, SMALLEST_FIELD * survey.resolution), survey.resolution, len(channels)
-        )
+        grid = choose_grid(config.grid, max(field, SMALLEST_FIELD * setup.resolution), setup.resolution, len(channels))
     image = Member(fit, 1, numbers, centre, True).planes(Canvas(grid, channels, wave))
     components, given = components_of(scene, numbers, wave, centre), initial_components(config.model, data)
     if components and given and len(components.values) == len(given.values):
         components = replace(components, free=given.free)
     elif components:  # left free, a V(0) above 1 would drift upwards together with a flat pedestal in the image
         components.free[BACKGROUND, FLUX] = components.values[BACKGROUND, FLUX] > 0
-    chi2 = float(np.mean((survey.observed.errors(scene) / survey.observed.data.column("error")) ** 2))
+    chi2 = float(np.mean((setup.observed.errors(scene) / setup.observed.data.column("error")) ** 2))
     return Start(grid, Estimate(unit_flux(image + 1e-30), components, chi2=chi2), is_fitted=True)
 
 
@@ -83,13 +80,13 @@ def _solve_again(
 
 
 def solve_pixels(
-    fits: list[Posterior], survey: Survey, data: Dataset, channels: Channels, start: Start | None, context: Context
+    fits: list[Posterior], setup: Setup, data: Dataset, channels: Channels, start: Start | None, context: Context
 ) -> Solution:
     """``fits`` supply the noise, and the start unless there is one. There may be none if neither is needed."""
     config = context.config
     if fits and config.cube.channels == "auto" and not config.cube.edges:
         channels = distinct_channels(fits[0].scene, channels, data.resolution)
-    start = start or _from_scene(fits[0], survey, data, channels)
+    start = start or _from_scene(fits[0], setup, data, channels)
     grid, smearing = start.grid, fits[0].scene.smearing if start.is_fitted else bool(config.grid.smearing)
     check_cube(len(channels), *grid.shape)
     choice = _choose_sampling(data, grid, smearing, context)
@@ -99,7 +96,7 @@ def solve_pixels(
     if fits and config.noise.model == "auto":
         sky = None
         if start.is_fitted or len(channels) == 1:  # against a grey scene, a cube's colour would look like outliers
-            model = start if start.is_fitted else _from_scene(fits[0], survey, data, channels)
+            model = start if start.is_fitted else _from_scene(fits[0], setup, data, channels)
             sky = Sky(model.estimate.image, model.grid, channels, model.estimate.components, fits[0].scene.smearing)
         problem = replace(problem, noise=KnownNoise(fits[0].noise.sizes, sky, config.noise.outliers))
     grey = problem

@@ -3,25 +3,14 @@
 import numpy as np
 
 from oirecon.core.dataset import Dataset
+from oirecon.core.framing import MARGIN, SMALLEST_FIELD, enclose, even_size, light_box
 from oirecon.core.grid import Grid, centroid
 from oirecon.core.limits import check_cube
 from oirecon.imaging.search.shapes import SimpleModel
 from oirecon.settings.grid import GridConfig
 
-SMALLEST_FIELD = 12  # resolution elements
-_MARGIN = 2.5  # resolution elements around the light, for faint wings that a coarse fit missed
 _COMFORTABLE_SIZE = 72  # pixels on a side that solve quickly
 _PIXELS_PER_BEAM = (2.5, 4.0)  # from what samples the beam to what looks smooth
-
-
-def even_size(pixels: float) -> int:
-    return max(2 * int(np.ceil(pixels / 2 - 1e-6)), 8)
-
-
-def enclose(low: np.ndarray, high: np.ndarray, anchored: bool) -> tuple[float, np.ndarray]:
-    """Return the width and centre of a square around a box. An anchored square stays on the origin."""
-    centre = np.zeros(2) if anchored else (low + high) / 2
-    return 2 * float(np.maximum(high - centre, centre - low).max()), centre
 
 
 def field_for_shapes(shapes: list[SimpleModel], data: Dataset, anchored: bool) -> tuple[float, np.ndarray]:
@@ -30,31 +19,12 @@ def field_for_shapes(shapes: list[SimpleModel], data: Dataset, anchored: bool) -
     # What the shortest baseline resolves out has no measurable size.
     largest = 0.6 / max(data.column("longest_leg").min() * resolution, 0.02)
     rivals = [shape for shape in shapes if shape.cost <= 2 * shapes[0].cost]
-    reach = min(max(shape.reach for shape in rivals or shapes), largest) + _MARGIN
+    reach = min(max(shape.reach for shape in rivals or shapes), largest) + MARGIN
     companions = shapes[0].companions
-    places, radii = np.vstack([[0, 0], companions[:, 1:3]]), np.append(reach, np.abs(companions[:, 3]) + _MARGIN)
-    radii = np.minimum(radii, reach + _MARGIN)[:, None]
+    places, radii = np.vstack([[0, 0], companions[:, 1:3]]), np.append(reach, np.abs(companions[:, 3]) + MARGIN)
+    radii = np.minimum(radii, reach + MARGIN)[:, None]
     width, centre = enclose((places - radii).min(axis=0), (places + radii).max(axis=0), anchored)
     return max(width, SMALLEST_FIELD) * resolution, centre * resolution
-
-
-def light_box(image: np.ndarray, grid: Grid, lost: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the lowest and highest (east, north) of a box that leaves the share ``lost`` out on each side."""
-    total = image.sum(axis=0) / image.sum()
-    bounds = []
-    for axis, profile in ((grid.east, total.sum(axis=0)), (grid.north, total.sum(axis=1))):
-        ends = np.searchsorted(np.cumsum(profile), [lost, 1 - lost])
-        bounds.append(np.sort(axis[np.minimum(ends, len(axis) - 1)]))
-    low, high = np.transpose(bounds)
-    return low, high
-
-
-def field_for_image(
-    image: np.ndarray, grid: Grid, resolution: float, anchored: bool, lost: float = 1e-3
-) -> tuple[float, np.ndarray]:
-    """Return the width and the centre of a field that holds an image, with room to spare."""
-    width, centre = enclose(*light_box(image, grid, lost), anchored)
-    return max(min(width + 2 * _MARGIN * resolution, grid.field + resolution), SMALLEST_FIELD * resolution), centre
 
 
 def choose_grid(config: GridConfig, field: float, resolution: float, planes: int = 1) -> Grid:
@@ -85,9 +55,3 @@ def centre_within(image: np.ndarray, grid: Grid, lost: float, margin: float = 0.
     least = np.minimum(high + margin - [grid.east[0], grid.north[-1]], 0)
     most = np.maximum(low - margin - [grid.east[-1], grid.north[0]], 0)
     return np.rint(np.clip(centroid(image, grid), least, most) / grid.pixel) * grid.pixel
-
-
-def edge_flux(image: np.ndarray, parts: int = 10) -> float:
-    """Return the share of the flux in the outer 1 / ``parts`` of the field, on any side."""
-    rows, columns = (max(n // parts, 1) for n in image.shape[1:])
-    return float(1 - image[:, rows:-rows, columns:-columns].sum() / image.sum())

@@ -2,10 +2,17 @@
 
 import numpy as np
 
+from oirecon.core.dataset import Dataset
 from oirecon.core.grid import Grid
 from oirecon.operators.fourier.nufft import NufftSampling
 
 _PIXELS_PER_BEAM = 2.5  # a peak between pixels then loses about a tenth of its height
+_WIDEST = 200  # resolution elements; bounds the memory where channels are very narrow
+
+
+def search_radius(data: Dataset) -> float:
+    """Return, in resolution elements, how far out the longest baseline's fringes have faded entirely."""
+    return float(np.clip(2.5 / (np.median(data.column("band") / data.column("wave")) + 1e-9), 32, _WIDEST))
 
 
 class WideField:

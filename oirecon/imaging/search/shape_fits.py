@@ -1,15 +1,17 @@
 """Cheap parametric fits, which give the search its field of view and its starts."""
 
 from dataclasses import replace
+from functools import cached_property, partial
 from itertools import product
 
 import numpy as np
+from scipy import special
 
 from oirecon.core.dataset import DIFFERENTIAL_KINDS, PHASE_KINDS, Dataset, Observable
 from oirecon.core.frequencies import Frequencies
 from oirecon.imaging.search import shapes
-from oirecon.imaging.search.scan import WideField
-from oirecon.imaging.search.shapes import BODIES, SimpleModel
+from oirecon.imaging.search.scan import WideField, search_radius
+from oirecon.imaging.search.shapes import BODIES, BODY_PARAMETERS, COMPANION_PARAMETERS, CORE, STAR, SimpleModel
 from oirecon.likelihood.amplitudes import measured_amplitudes
 from oirecon.likelihood.residuals import model_values, normalised_residuals
 from oirecon.likelihood.tied import TiedTerm
@@ -20,10 +22,12 @@ _MOST_VALUES = 300  # of each kind; ample for a dozen parameters
 _AMPLITUDE_SLACK, _PHASE_SLACK = 0.015, 0.2  # what a simple model misses of a real object; phases in radians
 _ABSURD = 10.0  # times the typical misfit of a simple model
 _ROBUST = 4.0  # residuals beyond this many errors count only logarithmically
-_SEARCH_RADIUS = 64  # resolution elements; bright companions further out are left to the scan of the residuals
-_MOST_COMPANIONS = 4  # more are better left to the pixels
+_MOST_COMPANIONS, _MOST_BESIDE_A_BODY = 11, 3  # more are better left to the pixels
+_BEAM = 3  # chains of companions that are followed side by side
+_PLACES = 12  # peaks of the map that are tried for each
 _WORTHWHILE = 0.6  # companions must cut the cost to this share
 _PROMISING = 0.9  # in a cluster, the first few gain little each
+_SAME_PLACE = 0.7  # resolution elements
 
 
 def forgiving(data: Dataset) -> Dataset:
@@ -44,65 +48,85 @@ def forgiving(data: Dataset) -> Dataset:
 
 
 class _Fitter:
-    def __init__(self, data: Dataset, resolution: float) -> None:
+    def __init__(self, data: Dataset, resolution: float, radius: float) -> None:
         frequencies = Frequencies.of(data)
-        self._uv = frequencies.uv * resolution
+        self._uv, self._radius = frequencies.uv * resolution, radius
+        self._widths = (frequencies.band / frequencies.wave).astype(np.float32)
         self._term = TiedTerm(data, frequencies, measured_amplitudes(data, frequencies)[0])
-        self._wide: WideField | None = None
 
-    def _residuals(self, body: str, trials: np.ndarray) -> np.ndarray:
-        return _ROBUST * np.arcsinh(self._term.residuals(shapes.visibilities(body, trials, self._uv)) / _ROBUST)
+    def _visibilities(self, like: SimpleModel, trials: np.ndarray) -> np.ndarray:
+        return shapes.visibilities(like.body, trials, self._uv, self._widths if like.smeared else None)
 
-    def best_of(self, body: str, trials: np.ndarray, count: int) -> list[SimpleModel]:
-        costs = (self._residuals(body, trials) ** 2).sum(axis=1)
-        return [SimpleModel(body, trials[i], float(costs[i])) for i in np.argsort(costs)[:count]]
+    def _residuals(self, like: SimpleModel, trials: np.ndarray) -> np.ndarray:
+        return _ROBUST * np.arcsinh(self._term.residuals(self._visibilities(like, trials)) / _ROBUST)
+
+    def best_of(self, like: SimpleModel, trials: np.ndarray, count: int) -> list[SimpleModel]:
+        costs = (self._residuals(like, trials) ** 2).sum(axis=1)
+        return [replace(like, parameters=trials[i], cost=float(costs[i])) for i in np.argsort(costs)[:count]]
 
     def refine(self, shape: SimpleModel, iterations: int) -> SimpleModel:
-        return SimpleModel(
-            shape.body, *least_squares(lambda t: self._residuals(shape.body, t), shape.parameters, iterations)
-        )
+        parameters, cost = least_squares(partial(self._residuals, shape), shape.parameters, iterations)
+        return replace(shape, parameters=parameters, cost=cost)
 
-    def peaks(self, shape: SimpleModel, count: int) -> np.ndarray:
-        self._wide = self._wide or WideField(self._uv, 1.0, _SEARCH_RADIUS)
-        return self._wide.peaks(self._term(shapes.visibilities(shape.body, shape.parameters[None], self._uv)[:, 0])[1])[
-            :count
-        ]
+    @cached_property
+    def _wide(self) -> WideField:
+        return WideField(self._uv, 1.0, self._radius)
+
+    def peaks(self, shape: SimpleModel) -> np.ndarray:
+        return self._wide.peaks(self._term(self._visibilities(shape, shape.parameters[None])[:, 0])[1])[:_PLACES]
+
+    def with_one_more(self, host: SimpleModel, places: np.ndarray, count: int) -> list[SimpleModel]:
+        """Return the host with a companion at each of its best few places, roughly fitted."""
+        trials = np.array([[*host.parameters, ratio, *place, 0.3] for place, ratio in product(places, (-3.3, -2, -1))])
+        if host.body == STAR:  # the newcomer's light comes out of the background
+            background = special.expit(host.parameters[CORE])
+            left = np.maximum(background - np.exp(trials[:, -4]), 0.02 * background + 1e-3)
+            trials[:, CORE] = np.log(left / (1 - background + 1e-3))
+            trials[:, BODY_PARAMETERS::COMPANION_PARAMETERS] -= np.log(1 - background + left)[:, None]
+        can_fade = np.hypot(*places.T).max() * self._widths.max() > 0.3 and not host.smeared
+        forms = [host, replace(host, smeared=True)] if can_fade else [host]
+        rough = sorted((model for form in forms for model in self.best_of(form, trials, 3 * count)), key=_cost)
+        return [self.refine(model, 4) for model in _distinct(rough, count)]
 
 
 def fit_shapes(data: Dataset) -> list[SimpleModel]:
     """Return the best Gaussian, disc and ring, and models with companions where those fit far better.
 
-    The list is sorted, best first.
+    The list is sorted, best first. Companions are peeled off one by one, along several chains at once.
     """
-    resolution = data.resolution
+    resolution, radius = data.resolution, search_radius(data)
     kinds = [k for k in data.observables if k not in (*DIFFERENTIAL_KINDS, "t3amp")]
     amplitudes = [k for k in kinds if k not in PHASE_KINDS]
     if not amplitudes:
         return [SimpleModel("gaussian", np.array([1.0, 0, 0, -6, 0]))]
     data = forgiving(thinned(data.without(*set(data.observables) - set(kinds)), _MOST_VALUES))
-    symmetric, full = _Fitter(data.without(*PHASE_KINDS), resolution), _Fitter(data, resolution)
+    symmetric, full = (_Fitter(own, resolution, radius) for own in (data.without(*PHASE_KINDS), data))
 
-    bodies = []
-    for body in BODIES:
-        blur = 0.3 if body == "ring" else 0.08
+    def alone(body: str) -> SimpleModel:
         sizes = np.linspace(np.log(0.3), np.log(60), 24 if body == "gaussian" else 60)
-        trials = np.array([[size, 0, 0, core, blur] for size, core in product(sizes, (-5, -2.5, -1.3, -0.3, 1))])
-        bodies.append(min((symmetric.refine(s, 10) for s in symmetric.best_of(body, trials, 2)), key=_cost))
-    bodies.sort(key=_cost)
-    # Closure phases are left out of that ranking, since no symmetric body can follow them.
-    found = [full.best_of(shape.body, shape.parameters[None], 1)[0] for shape in bodies]
+        blur, cores = 0.3 if body == "ring" else 0.08, (-5, -2.5, -1.3, -0.3, 1)
+        trials = np.array([[size, 0, 0, core, blur] for size, core in product(sizes, cores)])
+        rough = symmetric.best_of(SimpleModel(body, trials[0]), trials, 2)
+        return min((symmetric.refine(model, 10) for model in rough), key=_cost)
 
-    compact = SimpleModel("disc", np.array([0.0, 0, 0, -5, 0.05]))
-    places = symmetric.peaks(bodies[0], 12)
-    multiple = _with_companion(full, [bodies[0], compact], np.vstack([places, full.peaks(bodies[0], 6)]))
+    # Closure phases are left out of this ranking, since no symmetric body can follow them.
+    bodies = sorted(map(alone, BODIES), key=_cost)
+    found = [full.best_of(body, body.parameters[None], 1)[0] for body in bodies]
+    point = np.array([[-0.5, 0, 0, core, 0.05] for core in np.linspace(-4, 1.5, 12)])
+    hosts = [bodies[0], alone(STAR), *symmetric.best_of(SimpleModel(STAR, point[0]), point, 1)]
     accepted = last = min(map(_cost, found))
-    for _ in range(_MOST_COMPANIONS):
-        if multiple is None or multiple.cost > _PROMISING * last:
+    for count in range(_MOST_COMPANIONS):
+        width, grown = _BEAM if count < _MOST_BESIDE_A_BODY else 1, []
+        for host in hosts:
+            places = full.peaks(host) if count else np.vstack([symmetric.peaks(host), full.peaks(host)[:6]])
+            grown += full.with_one_more(host, places, _BEAM) if len(places) else []
+        hosts = sorted((full.refine(model, 10) for model in _distinct(sorted(grown, key=_cost), width + 1)), key=_cost)
+        if not hosts or hosts[0].cost > _PROMISING * last:
             break
-        last = multiple.cost
+        last = hosts[0].cost
         if last < _WORTHWHILE * accepted:
-            found, accepted = [multiple, *found], last
-        multiple = _with_companion(full, [multiple], full.peaks(multiple, 10))
+            found, accepted = [*_distinct(hosts, 2), *found], last
+        hosts = [host for host in hosts if count + 1 < _MOST_BESIDE_A_BODY or host.is_compact][:width]
     return found
 
 
@@ -110,18 +134,23 @@ def _cost(shape: SimpleModel) -> float:
     return shape.cost
 
 
-def _with_companion(fitter: _Fitter, hosts: list[SimpleModel], places: np.ndarray) -> SimpleModel | None:
-    candidates = []
-    for host in hosts if len(places) else ():
-        trials = [[*host.parameters, ratio, *place, 0.4] for place, ratio in product(places, (-3.5, -2, -0.8))]
-        candidates += [fitter.refine(shape, 4) for shape in fitter.best_of(host.body, np.array(trials), 3)]
-    return fitter.refine(min(candidates, key=_cost), 12) if candidates else None
+def _distinct(models: list[SimpleModel], most: int) -> list[SimpleModel]:
+    """Return the first few that differ in where their companions are."""
+    kept: list[SimpleModel] = []
+    for model in models:
+        gaps = (np.linalg.norm(model.companions[:, None, 1:3] - k.companions[:, 1:3], axis=2) for k in kept)
+        if len(kept) < most and all(gap.min(axis=1).max() > _SAME_PLACE for gap in gaps):
+            kept.append(model)
+    return kept
 
 
 def without_absurd_values(data: Dataset, model: SimpleModel) -> Dataset:
     """Leave out values that lie so far from even a crude model that they would rule a search."""
     frequencies = Frequencies.of(data)
-    visibilities = shapes.visibilities(model.body, model.parameters[None], frequencies.uv * data.resolution)[:, 0]
+    widths = frequencies.band / frequencies.wave if model.smeared else None
+    visibilities = shapes.visibilities(model.body, model.parameters[None], frequencies.uv * data.resolution, widths)[
+        :, 0
+    ]
     misfits = normalised_residuals(forgiving(data), model_values(data, frequencies, visibilities))
     limits = {kind: _ABSURD * max(np.median(np.abs(misfit)), 1) for kind, misfit in misfits.items()}
     return data.transform(lambda kind, o: o.take(np.abs(misfits[kind]) <= limits[kind]))

@@ -9,6 +9,7 @@ from oirecon.core.components import disc_visibility
 from oirecon.core.grid import Grid, unit_flux
 
 BODIES = ("gaussian", "disc", "ring")
+STAR = "star"  # a disc whose core is a background instead: it stands for the companions that are still to be found
 # The body: log diameter, two terms of elongation, the logit of the core's flux, and how blurred the edge is.
 SIZE, STRETCH, SHEAR, CORE, BLUR = range(5)
 BODY_PARAMETERS = 5
@@ -26,25 +27,41 @@ def _stretched(parameters: np.ndarray, east: np.ndarray, north: np.ndarray, sign
     return np.sqrt(((c + a) * east + b * north) ** 2 + (b * east + (c - a) * north) ** 2)
 
 
-def visibilities(body: str, trials: np.ndarray, uv: np.ndarray) -> np.ndarray:
-    """Return (frequencies, trials) visibilities, for frequencies in cycles per resolution element."""
-    p, u, v = trials.T.astype(np.float32), *uv.astype(np.float32).T[:, :, None]
-    x = _stretched(p, u, v, 1) * np.exp(np.minimum(p[SIZE], _LARGEST), dtype=np.float32)
+def visibilities(body: str, trials: np.ndarray, uv: np.ndarray, widths: np.ndarray | None = None) -> np.ndarray:
+    """Return (frequencies, trials) visibilities, for frequencies in cycles per resolution element.
+
+    ``widths`` are the bandwidths over the wavelengths, if companions are to be smeared.
+    """
+    u, v = uv.astype(np.float32).T[:, :, None]
 
     def gaussian(squared: np.ndarray) -> np.ndarray:
         return np.exp(np.maximum(-float(_GAUSSIAN) * squared, -30))
 
+    def distinct(first: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Trials mostly differ in one part alone, so each form of a part is computed once."""
+        seen: dict[bytes, int] = {}
+        own = trials[:, first : first + count].astype(np.float32)
+        which = np.array([seen.setdefault(row.tobytes(), len(seen)) for row in own])
+        return np.frombuffer(b"".join(seen), np.float32).reshape(-1, count).T, which
+
+    p, which = distinct(0, BODY_PARAMETERS)
+    x = _stretched(p, u, v, 1) * np.exp(np.minimum(p[SIZE], _LARGEST), dtype=np.float32)
     if body == "gaussian":
         shape = gaussian(x**2)
     else:
-        shape = (disc_visibility(x) if body == "disc" else special.j0(np.pi * x)) * gaussian((p[BLUR] * x) ** 2)
+        shape = (special.j0(np.pi * x) if body == "ring" else disc_visibility(x)) * gaussian((p[BLUR] * x) ** 2)
     core = special.expit(p[CORE])
-    real, imaginary, flux = core + (1 - core) * shape, np.zeros_like(shape), np.float32(1)
-    for log_ratio, east, north, width in p[BODY_PARAMETERS:].reshape(-1, COMPANION_PARAMETERS, len(trials)):
-        ratio, phase = np.exp(np.minimum(log_ratio, 5)), -2 * np.pi * (u * east + v * north)
+    total, flux = (core * (body != STAR) + (1 - core) * shape).astype(np.complex64)[:, which], np.float32(1)
+    for first in range(BODY_PARAMETERS, trials.shape[1], COMPANION_PARAMETERS):
+        (log_ratio, east, north, width), which = distinct(first, COMPANION_PARAMETERS)
+        ratio, cycles = np.exp(np.minimum(log_ratio, 5)), u * east + v * north
         amplitude = ratio * gaussian(width**2 * (u**2 + v**2))
-        real, imaginary, flux = real + amplitude * np.cos(phase), imaginary + amplitude * np.sin(phase), flux + ratio
-    return (real + 1j * imaginary) / flux
+        if widths is not None:
+            amplitude *= np.sinc(cycles * widths[:, None])
+        angle = np.float32(-2 * np.pi) * cycles
+        total += (amplitude * (np.cos(angle) + 1j * np.sin(angle)))[:, which]
+        flux = flux + ratio[which]
+    return total / flux
 
 
 @dataclass(frozen=True)
@@ -52,6 +69,7 @@ class SimpleModel:
     body: str
     parameters: np.ndarray
     cost: float = np.inf
+    smeared: bool = False
 
     @property
     def diameter(self) -> float:
@@ -70,6 +88,12 @@ class SimpleModel:
         extent = 1.2 if self.body == "gaussian" else 0.5 + min(abs(p[BLUR]), 1.0)
         return float(self.diameter * extent * (elongation + np.hypot(1, elongation)))
 
+    @property
+    def is_compact(self) -> bool:
+        """Tell whether the body and its companions could all be stars."""
+        size = self.diameter * {"gaussian": 1.7, "ring": 1.4}.get(self.body, 1)  # of a disc with that second moment
+        return bool(size < (8 if self.body == STAR else 3) and (1.7 * np.abs(self.companions[:, 3]) < 8).all())
+
     def without_stars(self) -> "SimpleModel":
         parameters = self.parameters[:BODY_PARAMETERS].copy()
         parameters[CORE] = -9
@@ -81,7 +105,7 @@ class SimpleModel:
 
     def describe(self, resolution: float) -> str:
         text = f"a {self.body.replace('gaussian', 'Gaussian')} of {self.diameter * resolution:.3g} mas"
-        text += " with a core" * bool(self.parameters[CORE] > -3)
+        text += (" with a background" if self.body == STAR else " with a core") * bool(self.parameters[CORE] > -3)
         count = len(self.companions)
         return text + (f" and {count} more component{'s' * (count > 1)}" if count else "")
 
@@ -95,13 +119,13 @@ class SimpleModel:
 
         p = self.parameters
         radius, edge = _stretched(p, east, north, -1), abs(p[BLUR]) * self.diameter
-        if self.body == "disc":
+        if self.body in ("disc", STAR):
             body = unit_flux(special.erfc((radius - self.diameter / 2) / (0.6 * np.hypot(edge, least))) + 1e-60)
         else:
             body = (
                 gaussian(radius - self.diameter / 2, edge) if self.body == "ring" else gaussian(radius, self.diameter)
             )
-        core = special.expit(p[CORE])
+        core = special.expit(p[CORE]) * (self.body != STAR)
         image = (1 - core) * body + core * gaussian(np.hypot(east, north), 0)
         for log_ratio, x, y, width in self.companions:
             image += np.exp(min(log_ratio, 5)) * gaussian(np.hypot(east - x, north - y), width)

@@ -7,11 +7,12 @@ import numpy as np
 
 from oirecon.core.components import Components
 from oirecon.core.dataset import Dataset
+from oirecon.core.framing import even_size
 from oirecon.core.grid import Grid, unit_flux
 from oirecon.imaging.context import Context
 from oirecon.imaging.journal import Recorder, Row
 from oirecon.imaging.noise_rules import first_noise
-from oirecon.imaging.search.geometry import even_size, field_for_shapes
+from oirecon.imaging.search.geometry import field_for_shapes
 from oirecon.imaging.search.shape_fits import forgiving, without_absurd_values
 from oirecon.imaging.search.shapes import BODIES, SimpleModel
 from oirecon.likelihood.noise.covariance import Covariance
@@ -117,7 +118,7 @@ def search(data: Dataset, models: list[SimpleModel], components: Components | No
     pixel = resolution / _PIXELS_PER_BEAM
     grid = Grid.square(even_size(min(context.fixed_field or np.inf, field) / pixel), pixel)
     problem = Problem(
-        data, grid, choice=SamplingChoice(smearing=bool(config.grid.smearing)), noise=first_noise(data, config.noise)
+        data, grid, choice=SamplingChoice(smearing=bool(config.grid.smearing)), noise=first_noise(data, config)
     )
     first = _first_starts(models, problem, centre)
     run = partial(_descend, problem, lenient_term(problem), problem.scale_of(first[0][0]), journal.recorder)

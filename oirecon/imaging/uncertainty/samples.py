@@ -10,12 +10,10 @@ import numpy as np
 from oirecon.core.grid import unit_flux
 from oirecon.core.limits import MAX_SAMPLE_VOXELS, check_limit
 from oirecon.core.sky import Sky
-from oirecon.imaging.choice.survey import Survey
+from oirecon.imaging.choice.setup import Setup
 from oirecon.imaging.picture import Canvas, Member
 from oirecon.imaging.uncertainty.maps import ErrorMaps
 from oirecon.operators.blur import blur
-from oirecon.scene.limb import Limb
-from oirecon.scene.source import Source
 
 _FOR_THE_MAPS = 48  # samples, which give a deviation to 10%
 _STEP = 1e-2  # of the finite difference, in posterior deviations
@@ -28,7 +26,7 @@ def _draws(
     scene = member.fit.scene
     weights, images = member.layers(canvas)
     values, slides = scene.gather("values"), None
-    if not anchored and not scene.having(Source, Limb):
+    if not anchored and not scene.stars:
         # The data leave the position free, and that is no uncertainty of the image.
         slides = np.array(np.gradient(images, axis=(1, 2)))
         smooth = blur(np.tensordot(slides, weights.mean(axis=0), (1, 0)), 2**0.5 * resolution / canvas.grid.pixel)
@@ -46,8 +44,8 @@ def _draws(
         )
 
 
-def posterior_maps(members: Sequence[Member], canvas: Canvas, sky: Sky, survey: Survey) -> ErrorMaps:
-    wanted, seed = survey.config.samples, survey.config.seed
+def posterior_maps(members: Sequence[Member], canvas: Canvas, sky: Sky, setup: Setup) -> ErrorMaps:
+    wanted, seed = setup.config.samples, setup.config.seed
     check_limit("pixels in the samples", wanted * sky.planes.size, MAX_SAMPLE_VOXELS)
     count = max(wanted, _FOR_THE_MAPS)
     owner = np.searchsorted(np.cumsum([member.share for member in members])[:-1], np.arange(count) * _GOLDEN % 1)
@@ -57,7 +55,7 @@ def posterior_maps(members: Sequence[Member], canvas: Canvas, sky: Sky, survey: 
         places = np.flatnonzero(owner == number)
         departures = member.fit.departures(np.random.default_rng([seed, 4, number]), len(places))
         for place, sample in zip(
-            places, _draws(member, canvas, survey.resolution, survey.anchored, departures), strict=True
+            places, _draws(member, canvas, setup.resolution, setup.anchored, departures), strict=True
         ):
             squares += (sample - image) ** 2
             if place < wanted:

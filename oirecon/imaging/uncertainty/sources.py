@@ -4,32 +4,37 @@ from typing import Any
 
 import numpy as np
 
+from oirecon.core.grid import Grid, regrid
 from oirecon.imaging.picture import Member
-from oirecon.scene.cloud import Cloud
-from oirecon.scene.layout import is_clumpy, power_laws
-from oirecon.scene.limb import Limb
+from oirecon.scene.layout import power_laws
 from oirecon.scene.scene import Scene
-from oirecon.scene.source import Source
 
 _DRAWS = 200  # give an error to 5%
 _SHOWS_PROFILE = 1.5  # resolution elements across, from which a soft profile tells a knot from a star
-_COMPACT = 3.0  # and up to which it is still listed, if it stands alone or in a pair
+_STANDS_OUT = 3.0  # times the brightness around it, at the resolution of the data
+
+
+def _is_separate(scene: Scene, number: int, resolution: float) -> bool:
+    """Tell whether a star is a thing of its own, and not a knot or a spot of the light around it."""
+    part, others = scene.parts[number], [n for n in scene.drawn if not scene.parts[n].shape.is_compact]
+    star = part.shape
+    if not star.is_compact or star.is_given or part.spectra[0].is_coloured:
+        return True
+    if star.is_knot and star.diameter > _SHOWS_PROFILE * resolution and (others or len(scene.compact) > 2):
+        return False
+    near = Grid.square(8, max(star.diameter, resolution) / 4)
+    around = 0.0
+    for other in others:
+        low, high = scene.parts[other].shape.bounds(resolution)
+        grid, middle = Grid.square(64, (high - low)[0] / 64), (low + high) / 2
+        image = regrid(scene.parts[other].shape.draw(grid, middle), grid, near, star.place - middle)
+        around += scene.fluxes[other] * image.mean() / near.pixel**2
+    return bool(scene.fluxes[number] / (star.diameter**2 + resolution**2) > _STANDS_OUT * around)
 
 
 def stars_of(scene: Scene, resolution: float) -> list[int]:
-    """Return the parts that are stars, brightest first. Among knots, only those that cannot be one of them are."""
-    shapes: dict[int, Any] = {number: scene.parts[number].shape for number in scene.having(Source, Limb)}
-    doubtful = {
-        number: shape
-        for number, shape in shapes.items()
-        if isinstance(shape, Source)
-        and shape.diameter
-        and not (shape.given or scene.parts[number].spectra[0].is_coloured)
-    }
-    widest = (_SHOWS_PROFILE if len(shapes) > 2 or scene.having(Cloud) else _COMPACT) * resolution
-    is_knotty = any(shape.is_knot and shape.diameter > widest for shape in doubtful.values())
-    is_knotty |= is_clumpy(scene)
-    return sorted(shapes.keys() - (doubtful if is_knotty else ()), key=lambda number: -scene.fluxes[number])
+    """Return the parts that are listed as sources, brightest first."""
+    return sorted((n for n in scene.stars if _is_separate(scene, n, resolution)), key=lambda n: -scene.fluxes[n])
 
 
 def _numbers(scene: Scene, stars: list[int], member: Member, wave: np.ndarray) -> np.ndarray:

@@ -2,28 +2,19 @@
 
 One step towards the restricted maximum likelihood of the variances v in C = sum v_k C_k. p = P r are the pulls of
 the residuals, where P is the inverse covariance with the image marginalised, so that what the image absorbs is not
-taken for small errors. Expectations come from simulated pulls. A part is present only while a score test finds it.
+taken for small errors. Expectations come from simulated pulls. A family of parts is present only while a score
+test finds it.
 """
 
 from collections.abc import Callable
 
 import numpy as np
+from scipy import sparse
 
 from oirecon.core.dataset import DIFFERENTIAL_KINDS, KINDS
-from oirecon.likelihood.noise.model import USUAL_SHARES, Noise
-from oirecon.likelihood.noise.sharing import (
-    BASELINE,
-    CHANNEL,
-    OF_ERROR_BARS,
-    PARTS,
-    PATTERN,
-    ROW,
-    SMOOTH,
-    STATION,
-    TELESCOPE,
-    WHITE,
-    Sharing,
-)
+from oirecon.likelihood.noise.model import Noise
+from oirecon.likelihood.noise.prior import GAINS, SHARED_BARS, TRACK_TRUST, high_sizes
+from oirecon.likelihood.noise.sharing import FREE, PARTS, ROW, SMOOTH, WHITE, Sharing
 
 _ENTER, _LEAVE = 3.5, 2.5  # deviations at which parts appear and vanish; they differ so that none flickers
 _TESTABLE = 0.6  # share of the variance up to which a test made at the current sizes holds for having none
@@ -32,27 +23,42 @@ _FISHER_DRAWS = 3  # the information only scales a test, so it can be rough
 _TRUST = 5.0  # the error bars count as this many values that confirm them
 _USUAL_TERMS = 1.5  # the usual share of a part counts as this many measured terms
 _LEAST_SCALE = 0.1  # noise-free data must not claim infinite precision
-# Real nights stay below these. Errors that were free to be larger would take the place of the object.
-_LASTING_GAIN = 0.05  # of those that last all night, unless the rows scatter by as much
-_CHANNEL_GAIN = 0.03  # that all baselines have in one channel
-_LARGEST_GAIN = 0.2  # of all parts together; or an offset in radians
 # Errors that follow the bars along a row mark real data, which no grey model fits far better than their bars.
 _LEAST_REAL_SCALE, _TELLING = 0.45, 0.2  # the least factor then, and the share of the variance from which it holds
-_MOST_SHARED = 3.0  # times the white variance, for the parts that follow the error bars
-# Parts that come and go together. Where any gain shows, the kinds that the image could mimic are there too.
-_FAMILIES = np.array([USUAL_SHARES, *np.eye(len(PARTS))[[CHANNEL, SMOOTH, PATTERN]]])
-_TESTS = np.array([np.eye(len(PARTS))[WHITE], *_FAMILIES, np.eye(len(PARTS))[ROW]])
+_FAMILIES = np.array([GAINS, SHARED_BARS])
+# Each family is tested as a whole, and by the member that no image can mimic.
+_TESTS = np.array([np.eye(len(PARTS))[WHITE], *_FAMILIES, *np.eye(len(PARTS))[[ROW, SMOOTH]]])
+
+
+def learned_tracks(noise: Noise, pull: np.ndarray, simulated: np.ndarray) -> np.ndarray:
+    """Return better factors for the tracks, by the same step."""
+    sharing, pulls, count = noise.sharing, np.column_stack([pull, simulated]), noise.tracks.shape[1]
+    shared = (noise.term_variances * (sharing.part != FREE))[:, None] * noise.pulls_on_terms(pulls) ** 2
+    parts = (noise.white_variance[:, None] * pulls**2, sharing.track), (shared, sharing.term_track)
+    found = np.array([np.bincount(track, squares[:, 0], count)[:count] for squares, track in parts])
+    measured = np.array([np.bincount(track, squares[:, 1:].mean(axis=1), count)[:count] for squares, track in parts])
+    group = np.zeros(count, int)
+    group[sharing.track] = sharing.group
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return np.array([np.bincount(group, row)[group] for row in values]) / np.bincount(group)[group] + 1e-12
+
+    # What all the tracks of one kind have in common belongs to its sizes.
+    factors = (TRACK_TRUST + noise.tracks * found * mean(measured) / mean(found)) / (TRACK_TRUST + measured)
+    return factors * mean(1 / factors)
 
 
 def learned_sizes(
     noise: Noise, pull: np.ndarray, simulated: np.ndarray, precision: Callable[[np.ndarray], np.ndarray]
 ) -> np.ndarray:
     """Return better sizes. ``simulated`` holds (values, draws) pulls of covariance P, and ``precision`` applies P."""
-    sharing, loading, few = noise.sharing, noise.loading, slice(1, 1 + _FISHER_DRAWS)
+    sharing, few = noise.sharing, slice(1, 1 + _FISHER_DRAWS)
+    loading = noise.loading @ sparse.diags_array(np.sqrt(noise.term_factors))
     pool = _pools(sharing, len(noise.by_group))
     of_value, of_term = pool[sharing.group], pool[sharing.term_group]
     pulls = np.column_stack([pull, simulated])
-    white, terms = (sharing.white_share * sharing.error**2)[:, None] * pulls, loading.T @ pulls
+    white = (noise.white_variance / noise.by_group[sharing.group, WHITE])[:, None] * pulls
+    terms = noise.pulls_on_terms(pulls) * np.sqrt(noise.term_factors)[:, None]
     variances = np.pad(_TESTS, ((0, 0), (0, 1)))[:, sharing.part]  # of the terms, in each mixture that is tested
     images = (loading @ (variances.T[:, :, None] * terms[:, None, few]).reshape(len(terms), -1)).reshape(
         len(pull), len(variances), -1
@@ -90,7 +96,9 @@ def _step(current: np.ndarray, fisher: np.ndarray, observed: np.ndarray, expecte
     scores, information = scores - overlap * scores[0], fisher - np.outer(overlap, fisher[0])
     errors = 1 / np.sqrt(np.maximum(information.diagonal(), 1e-60))
     for number, family in enumerate(_FAMILIES, 1):
-        members, tests = (family > 0) & (expected > 0), [number, len(_TESTS) - 1][: 1 + (number == 1)]
+        members, tests = (family > 0) & (expected > 0), [number, number + len(_FAMILIES)]
+        if not members.any():
+            continue
         if not current[members].any():
             best = max(tests, key=lambda test: scores[test] * errors[test])
             enters = scores[best] * errors[best] > _ENTER and information[best, best] > 1e-3 * fisher[best, best]
@@ -102,20 +110,13 @@ def _step(current: np.ndarray, fisher: np.ndarray, observed: np.ndarray, expecte
         significance = max(estimate / errors[test] for estimate, test in zip(estimates, tests, strict=True))
         if share < _TESTABLE and significance < _LEAVE * (1 - share):
             sizes[members] = 0
-        elif number == 1:
-            usual = family * sizes[members].sum() / family[members].sum()
-            sizes[members] = ((found + _USUAL_TERMS * usual) / (measured + _USUAL_TERMS))[members]
-    sizes[[BASELINE, STATION]] /= max(
-        sizes[[BASELINE, STATION]].sum() / max(_LASTING_GAIN**2, 2 * sizes[[ROW, TELESCOPE]].sum()), 1
-    )
-    sizes[CHANNEL] = min(sizes[CHANNEL], _CHANNEL_GAIN**2)
-    sizes[ROW:SMOOTH] /= max(sizes[ROW:SMOOTH].sum() / _LARGEST_GAIN**2, 1)
-    if (shared := sizes[SMOOTH:].sum()) > _MOST_SHARED * sizes[WHITE]:
-        sizes[WHITE] = (sizes[WHITE] * measured[WHITE] + shared / _MOST_SHARED * measured[SMOOTH:].sum()) / measured[
-            OF_ERROR_BARS
-        ].sum()
-        sizes[SMOOTH:] *= _MOST_SHARED * sizes[WHITE] / shared
-    sizes[WHITE] = max(
-        sizes[WHITE], min(_LEAST_REAL_SCALE**2, _LEAST_REAL_SCALE**2 * shared / (_TELLING * sizes[WHITE]))
-    )
+        else:
+            level = found[members].sum() / (measured @ family)
+            sizes[members] = ((found + _USUAL_TERMS * level * family) / (measured + _USUAL_TERMS))[members]
+    # The prior on a size counts as 4 (size / high)^4 more terms, which are all zero.
+    wanted, stiffness = sizes.copy(), 4 / (high_sizes(sizes) ** 2 * (measured + _USUAL_TERMS))
+    for _ in range(40):
+        sizes -= (sizes + stiffness * sizes**3 - wanted) / (1 + 3 * stiffness * sizes**2)
+    shared = sizes[SMOOTH:].sum()
+    sizes[WHITE] = max(sizes[WHITE], _LEAST_REAL_SCALE**2 * min(1, shared / (_TELLING * sizes[WHITE])))
     return sizes

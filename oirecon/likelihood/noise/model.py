@@ -10,36 +10,18 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse, special
 
-from oirecon.core.dataset import AMPLITUDE_KINDS, DIFFERENTIAL_KINDS, KINDS, Dataset, labels_of
+from oirecon.core.dataset import KINDS, Dataset, labels_of
 from oirecon.likelihood.noise.covariance import Covariance
-from oirecon.likelihood.noise.sharing import BASELINE, OF_ERROR_BARS, OF_ROW_MEAN, PARTS, ROW, SMOOTH, WHITE, Sharing
+from oirecon.likelihood.noise.prior import MEAN_GAIN, size_cost, track_cost
+from oirecon.likelihood.noise.sharing import OF_ERROR_BARS, OF_ROW_MEAN, PARTS, ROW, SMOOTH, WHITE, Sharing
 
 _VALUE_LIMIT = 4.0  # deviations at which a value is as likely an outlier as not: 6 in 100,000 by chance
 _ROW_LIMIT = 3.3  # the same for a row; there are fewer of those, and more are spoilt
 _FREE_VARIANCE = 1e3  # of an unknown reference, in radians or as a share: no constraint at all
 MEDIAN_SQUARE = 0.455  # of a unit Gaussian
-# The share of each part in the variance of calibration errors, before the data have their say.
-USUAL_SHARES = np.array([0, 0.4, 0.1, 0.25, 0.25, 0.1, 0, 0, 0])
-_HIGH_SCALE, _HIGH_GAIN = 2.5, 0.12  # few real files need more
-_USUAL_GAIN, _USUAL_OFFSET = 0.05, np.radians(1.0)  # medians of real CHARA and VLTI files
-
-
-def plain_sizes(data: Dataset) -> np.ndarray:
-    """Return the sizes of independent errors that are as large as their bars."""
-    sizes = np.zeros((max(len(data.instruments), 1), len(KINDS), len(PARTS)))
-    sizes[..., WHITE] = 1
-    return sizes
-
-
-def usual_sizes(data: Dataset) -> np.ndarray:
-    """Return the sizes to assume until they are learned."""
-    sizes = plain_sizes(data)
-    for number, kind in enumerate(KINDS):
-        if kind in AMPLITUDE_KINDS:
-            sizes[:, number] += USUAL_SHARES * _USUAL_GAIN**2
-        elif kind not in DIFFERENTIAL_KINDS:
-            sizes[:, number, [ROW, BASELINE]] = _USUAL_OFFSET**2 / 2
-    return sizes
+_HIGH_SCALE, _HIGH_GAIN = 3.5, 0.12  # few real files need more
+_DISTRUST = 2.0  # real residuals sway an evidence three times as far as a wholly shared error should
+_FAINT = 10.0  # error bars; a smaller V2 says little about its gain
 
 
 @dataclass(frozen=True)
@@ -77,12 +59,14 @@ class Noise:
     model: np.ndarray  # the values that gains multiply
     values: Outliers
     rows: Outliers
+    tracks: np.ndarray  # (2, tracks) factors on the variance of their white and of their shared errors
 
     @staticmethod
     def of(data: Dataset, sizes: np.ndarray) -> "Noise":
         sharing = Sharing(data)
         model = np.maximum(data.column("value"), 0)
-        return Noise(sharing, sizes, model, Outliers.none(len(data)), Outliers.none(sharing.row.max() + 1))
+        values, rows = Outliers.none(len(data)), Outliers.none(sharing.row.max() + 1)
+        return Noise(sharing, sizes, model, values, rows, np.ones((2, sharing.track.max() + 1)))
 
     @cached_property
     def loading(self) -> sparse.csc_array:
@@ -94,16 +78,38 @@ class Noise:
 
     @property
     def white_variance(self) -> np.ndarray:
-        return self.by_group[self.sharing.group, WHITE] * self.sharing.white_share * self.sharing.error**2
+        sharing = self.sharing
+        scale = self.by_group[sharing.group, WHITE] * self.tracks[0, sharing.track]
+        return scale * sharing.white_share * sharing.error**2
+
+    @property
+    def term_factors(self) -> np.ndarray:
+        return np.append(self.tracks[1], 1)[self.sharing.term_track]
+
+    @property
+    def term_variances(self) -> np.ndarray:
+        variances = np.pad(self.by_group, ((0, 0), (0, 1)), constant_values=_FREE_VARIANCE)
+        return variances[self.sharing.term_group, self.sharing.part] * self.term_factors
+
+    @cached_property
+    def _mean_gain(self) -> np.ndarray:
+        """Return what each term adds to the mean gain of V2, over its allowance. Spoilt rows all lie low: skip them."""
+        sharing = self.sharing
+        votes = (sharing.group % len(KINDS) == KINDS.index("v2")) * (1 - self.rows.chance[sharing.row])
+        votes /= np.hypot(self.model, _FAINT * sharing.error)
+        return votes @ self.loading / (MEAN_GAIN * (votes @ np.abs(self.model) + 1))
 
     @cached_property
     def covariance(self) -> Covariance:
-        sharing = self.sharing
-        variances = np.pad(self.by_group, ((0, 0), (0, 1)), constant_values=_FREE_VARIANCE)
-        variances = variances[sharing.term_group, sharing.part]
+        variances = self.term_variances
         variances[: len(self.rows.chance)] += self.rows.variance
-        shared = self.loading @ sparse.diags_array(np.sqrt(variances))
-        return Covariance(1 / (self.white_variance + self.values.variance), shared.tocsc())
+        shared = (self.loading @ sparse.diags_array(np.sqrt(variances))).tocsc()
+        return Covariance(1 / (self.white_variance + self.values.variance), shared, self._mean_gain * variances**0.5)
+
+    def pulls_on_terms(self, pulls: np.ndarray) -> np.ndarray:
+        """Return how hard (values, count) pulls act on each term, less what the mean gain holds back."""
+        terms, held = self.loading.T @ pulls, self._mean_gain * self.term_variances
+        return terms - np.outer(self._mean_gain, held @ terms / (1 + held @ self._mean_gain))
 
     @property
     def is_usual(self) -> bool:
@@ -112,16 +118,25 @@ class Noise:
         scale, gain = (sizes[:, parts].sum(axis=1).max() ** 0.5 for parts in (OF_ERROR_BARS, OF_ROW_MEAN))
         return bool(scale < _HIGH_SCALE and gain < _HIGH_GAIN)
 
-    def normalisation(self, residual: np.ndarray) -> float:
+    @property
+    def temperature(self) -> float:
+        """Return what log evidences are to be divided by. Where error bars are shared, no model of them is exact."""
+        sizes = self.by_group[self.sharing.group][:, OF_ERROR_BARS]
+        return 1 + _DISTRUST * float(np.mean(1 - sizes[:, 0] / sizes.sum(axis=1)))
+
+    @cached_property
+    def cost(self) -> float:
         """Return the part of minus the log likelihood that is not the misfit."""
         covariance = self.covariance
         if self.sizes[..., ROW:SMOOTH].any():
             # Gains multiply, so their density is taken at the level of the data. Otherwise a model could narrow
             # its errors, and gain evidence, by lying below the data.
-            covariance = replace(
-                self, model=self.sharing.data.column("value") + covariance.split(residual)[0]
-            ).covariance
-        return covariance.log_determinant / 2 + self.values.surprise(_VALUE_LIMIT) + self.rows.surprise(_ROW_LIMIT)
+            value = self.sharing.data.column("value")
+            white = covariance.split(np.where(self.sharing.is_phase, 0, self.model - value))[0]
+            covariance = replace(self, model=value + white).covariance
+        outliers = self.values.surprise(_VALUE_LIMIT) + self.rows.surprise(_ROW_LIMIT)
+        prior = size_cost(self.by_group[np.unique(self.sharing.group)]) + track_cost(self.tracks)
+        return covariance.log_determinant / 2 + outliers + prior
 
     def row_means(self, residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the gain or offset that the residuals show in each row, and its variance from white noise."""
@@ -139,9 +154,9 @@ class Noise:
         noise = replace(noise, values=Outliers.among(white**2, self.white_variance, self.sharing.peers, _VALUE_LIMIT))
         means, variance = noise.row_means(residual)
         row_group = self.sharing.term_group[: len(means)]
-        sizes = self.by_group[row_group]
-        variance *= 1 + np.bincount(self.sharing.row) * sizes[:, SMOOTH] / sizes[:, WHITE]
-        variance += sizes[:, OF_ROW_MEAN].sum(axis=1)
+        sizes, (own, shared) = self.by_group[row_group], self.tracks[:, self.sharing.term_track[: len(means)]]
+        variance *= 1 + np.bincount(self.sharing.row) * shared * sizes[:, SMOOTH:].sum(axis=1) / (own * sizes[:, WHITE])
+        variance += shared * sizes[:, OF_ROW_MEAN].sum(axis=1)
         return replace(noise, rows=Outliers.among(means**2, variance, row_group, _ROW_LIMIT))
 
     def settled(self, residual: np.ndarray, outliers: bool = True) -> "Noise":

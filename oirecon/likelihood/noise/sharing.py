@@ -11,27 +11,34 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from oirecon.core.dataset import DIFFERENTIAL_KINDS, KINDS, PHASE_KINDS, Dataset, epochs_of, labels_of
-from oirecon.core.limits import MAX_CORRELATED, check_limit
+from oirecon.core.dataset import DIFFERENTIAL_KINDS, KINDS, PHASE_KINDS, Dataset, Observable, epochs_of, labels_of
 from oirecon.likelihood.differential import segment_coordinate
+from oirecon.likelihood.noise.correlation import split_correlation
 
 # The parts of an error. Sizes are variances, in an array of (instruments, kinds, parts).
-PARTS = ("white", "row", "slope", "telescope", "baseline", "station", "channel", "smooth", "pattern")
-WHITE, ROW, SLOPE, TELESCOPE, BASELINE, STATION, CHANNEL, SMOOTH, PATTERN = range(len(PARTS))
+PARTS = (
+    *("white", "row", "slope", "telescope", "baseline", "station", "channel", "drift"),
+    *("smooth", "pattern", "track", "wander", "leg"),
+)
+WHITE, ROW, SLOPE, TELESCOPE, BASELINE, STATION, CHANNEL, DRIFT, SMOOTH, PATTERN, TRACK, WANDER, LEG = range(len(PARTS))
 FREE = len(PARTS)  # the unknown reference of differential values
-OF_ERROR_BARS = [WHITE, SMOOTH, PATTERN]  # in units of the error bars; the others are gains or radians
-OF_ROW_MEAN = [ROW, TELESCOPE, BASELINE, STATION]
+OF_ERROR_BARS = [WHITE, SMOOTH, PATTERN, TRACK, WANDER, LEG]  # in error bars; the others are gains or radians
+OF_ROW_MEAN = [ROW, TELESCOPE, BASELINE, STATION, DRIFT]
+_OF_ONE_TRACK = [ROW, SLOPE, BASELINE, DRIFT, SMOOTH, PATTERN, TRACK, WANDER]
 _CHANNELS_PER_RIPPLE, _MOST_RIPPLES = 12, 6  # cosines along a row, beyond its mean and slope
-_LEAST_EIGENVALUE = 1e-4  # rounded correlations can be slightly impossible
+_DRIFT_TIME = 1.2 / 24  # days between the independent values of an error that drifts
+_MASK_HOLES = 7  # no array of telescopes combines so many
 
 
 class Sharing:
-    """Gains are shared by a row, a telescope in one exposure, and a baseline, a station or a channel all night.
+    """A track is one baseline or triangle through one night.
 
-    A row's gain also slopes with wavelength. Offsets are shared by a row, and by a triangle all night. Part of the
-    error bar itself can be smooth along a row, as when a pipeline adds its calibration error to every channel, or
-    repeat all night as a pattern, as when one calibrator serves many exposures. The matrix of OI_CORR is split into
-    white noise and further terms.
+    Gains are shared by a row, by a telescope in one exposure, and by a track, a station or a channel all night. They
+    also drift along a track, and slope with wavelength. Offsets belong to a row or a track, or drift. Part of the
+    error bar itself is shared too, as when a pipeline adds its calibration error to every channel: it can be smooth
+    along a row, repeat as a pattern of channels, last for a whole track, or wander along one. In a mask it
+    also belongs to a baseline, and so to all its triangles. The matrix of OI_CORR is
+    split into white noise and further terms.
     """
 
     def __init__(self, data: Dataset) -> None:
@@ -44,9 +51,10 @@ class Sharing:
         self.peers = labels_of(self.group, data.column("wave") * is_differential)
         self.error = data.column("error")
         self.row = data.rows
-        self.white_share, correlated = _split_correlation(data)
+        self.white_share, correlated = split_correlation(data)
         columns = [self._terms(np.arange(self.count), self.row, 1.0, ROW)]  # first, so that term k is row k
         night = epochs_of(data.column("mjd"))
+        self.track = labels_of(self.group, night, *np.sort(data.column("stations"), axis=1).T)
         for name, part in data.slices.items():
             columns += self._of_kind(name, np.arange(part.start, part.stop), night[part])
         columns.append((sparse.diags_array(self.error) @ correlated, WHITE))
@@ -59,6 +67,9 @@ class Sharing:
         pattern = self.loading(np.ones(self.count)).tocoo()
         self.term_group = np.zeros(len(self.part), int)
         self.term_group[pattern.col] = self.group[pattern.row]
+        self.term_track = np.zeros(len(self.part), int)
+        self.term_track[pattern.col] = self.track[pattern.row]
+        self.term_track[~np.isin(self.part, _OF_ONE_TRACK)] = self.track.max() + 1
 
     def loading(self, model: np.ndarray) -> sparse.csc_array:
         """Return A, for gains that multiply the values ``model``."""
@@ -77,16 +88,35 @@ class Sharing:
                 yield self._terms(at, segment, number**degree * (degree <= o.order), FREE)
         row, number = segment_coordinate(replace(o, segment=o.row))
         length = np.bincount(row)[row]
-        for degree in range(2 + min(length.max() // _CHANNELS_PER_RIPPLE, _MOST_RIPPLES) if length.max() > 2 else 0):
-            ripple = np.cos(np.pi * degree * (number + 1) / 2) / (1 + degree)
-            yield self._terms(at, row, o.error * ripple * (length > 2), SMOOTH)
+        count = 2 + min(length.max() // _CHANNELS_PER_RIPPLE, _MOST_RIPPLES)
+        ripples = [
+            o.error * np.cos(np.pi * degree * (number + 1) / 2) * (length > degree) / (1 + degree)
+            for degree in range(min(count + 1, length.max()))
+        ]
+        for ripple in ripples[:count] if length.max() > 2 else ():
+            yield self._terms(at, row, ripple * (length > 2), SMOOTH)
         if kind in DIFFERENTIAL_KINDS:
             return
-        baseline = labels_of(o.instrument, night, *np.sort(o.stations, axis=1).T)
-        yield self._terms(at, baseline, 1.0, BASELINE)
+        baseline = labels_of(self.track[at])
+        sign = _parity(o.stations) if kind in PHASE_KINDS else np.ones(len(o))
+        ripples = [sign * ripple for ripple in ripples]
+        yield self._terms(at, baseline, sign, BASELINE)
+        for ripple in ripples if np.bincount(baseline).max() > 2 else ():
+            yield self._terms(at, baseline, ripple, TRACK)
+        if len(moving := np.flatnonzero(_spans(o.mjd, baseline) > _DRIFT_TIME / 2)):
+            values, nodes, weights = _between_nodes(o.mjd[moving], baseline[moving])
+            yield self._terms(at[moving[values]], nodes, weights * sign[moving[values]], DRIFT)
+            for ripple in ripples[:2]:
+                yield self._terms(at[moving[values]], nodes, weights * ripple[moving[values]], WANDER)
         pattern = labels_of(baseline, o.wave)
         if (repeats := np.bincount(pattern)[pattern] > 1).any() and length.max() > 1:
-            yield self._terms(at[repeats], labels_of(pattern[repeats]), o.error[repeats], PATTERN)
+            yield self._terms(at[repeats], labels_of(pattern[repeats]), (sign * o.error)[repeats], PATTERN)
+        if kind == "t3phi" and _most_stations(o) >= _MASK_HOLES:
+            pairs = np.stack([o.stations, np.roll(o.stations, -1, axis=1)]).reshape(2, -1)
+            legs = labels_of(np.repeat(labels_of(o.instrument, o.exposure), 3), *np.sort(pairs, axis=0))
+            yield self._terms(
+                np.repeat(at, 3), legs, np.sign(pairs[1] - pairs[0]) * np.repeat(o.error, 3) / 3**0.5, LEG
+            )
         if kind in PHASE_KINDS:
             return
         colour = np.log(o.wave)
@@ -101,27 +131,28 @@ class Sharing:
             yield self._terms(np.repeat(at, ends), labels, ends**-0.5, part)
 
 
-def _split_correlation(data: Dataset) -> tuple[np.ndarray, sparse.csr_array]:
-    """Write the correlation matrix as diag(share) + U U^T, and return the share and U."""
-    share, places = np.ones(len(data)), data.column("correlated")
-    listed = np.flatnonzero(places >= 0)
-    if data.correlation is None or not len(listed):
-        return share, sparse.csr_array((len(data), 0))
-    from scipy.sparse.csgraph import connected_components
+def _parity(stations: np.ndarray) -> np.ndarray:
+    """Return -1 where the order of the stations reverses a phase."""
+    a, b, c = stations.T
+    return np.where((a > b) ^ ((c >= 0) & ((a > c) ^ (b > c))), -1.0, 1.0)
 
-    matrix = data.correlation[places[listed]][:, places[listed]]
-    labels = connected_components(matrix, directed=False)[1]
-    order, sizes = np.argsort(labels, kind="stable"), np.bincount(labels)
-    check_limit("values that OI_CORR ties together", sizes.max(), MAX_CORRELATED)
-    blocks, rows = [np.zeros((0, 0))], [np.zeros(0, int)]
-    for members in np.split(order, np.cumsum(sizes)[:-1]):
-        if len(members) > 1:
-            values, vectors = np.linalg.eigh(matrix[members][:, members].toarray() + np.eye(len(members)))
-            share[listed[members]] = least = max(values[0], _LEAST_EIGENVALUE)
-            excess = values - least > 1e-9
-            blocks.append(vectors[:, excess] * np.sqrt(values[excess] - least))
-            rows.append(listed[members])
-    factor = sparse.block_diag([sparse.coo_array(block) for block in blocks], format="coo")
-    return share, sparse.csr_array(
-        (factor.data, (np.concatenate(rows)[factor.row], factor.col)), (len(data), factor.shape[1])
-    )
+
+def _most_stations(o: Observable) -> int:
+    exposure = np.repeat(labels_of(o.instrument, o.exposure), 3)
+    return int(np.bincount(exposure[np.unique(labels_of(exposure, o.stations.ravel()), return_index=True)[1]]).max())
+
+
+def _spans(mjd: np.ndarray, track: np.ndarray) -> np.ndarray:
+    """Return for each value how long its track lasts."""
+    first, last = np.full(track.max() + 1, np.inf), np.full(track.max() + 1, -np.inf)
+    np.minimum.at(first, track, mjd)
+    np.maximum.at(last, track, mjd)
+    return (last - first)[track]
+
+
+def _between_nodes(mjd: np.ndarray, track: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the values, nodes and weights that interpolate in time along each track, with unit variance."""
+    before, past = np.divmod((mjd - mjd.min()) / _DRIFT_TIME, 1)
+    nodes = labels_of(np.tile(track, 2), np.concatenate([before, before + 1]))
+    weights = np.concatenate([1 - past, past]) / np.tile(np.hypot(past, 1 - past), 2)
+    return np.tile(np.arange(len(mjd)), 2), nodes, weights

@@ -1,0 +1,110 @@
+"""The data and the settings that every scene is fitted under."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from oirecon.core.dataset import AMPLITUDE_KINDS, DIFFERENTIAL_KINDS, Dataset
+from oirecon.core.grid import Grid
+from oirecon.imaging.context import Context
+from oirecon.imaging.noise_rules import noise_rules
+from oirecon.scene.light import Light
+from oirecon.scene.scene import Part, Scene
+from oirecon.scene.shape import PLACE, Shape, View
+from oirecon.scene.spectrum import Spectrum
+from oirecon.selection.channels import steady_band
+from oirecon.selection.reduction import reduced
+from oirecon.settings.config import Config
+from oirecon.solvers.evidence import Observed
+from oirecon.solvers.imitation import Guide, imitated
+
+_MOST_VALUES = 1500  # of each kind, while scenes compete
+_SLACK = 0.3  # in score: a race needs no finer fits
+_LANDMARK = 0.1  # of the brightest part's flux; a fainter star is placed less surely than that part
+
+
+@dataclass(frozen=True)
+class Setup:
+    observed: Observed
+    context: Context
+    anchored: bool  # the origin has a meaning
+
+    @staticmethod
+    def of(data: Dataset, cube: bool, context: Context) -> "Setup":
+        """Leave out triple amplitudes, which have yet to be vetted, and differential values, which need a cube."""
+        data = steady_band(data) if cube else data
+        data = data.without("t3amp") if "v2" in data else data
+        data = data.without(*DIFFERENTIAL_KINDS) if set(data.observables) - set(DIFFERENTIAL_KINDS) else data
+        observed = Observed(reduced(data, _MOST_VALUES), noise_rules(context.config), _SLACK)
+        return Setup(observed, context, context.is_anchored(data))
+
+    def on(self, data: Dataset) -> "Setup":
+        return replace(self, observed=Observed(data, self.observed.rules))
+
+    @property
+    def config(self) -> Config:
+        return self.context.config
+
+    @cached_property
+    def resolution(self) -> float:
+        return self.observed.data.resolution
+
+    @cached_property
+    def reference(self) -> float:
+        wave = self.observed.data.column("wave")
+        return self.config.model.reference_wave or float(wave.min() + wave.max()) / 2
+
+    @cached_property
+    def has_colour(self) -> bool:
+        wave = self.observed.data.column("wave")
+        return bool(np.ptp(wave) > 1e-3 * wave.max())
+
+    @property
+    def finds_sources(self) -> bool:
+        return self.config.model.find_sources and not self.config.model.stars and self.context.support is None
+
+    @property
+    def may_smear(self) -> bool:
+        return self.config.grid.smearing is not False and self.config.grid.sampling != "grid"
+
+    def may_add_background(self, scene: Scene | None = None) -> bool:
+        # With no calibrated amplitudes, a background is the same as a fainter total.
+        data, has_one = self.observed.data, scene is not None and len(scene.drawn) < len(scene.parts)
+        is_measurable = any(kind in data and data[kind].order.min() < 0 for kind in AMPLITUDE_KINDS)
+        return is_measurable and self.config.model.background is None and not has_one
+
+    def part(self, shape: Shape, flux: float, coloured: bool = False) -> Part:
+        return Part(shape, (Spectrum.of(flux, self.reference, coloured=coloured and self.has_colour),))
+
+    def light(self, image: np.ndarray, grid: Grid, origin: Any = (0, 0)) -> Light:
+        fixed = self.context.fixed_field
+        return Light(
+            image,
+            grid,
+            np.array(origin, float),
+            self.resolution,
+            widest=fixed or np.inf,
+            finest=self.config.grid.pixel_size or 0,
+            stays=self.anchored and fixed is not None,
+            support=self.context.support,
+        )
+
+    def resembling(self, scene: Scene, model: Scene) -> Scene:
+        guide = Guide(self.observed.frequencies, lambda few: model.respond(View(few, model.smearing)).value)
+        return imitated(scene, guide)
+
+    def pinned(self, scene: Scene) -> Scene:
+        """Where the data leave the position free, measure it from the brightest star, which also centres smearing."""
+        if self.anchored or not scene.stars:
+            return scene
+        primary = max(scene.stars, key=lambda number: scene.fluxes[number])
+        if scene.fluxes[primary] < _LANDMARK * scene.fluxes.max():
+            return scene
+        scene = scene.shifted(scene.parts[primary].shape.place)
+        for number in scene.stars:
+            part = scene.parts[number]
+            parameters = part.shape.parameters.reset(PLACE, part.shape.place, self.resolution * (number != primary))
+            scene = scene.replacing(number, replace(part, shape=replace(part.shape, parameters=parameters)))
+        return scene
