@@ -13,7 +13,7 @@ QUICK ?=
 ARGS ?=
 BENCH := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m
 
-.PHONY: demo test lint paper bench bench-quality bench-trust
+.PHONY: demo test lint paper bench bench-quality bench-trust bench-intervals
 
 demo: $(READY)
 	$(BIN)/oirecon reconstruct data/demo.oifits --truth data/demo-truth.fits -o out/demo.fits --overwrite
@@ -44,3 +44,6 @@ bench-quality: $(READY)
 
 bench-trust: $(READY)
 	$(BENCH) benchmarks.trust $(CASES) $(ARGS)
+
+bench-intervals: $(READY)
+	$(BENCH) benchmarks.intervals $(ARGS)

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from oirecon.cli import options
-from oirecon.cli.console import Console
+from oirecon.cli.console import Console, say
 from oirecon.core.errors import OireconError
 
 
@@ -47,8 +47,6 @@ def batch(files: tuple[str, ...], out_dir: Path, **flags: Any) -> None:
     if flags["as_json"]:
         click.echo(json.dumps({"summary": str(out_dir / SUMMARY_NAME), **counts, "files": rows}))
     else:
-        click.echo(
-            ", ".join(f"{count} {status}" for status, count in counts.items()) + f"; wrote {out_dir / SUMMARY_NAME}"
-        )
+        say(", ".join(f"{count} {status}" for status, count in counts.items()) + f"; wrote {out_dir / SUMMARY_NAME}")
     if counts["failed"]:
         raise OireconError(f"{counts['failed']} of {len(rows)} files failed; see {out_dir / SUMMARY_NAME}")

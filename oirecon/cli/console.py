@@ -1,4 +1,4 @@
-"""Notes, warnings and the progress bar, all on standard error."""
+"""Notes, warnings and the progress bar, all on standard error, and results on standard output."""
 
 import sys
 from typing import TYPE_CHECKING, Self
@@ -10,6 +10,12 @@ from oirecon.core.running.listener import Listener
 
 if TYPE_CHECKING:
     from rich.progress import Progress
+
+
+def say(*lines: str) -> None:
+    """Print results. Names from files and from the command line may hold escape codes."""
+    for line in lines:
+        click.echo("".join(c if c.isprintable() or c == "\n" else "?" for c in line))
 
 
 class Console(Listener):

@@ -4,7 +4,7 @@ from pathlib import Path
 import click
 
 from oirecon.cli import options
-from oirecon.cli.console import Console
+from oirecon.cli.console import Console, say
 
 
 @click.command("image-oi", cls=options.Command)
@@ -17,8 +17,11 @@ from oirecon.cli.console import Console
     metavar="TEXT",
     help="OImaging's options, as one argument. Each KEY=VALUE is a setting.",
 )
+@click.option("--in-place-of", "program", default="", metavar="NAME", help="The program that OImaging called.")
 @options.together(options.jobs, options.overwrite, options.quiet)
-def image_oi(source: Path, destination: Path, text: str, jobs: int | None, overwrite: bool, quiet: bool) -> None:
+def image_oi(
+    source: Path, destination: Path, text: str, program: str, jobs: int | None, overwrite: bool, quiet: bool
+) -> None:
     """Serve a JMMC IMAGE-OI file, as OImaging writes them.
 
     The start image and the parameters come from IN. OUT gets the image, the output parameters and the model.
@@ -39,6 +42,6 @@ def image_oi(source: Path, destination: Path, text: str, jobs: int | None, overw
         if foreign:
             console.warn(f"ignored these options, which are another program's: {' '.join(foreign)}")
         overrides = [parse_assignment(word) for word in words if word not in foreign]
-        fit, answer = serve(source, overrides, options.executor(jobs), console)
+        fit, answer = serve(source, overrides, options.executor(jobs), console, program)
     write_files({destination: answer}, overwrite)
-    click.echo(f"chi-square: {fit.describe()}\nwrote {destination}")
+    say(f"chi-square: {fit.describe()}\nwrote {destination}")

@@ -4,6 +4,7 @@ from typing import Any
 import click
 
 from oirecon.cli import options
+from oirecon.cli.console import say
 
 
 def _counts(details: dict[str, Any]) -> str:
@@ -24,20 +25,18 @@ def info(files: tuple[str, ...], as_json: bool, **flags: Any) -> None:
     if as_json:
         click.echo(json.dumps(description))
         return
-    click.echo(f"Usable: {_counts(description)}")
+    say(f"Usable: {_counts(description)}")
     for instrument in description["instrument_details"]:
         span = " to ".join(dict.fromkeys(f"{instrument.get(k, 0) * 1e6:.4g}" for k in ("wave_min_m", "wave_max_m")))
-        click.echo(
-            f"Instrument {instrument['name']}: {instrument['n_channels']} channel(s), {span} um; {_counts(instrument)}"
-        )
+        say(f"Instrument {instrument['name']}: {instrument['n_channels']} channel(s), {span} um; {_counts(instrument)}")
     for night in description["nights"]:
-        click.echo(f"Night: MJD {mjd_span(night['mjd_min'], night['mjd_max'])}, {night['n_rows']} rows")
-    click.echo(f"Stations: {', '.join(description['stations'])}\nBaselines: {', '.join(description['baselines'])}")
+        say(f"Night: MJD {mjd_span(night['mjd_min'], night['mjd_max'])}, {night['n_rows']} rows")
+    say(f"Stations: {', '.join(description['stations'])}\nBaselines: {', '.join(description['baselines'])}")
     for target in description["target_details"]:
-        click.echo(f"Target {target['name']}: {_counts(target)}")
+        say(f"Target {target['name']}: {_counts(target)}")
         if "resolution_mas" in target:
-            click.echo(f"  resolution {target['resolution_mas']:.3g} mas; roughly {target['simple_model']}")
+            say(f"  resolution {target['resolution_mas']:.3g} mas; roughly {target['simple_model']}")
             size, pixel = target["suggested_size"], target["suggested_pixel_size_mas"]
-            click.echo(f"  suggested grid: --size {size} --pixel-size {pixel}mas")
+            say(f"  suggested grid: --size {size} --pixel-size {pixel}mas")
         for note in target["notes"]:
-            click.echo(f"  {note}")
+            say(f"  {note}")

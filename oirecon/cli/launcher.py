@@ -3,6 +3,7 @@ from pathlib import Path
 import click
 
 from oirecon.cli import options
+from oirecon.cli.console import say
 
 _NAMES = ("mira-ci", "sparco-ci", "bsmem-ci", "wisard-ci")  # the only commands that OImaging will call
 
@@ -24,4 +25,4 @@ def launcher(folder: Path, name: str, overwrite: bool) -> None:
 
     write_files({folder / name: script(name)}, overwrite)
     (folder / name).chmod(0o755)
-    click.echo(f"wrote {folder / name}; start OImaging with {folder.resolve()} first on its PATH")
+    say(f"wrote {folder / name}; start OImaging with {folder.resolve()} first on its PATH")

@@ -20,7 +20,7 @@ _RECONSTRUCTION_KEYS = {
     "wave_min": "data.wave_min",
     "wave_max": "data.wave_max",
     **{name: f"data.{name}" for name in ("mjd_min", "mjd_max", "exclude_mjd", "exclude_wave")},
-    **{name: f"data.{name}" for name in ("exclude_station", "exclude_baseline")},
+    **{name: f"data.{name}" for name in ("exclude_station", "exclude_baseline", "flip_phases")},
     "by_epoch": "batch.by_epoch",
     "epoch_gap": "batch.epoch_gap",
     "pixel_size": "grid.pixel_size",
@@ -80,6 +80,9 @@ selection = together(
     click.option("--wave-min", metavar="1.5um", help="The shortest wavelength to use."),
     click.option("--wave-max", metavar="1.7um", help="The longest wavelength to use."),
     exclusions,
+    click.option(
+        "--flip-phases", metavar="INSTRUMENT", multiple=True, help="Reverse an instrument's phases. May be repeated."
+    ),
 )
 reconstruction = together(
     settings,

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from oirecon.cli import options
-from oirecon.cli.console import Console
+from oirecon.cli.console import Console, say
 
 
 @click.command(cls=options.Command)
@@ -53,6 +53,6 @@ def reconstruct(
     else:
         snr = "" if result.snr_db is None else f"; SNR {result.snr_db:.1f} dB"
         for line in (*describe_findings(result.sources, result.solution.contrast_limits), describe_noise(result.noise)):
-            click.echo(line)
-        click.echo(f"chi-square: {result.fit.describe()}{snr}")
-        click.echo(f"wrote {', '.join(map(str, [image, log, figure, *contents]))}")
+            say(line)
+        say(f"chi-square: {result.fit.describe()}{snr}")
+        say(f"wrote {', '.join(map(str, [image, log, figure, *contents]))}")

@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from oirecon.cli import options
-from oirecon.cli.console import Console
+from oirecon.cli.console import Console, say
 
 
 @click.command(cls=options.Command)
@@ -33,4 +33,4 @@ def report(results: tuple[Path, ...], data: tuple[str, ...], output: Path | None
         for remark in record.remarks:
             Console().warn(f"{record.path}: {remark}")
     write_files({output: encode_page(records)}, overwrite)
-    click.echo(f"wrote {output}")
+    say(f"wrote {output}")

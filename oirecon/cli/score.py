@@ -4,7 +4,7 @@ from typing import Any
 import click
 
 from oirecon.cli import options
-from oirecon.cli.console import Console
+from oirecon.cli.console import Console, say
 
 
 @click.command(cls=options.Command)
@@ -45,8 +45,8 @@ def score(
         return
     for key, value in scores.items():
         if not isinstance(value, list):
-            click.echo(f"{key:22} {value:.6g}")
+            say(f"{key:22} {value:.6g}")
     snrs = scores.get("paper_snr_db_per_channel")
     for index, wave in enumerate(sky.channels.wave if len(sky.planes) > 1 else ()):
         fit = f"  chi2 {scores['channels'][index].get('chi2', float('nan')):.4g}" if dataset else ""
-        click.echo(f"{wave * 1e6:.5f} um{fit}" + (f"  paper_snr_db {snrs[index]:.2f}" if snrs else ""))
+        say(f"{wave * 1e6:.5f} um{fit}" + (f"  paper_snr_db {snrs[index]:.2f}" if snrs else ""))

@@ -4,7 +4,7 @@ from typing import Any
 import click
 
 from oirecon.cli import options
-from oirecon.cli.console import Console
+from oirecon.cli.console import Console, say
 
 _KEYS = {
     "scene": "scene.name",
@@ -38,4 +38,4 @@ def simulate(output: Path, **flags: Any) -> None:
     check_writable([output, truth], flags["overwrite"], filter(None, [config.scene.image, config.coverage.like]))
     data_file, truth_file = simulate_files(config, Console(flags["quiet"]))
     write_files({truth: truth_file, output: data_file}, flags["overwrite"])
-    click.echo(f"wrote {output}, {truth}")
+    say(f"wrote {output}, {truth}")

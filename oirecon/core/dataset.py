@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from oirecon.core.observation import Target
+from oirecon.core.units import RAD_PER_MAS
 
 KIND_NAMES = {  # in the order in which a dataset holds them: amplitudes, then phases
     "v2": "V2",
@@ -83,6 +84,7 @@ class Dataset:
     spectrum_unit: str = ""
     flux_unit: str = ""  # of correlated fluxes, which are held divided by their ``unit``, a total flux
     correlation: Any = None  # a sparse symmetric matrix from OI_CORR, without its diagonal
+    apertures: tuple[float, ...] = ()  # for each instrument, the diameter of telescopes that feed fibres, or 0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "observables", {kind: self[kind] for kind in KINDS if kind in self})
@@ -130,6 +132,14 @@ class Dataset:
         """Return lambda / (2 Bmax) in mas, from the squared visibilities where there are any."""
         longest = self["v2"].longest_leg.max() if "v2" in self else 0
         return float(0.5 / (longest or self.column("longest_leg").max()))
+
+    def transmission(self, separation: np.ndarray) -> np.ndarray:
+        """Return the share of the light that fibres pass at separations in mas: a Gaussian of FWHM lambda / D."""
+        if not any(self.apertures):
+            return np.ones(np.shape(separation))
+        inverse = np.take(self.apertures, self.column("instrument")) * RAD_PER_MAS / self.column("wave")
+        typical = np.quantile(inverse, np.linspace(0.05, 0.95, 10))
+        return np.mean(0.5 ** np.minimum((2 * np.multiply.outer(separation, typical)) ** 2, 30), axis=-1)
 
     @property
     def fixes_position(self) -> bool:

@@ -18,6 +18,12 @@ def nearest_hint(word: str, valid: Iterable[str]) -> str:
     return f"did you mean '{matches[0]}'?" if matches else "nothing is valid here"
 
 
+def close_hint(word: str, valid: Iterable[str]) -> str:
+    """Offer a word only if it is close: the nearest may mean the opposite."""
+    matches = get_close_matches(word, list(valid), n=1)
+    return f"; did you mean '{matches[0]}'?" if matches else ""
+
+
 def one_line(error: BaseException) -> str:
     """Describe any exception in one printable line."""
     if isinstance(error, OireconError):

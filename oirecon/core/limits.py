@@ -12,7 +12,7 @@ MAX_YAML_BYTES = 2**18
 MAX_YAML_NODES = 20_000
 MAX_YAML_DEPTH = 20
 MAX_REPEATS = 10_000
-MAX_CORRELATED = 4096
+MAX_CORRELATIONS = 20_000_000
 
 
 def check_limit(what: str, count: float, limit: int) -> None:

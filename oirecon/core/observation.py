@@ -27,6 +27,7 @@ class Target:
     ra: float = 0.0  # degrees
     dec: float = 0.0
     equinox: float = 2000.0
+    parallax: float = 0.0  # mas
 
     def degrees_from(self, other: "Target") -> float:
         """Return the angle between two targets, or NaN if either has no position."""
@@ -61,6 +62,7 @@ class Array:
     names: tuple[str, ...]
     positions: np.ndarray
     centre: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    diameters: np.ndarray = field(default_factory=lambda: np.zeros(0))  # of the telescopes, if they are known
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,10 @@ class Table:
     unit: str = ""  # of FLUXDATA or VISAMP
     references: np.ndarray | None = None  # VISREFMAP, (rows, channels, channels), unless it is all channels
     correlated: dict[str, np.ndarray] = field(default_factory=dict)  # each row's CORRINDX, by value column
+    # From what is known of the instrument.
+    group: str = ""  # the name under which its errors are learned, if that is not INSNAME
+    exposure: np.ndarray | None = None  # the date of each row's exposure, if that is not its MJD
+    aperture: float = 0.0  # metres: the diameter of the telescopes, where they feed single-mode fibres
 
     @property
     def uv(self) -> np.ndarray:
@@ -123,10 +129,14 @@ class Observation:
     path: str = ""
     sha256: str = ""
     correlations: dict[str, Any] = field(default_factory=dict)  # OI_CORR by CORRNAME: sparse, without the diagonal
+    header: dict[str, str] = field(default_factory=dict)  # the primary cards that say what made the file
+
+    def array_of(self, table: Table) -> Array | None:
+        return self.arrays.get(table.array) or (next(iter(self.arrays.values())) if len(self.arrays) == 1 else None)
 
     def station_names(self, table: Table) -> np.ndarray:
         """Return the names of the stations of each row. One that no OI_ARRAY names goes by its number."""
-        array = self.arrays.get(table.array) or (next(iter(self.arrays.values())) if len(self.arrays) == 1 else None)
+        array = self.array_of(table)
         known = dict(zip(array.index.tolist(), array.names, strict=True)) if array else {}
         numbers, which = np.unique(table.stations, return_inverse=True)
         return np.array([known.get(n) or f"S{n}" for n in numbers.tolist()], str)[which].reshape(table.stations.shape)

@@ -8,7 +8,7 @@ from typing import Any, TypeVar, get_args
 import yaml
 from pydantic import BaseModel, ValidationError
 
-from oirecon.core.errors import ConfigError, nearest_hint
+from oirecon.core.errors import ConfigError, close_hint, nearest_hint
 from oirecon.core.limits import MAX_YAML_BYTES
 from oirecon.io.yaml_text import decode, parse
 from oirecon.settings.config import Config
@@ -152,7 +152,10 @@ def _explain(model: type[BaseModel], error: ValidationError) -> str:
     message = problem["msg"].removeprefix("Value error, ").replace("Input should", "should")
     if problem["type"] == "literal_error":
         choices = problem.get("ctx", {}).get("expected", "").split("'")[1::2]
-        message += f", not '{given!s:.60}'; {nearest_hint(str(given), choices)}"
+        is_off = "ignore" in choices and str(given).lower() in ("false", "none", "no", "off")
+        message += f", not '{given!s:.60}'" + (
+            "; 'ignore' switches it off" if is_off else close_hint(str(given), choices)
+        )
     elif problem["type"] == "model_type":
         message = f"should be a section of keys, such as {next(k for k in keys if k.startswith(key + '.'))}"
     elif problem["type"] not in ("value_error", "missing"):

@@ -96,6 +96,7 @@ def _with_model(hdu: fits.BinTableHDU, model: dict[str, np.ndarray]) -> fits.Bin
         model = {"VIS2": model["VIS2DATA"], **model}
     columns = [column for column in hdu.columns if not column.name.startswith("NS_MODEL_")]
     for name, values in model.items():
+        values = values.reshape(len(hdu.data), -1)  # integrations go back into their cell
         columns.append(
             fits.Column(f"NS_MODEL_{name}", f"{values.shape[1]}D", "deg" * (name in PHASE_COLUMNS), array=values)
         )

@@ -69,7 +69,7 @@ def image_hdus(sky: Sky, cube: bool, target: Target, channel_columns: dict[str, 
         columns = [fits.Column(name, "D", "m", array=values) for name, values in lengths.items()]
         columns += [fits.Column(name, "D", array=values) for name, values in (channel_columns or {}).items()]
         hdus.append(binary_table("CHANNELS", columns))
-        hdus += [wavelength_table(channels.wave)] if header["CTYPE3"] == "WAVE-TAB" else []
+        hdus += [wavelength_table(channels.wave)] if "CTYPE3A" in header else []
     if sky.components:
         values = sky.components.values
         names = ["image", "background", *(f"star {n}" for n in range(1, len(values) - 1))]

@@ -2,15 +2,17 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from astropy.io import fits
 from scipy import sparse
 
 from oirecon.core.errors import OireconError, printable
-from oirecon.core.limits import MAX_DATA_POINTS, check_limit
+from oirecon.core.limits import MAX_CORRELATIONS, MAX_DATA_POINTS, check_limit
 from oirecon.core.observation import ONE_NAME_DEGREES, VALUE_COLUMNS, Array, Observation, Table, Target
-from oirecon.core.units import ANGLE_UNITS, FILE_LENGTHS, unit_name
+from oirecon.core.units import ANGLE_UNITS, FILE_LENGTHS, SECONDS_PER_DAY, mjd_of, unit_name
+from oirecon.io.correlations import correlation_matrix, with_covariances
 from oirecon.io.fits_file import open_fits, sha256_of
 
 _STATIONS_PER_ROW = {"OI_VIS2": 2, "OI_VIS": 2, "OI_T3": 3, "OI_FLUX": 1}
@@ -25,7 +27,7 @@ _UNITS = {
     ("EFF_", "UCOORD", "VCOORD", "U1COORD", "V1COORD", "U2COORD", "V2COORD"): FILE_LENGTHS,
     ("VIS2", "T3AMP"): {"%": 0.01},
 }
-_SECONDS_PER_DAY = 86400
+_DESCRIPTIVE = ("INSTRUME", "ESO PRO ")  # the starts of the primary keywords that are kept
 
 
 def read_oifits(path: str | Path) -> Observation:
@@ -43,18 +45,42 @@ def read_oifits(path: str | Path) -> Observation:
         read = []
         for index, hdu in tables:
             try:
-                read.append(_read_table(hdu, index, bands, targets))
+                read.append(_read_table(hdu, index, bands, targets, _dates(hdu, hdus[0], notes), notes))
             except (OireconError, ValueError, TypeError) as error:
                 if hdu.name != "OI_FLUX":
                     raise
                 notes.append(f"left out a spectrum: {error}")
         arrays = {_keyword(h, "ARRNAME"): _read_array(h) for h in hdus if h.name == "OI_ARRAY"}
-        correlations = {_keyword(h, "CORRNAME"): _read_correlation(h) for h in hdus if h.name == "OI_CORR"}
+        correlations = {_keyword(h, "CORRNAME"): _read_correlation(h, notes) for h in hdus if h.name == "OI_CORR"}
         for name in sorted({str(t.keywords["CORRNAME"]) for t in read if t.correlated} - set(correlations)):
             notes.append(f"took errors as uncorrelated where they name CORRNAME '{name}', which no OI_CORR table has")
-        return Observation(
-            tuple(read), tuple(targets.values()), arrays, tuple(notes), str(path), sha256_of(path), correlations
-        )
+        header = {
+            card.keyword: _keyword(hdus[0], card.keyword)
+            for card in hdus[0].header.cards
+            if card.keyword.startswith(_DESCRIPTIVE) and _is_readable(card)
+        }
+        contents = tuple(read), tuple(targets.values()), arrays, tuple(notes), str(path), sha256_of(path)
+        return with_covariances(Observation(*contents, correlations, header), hdus)
+
+
+def _is_readable(card: fits.Card) -> bool:
+    try:
+        return card.value is not None
+    except fits.VerifyError:
+        return False
+
+
+def _dates(hdu: fits.BinTableHDU, primary: fits.PrimaryHDU, notes: list[str]) -> np.ndarray:
+    """Return each row's MJD. Some writers leave it at 0 or constant, and keep the time of night in TIME alone."""
+    mjd, time = (np.nan_to_num(_column(hdu, n, 1, 0.0)[:, 0], posinf=0, neginf=0) for n in ("MJD", "TIME"))
+    time /= SECONDS_PER_DAY
+    if not mjd.all() and (day := mjd_of(_keyword(hdu, "DATE-OBS")) or mjd_of(_keyword(primary, "DATE-OBS"))) > 0:
+        notes.append("took the dates from DATE-OBS and TIME where MJD is 0")
+        return np.where(mjd, mjd, day + time)
+    if np.ptp(mjd) or not np.ptp(time):
+        return mjd
+    held = np.clip(mjd[0] % 1, time.min(), time.max()) if mjd[0] % 1 else 0
+    return mjd + time - held
 
 
 def _keyword(hdu: fits.BinTableHDU, name: str) -> str:
@@ -99,15 +125,12 @@ def _factor(hdu: fits.BinTableHDU, name: str) -> float:
     return factors.get(unit, 1.0)
 
 
-def _read_correlation(hdu: fits.BinTableHDU) -> sparse.csr_array:
-    i, j, value = (_column(hdu, name, 1)[:, 0] for name in ("IINDX", "JINDX", "CORR"))
+def _read_correlation(hdu: fits.BinTableHDU, notes: list[str]) -> sparse.csr_array:
     size = max(int(hdu.header.get("NDATA", 0)), 1)
     check_limit("values in OI_CORR", size, MAX_DATA_POINTS)
-    if not ((np.minimum(i, j) >= 1) & (np.maximum(i, j) <= size) & (np.abs(value) <= 1 + 1e-6)).all():
-        raise OireconError("OI_CORR has an index outside 1 to NDATA, or a correlation outside -1 to 1")
-    pairs, first = np.unique(np.sort([i, j], axis=0).astype(int)[:, i != j] - 1, axis=1, return_index=True)
-    half = sparse.csr_array((value[i != j][first], tuple(pairs)), (size, size))
-    return half + half.T
+    check_limit("entries in OI_CORR", hdu.header["NAXIS2"], MAX_CORRELATIONS)
+    i, j, value = (_column(hdu, name, 1)[:, 0] for name in ("IINDX", "JINDX", "CORR"))
+    return correlation_matrix(i, j, value, size, notes)
 
 
 def _read_references(hdu: fits.BinTableHDU, channels: int) -> np.ndarray | None:
@@ -155,9 +178,11 @@ def _read_targets(hdus: fits.HDUList) -> dict[float, Target]:
     known = (np.abs(ra) <= 360) & (np.abs(dec) <= 90)
     equinox = _column(hdu, "EQUINOX", 1, 2000.0)[:, 0]
     equinox = np.where((equinox > 1800) & (equinox < 2200), equinox, 2000.0)  # many writers leave it at 0
+    parallax = _column(hdu, "PARALLAX", 1, 0.0)[:, 0] * ANGLE_UNITS.get(unit_name(_unit(hdu, "PARALLAX")), 3.6e6)
+    parallax = np.where((parallax > 0) & (parallax < 1000), parallax, 0.0)  # no star is nearer
     targets: dict[float, Target] = {}
     for number, name, *place, ok in zip(
-        _column(hdu, "TARGET_ID", 1)[:, 0], _texts(hdu, "TARGET"), ra, dec, equinox, known, strict=True
+        _column(hdu, "TARGET_ID", 1)[:, 0], _texts(hdu, "TARGET"), ra, dec, equinox, parallax, known, strict=True
     ):
         target = Target(name or f"target {number:g}", *(map(float, place) if ok else ()))
         if any(t.name == target.name and t.degrees_from(target) > ONE_NAME_DEGREES for t in targets.values()):
@@ -170,7 +195,8 @@ def _read_array(hdu: fits.BinTableHDU) -> Array:
     index = np.nan_to_num(_column(hdu, "STA_INDEX", 1, 0.0)[:, 0]).astype(int)
     names = _texts(hdu, "STA_NAME") if "STA_NAME" in hdu.columns.names else [f"S{i}" for i in index]
     x, y, z = (v if isinstance(v := hdu.header.get(f"ARRAY{axis}"), float) else 0.0 for axis in "XYZ")
-    return Array(index, tuple(names), _column(hdu, "STAXYZ", default=0.0), (x, y, z))
+    diameters = np.nan_to_num(_column(hdu, "DIAMETER", default=0.0)[:, 0], posinf=0)
+    return Array(index, tuple(names), _column(hdu, "STAXYZ", default=0.0), (x, y, z), diameters)
 
 
 def _read_baselines(hdu: fits.BinTableHDU) -> np.ndarray:
@@ -187,19 +213,24 @@ def _read_baselines(hdu: fits.BinTableHDU) -> np.ndarray:
 
 
 def _read_table(
-    hdu: fits.BinTableHDU, index: int, bands: dict[str, tuple[np.ndarray, np.ndarray]], targets: dict[float, Target]
+    hdu: fits.BinTableHDU,
+    index: int,
+    bands: dict[str, tuple[np.ndarray, np.ndarray]],
+    targets: dict[float, Target],
+    mjd: np.ndarray,
+    notes: list[str],
 ) -> Table:
     wave, band = _band_of(hdu, bands)
     numbers, which = np.unique(_column(hdu, "TARGET_ID", 1)[:, 0], return_inverse=True)
     names = np.array([targets[n].name if n in targets else f"target {n:g}" for n in numbers])
-    mjd, seconds = (np.nan_to_num(_column(hdu, n, 1, 0.0)[:, 0], posinf=0, neginf=0) for n in ("MJD", "TIME"))
-    if np.ptp(mjd) == 0 and np.ptp(seconds) > 0:  # some OIFITS 1 writers keep the time of night in TIME alone
-        mjd = mjd + seconds / _SECONDS_PER_DAY
     keywords: dict[str, str | int] = {k: _keyword(hdu, k).lower() for k in ("AMPTYP", "PHITYP") if _keyword(hdu, k)}
     keywords |= {k: _keyword(hdu, k) for k in ("CALSTAT", "CORRNAME") if _keyword(hdu, k)}
     indexed = [name for name in VALUE_COLUMNS[hdu.name] if "CORRNAME" in keywords and _name_in(hdu, f"CORRINDX_{name}")]
     keywords |= {k: hdu.header[k] for k in ("AMPORDER", "PHIORDER") if isinstance(hdu.header.get(k), int)}
-    return Table(
+    first = _column(hdu, next(iter(VALUE_COLUMNS[hdu.name])))
+    integrations = first.shape[1] if len(wave) == 1 else 1
+    width = len(wave) * integrations
+    table = Table(
         name=hdu.name,
         instrument=_keyword(hdu, "INSNAME"),
         array=_keyword(hdu, "ARRNAME"),
@@ -209,11 +240,23 @@ def _read_table(
         baselines=_read_baselines(hdu),
         wave=wave,
         band=band,
-        columns={name: _column(hdu, name, len(wave)) for pair in VALUE_COLUMNS[hdu.name].items() for name in pair},
-        flag=_column(hdu, "FLAG", len(wave), 0.0) != 0,
+        columns={name: _column(hdu, name, width) for pair in VALUE_COLUMNS[hdu.name].items() for name in pair},
+        flag=_column(hdu, "FLAG", width, 0.0) != 0,
         keywords=keywords,
         hdu=index,
         unit=_unit(hdu, "FLUXDATA" if hdu.name == "OI_FLUX" else "VISAMP"),
         references=_read_references(hdu, len(wave)),
         correlated={name: np.nan_to_num(_column(hdu, f"CORRINDX_{name}", 1)[:, 0]).astype(int) for name in indexed},
+    )
+    if integrations == 1:
+        return table
+    notes.append(f"a cell holds {integrations} values for one wavelength: read them as integrations")
+    rows: dict[str, Any] = {n: getattr(table, n) for n in ("target", "mjd", "stations", "baselines")}
+    rows |= {name: np.repeat(values, integrations, axis=0) for name, values in rows.items()}
+    return replace(
+        table,
+        columns={name: values.reshape(-1, 1) for name, values in table.columns.items()},
+        flag=table.flag.reshape(-1, 1),
+        correlated={},
+        **rows,
     )

@@ -84,7 +84,10 @@ def _array_of(observation: Observation, name: str) -> Array:
 
 
 def _target_hdu(target: Target) -> fits.BinTableHDU:
-    unknown = [fits.Column(name, kind, unit, array=[0.0]) for name, kind, unit in _UNKNOWN_TARGET_COLUMNS]
+    unknown = [
+        fits.Column(name, kind, unit, array=[target.parallax / 3.6e6 * (name == "PARALLAX")])
+        for name, kind, unit in _UNKNOWN_TARGET_COLUMNS
+    ]
     columns = [
         fits.Column("TARGET_ID", "I", array=[1]),
         text_column("TARGET", [target.name.ljust(16)]),
@@ -113,7 +116,7 @@ def _array_hdu(array: Array, name: str, offset: int) -> fits.BinTableHDU:
         text_column("TEL_NAME", names),
         text_column("STA_NAME", names),
         fits.Column("STA_INDEX", "I", array=array.index + offset),
-        fits.Column("DIAMETER", "E", "m", array=np.ones(count)),
+        fits.Column("DIAMETER", "E", "m", array=array.diameters if len(array.diameters) else np.ones(count)),
         fits.Column("STAXYZ", "3D", "m", array=array.positions),
         fits.Column("FOV", "D", "arcsec", array=np.ones(count)),
         fits.Column("FOVTYPE", "6A", array=["FWHM"] * count),

@@ -53,7 +53,7 @@ def read_maps(path: Path, names: Iterable[str]) -> tuple[dict[str, np.ndarray], 
     """Return those of the named image extensions that a result has, and the unit of its pixels."""
     with open_fits(path) as hdus:
         maps = {name: np.array(hdus[name].data, np.float32) for name in names if name in hdus}
-        return maps, str(hdus[0].header.get("BUNIT", ""))
+        return maps, str(hdus[0].header.get("BUNIT", "")).removeprefix("pixel-1")
 
 
 def recorded_summary(path: Path) -> dict[str, Any]:

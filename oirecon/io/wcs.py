@@ -88,6 +88,8 @@ def _wavelengths(header: fits.Header, hdus: fits.HDUList, axis: int, pixels: np.
     cards = _matrix_cards(header, {str(axis): "1"})
     is_frequency = kind.startswith("FREQ") or (not kind and unit in _FREQUENCIES)
     is_length = kind.startswith(("WAV", "AWAV", "LAMBDA")) or (kind in ("", "LINEAR") and unit in FILE_LENGTHS)
+    if not (kind or unit) and f"CRVAL{axis}" in header:  # model cubes often name neither, and mean metres
+        is_length = 1e-7 < _number(header, f"CRVAL{axis}") < 1e-2
     if not (is_frequency or is_length) or not any(cards.values()) or f"CRVAL{axis}" not in header:
         raise OireconError(
             "the cube has no wavelengths"
@@ -143,9 +145,13 @@ def wcs_header(sky: Sky, cube: bool, target: Target) -> fits.Header:
     if cube:
         wave = sky.channels.wave
         step = np.ptp(wave) / (len(wave) - 1) if len(wave) > 1 else sky.channels.band[0] or 1e-3 * wave[0]
-        header.update(CTYPE3="WAVE", CUNIT3="m", CRPIX3=1.0, CRVAL3=wave[0], CDELT3=step)
+        header.update(CTYPE3="WAVE", CUNIT3="m", CRPIX3=1.0, CRVAL3=wave[0], CDELT3=step, SPECSYS="TOPOCENT")
         if not np.allclose(wave, wave[0] + step * np.arange(len(wave)), rtol=_EVEN, atol=0):
-            header.update(CTYPE3="WAVE-TAB", CRVAL3=1.0, CDELT3=1.0, PS3_0=_TABLE, PS3_1=_COLUMN)
+            # Most programs refuse a table in the primary WCS.
+            header.update({f"{key}A": header[key] for key in list(header) if re.fullmatch(r"C[A-Z]+\d|SPECSYS", key)})
+            header.update(CTYPE3A="WAVE-TAB", CRVAL3A=1.0, CDELT3A=1.0, PS3_0A=_TABLE, PS3_1A=_COLUMN)
+            header["WCSNAMEA"] = "exact wavelengths"
+            header.comments["CDELT3"] = "mean step; exact ones are in WCS A"
     return header
 
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,7 @@ def encode_result(result: Result, config_text: str, summary: Mapping[str, Any]) 
     header["SOLVER"] = result.config.solver.name
     header["CHI2"] = result.fit.overall, "reduced chi-square of all fitted data"
     header.update({_CHI2_KEYS[kind]: value for kind, value in result.chi2.items()})
-    unit = f"{result.spectral.unit}/pixel" if result.spectral.unit else ""
+    unit = _pixel_unit(result.spectral.unit) if result.spectral.unit or result.is_cube else ""
     if unit:
         header["BUNIT"] = ascii_text(unit)
     if "total_flux" in summary:
@@ -64,6 +65,18 @@ def encode_result(result: Result, config_text: str, summary: Mapping[str, Any]) 
         ]
     hdus += [text_table("CONFIG", config_text), text_table("SUMMARY", json.dumps(summary, indent=1))]
     return encode(hdus)
+
+
+def _pixel_unit(flux: str) -> str:
+    """Spell the unit of a pixel as the FITS standard does. A flux that has no such unit is relative."""
+    from astropy import units
+
+    spelt = {"jy": "Jy", "jansky": "Jy", "mjy": flux, "counts": "count", "e": "count"}.get(flux.lower(), flux)
+    for text in (spelt, spelt.lower()):
+        with suppress(ValueError, TypeError):
+            if standard := units.Unit(text).to_string("fits"):
+                return f"{standard}/pixel" if standard.isalpha() else f"{standard} pixel-1"
+    return "pixel-1"
 
 
 def encode_log(result: Result) -> bytes:

@@ -47,6 +47,28 @@ def excluded(observation: Observation, table: Table, config: DataConfig) -> dict
     return {reason: np.broadcast_to(where, table.flag.shape) for reason, where in reasons.items()}
 
 
+def wanted_fluxes(
+    observations: Sequence[Observation], config: DataConfig, notes: list[str]
+) -> list[tuple[Table, np.ndarray]]:
+    """Return each OI_FLUX with its wanted values. A calibrated one has no station, and may come from any night."""
+    tables = [(o, table) for o in observations for table in o.tables if table.name == "OI_FLUX"]
+    stationless = config.model_copy(update={"exclude_station": (), "exclude_baseline": ()})
+    timeless = stationless.model_copy(update={"mjd_min": None, "mjd_max": None, "exclude_mjd": ()})
+
+    def wanted(observation: Observation, table: Table, settings: DataConfig) -> np.ndarray:
+        own = settings if table.keywords.get("CALSTAT") == "C" else config
+        return table.usable("FLUXDATA") & ~np.any(list(excluded(observation, table, own).values()), axis=0)
+
+    def has_calibrated(kept: list[tuple[Table, np.ndarray]]) -> bool:
+        return any(table.keywords.get("CALSTAT") == "C" and values.any() for table, values in kept)
+
+    strict, lenient = ([(t, wanted(o, t, settings)) for o, t in tables] for settings in (stationless, timeless))
+    if has_calibrated(strict) or not has_calibrated(lenient):
+        return strict
+    notes.append("kept the calibrated OI_FLUX, though its date is outside those chosen, since there is no other")
+    return lenient
+
+
 def _data_tables(observations: Sequence[Observation]) -> list[tuple[Table, np.ndarray]]:
     return [(t, o.station_names(t)) for o in observations for t in o.tables if t.name != "OI_FLUX" and len(t.mjd)]
 

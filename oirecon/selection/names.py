@@ -88,7 +88,7 @@ def _choose_instruments(tables: Sequence[Table], wanted: Sequence[str], notes: l
     """Match each wanted name exactly, or else as a prefix that may hold wildcards."""
     names = list(dict.fromkeys(t.instrument for t in tables))
     if not wanted:
-        trackers = [n for n in names if "_FT" in n and n.replace("_FT", "_SC") in names]
+        trackers = [n for n in names if "_FT" in n and any(m.startswith(n.split("_FT")[0] + "_SC") for m in names)]
         if trackers:
             notes.append(f"left out the fringe tracker {', '.join(trackers)}; choose it with --instrument")
         return [n for n in names if n not in trackers]

@@ -8,11 +8,12 @@ from itertools import accumulate
 import numpy as np
 from scipy import sparse
 
-from oirecon.core.dataset import PHASE_KINDS, Dataset, Observable
+from oirecon.core.dataset import PHASE_KINDS, Dataset, Observable, labels_of
 from oirecon.core.errors import OireconError
 from oirecon.core.observation import PHASE_COLUMNS, VALUE_COLUMNS, Observation, Table
-from oirecon.selection.consistency import check_normalisation, has_opposite_signs
-from oirecon.selection.exclusions import check_exclusions, excluded, what_there_is
+from oirecon.selection.consistency import check_normalisation, doubt_normalisation, has_opposite_signs
+from oirecon.selection.exclusions import check_exclusions, excluded, wanted_fluxes, what_there_is
+from oirecon.selection.instruments import with_known_facts
 from oirecon.selection.names import narrow
 from oirecon.selection.spectrum import per_total_flux, read_spectrum
 from oirecon.selection.vis_types import VisPolicy, leverages, reference_sets
@@ -70,29 +71,31 @@ def select(observations: Sequence[Observation], config: DataConfig, cube: bool =
     warnings: list[str] = []
     target, narrowed = narrow(observations, config.target, config.instrument, notes, warnings)
     check_exclusions(narrowed, config)
+    narrowed = with_known_facts(narrowed, config, notes, warnings)
     places = [(file, o, table) for file, o in enumerate(narrowed) for table in o.tables]
     tables = [table for *_, table in places]
     stations = np.unique(np.concatenate([o.station_names(t).ravel() for _, o, t in places if t.name != "OI_FLUX"]))
-    instruments = tuple(dict.fromkeys(table.instrument for table in tables))
+    groups = _groups(tables, notes)
+    instruments = tuple(dict.fromkeys(groups))
     matrices = {(file, name): matrix for file, o in enumerate(narrowed) for name, matrix in o.correlations.items()}
+    matrices = matrices if config.correlations else {}
     starts = dict(zip(matrices, accumulate((m.shape[0] for m in matrices.values()), initial=0), strict=False))
 
     ledger, policy, firsts = _Ledger(), VisPolicy(config, cube, notes), first_cells(tables)
     parts: dict[str, list[Observable]] = defaultdict(list)
-    fluxes, units = [], []
+    units = []
     # OI_VIS comes last, because its use depends on what the other tables give.
     for index in sorted(range(len(tables)), key=lambda i: tables[i].name == "OI_VIS"):
         file, observation, table = places[index]
-        unwanted = excluded(observation, table, config)
         if table.name == "OI_FLUX":
-            fluxes.append((table, table.usable("FLUXDATA") & ~np.any(list(unwanted.values()), axis=0)))
             continue
+        unwanted = excluded(observation, table, config)
         key = file, str(table.keywords.get("CORRNAME"))
         span = (starts[key], matrices[key].shape[0]) if key in matrices else (0, 0)
         origin = _Origin(
             firsts[index],
             file,
-            instruments.index(table.instrument),
+            instruments.index(groups[index]),
             np.searchsorted(stations, observation.station_names(table)),
             span,
         )
@@ -108,11 +111,13 @@ def select(observations: Sequence[Observation], config: DataConfig, cube: bool =
                 units += [table.unit] * (kind == "corrflux")
 
     observables = {kind: _with_floors(kind, Observable.join(p), config) for kind, p in parts.items()}
+    twins = [n for n, name in enumerate(instruments) if len({t.instrument for t in tables if t.group == name}) > 1]
+    observables = {kind: _sharing_rows(o, twins) for kind, o in observables.items()}
     if not observables:
         raise OireconError(
             f"the selection leaves no data ({what_there_is(narrowed, config)}): " + "; ".join(ledger.notes())
         )
-    spectrum, unit = read_spectrum(fluxes, notes), max(units, default="")
+    spectrum, unit = read_spectrum(wanted_fluxes(narrowed, config, notes), notes), max(units, default="")
     if len({u.lower() for u in units if u}) > 1:
         raise OireconError(
             f"the correlated fluxes are in both {' and '.join(sorted(set(units) - {''}))}; choose one --instrument"
@@ -131,14 +136,39 @@ def select(observations: Sequence[Observation], config: DataConfig, cube: bool =
         spectrum.unit if spectrum else "",
         unit or (spectrum.unit if spectrum and spectrum.is_calibrated else ""),
         sparse.block_diag(list(matrices.values()), format="csr") if matrices else None,
+        tuple(max(t.aperture for t, own in zip(tables, groups, strict=True) if own == name) for name in instruments),
     )
     return _checked(data, config)
+
+
+def _groups(tables: Sequence[Table], notes: list[str]) -> list[str]:
+    """Return for each table the name under which its errors are learned. INSNAME stays where it says the same."""
+    pairs, groups = {(table.instrument, table.group or table.instrument) for table in tables}, []
+    for table in tables:
+        names = sorted(name for name, group in pairs if group == table.group)
+        detectors = sorted(group for name, group in pairs if name == table.instrument)
+        if len(names) > 1:
+            notes.append(f"{' and '.join(names)} share their gains; data.noise_groups: insname keeps them apart")
+        if len(detectors) > 1:
+            notes.append(f"{' and '.join(detectors)} each learn their own noise; data.noise_groups: insname joins them")
+        groups.append(table.group if len(names) > 1 or len(detectors) > 1 else table.instrument)
+    return groups
+
+
+def _sharing_rows(o: Observable, twins: list[int]) -> Observable:
+    """Make one row of those that two tables of an instrument have for the same baseline and time."""
+    if not twins:
+        return o
+    same = labels_of(o.file, o.instrument, o.mjd, *o.stations.T)
+    first = o.row[np.unique(same, return_index=True)[1]]
+    return replace(o, row=np.where(np.isin(o.instrument, twins), first[same], o.row))
 
 
 def _checked(data: Dataset, config: DataConfig) -> Dataset:
     if data.column("longest_leg").max() < 1e-9:
         raise OireconError("every baseline has zero length: UCOORD and VCOORD are not filled in")
     check_normalisation(data)
+    data = replace(data, warnings=(*data.warnings, *doubt_normalisation(data)))
     for kind in ("visphi", "diffphi"):
         if has_opposite_signs(data, kind):
             fate = "left out VISPHI (data.visphi: use keeps it)" if config.visphi == "auto" else "no image can fit both"
@@ -169,7 +199,7 @@ def _flatten(table: Table, column: str, keep: np.ndarray, order: int, origin: _O
         sets, is_left_out = reference_sets(table, keep)
         segment, neutral = row + sets[keep], float(column == "VISAMP")
         unit /= 1 - leverages(table, is_left_out, order)[keep]
-    start, size = origin.correlation
+    (start, size), dates = origin.correlation, table.mjd if table.exposure is None else table.exposure
     index = table.correlated.get(column, np.zeros(len(keep), int))[rows]
     return Observable(
         uv=table.uv[keep],
@@ -179,7 +209,7 @@ def _flatten(table: Table, column: str, keep: np.ndarray, order: int, origin: _O
         error=table.columns[VALUE_COLUMNS[table.name][column]][keep] / unit,
         cell=row + channels,
         row=row,
-        exposure=np.rint(np.clip(table.mjd[rows], 0, 1e7) * _EXPOSURES_PER_DAY).astype(np.int64),
+        exposure=np.rint(np.clip(dates[rows], 0, 1e7) * _EXPOSURES_PER_DAY).astype(np.int64),
         order=np.full(len(rows), order, np.int8),
         segment=segment,
         correlated=np.where((index >= 1) & (index + channels <= size), start + index - 1 + channels, -1).astype(

@@ -27,7 +27,7 @@ class VisPolicy:
         setting = self.config.visamp if stem == "AMP" else self.config.visphi
         declared = table.keywords.get(f"{stem}TYP")
         is_told = setting in _MEANINGS
-        meaning = _MEANINGS[setting] if is_told else declared or _guess(table, column, good)
+        meaning = _MEANINGS[setting] if is_told else declared or _guess(table, column, good, "v2" in present)
         key = f"data.{column.lower()}"
         refusal = ""
         if setting == "ignore":
@@ -69,7 +69,7 @@ class VisPolicy:
         return ""
 
 
-def _guess(table: Table, column: str, good: np.ndarray) -> str:
+def _guess(table: Table, column: str, good: np.ndarray, has_v2: bool) -> str:
     """Tell the meaning from the values: differential ones average to 0 (phases) or 1 (amplitudes) in each row."""
     value = np.where(good, table.columns[column], 0.0)
     counts = good.sum(axis=1)
@@ -80,7 +80,8 @@ def _guess(table: Table, column: str, good: np.ndarray) -> str:
     if len(means) and np.median(np.abs(means - 1)) < 0.05:
         return "differential"
     excess = value[good] - 1.05 > 2 * table.columns["VISAMPERR"][good]
-    return "correlated flux" if excess.sum() > 0.05 * good.sum() else "absolute"
+    # Beside V2, a few values above 1 are more likely a poor estimate of the same amplitudes.
+    return "correlated flux" if excess.sum() > (0.5 if has_v2 and not table.unit else 0.05) * good.sum() else "absolute"
 
 
 def differential_order(table: Table, column: str) -> int:

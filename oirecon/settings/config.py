@@ -23,6 +23,8 @@ from oirecon.settings.types import Auto, Versioned, Whole, as_list
 
 def _named_priors(value: Any) -> Any:
     """Let a prior be given by its name alone, and a single prior without the list."""
+    if value is not None and str(value).strip().lower() in ("none", "false", "off"):
+        raise ValueError("write [] for positivity alone, or auto for the automatic route")
     return None if value is None else [{"name": p} if isinstance(p, str) else p for p in as_list(value)]
 
 

@@ -39,6 +39,12 @@ class DataConfig(Section):
     v2_floor: Fraction = 0.0
     relative_floor: Fraction = 0.0
     phase_floor: Phase = 0.0
+    correlations: bool = True
+    flip_phases: Names = ()
+    channel_width: Annotated[Annotated[Number, Field(ge=0.1, le=100)] | None, Auto] = None
+    exposure_span: Annotated[Annotated[Number, Field(ge=0, le=3600)] | None, Auto] = None
+    fibre_aperture: Annotated[Annotated[Number, Field(ge=0, le=100)] | None, Auto] = None
+    noise_groups: Literal["auto", "insname"] = "auto"
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:

@@ -35,11 +35,11 @@ from oirecon.simulation.observe import model_columns
 
 
 def serve(
-    path: Path, overrides: Sequence[tuple[str, Any]], executor: Executor, listener: Listener
+    path: Path, overrides: Sequence[tuple[str, Any]], executor: Executor, listener: Listener, program: str = ""
 ) -> tuple[Fit, bytes]:
     request, observation = read_request(path), read_oifits(path)
     try:
-        config = load_settings(Config, None, [*settings_of(request, listener).items(), *overrides])
+        config = load_settings(Config, None, [*settings_of(request, listener, program).items(), *overrides])
     except OireconError as error:
         raise OireconError(f"{path}: {error}") from None
     flux, data = float(positive(request, "FLUX") or 1), select([observation], config.data)
@@ -105,7 +105,7 @@ def launcher(name: str) -> bytes:
     OImaging probes with no arguments, and wants status 1. It then calls with its options as one argument, if it has
     any, and the input and output files.
     """
-    command = f"{shlex.quote(sys.executable)} -m oirecon image-oi"
+    command = f"{shlex.quote(sys.executable)} -m oirecon image-oi --in-place-of={shlex.quote(name)}"
     return f"""#!/bin/sh
 # Lets OImaging run oirecon under the name {name}. Delete this file to undo that.
 case $# in

@@ -24,6 +24,8 @@ _PRIORS: dict[str, dict[str, Any]] = {
     "totvar": {"name": "tv"},
 }
 
+_WITHOUT_AUTO_WEIGHT = ("mira-ci", "sparco-ci")  # for these OImaging hides AUTO_WGT, and leaves it true
+_HEAVY = 1e3  # a weight that smooths any image away
 _USES = {"NONE": (False, False), "AMP": (True, False), "PHI": (False, True), "ALL": (True, True)}
 _SECOND_RADIATION = 0.014388  # h c / k, in metre kelvins
 
@@ -45,7 +47,8 @@ def positive(request: Request, key: str) -> float | None:
     return value if value and value > 0 else None
 
 
-def settings_of(request: Request, listener: Listener) -> dict[str, Any]:
+def settings_of(request: Request, listener: Listener, program: str = "") -> dict[str, Any]:
+    """``program`` is the one that OImaging believes it is calling."""
     parameters = request.parameters
     words = {None: "auto", True: "use", False: "ignore"}
     (t3amp, t3phi), (visamp, visphi) = _use(request, "USE_T3"), _use(request, "USE_VIS")
@@ -63,6 +66,10 @@ def settings_of(request: Request, listener: Listener) -> dict[str, Any]:
     settings |= {f"data.{key.lower()}": f"{v}m" for key in ("WAVE_MIN", "WAVE_MAX") if (v := positive(request, key))}
     name = str(parameters.get("RGL_NAME") or "auto").strip().lower()
     is_manual = parameters.get("AUTO_WGT") is not True and "RGL_WGT" in parameters
+    if program in _WITHOUT_AUTO_WEIGHT:
+        is_manual = bool(weight := positive(request, "RGL_WGT"))
+        if weight and weight > _HEAVY:
+            listener.warn(f"RGL_WGT is {weight:g}, and in oirecon's units 3 to 30 is usual; 0 chooses it from the data")
     if name != "auto" and name not in _PRIORS:
         listener.warn(f"RGL_NAME '{name}' is not one of {', '.join(_PRIORS)}; choosing a prior instead")
     if name in _PRIORS or is_manual:
