@@ -1,5 +1,5 @@
 # Positivity and sparsity in a wavelet basis (Birdi, Repetti & Wiaux 2017, section 5.2.2).
-version: 2
+version: 3
 solver:
   name: bcfb
   max_iterations: 30      # sweeps over the three images

@@ -1,5 +1,5 @@
 # A cube whose channels share their support (Birdi, Repetti & Wiaux 2017, section 6).
-version: 2
+version: 3
 cube:
   channels: all           # or a number of bins; --channels 1 gives a grey image
   flux: unit              # 'oi_flux' scales the planes to the spectrum in OI_FLUX

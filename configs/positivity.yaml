@@ -1,6 +1,6 @@
 # The tri-linear model with positivity alone (Birdi, Repetti & Wiaux 2017, section 5.2.1).
 # With no prior, running to convergence fits the noise: the number of sweeps is the only brake.
-version: 2
+version: 3
 solver:
   name: bcfb
   max_iterations: 50      # sweeps over the three images

@@ -1,5 +1,5 @@
 # Reweighted l1, which comes closer to counting coefficients (Birdi, Repetti & Wiaux 2017, section 4.4).
-version: 2
+version: 3
 solver:
   name: bcfb
   max_iterations: 20      # sweeps over the three images, for each weighting

@@ -1,6 +1,6 @@
 # A grey image of the surroundings, plus a star with a spectrum of its own (Kluska et al. 2014).
 # Each component's flux goes as wavelength^index. The image that is written leaves the star out.
-version: 2
+version: 3
 model:
   reference_wave: auto    # where the flux fractions hold; by default the middle of the data
   image_index: auto       # fitted, when the data have several wavelengths

@@ -26,6 +26,7 @@ _RECONSTRUCTION_KEYS = {
     "pixel_size": "grid.pixel_size",
     "size": "grid.size",
     "channels": "cube.channels",
+    "motion": "model.motion",
     "bootstrap": "bootstrap",
     "samples": "samples",
     "seed": "seed",
@@ -92,6 +93,7 @@ reconstruction = together(
     click.option(
         "--channels", metavar="N|all|auto", help="Make a cube: N planes, one for each wavelength, or as the data need."
     ),
+    click.option("--motion", metavar="auto|none|linear|orbit", help="How companions move (default: auto)."),
     click.option("--samples", metavar="N", help="Also write N whole images drawn from the posterior."),
     click.option("--bootstrap", metavar="N", help="Make the error maps from N resamplings of the data."),
 )

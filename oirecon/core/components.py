@@ -6,10 +6,12 @@ The sum runs over the image, the background (V = 0) and the stars, and the fract
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import special
+
+from oirecon.core.motion import Motion
 
 FLUX, INDEX, EAST, NORTH, DIAMETER = range(5)
 IMAGE, BACKGROUND, FIRST_STAR = range(3)
@@ -31,6 +33,7 @@ class Components:
     values: np.ndarray
     free: np.ndarray
     reference_wave: float
+    motions: dict[int, Motion] = field(default_factory=dict)  # of the stars that move, by row
 
     def with_free_values(self, free_values: np.ndarray) -> "Components":
         values = self.values.copy()
@@ -48,7 +51,7 @@ class Components:
         return len(self.values) > FIRST_STAR
 
     def mix(
-        self, image: np.ndarray, uv: np.ndarray, wave: np.ndarray
+        self, image: np.ndarray, uv: np.ndarray, wave: np.ndarray, mjd: np.ndarray | None = None
     ) -> tuple[np.ndarray, Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]]:
         """Return the total visibilities, and a map from a gradient in them to gradients in image and free values."""
         log_wave = np.log(wave / self.reference_wave)
@@ -56,6 +59,8 @@ class Components:
         spectra /= np.maximum(self.values[:, FLUX] @ spectra, 1e-6)
         shares = self.values[:, FLUX, None] * spectra
         parts = np.array([image, np.zeros_like(image), *(_star(row, uv) for row in self.values[FIRST_STAR:])])
+        for row, motion in self.motions.items() if mjd is not None else ():
+            parts[row] *= np.exp(-2j * np.pi * (uv * motion.displacement(np.asarray(mjd))).sum(axis=1))
         total = (shares * parts).sum(axis=0)
 
         def pull_back(gradient: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from oirecon.core.channels import GREY, Channels
-from oirecon.core.dataset import Dataset
+from oirecon.core.dataset import Dataset, epochs_of, labels_of
 
 _STEPS = 2**19  # legs closer than this share of the longest baseline are one frequency
 
@@ -17,6 +17,7 @@ class Frequencies:
     uv: np.ndarray
     wave: np.ndarray
     band: np.ndarray
+    mjd: np.ndarray
     plane: np.ndarray
     planes: int
     index: dict[str, np.ndarray]  # for each kind, (n, legs) positions in uv
@@ -34,10 +35,14 @@ class Frequencies:
         uv = np.concatenate([np.zeros((len(centres), 2)), *(o.uv.reshape(-1, 2) for o in observables)])
         wave = np.concatenate([centres, *(np.repeat(o.wave, o.uv.shape[1]) for o in observables)])
         band = np.concatenate([0 * centres, *(np.repeat(o.band, o.uv.shape[1]) for o in observables)])
+        mjd = np.concatenate(
+            [0 * centres + data.column("mjd")[0], *(np.repeat(o.mjd, o.uv.shape[1]) for o in observables)]
+        )
         steps = np.rint(uv * (_STEPS / max(np.abs(uv).max(), 1e-30))).astype(np.int64)
         sign = np.where((steps[:, 0] > 0) | ((steps[:, 0] == 0) & (steps[:, 1] > 0)), -1, 1).astype(np.int8)
         steps = steps * sign[:, None] + _STEPS
-        key = (np.unique(wave, return_inverse=True)[1] << 42) | (steps[:, 0] << 21) | steps[:, 1]
+        # Nights stay apart, since a source may have moved between them.
+        key = (labels_of(wave, epochs_of(mjd)) << 42) | (steps[:, 0] << 21) | steps[:, 1]
         _, first, which = np.unique(key, return_index=True, return_inverse=True)
         ends = np.cumsum([len(centres), *(o.uv.size // 2 for o in observables)])
 
@@ -49,6 +54,7 @@ class Frequencies:
             uv=uv[first] * sign[first, None],
             wave=wave[first],
             band=band[first],
+            mjd=mjd[first],
             plane=channels.assign(wave[first]),
             planes=len(channels),
             index=by_kind(which.astype(np.int32)),
@@ -58,8 +64,8 @@ class Frequencies:
 
     def take(self, rising: np.ndarray) -> "Frequencies":
         """Return some of the frequencies, which must include the zeros. They belong to no observable."""
-        uv, wave, band, plane = (column[rising] for column in (self.uv, self.wave, self.band, self.plane))
-        return Frequencies(uv, wave, band, plane, self.planes, {}, {}, np.searchsorted(rising, self.zero))
+        uv, wave, band, mjd, plane = (c[rising] for c in (self.uv, self.wave, self.band, self.mjd, self.plane))
+        return Frequencies(uv, wave, band, mjd, plane, self.planes, {}, {}, np.searchsorted(rising, self.zero))
 
     def products(self, kind: str, visibilities: np.ndarray) -> np.ndarray:
         """Return the product of the visibilities at the legs of each value."""

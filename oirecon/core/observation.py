@@ -110,7 +110,9 @@ class Table:
         return ~np.any(list(self.faults(column).values()), axis=0)
 
     def of_targets(self, names: Sequence[str]) -> "Table":
-        rows = np.isin(self.target, names)
+        return self.take(np.isin(self.target, names))
+
+    def take(self, rows: np.ndarray) -> "Table":
         if rows.all():
             return self
         per_row = {name: getattr(self, name)[rows] for name in ("target", "mjd", "stations", "baselines", "flag")}

@@ -11,7 +11,16 @@ from oirecon.imaging.choice.companions import contrast_limits
 from oirecon.imaging.choice.setup import Setup
 from oirecon.imaging.context import Context
 from oirecon.imaging.diagnosis.warnings import warn_of_snapping
-from oirecon.imaging.picture import Canvas, Member, average, distinct_channels, frame, members_of, sharpened
+from oirecon.imaging.picture import (
+    Canvas,
+    Member,
+    average,
+    distinct_channels,
+    frame,
+    members_of,
+    picture_of_stars,
+    sharpened,
+)
 from oirecon.imaging.search.start import Start
 from oirecon.imaging.solution import Solution
 from oirecon.imaging.uncertainty.bootstrap import bootstrap
@@ -19,7 +28,7 @@ from oirecon.imaging.uncertainty.samples import posterior_maps
 from oirecon.imaging.uncertainty.sources import describe_sources
 from oirecon.likelihood.noise.model import Noise
 from oirecon.operators.fourier.snapped import snap
-from oirecon.scene.layout import components_of, in_image
+from oirecon.scene.layout import in_image, is_pictured
 from oirecon.solvers.evidence import NoiseRules, Observed, Posterior, fit_scene
 from oirecon.solvers.problem import Estimate
 
@@ -39,7 +48,7 @@ class _Refit:
         observed, scene = Observed(data, NoiseRules(None, False)), member.fit.scene
         noise = Noise.of(data, member.fit.noise.sizes).settled(observed.errors(scene), self.rules.outliers)
         fit = fit_scene(observed, scene, noise, 1, rough=False, measured=member.fit.laplace.measured.sum())
-        components = components_of(fit.scene, member.numbers, self.canvas.wave, member.centre)
+        components = replace(member, fit=fit).components(self.canvas.wave)
         is_alike = components is not None and member is self.members[0]
         return Estimate(unit_flux(replace(member, fit=fit).planes(self.canvas)), components if is_alike else None)
 
@@ -63,9 +72,13 @@ def average_scenes(
         channels = distinct_channels(best.scene, channels, resolution)
         context.journal.note(f"chose {len(channels)} planes: neighbouring channels share one while they look the same")
     cube = len(channels) > 1 or any(s.functions is not None for part in best.scene.parts for s in part.spectra)
-    grid, centre = frame(best.scene, in_image(best.scene, resolution, cube), len(channels), setup, start)
+    if not (cube or start or config.grid.size) and is_pictured(best.scene, resolution):
+        grid, member = picture_of_stars(best, setup)
+        members = [member]
+    else:
+        grid, centre = frame(best.scene, in_image(best.scene, resolution, cube), len(channels), setup, start)
+        members = members_of(fits, grid, centre, cube, setup)
     canvas = Canvas(grid, channels, np.unique(data.column("wave")), context.support)
-    members = members_of(fits, grid, centre, cube, setup)
     if config.grid.sampling == "grid":
         members = [_snapped(member, grid, setup) for member in members]
     sky = sharpened(average(members, canvas, resolution), members, canvas, setup)
@@ -80,8 +93,8 @@ def average_scenes(
     if config.bootstrap:
         refit = _Refit(members, canvas, setup.observed.rules)
         errors = replace(bootstrap(refit, setup.observed.data, sky.planes, grid, context), samples=errors.samples)
-    sources = describe_sources(members[0], canvas.wave, resolution)
-    is_single = len(sources) == 1 and sources[0]["flux"] > _COMPACT and setup.finds_sources
+    sources = describe_sources(members[0], canvas.wave, setup)
+    is_single = len(sources) == len(best.scene.stars) == 1 and sources[0]["flux"] > _COMPACT and setup.finds_sources
     agreeing = [member for member in members if member.agrees]
     return Solution(
         sky,

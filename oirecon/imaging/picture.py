@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from oirecon.core.channels import Channels, grouped_channels, merge_channels
+from oirecon.core.components import Components
 from oirecon.core.framing import SMALLEST_FIELD, enclose, light_box
 from oirecon.core.grid import Grid, centroid, unit_flux
 from oirecon.core.sky import Sky
@@ -19,13 +20,22 @@ from oirecon.imaging.search.geometry import choose_grid
 from oirecon.imaging.search.start import Start
 from oirecon.likelihood.prediction import sky_visibilities
 from oirecon.operators.blur import blur
-from oirecon.scene.layout import components_of, draw_parts, extent, image_part, in_image, likeness, overview
+from oirecon.scene.layout import (
+    components_of,
+    draw_parts,
+    extent,
+    image_part,
+    in_image,
+    likeness,
+    overview,
+)
 from oirecon.scene.scene import Scene
 from oirecon.solvers.evidence import Posterior, descend
 from oirecon.solvers.rendering import with_visibilities
 
 _SHARP_SIZE = 128  # pixels on a side to aim for, where there are stars
 _SHARP_PIXELS_PER_BEAM = (4.0, 8.0)  # a star between coarser pixels would lose contrast on the longest baselines
+_PICTURE_SIZE = 400  # the most, of an image that only shows stars
 _FINEST_SIZE = 1024  # of the image that coarse pixels are fitted to
 _SAME_OBJECT_DB = 6.0  # scenes that agree less than this are different answers, and their mean is none
 _FEW_PLANES = 300  # more would make a file of fine pixels too large
@@ -56,6 +66,15 @@ class Member:
     numbers: list[int]  # of the parts in the image
     centre: np.ndarray  # the point of the scene at the image's origin
     agrees: bool  # with the best one; if not, it is another minimum, and enters only the samples
+    is_picture: bool = False  # the image only shows the stars, and the components hold all their flux
+
+    @property
+    def in_light(self) -> list[int]:
+        """Return the parts whose flux the image holds."""
+        return [] if self.is_picture else self.numbers
+
+    def components(self, wave: np.ndarray) -> Components | None:
+        return components_of(self.fit.scene, self.in_light, wave, self.centre)
 
     def layers(self, canvas: Canvas, scene: Scene | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Return (planes, images) weights and (images, rows, columns), whose product is the cube."""
@@ -106,11 +125,25 @@ def frame(
         )
     else:
         grid = choose_grid(settings, field, resolution, planes)
+    finest = min(scene.parts[number].shape.finest for number in numbers)
+    if sharp and finest < grid.pixel and not (start or settings.size or settings.pixel_size):
+        grid = choose_grid(
+            settings.model_copy(update={"pixel_size": float(f"{finest:.3g}")}), field, resolution, planes
+        )
     if not stays and grid.field < field:  # keep the light inside, rather than the photocentre in the middle
         low, high = (corner + middle for corner in light_box(image, coarse, 2e-3))
         room = np.maximum(np.array(grid.shape[::-1]) * grid.pixel - (high - low) - 2 * grid.pixel, 0) / 2
         centre = np.clip(centre, (low + high) / 2 - room, (low + high) / 2 + room)
     return grid, np.rint(centre / grid.pixel) * grid.pixel
+
+
+def picture_of_stars(fit: Posterior, setup: Setup) -> tuple[Grid, Member]:
+    """Return a grid that holds all the stars of a scene. It may be coarse, since nothing is computed from it."""
+    scene, settings, resolution = fit.scene, setup.config.grid, setup.resolution
+    field = max(enclose(*extent(scene, scene.drawn, resolution), anchored=True)[0], SMALLEST_FIELD * resolution)
+    pixel = max(_sharp_pixel(scene, scene.drawn, field, resolution), float(f"{field / _PICTURE_SIZE:.3g}"))
+    grid = choose_grid(settings.model_copy(update={"pixel_size": settings.pixel_size or pixel}), field, resolution)
+    return grid, Member(fit, 1.0, scene.drawn, np.zeros(2), True, is_picture=True)
 
 
 def members_of(fits: Sequence[Posterior], grid: Grid, centre: np.ndarray, cube: bool, setup: Setup) -> list[Member]:
@@ -136,7 +169,7 @@ def average(members: Sequence[Member], canvas: Canvas, resolution: float) -> Sky
     members = [member for member in members if member.agrees]
     shares, best = [member.share for member in members], members[0]
     planes = unit_flux(np.average([member.planes(canvas) for member in members], axis=0, weights=shares) + 1e-300)
-    each = [components_of(m.fit.scene, m.numbers, canvas.wave, m.centre) for m in members]
+    each = [member.components(canvas.wave) for member in members]
     components = each[0]
     if any(each):
         plain = np.array([[1.0, 0, 0, 0, 0], [0, 0, 0, 0, 0]])
@@ -150,7 +183,7 @@ def sharpened(sky: Sky, members: Sequence[Member], canvas: Canvas, setup: Setup)
     """Keep the visibilities of stars on the coarse pixels that settings can ask for."""
     grid, stars = sky.grid, any(set(m.numbers) & set(m.fit.scene.stars) for m in members if m.agrees)
     factor = min(math.ceil(_SHARP_PIXELS_PER_BEAM[1] * grid.pixel / setup.resolution), _FINEST_SIZE // max(grid.shape))
-    if not stars or len(sky.planes) > 1 or factor < 3:
+    if not stars or members[0].is_picture or len(sky.planes) > 1 or factor < 3:
         return sky
     finer = replace(canvas, grid=Grid(factor * grid.rows, factor * grid.columns, grid.pixel / factor))
     exact, at = (

@@ -8,6 +8,7 @@ from astropy.io import fits
 from oirecon.core.components import Components
 from oirecon.core.errors import OireconError
 from oirecon.core.limits import check_cube
+from oirecon.core.motion import ELEMENTS, RATES, Motion
 from oirecon.core.observation import Target
 from oirecon.core.sky import Sky
 from oirecon.io.fits_file import ascii_text, open_fits
@@ -49,8 +50,22 @@ def sky_of(hdu: fits.ImageHDU, hdus: fits.HDUList, pixel_size: float | None = No
     if "OIRFMT" in header and "COMPONENTS" in hdus:
         table = hdus["COMPONENTS"]
         values = np.array([table.data[name] for name in _COMPONENT_COLUMNS], float).T
-        components = Components(values, np.zeros(values.shape, bool), table.header["REFWAVE"])
+        components = Components(values, np.zeros(values.shape, bool), table.header["REFWAVE"], _motions(hdus))
     return Sky(planes[order], grid, channels, components, header.get("SMEARING") is True, header.get("RESOLUTN"))
+
+
+def _motions(hdus: fits.HDUList) -> dict[int, Motion]:
+    motions = {}
+    for row in hdus["MOTION"].data if "MOTION" in hdus else ():
+        names = ELEMENTS if np.isfinite(row[ELEMENTS[0]]) else RATES
+        motions[int(row["ROW"]) - 1] = Motion(np.array([row[name] for name in names], float), float(row["MJD"]))
+    return motions
+
+
+def _motion_table(motions: dict[int, Motion]) -> fits.BinTableHDU:
+    rows = [{"mjd": m.mjd, **dict(zip(m.names, m.values, strict=True))} for m in motions.values()]
+    columns = [fits.Column(n.upper(), "D", array=[r.get(n, np.nan) for r in rows]) for n in ("mjd", *RATES, *ELEMENTS)]
+    return binary_table("MOTION", [fits.Column("ROW", "J", array=[row + 1 for row in motions]), *columns])
 
 
 def image_hdus(sky: Sky, cube: bool, target: Target, channel_columns: dict[str, np.ndarray] | None = None) -> list:
@@ -78,6 +93,7 @@ def image_hdus(sky: Sky, cube: bool, target: Target, channel_columns: dict[str, 
         ]
         hdus.append(binary_table("COMPONENTS", [text_column("NAME", names), *columns]))
         hdus[-1].header["REFWAVE"] = sky.components.reference_wave, "[m] wavelength of the flux fractions"
+        hdus += [_motion_table(sky.components.motions)] if sky.components.motions else []
     return hdus
 
 

@@ -5,6 +5,7 @@ The exact visibilities and observables of a sky, with its stars, for reports and
 
 import numpy as np
 
+from oirecon.core.components import EAST, NORTH
 from oirecon.core.dataset import Dataset
 from oirecon.core.frequencies import Frequencies
 from oirecon.core.grid import unit_flux
@@ -14,22 +15,35 @@ from oirecon.operators.fourier.nufft import NufftSampling
 from oirecon.operators.fourier.smearing import Smearing
 
 
-def sky_visibilities(sky: Sky, uv: np.ndarray, wave: np.ndarray, band: np.ndarray) -> np.ndarray:
-    """Return normalised visibilities at frequencies (n, 2) in cycles per mas, in double precision."""
+def _reach(sky: Sky, mjd: np.ndarray | None) -> float:
+    """Return a distance from the origin that no light passes."""
+    if not sky.components:
+        return sky.grid.field
+    distances = np.hypot(*sky.components.values[:, [EAST, NORTH]].T)
+    for row, motion in sky.components.motions.items() if mjd is not None else ():
+        distances[row] += np.hypot(*motion.displacement(np.asarray(mjd)).T).max()
+    return max(sky.grid.field, distances.max())
+
+
+def sky_visibilities(
+    sky: Sky, uv: np.ndarray, wave: np.ndarray, band: np.ndarray, mjd: np.ndarray | None = None
+) -> np.ndarray:
+    """Return normalised visibilities at frequencies (n, 2) in cycles per mas. With no dates, nothing moves."""
     plane = sky.channels.assign(wave)
-    smearing = Smearing(uv, wave, band, sky.grid.field) if sky.smearing else None
+    smearing = Smearing(uv, wave, band, _reach(sky, mjd)) if sky.smearing else None
     if smearing:
         uv, wave, plane = smearing.uv, smearing.wave, np.repeat(plane, smearing.count)
+        mjd = None if mjd is None else np.repeat(mjd, smearing.count)
     order = np.argsort(plane, kind="stable")
     values = np.empty(len(uv), complex)
     sampling = NufftSampling(sky.grid, uv[order], plane[order], len(sky.planes))
     values[order] = sampling.forward(unit_flux(sky.planes))
     if sky.components:
-        values = sky.components.mix(values, uv, wave)[0]
+        values = sky.components.mix(values, uv, wave, mjd)[0]
     return smearing.average(values) if smearing else values
 
 
 def predict(sky: Sky, data: Dataset) -> dict[str, np.ndarray]:
     """Return the model of every value in the data."""
-    frequencies = Frequencies.of(data)
-    return model_values(data, frequencies, sky_visibilities(sky, frequencies.uv, frequencies.wave, frequencies.band))
+    at = Frequencies.of(data)
+    return model_values(data, at, sky_visibilities(sky, at.uv, at.wave, at.band, at.mjd))

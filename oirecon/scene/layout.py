@@ -6,6 +6,7 @@ import numpy as np
 
 from oirecon.core.components import BACKGROUND, Components
 from oirecon.core.grid import Grid
+from oirecon.core.motion import Motion
 from oirecon.operators.alignment import Aligner
 from oirecon.scene.scene import Scene
 
@@ -15,12 +16,13 @@ _HOT_STAR = -4.0  # only differences of index are measured, so a star is taken t
 
 
 def is_near(scene: Scene, number: int, resolution: float) -> bool:
-    shape, main = scene.parts[number].shape, scene.parts[max(scene.drawn, key=lambda n: scene.fluxes[n])].shape
+    still = [n for n in scene.drawn if n not in scene.moving]
+    shape, main = scene.parts[number].shape, scene.parts[max(still, key=lambda n: scene.fluxes[n])].shape
     if not shape.is_compact:
         return shape.is_drawn
     reach = max([0, *(np.ptp(scene.parts[n].shape.bounds(resolution)[:, 0]) / 2 for n in _extended(scene))])
     reach = max(reach, _NEAR * resolution * (1 if reach else _AMONG_STARS))
-    return not shape.is_given and bool(np.hypot(*(shape.place - main.place)) < reach)
+    return not shape.is_given and not shape.motion and bool(np.hypot(*(shape.place - main.place)) < reach)
 
 
 def _extended(scene: Scene) -> list[int]:
@@ -33,6 +35,13 @@ def in_image(scene: Scene, resolution: float, cube: bool) -> list[int]:
     return [
         n for n, p in enumerate(scene.parts) if is_near(scene, n, resolution) and (cube or p.spectra[0].index == index)
     ]
+
+
+def is_pictured(scene: Scene, resolution: float) -> bool:
+    """Tell whether the sky is plain stars that no grey image can hold. The image then shows them, but has no flux."""
+    shapes = [scene.parts[number].shape for number in scene.drawn]
+    are_plain = all(shape.is_plain and not shape.is_given for shape in shapes)
+    return are_plain and len(in_image(scene, resolution, False)) < len(shapes)
 
 
 def extent(scene: Scene, numbers: Sequence[int], resolution: float) -> tuple[np.ndarray, np.ndarray]:
@@ -67,7 +76,7 @@ def likeness(scene: Scene, other: Scene, resolution: float) -> tuple[float, np.n
 def power_laws(scene: Scene, numbers: Sequence[int], wave: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the flux and index of the parts ``numbers`` together, and then of every part."""
     shares = np.array([share.sum(axis=0) for share in scene.shares(wave)])
-    image = shares[list(numbers)].sum(axis=0)
+    image = shares[list(numbers) or [image_part(scene)]].sum(axis=0)
     design = np.column_stack([np.ones(len(wave)), np.log(wave / scene.reference)])
     ratios = np.log(np.abs(np.vstack([image, shares])) / image).T
     if np.ptp(wave) > 1e-3 * wave.max():
@@ -77,8 +86,8 @@ def power_laws(scene: Scene, numbers: Sequence[int], wave: np.ndarray) -> tuple[
             [0, *(p.spectra[0].index - scene.parts[image_part(scene)].spectra[0].index for p in scene.parts)]
         )
         level = ratios.mean(axis=0) - index * design[:, 1].mean()
-    flux = np.exp(level) * [1, *(part.sign for part in scene.parts)]
-    flux /= flux[0] + np.delete(flux[1:], numbers).sum()
+    flux = np.exp(level) * [len(numbers) > 0, *(part.sign for part in scene.parts)]
+    flux /= flux[0] + np.delete(flux[1:], np.array(numbers, int)).sum()
     stars = scene.stars
     if any(scene.parts[n].shape.is_given for n in stars):
         index += scene.parts[stars[0]].spectra[0].index - index[1 + stars[0]]
@@ -93,14 +102,18 @@ def components_of(scene: Scene, numbers: Sequence[int], wave: np.ndarray, centre
         return None
     flux, index = power_laws(scene, numbers, wave)
     rows = [[flux[0], index[0], 0, 0, 0], [0, index[0], 0, 0, 0]]
-    for number, part in enumerate(scene.parts):
-        if not part.shape.is_drawn:
+    motions: dict[int, Motion] = {}
+    # Stars from the settings keep their order. The others are numbered as the sources are.
+    for number in sorted(range(len(scene.parts)), key=lambda n: 0 if scene.parts[n].shape.is_given else -flux[1 + n]):
+        shape = scene.parts[number].shape
+        if not shape.is_drawn:
             rows[BACKGROUND][:2] = flux[1 + number], index[1 + number]
         elif number not in numbers:
-            rows.append([flux[1 + number], index[1 + number], *(part.shape.place - centre), part.shape.diameter])
-    return Components(np.array(rows, float), np.zeros((len(rows), 5), bool), scene.reference)
+            motions |= {len(rows): shape.motion} if shape.motion else {}
+            rows.append([flux[1 + number], index[1 + number], *(shape.place - centre), shape.diameter])
+    return Components(np.array(rows, float), np.zeros((len(rows), 5), bool), scene.reference, motions)
 
 
 def image_part(scene: Scene) -> int:
     """Return the part whose colour the image has: its extended light, or else its brightest star."""
-    return max(_extended(scene) or scene.compact, key=lambda number: scene.fluxes[number])
+    return max(_extended(scene) or scene.compact, key=lambda n: (n not in scene.moving, scene.fluxes[n]))

@@ -19,6 +19,7 @@ from oirecon.scene.spectrum import COLOUR_SURPRISE, LOG_FLUX, Spectrum
 
 _SMEARING_ODDS = 3.0  # in its favour, since real channels have a width
 _NEGATIVE_SURPRISE = 10.0
+_BRIGHTEST_SPOT = 0.3  # of a resolved star's flux; around a brighter point, a disc is no photosphere
 STAR_SURPRISE = 4.0  # of a second compact star
 
 
@@ -87,6 +88,10 @@ class Scene:
         return self.where(lambda shape: shape.is_diffuse)
 
     @property
+    def moving(self) -> list[int]:
+        return self.where(lambda shape: shape.motion is not None)
+
+    @property
     def name(self) -> str:
         return " + ".join(part.shape.name for part in self.parts)
 
@@ -116,7 +121,14 @@ class Scene:
 
     @property
     def is_plausible(self) -> bool:
-        return all(part.shape.is_plausible for part in self.parts) and self.fluxes.min() > LOWEST_BACKGROUND
+        shapes, fluxes = [part.shape for part in self.parts], self.fluxes
+        is_outshone = any(
+            np.hypot(*(shapes[spot].place - shapes[star].place)) < shapes[star].diameter / 2
+            and fluxes[spot] > _BRIGHTEST_SPOT * fluxes[star]
+            for star in set(self.stars) - set(self.compact)
+            for spot in self.compact
+        )
+        return all(shape.is_plausible for shape in shapes) and fluxes.min() > LOWEST_BACKGROUND and not is_outshone
 
     @property
     def surprise(self) -> float:

@@ -14,6 +14,7 @@ from scipy import sparse
 
 from oirecon.core.frequencies import Frequencies
 from oirecon.core.grid import Grid
+from oirecon.core.motion import Motion
 from oirecon.operators.fourier.choice import SamplingChoice
 from oirecon.operators.fourier.sampling import Sampling
 from oirecon.scene.parameters import Earned, Parameters
@@ -36,6 +37,10 @@ class View:
     def waves(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the distinct wavelengths, and which of them each frequency has."""
         return np.unique(self.frequencies.wave, return_inverse=True)
+
+    @cached_property
+    def dates(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.unique(self.frequencies.mjd, return_inverse=True)
 
     @cached_property
     def axes(self) -> np.ndarray:
@@ -108,6 +113,20 @@ class Shape(ABC):
     def is_knot(self) -> bool:
         """Tell whether its edge is too soft for a star."""
         return False
+
+    @property
+    def is_plain(self) -> bool:
+        """Tell whether a uniform round disc has the same visibilities."""
+        return False
+
+    @property
+    def motion(self) -> Motion | None:
+        return None
+
+    @property
+    def finest(self) -> float:
+        """Return the largest pixel, in mas, that holds its detail, if that is finer than the data's resolution asks."""
+        return np.inf
 
     @property
     def pixels(self) -> int:

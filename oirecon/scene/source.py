@@ -24,6 +24,7 @@ _LARGEST = 8.0  # resolution elements
 _SUBPIXELS = 8  # on which a disc is drawn
 _SPREADS = np.array([1.0, 0.5, 0.4, 0.4])  # of the log diameter, the softness and the stretch
 _DARKENED = 0.12  # the softness that limb darkening can give a star
+_UNSEEN_SOFTNESS = 0.1  # at one resolution element across, it changes no visibility by more than 0.001
 _MEASURED = 3.0  # deviations at which a size counts as measured
 _SOFT_SURPRISE, _FLAT_SURPRISE = 1.0, 5.0
 _NARROW, _BROAD = 2.2, 4.0  # resolution elements: the radii at half maximum up to which a peak is a point, or a body
@@ -144,6 +145,10 @@ class Source(Shape):
     def is_knot(self) -> bool:
         return self.softness > 0.5
 
+    @property
+    def is_plain(self) -> bool:
+        return self.stretch is None and abs(self.softness) * (self.diameter / self.resolution) ** 4 < _UNSEEN_SOFTNESS
+
     def bounds(self, resolution: float) -> np.ndarray:
         return (
             self.place + (super().bounds(resolution) - self.place) * axes_of(self.parameters.values[STRETCH])[0] ** 0.5
@@ -156,11 +161,14 @@ class Source(Shape):
     def respond(self, view: View) -> Response:
         return self.respond_at(view, view.frequencies.uv @ self.place)
 
-    def respond_at(self, view: View, cycles: np.ndarray) -> Response:
-        """Return the response of a source that lies so many fringes from the origin at each frequency."""
+    def respond_at(self, view: View, cycles: np.ndarray, levers: Any = 0) -> Response:
+        """Return the response of a source that lies so many fringes from the origin at each frequency.
+
+        ``levers`` are the derivatives of those fringes in any further parameters.
+        """
         frequencies = view.frequencies
         angle = (-2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
-        turn, slopes = np.cos(angle) + 1j * np.sin(angle), np.zeros((STRETCH.stop, len(cycles)), np.complex64)
+        turn, slopes = np.cos(angle) + 1j * np.sin(angle), np.zeros((len(self.parameters), len(cycles)), np.complex64)
         along = -2j * np.pi * turn
         if view.smearing:
             width = (np.pi * frequencies.band / frequencies.wave).astype(np.float32)
@@ -182,7 +190,8 @@ class Source(Shape):
                 row[:] = slopes[LOG_DIAMETER] * ((term / trace * square - side) / (2 * seen))
             slopes[LOG_DIAMETER] *= self.diameter < self.largest
             slopes[SOFTNESS] = turn * (knot - disc)
-        slopes[PLACE] = along * profile * view.axes
+        along = along * profile
+        slopes[PLACE], slopes[STRETCH.stop :] = along * view.axes, along * levers
         return Response(
             (turn * profile).astype(np.complex64)[:, None],
             lambda changes: (slopes.T @ changes.T)[:, None],

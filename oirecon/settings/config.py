@@ -20,6 +20,9 @@ from oirecon.settings.solver import SolverConfig
 from oirecon.settings.start import StartConfig
 from oirecon.settings.types import Auto, Versioned, Whole, as_list
 
+_BEFORE_3: dict[str, dict] = {"model": {"motion": "none", "keep_stars": False}}
+_EARLIER_DEFAULTS = {"1": _BEFORE_3 | {"grid": {"smearing": False}}, "2": _BEFORE_3}
+
 
 def _named_priors(value: Any) -> Any:
     """Let a prior be given by its name alone, and a single prior without the list."""
@@ -46,14 +49,22 @@ class Config(Versioned):
     @model_validator(mode="before")
     @classmethod
     def _migrated(cls, tree: Any) -> Any:
-        """In version 1, smearing was off unless it was asked for."""
-        if (
-            isinstance(tree, dict)
-            and str(tree.get("version")) == "1"
-            and isinstance(grid := tree.get("grid", {}), dict)
-        ):
-            return tree | {"grid": {"smearing": False} | grid}
+        """Give what came after a file's version the value that keeps its behaviour."""
+        version = str(tree.get("version")) if isinstance(tree, dict) else ""
+        for section, earlier in _EARLIER_DEFAULTS.get(version, {}).items():
+            if isinstance(own := tree.get(section, {}), dict):
+                tree = tree | {section: earlier | own}
         return tree
+
+    @property
+    def finds_sources(self) -> bool:
+        has_support = self.grid.support_radius or self.grid.support_image
+        return self.model.find_sources and not self.model.stars and not has_support
+
+    @property
+    def may_move(self) -> bool:
+        is_searched = self.priors is None and self.start.kind == "auto" and not self.start.image
+        return self.finds_sources and is_searched and self.model.motion != "none"
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -61,6 +72,10 @@ class Config(Versioned):
             raise ValueError("bootstrap needs at least 2 samples")
         if self.grid.smearing and self.grid.sampling == "grid":
             raise ValueError("grid.smearing needs grid.sampling: exact")
+        if (motion := self.model.motion) in ("linear", "orbit") and not self.may_move:
+            raise ValueError(
+                f"model.motion: {motion} needs the search for sources: no priors, start, support or model.stars"
+            )
         for prior in self.priors or ():
             if prior.kind.needs_cube and not self.cube.wanted:
                 raise ValueError(f"the prior '{prior.name}' needs a cube; add --channels")

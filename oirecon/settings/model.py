@@ -4,7 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from oirecon.settings.types import Auto, Diameter, Index, Number, Offset, Section, Wavelength, as_list
+from oirecon.core.motion import MOST_ECCENTRIC
+from oirecon.settings.types import Auto, Diameter, Index, Mjd, Number, Offset, Section, Wavelength, as_list
 
 
 class StarConfig(Section):
@@ -16,9 +17,38 @@ class StarConfig(Section):
     fit: Annotated[tuple[Literal["flux", "position", "index"], ...], BeforeValidator(as_list)] = ("flux",)
 
 
+Days = Annotated[Number, Field(gt=0, le=1e7)]
+Degrees = Annotated[Number, Field(ge=-360, le=360)]
+
+
+class Elements(Section):
+    period_days: Days | None = None
+    a_mas: Annotated[Number, Field(gt=0, le=1e6)] | None = None
+    e: Annotated[Number, Field(ge=0, le=MOST_ECCENTRIC)] | None = None
+    i_deg: Annotated[Number, Field(ge=0, le=180)] | None = None
+    node_deg: Degrees | None = None
+    periastron_deg: Degrees | None = None
+    t0_mjd: Mjd | None = None
+
+
+class OrbitConfig(Elements):
+    period_min_days: Days | None = None
+    period_max_days: Days | None = None
+    parallax_mas: Annotated[Number, Field(gt=0, le=1000)] | None = None
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if (self.period_min_days or 0) >= (self.period_max_days or 1e8):
+            raise ValueError("period_min_days must be below period_max_days")
+        return self
+
+
 class ModelConfig(Section):
     stars: Annotated[tuple[StarConfig, ...], Field(max_length=20)] = ()
     find_sources: bool = True
+    motion: Literal["auto", "none", "linear", "orbit"] = "auto"
+    orbit: OrbitConfig = OrbitConfig()
+    keep_stars: bool = True
     image_index: Annotated[Index | None, Auto] = None
     background: Annotated[bool | None, Auto] = None
     background_index: Annotated[Index | None, Auto] = None

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from oirecon.core.limits import MAX_REPEATS, MAX_SIZE
 from oirecon.core.units import ANGLE_UNITS, LENGTH_UNITS, PHASE_UNITS, parse_quantity
 
-CONFIG_VERSION = 2
+CONFIG_VERSION = 3
 
 
 def _reads(units: dict[str, float]) -> BeforeValidator:

@@ -6,13 +6,18 @@ from pydantic import Field, field_validator, model_validator
 
 from oirecon.core.errors import nearest_hint
 from oirecon.core.limits import MAX_CHANNELS
+from oirecon.settings.model import Elements
 from oirecon.settings.types import (
     Angle,
     Auto,
     Count,
+    Diameter,
     Fraction,
+    Index,
+    Mjd,
     Names,
     Number,
+    Offset,
     Phase,
     Section,
     Size,
@@ -29,12 +34,38 @@ Latitude = Annotated[Number, Field(ge=-90, le=90)]
 Error = Annotated[Number, Field(ge=1e-9, le=10)]
 
 
+class SimulatedStar(Section):
+    flux: Annotated[Number, Field(gt=0, le=1)]
+    index: Index = 0.0
+    diameter: Diameter = 0.0
+    east: Offset = 0.0
+    north: Offset = 0.0
+    east_rate_mas_per_day: Number = 0.0
+    north_rate_mas_per_day: Number = 0.0
+    orbit: Elements | None = None
+
+    @field_validator("orbit")
+    @classmethod
+    def _whole(cls, orbit: Elements | None) -> Elements | None:
+        if missing := [name for name, value in orbit or () if value is None]:
+            raise ValueError(f"an orbit also needs {', '.join(missing)}")
+        return orbit
+
+
 class SceneSettings(Section):
     name: str = "ring"
     image: str | None = None
     size: Annotated[Size | None, Auto] = None
     pixel_size: Annotated[Angle | None, Auto] = None
+    stars: Annotated[tuple[SimulatedStar, ...], Field(max_length=20)] = ()
     spectral_spread: Annotated[Number, Field(ge=0, le=100)] = 0.0
+
+    @field_validator("stars")
+    @classmethod
+    def _share_the_flux(cls, stars: tuple[SimulatedStar, ...]) -> tuple[SimulatedStar, ...]:
+        if sum(star.flux for star in stars) > 1 + 1e-9:
+            raise ValueError("the stars' fluxes must add up to 1 or less")
+        return stars
 
     @field_validator("name")
     @classmethod
@@ -52,6 +83,7 @@ class CoverageSettings(Section):
     declination: Annotated[Latitude | None, Auto] = None
     hours: tuple[Hour, Hour] = (-3.0, 3.0)
     exposures: Count = 7
+    nights: Annotated[tuple[Mjd, ...], Field(max_length=1000)] = ()
     latitude: Latitude | None = None
     stations: dict[str, Position] = Field(default_factory=dict, max_length=64)
     u_p: Annotated[Number, Field(gt=0, le=0.5)] = 0.05
@@ -64,8 +96,10 @@ class CoverageSettings(Section):
             raise ValueError("a custom array needs a latitude and at least two stations")
         if self.kind != "custom" and (self.latitude is not None or self.stations):
             raise ValueError("latitude and stations need kind: custom")
-        if self.vis != "none" and (self.like or self.kind == "gaussian"):
-            raise ValueError("vis goes with an array, not with like or kind: gaussian")
+        if (self.vis != "none" or self.nights) and (self.like or self.kind == "gaussian"):
+            raise ValueError(
+                ("nights" if self.nights else "vis") + " goes with an array, not with like or kind: gaussian"
+            )
         return self
 
 

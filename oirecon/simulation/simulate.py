@@ -6,16 +6,19 @@ from math import comb
 import numpy as np
 
 from oirecon.core.channels import native_channels
+from oirecon.core.components import Components
+from oirecon.core.dataset import epochs_of
 from oirecon.core.errors import OireconError
 from oirecon.core.grid import Grid, unit_flux
 from oirecon.core.limits import MAX_DATA_POINTS, check_cube, check_limit
+from oirecon.core.motion import ELEMENTS, RATES, Motion
 from oirecon.core.observation import Observation
 from oirecon.core.sky import Sky
 from oirecon.simulation.calibration import miscalibrate
 from oirecon.simulation.coverage import SITES, Site, earth_rotation, gaussian_cells, on_cells, random_triples
 from oirecon.simulation.observe import ErrorModel, add_isnr_noise, add_noise, observe, with_spectrum
 from oirecon.simulation.scenes import draw_scene, power_law_cube
-from oirecon.simulation.settings import CoverageSettings, NoiseSettings, SimulationConfig
+from oirecon.simulation.settings import CoverageSettings, NoiseSettings, SimulatedStar, SimulationConfig
 
 _BEAMS_ACROSS = 20
 _DEFAULT_SIZE, _PAPER_SIZE, _PAPER_PIXEL = 128, 64, 0.2
@@ -51,11 +54,38 @@ def simulate(
         check_cube(len(channels), *image.grid.shape)
         planes = power_law_cube(image.planes, channels.wave, scene.spectral_spread, scene_random)
         image = replace(image, planes=planes, channels=channels)
+    if scene.stars:
+        image = replace(image, components=_components(scene.stars, coverage))
     truth = replace(image, smearing=config.spectrum.smearing, resolution=resolution)
     if len(truth.planes) > 1 and not like:
         coverage = with_spectrum(coverage)
     observation = _with_noise(observe(coverage, truth), config.noise, like is not None, noise_random)
     return observation, replace(truth, planes=unit_flux(truth.planes))
+
+
+def _components(stars: tuple[SimulatedStar, ...], coverage: Observation) -> Components:
+    """The image has the flux that the stars leave. Their places hold at the mean date, and an orbit's is its focus."""
+    mjd, wave = (np.concatenate([getattr(t, name) for t in coverage.tables]) for name in ("mjd", "wave"))
+    rows = [[max(1 - sum(star.flux for star in stars), 0), 0, 0, 0, 0], [0] * 5]
+    motions: dict[int, Motion] = {}
+    for star in stars:
+        values = [getattr(star.orbit, n) for n in ELEMENTS] if star.orbit else [getattr(star, n) for n in RATES]
+        motion = Motion(np.array(values), float(mjd.mean()))
+        motions |= {len(rows): motion} if any(values) else {}
+        rows.append([star.flux, star.index, *(motion.track(motion.mjd)[0] + (star.east, star.north)), star.diameter])
+    reference = float(np.nanmin(wave) + np.nanmax(wave)) / 2
+    return Components(np.array(rows, float), np.zeros((len(rows), 5), bool), reference, motions)
+
+
+def _on_nights(coverage: Observation, nights: tuple[float, ...]) -> Observation:
+    """Observe the configurations in turn, one on each of these nights."""
+    dates = np.unique(np.concatenate([table.mjd for table in coverage.tables]))
+    labels, tables = epochs_of(dates), []
+    for number, night in enumerate(nights):
+        own = dates[labels == number % (labels.max() + 1)]
+        for table in (table.take(np.isin(table.mjd, own)) for table in coverage.tables):
+            tables += [replace(table, mjd=table.mjd - own.mean() + night)] if len(table.mjd) else []
+    return replace(coverage, tables=tuple(tables))
 
 
 def _wavelengths(config: SimulationConfig, image: Sky | None, is_gaussian: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -83,12 +113,13 @@ def _paper_coverage(
 def _array_coverage(settings: CoverageSettings, wave: np.ndarray, band: np.ndarray) -> Observation:
     site = SITES.get(settings.kind) or Site(settings.latitude or 0, settings.stations, (tuple(settings.stations),))
     rows = sum(comb(len(stations), 2) + comb(len(stations), 3) for stations in site.configurations)
-    check_limit("data points", rows * settings.exposures * len(wave), MAX_DATA_POINTS)
+    check_limit("data points", rows * settings.exposures * len(wave) * max(len(settings.nights), 1), MAX_DATA_POINTS)
     declination = settings.declination
     if declination is None:  # a little towards the pole, where the tracks are rounder
         declination = float(np.clip(site.latitude + np.copysign(10, site.latitude), -90, 90))
     hours = np.linspace(*settings.hours, settings.exposures)
     coverage = earth_rotation(site, declination, hours, wave, band, with_vis=settings.vis != "none")
+    coverage = _on_nights(coverage, settings.nights) if settings.nights else coverage
     keywords: dict[str, str | int] = {"AMPTYP": "absolute", "PHITYP": settings.vis}
     keywords |= {"PHIORDER": 1} if settings.vis == "differential" else {}
     return replace(

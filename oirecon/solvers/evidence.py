@@ -116,6 +116,11 @@ class Posterior:
         return self.cost / self.noise.temperature + self.scene.surprise
 
     @property
+    def evidence(self) -> float:
+        """Return the log odds by which to compare scenes that have each learned a noise of their own."""
+        return -self.score * self.noise.temperature
+
+    @property
     def hope(self) -> float:
         """Return the best score that more rounds could reach."""
         return self.score - (0 if self.converged else _HOPE * abs(self.gain) / self.noise.temperature)

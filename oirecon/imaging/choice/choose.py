@@ -8,6 +8,7 @@ from oirecon.imaging.choice.linear import Linear
 from oirecon.imaging.choice.race import Entrant, race, run_heat
 from oirecon.imaging.choice.revisions import ADDITIONS, REFINEMENTS, Revision, halo, has_surroundings
 from oirecon.imaging.choice.setup import Setup
+from oirecon.imaging.motion.scenes import best_orbit, with_rates
 from oirecon.imaging.search.shape_fits import fit_shapes
 from oirecon.imaging.search.start import Start
 from oirecon.solvers.evidence import Posterior
@@ -34,13 +35,26 @@ def _finished(fit: Posterior, setup: Setup, revisions: Sequence[Revision]) -> Po
     return fit
 
 
+def _of_stars(fit: Posterior, setup: Setup) -> Posterior:
+    """Motion comes first, or a path would be taken for a row of companions. A new companion gets its turn after."""
+    for _ in range(2):
+        before = len(fit.scene.compact)
+        fit = with_rates(fit, setup) if setup.config.may_move else fit
+        fit = revised(fit, setup) if fit.noise.is_usual else fit
+        if len(fit.scene.compact) <= before or not setup.config.may_move:
+            break
+    return fit
+
+
 def choose_scenes(setup: Setup, start: Start | None) -> list[Posterior]:
     """Return the plausible scenes, the best first."""
     journal, models, stars = setup.context.journal, [], []
+    if setup.config.model.motion == "orbit":
+        return [revised(best_orbit(setup), setup)]
     if not start:
         models = fit_shapes(setup.observed.data)
         journal.note(f"simple model: {models[0].describe(setup.resolution)}")
-        stars = [revised(fit, setup) if fit.noise.is_usual else fit for fit in first_stars(models, setup)]
+        stars = [_of_stars(fit, setup) for fit in first_stars(models, setup)]
     if stars and _leave_no_room(stars[0], setup):
         return stars
     clouds = first_clouds(models, stars, start, setup)
@@ -72,4 +86,5 @@ def _leave_no_room(fit: Posterior, setup: Setup) -> bool:
     """Tell whether compact stars fit with errors of a usual size, and nothing around them would do better."""
     shapes = [fit.scene.parts[number].shape for number in fit.scene.drawn]
     are_sharp = all(shape.is_compact and not shape.is_knot for shape in shapes)
-    return are_sharp and fit.noise.is_usual and not has_surroundings(Linear(setup.observed, fit), setup)
+    is_usual = fit.noise.is_usual and not fit.noise.lasts
+    return are_sharp and is_usual and not has_surroundings(Linear(setup.observed, fit), setup)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -52,14 +51,20 @@ def _points(linear: Linear, setup: Setup, places: np.ndarray) -> np.ndarray:
     return (np.cos(angle) + 1j * np.sin(angle)) * np.sinc(cycles * width) - linear.visibilities[:, None]
 
 
-def scan(linear: Linear, setup: Setup) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the places where a point would help most, with its flux and its gain in score there, the best first."""
+def free_peaks(linear: Linear, pull: np.ndarray, setup: Setup) -> np.ndarray:
+    """Return the places, clear of the stars, where a point would follow these weighted residuals. The best is first."""
     at, resolution, scene = setup.observed.frequencies, setup.resolution, linear.fit.scene
     radius = search_radius(setup.observed.data)
     nodes = Smearing(at.uv, at.wave, at.band, setup.may_smear * radius * resolution)
-    places = WideField(nodes.uv, resolution, radius).peaks(nodes.spread(-(linear.jacobian.conj().T @ linear.pull)))
+    places = WideField(nodes.uv, resolution, radius).peaks(nodes.spread(-(linear.jacobian.conj().T @ pull)))
     for star in (scene.parts[number].shape for number in scene.compact):
         places = places[np.hypot(*(places - star.place).T) > star.diameter / 2 + _CLOSEST * resolution]
+    return places
+
+
+def scan(linear: Linear, setup: Setup) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the places where a point would help most, with its flux and its gain in score there, the best first."""
+    resolution, places = setup.resolution, free_peaks(linear, linear.pull, setup)
     places = places[(np.arange(len(places)) < _CANDIDATES) | (np.hypot(*places.T) < _NEAR * resolution)]
     flux, error = linear.amounts(_points(linear, setup, places))
     gain = (np.maximum(flux / error, 0) ** 2 - _thresholds(places, setup) ** 2) / 2
@@ -73,7 +78,7 @@ def companions(linear: Linear, setup: Setup) -> Iterator[Entrant]:
     scene, (places, fluxes, gains) = linear.fit.scene.rebased(), scan(linear, setup)
     for place, flux, gain in zip(places[:_MOST_TRIALS], fluxes, gains, strict=False):
         if gain > max(0, 0.7 * gains[0] - 3):
-            trial: Any = scene.adding(setup.part(source_at(place, 0, setup), min(flux, 0.5)))
+            trial = scene.adding(setup.part(source_at(place, 0, setup), min(flux, 0.5)))
             smearing = scene.smearing or fades(setup, np.hypot(*place))
             yield Entrant(replace(trial, smearing=smearing), rough=flux > _BRIGHT)
 

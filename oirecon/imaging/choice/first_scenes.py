@@ -25,6 +25,7 @@ from oirecon.scene.background import Background
 from oirecon.scene.cloud import Cloud
 from oirecon.scene.limb import RESOLVED, Limb
 from oirecon.scene.parameters import Parameters
+from oirecon.scene.ring import Ring
 from oirecon.scene.scene import Part, Scene
 from oirecon.scene.source import POINT, Source
 from oirecon.scene.spectrum import LOG_FLUX, Spectrum
@@ -38,7 +39,7 @@ _WORSE = 3.0  # times the cost of the best simple model, up to which another is 
 _ALIKE, _MOST_FIRST = 1.3, 2  # the same among models with companions, and the most of those
 
 
-def _first_fits(stage: str, scenes: list[Scene], setup: Setup) -> list[Posterior]:
+def first_fits(stage: str, scenes: list[Scene], setup: Setup) -> list[Posterior]:
     """Return them by their evidence. Absurd values are set aside before they can pull on a scene."""
     observed = setup.observed
     known = first_noise(observed.data, setup.config)
@@ -58,7 +59,7 @@ def _first_fits(stage: str, scenes: list[Scene], setup: Setup) -> list[Posterior
     fits = setup.context.executor.on_threads(fitted, scenes)
     for number, fit in enumerate(fits):
         setup.context.journal.log_scene(f"{stage}: {fit.scene.name}", number, fit, observed)
-    return sorted(fits, key=lambda fit: fit.cost + fit.noise.temperature * fit.scene.surprise)
+    return sorted(fits, key=lambda fit: -fit.evidence)
 
 
 def _as_stars(model: SimpleModel, setup: Setup) -> Scene:
@@ -76,6 +77,17 @@ def _as_stars(model: SimpleModel, setup: Setup) -> Scene:
     return Scene(tuple(parts), bool(setup.config.grid.smearing) or (model.smeared and setup.may_smear))
 
 
+def _as_ring(models: list[SimpleModel], setup: Setup) -> list[Scene]:
+    """Coarse pixels cannot hold a thin ring, so one that fits far better than any other body enters as it is."""
+    model, resolution = models[0], setup.resolution
+    if model.body != "ring" or len(model.companions) or any(m.cost < _WORSE * model.cost for m in models[1:]):
+        return []
+    grid, core = Grid.square(96, 2.4 * model.reach * resolution / 96), special.expit(model.parameters[CORE])
+    image = model.without_stars().draw(grid, resolution, np.zeros(2))[0]
+    star = setup.part(Source.of(np.zeros(2), 0, resolution), core)
+    return [Scene((setup.part(ring, 1 - core), star)) for ring, _ in Ring.from_light(setup.light(image, grid))]
+
+
 def first_stars(models: list[SimpleModel], setup: Setup) -> list[Posterior]:
     """Return the best of the simple models that could be stars, if there is one."""
     if not setup.finds_sources or setup.observed.data.fixes_position:
@@ -84,7 +96,7 @@ def first_stars(models: list[SimpleModel], setup: Setup) -> list[Posterior]:
     # Of the bodies without companions, the best will do.
     several = [m for m in starry if len(m.companions) and m.cost < _ALIKE * starry[0].cost][:_MOST_FIRST]
     starry = several + [m for m in starry if not len(m.companions)][:1]
-    fits = _first_fits("stars", [_as_stars(model, setup) for model in starry], setup)
+    fits = first_fits("stars", [_as_stars(model, setup) for model in starry] + _as_ring(models, setup), setup)
     return [fit for fit in fits if np.isfinite(fit.cost) and fit.scene.is_plausible][:1]
 
 
@@ -103,7 +115,7 @@ def first_clouds(
         )
     context.journal.listener.begin("fitting", 1)
     scenes = context.executor.on_threads(partial(_like_image, setup, found.grid, far), found.rivals)
-    return _first_fits("first image", scenes, setup)
+    return first_fits("first image", scenes, setup)
 
 
 def _split_far(models: list[SimpleModel], stars: Scene | None, setup: Setup) -> tuple[list[SimpleModel], list[Part]]:

@@ -13,6 +13,7 @@ from oirecon.scene.background import Background
 from oirecon.scene.cloud import Cloud
 from oirecon.scene.light import Light, Taken
 from oirecon.scene.limb import Limb
+from oirecon.scene.ring import Ring
 from oirecon.scene.scene import Scene
 from oirecon.scene.source import Source
 
@@ -30,6 +31,7 @@ FORMS: list[Hypothesis] = [
     (Cloud.hollow,),
     (Cloud.ringed,),
     (Cloud.with_edges,),
+    (Ring.from_light,),
     (Limb.from_outline,),
     (Limb.from_outline, Cloud.smooth),
     (Limb.partly_hidden,),

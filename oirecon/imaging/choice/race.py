@@ -55,11 +55,14 @@ def simplified(fit: Posterior, setup: Setup) -> Scene:
     return scene if is_same else replace(scene, parts=tuple(parts))
 
 
-def run_heat(setup: Setup, noise: Noise, runner: Entrant | Posterior, learn: bool = False) -> Posterior:
+def run_heat(
+    setup: Setup, noise: Noise, runner: Entrant | Posterior, learn: bool = False, measured: float | None = None
+) -> Posterior:
+    """``measured`` is about how many parameters the data measure."""
     fitted = partial(fit_scene, setup.observed, noise=noise, rounds=_ROUNDS, learn=learn)
     if isinstance(runner, Entrant):
         scene = setup.resembling(runner.scene, runner.like) if runner.like else runner.scene
-        fit = fitted(setup.pinned(scene), rough=runner.rough)
+        fit = fitted(setup.pinned(scene), rough=runner.rough, measured=measured)
     elif runner.noise is noise and runner.converged:
         fit = runner
     else:
@@ -78,7 +81,8 @@ def race(
     fits, noise, teacher = list(field), field[0].noise, 0
     numbers = list(range(len(runners)))
     for heat in range(_HEATS if len(runners) > 1 else 0):
-        fits = setup.context.executor.on_threads(partial(run_heat, setup, noise), runners)
+        measured = fits[0].laplace.measured.sum() if fits[0].scene.clouds else None
+        fits = setup.context.executor.on_threads(partial(run_heat, setup, noise, measured=measured), runners)
         for number, fit in zip(numbers, fits, strict=True):
             setup.context.journal.log_scene(f"{stage}: {fit.scene.name}", number, fit, setup.observed)
         ranked = sorted(zip(numbers, fits, strict=True), key=lambda pair: pair[1].score)
@@ -93,4 +97,5 @@ def race(
         elif all(fit.converged for fit in fits):
             break
         runners = list(fits)
-    return [fit for fit in fits if fit.score <= fits[0].score + PLAUSIBLE][:most]
+    of_each_kind = {fit.scene.name: fit for fit in reversed(fits)}
+    return [f for f in fits if f.score <= fits[0].score + PLAUSIBLE and f is of_each_kind[f.scene.name]][:most]

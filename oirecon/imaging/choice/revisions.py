@@ -8,6 +8,7 @@ import numpy as np
 from oirecon.core.components import LOWEST_BACKGROUND
 from oirecon.core.framing import SMALLEST_FIELD
 from oirecon.core.grid import Grid
+from oirecon.imaging.choice.aliases import aliases
 from oirecon.imaging.choice.companions import companions
 from oirecon.imaging.choice.linear import Linear
 from oirecon.imaging.choice.race import Entrant
@@ -63,7 +64,7 @@ def limbs(linear: Linear, setup: Setup) -> Iterator[Entrant]:
     scene = linear.fit.scene
     for number in sorted(scene.compact, key=lambda n: -scene.parts[n].shape.diameter)[: setup.finds_sources]:
         star, spectrum = scene.parts[number].shape, scene.parts[number].spectra[0]
-        if star.diameter > RESOLVED * setup.resolution and scene.fluxes[number] > 0.15:
+        if star.diameter > RESOLVED * setup.resolution and scene.fluxes[number] > 0.15 and not star.motion:
             stretch = np.zeros(2) if star.stretch is None else star.stretch
             limb = Limb.of(star.place, stretch, 0.51 * star.diameter, setup.resolution)
             yield Entrant(
@@ -105,4 +106,4 @@ def halo(linear: Linear, setup: Setup) -> Iterator[Entrant]:
 
 # These can be found again and again. The others are tried once, and once more if the leader has changed.
 ADDITIONS: tuple[Revision, ...] = (background, colours, companions)
-REFINEMENTS: tuple[Revision, ...] = (limbs, sizes, smearing)
+REFINEMENTS: tuple[Revision, ...] = (limbs, sizes, smearing, aliases)

@@ -30,6 +30,7 @@ class Setup:
     observed: Observed
     context: Context
     anchored: bool  # the origin has a meaning
+    whole: Dataset  # before it was made smaller
 
     @staticmethod
     def of(data: Dataset, cube: bool, context: Context) -> "Setup":
@@ -38,7 +39,7 @@ class Setup:
         data = data.without("t3amp") if "v2" in data else data
         data = data.without(*DIFFERENTIAL_KINDS) if set(data.observables) - set(DIFFERENTIAL_KINDS) else data
         observed = Observed(reduced(data, _MOST_VALUES), noise_rules(context.config), _SLACK)
-        return Setup(observed, context, context.is_anchored(data))
+        return Setup(observed, context, context.is_anchored(data), data)
 
     def on(self, data: Dataset) -> "Setup":
         return replace(self, observed=Observed(data, self.observed.rules))
@@ -63,7 +64,7 @@ class Setup:
 
     @property
     def finds_sources(self) -> bool:
-        return self.config.model.find_sources and not self.config.model.stars and self.context.support is None
+        return self.config.finds_sources
 
     @property
     def may_smear(self) -> bool:
@@ -97,13 +98,14 @@ class Setup:
 
     def pinned(self, scene: Scene) -> Scene:
         """Where the data leave the position free, measure it from the brightest star, which also centres smearing."""
-        if self.anchored or not scene.stars:
+        still = [number for number in scene.stars if number not in scene.moving]
+        if self.anchored or not still:
             return scene
-        primary = max(scene.stars, key=lambda number: scene.fluxes[number])
+        primary = max(still, key=lambda number: scene.fluxes[number])
         if scene.fluxes[primary] < _LANDMARK * scene.fluxes.max():
             return scene
         scene = scene.shifted(scene.parts[primary].shape.place)
-        for number in scene.stars:
+        for number in still:
             part = scene.parts[number]
             parameters = part.shape.parameters.reset(PLACE, part.shape.place, self.resolution * (number != primary))
             scene = scene.replacing(number, replace(part, shape=replace(part.shape, parameters=parameters)))

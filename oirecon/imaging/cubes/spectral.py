@@ -47,7 +47,7 @@ def _totals(sky: Sky, data: Dataset, fit: Fit) -> np.ndarray | None:
     if "corrflux" not in data:
         return None
     o = data["corrflux"]
-    amplitude = np.abs(sky_visibilities(sky, o.uv[:, 0], o.wave, o.band))
+    amplitude = np.abs(sky_visibilities(sky, o.uv[:, 0], o.wave, o.band, o.mjd))
     total, plane = (
         o.unit * fit.models["corrflux"] / (amplitude + 1e-30),
         sky.channels.assign(o.wave),

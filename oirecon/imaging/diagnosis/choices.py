@@ -1,13 +1,18 @@
 """What was chosen and found, in sentences."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from oirecon.core.components import BACKGROUND, DIAMETER, EAST, FIRST_STAR, FLUX, IMAGE, INDEX, NORTH, Components
+from oirecon.core.motion import ELEMENTS, RATES
 from oirecon.imaging.journal import Journal
 from oirecon.imaging.solution import Solution
+
+_DIMMED = 0.03  # change of a flux by the fibre that is worth telling
+_MASS = "total_mass_msun"
 
 
 def describe_components(components: Components, with_stars: bool) -> list[str]:
@@ -21,7 +26,9 @@ def describe_components(components: Components, with_stars: bool) -> list[str]:
     for number, row in enumerate(values[FIRST_STAR:] if with_stars else (), 1):
         place = f"{row[EAST]:.3g} mas east, {row[NORTH]:.3g} mas north, diameter {row[DIAMETER]:.3g} mas"
         lines.append(f"star {number}: {row[FLUX]:.1%} of the flux, spectral index {row[INDEX]:.3g}, {place}")
-    if components.has_stars:
+    if not values[IMAGE, FLUX]:
+        lines.append("the image only shows the stars; their exact values are in its COMPONENTS table")
+    elif components.has_stars:
         at = f"{components.reference_wave * 1e6:.4g} um"
         lines.append(f"image: {values[IMAGE, FLUX]:.1%} of the flux at {at}, spectral index {values[IMAGE, INDEX]:.3g}")
     return lines
@@ -32,25 +39,42 @@ def _with_error(value: float, error: float, unit: str = "") -> str:
     return f"{value:.{digits}f}" + f" +- {error:.{digits}f}" * (error > 0) + unit
 
 
+def _measured(values: Mapping[str, Any], key: str, unit: str = "", factor: float = 1) -> str:
+    return _with_error(factor * values[key], factor * values["std"][key], unit)
+
+
+def _describe_source(number: int, source: Mapping[str, Any]) -> list[str]:
+    of = partial(_measured, source)
+    facts = [of("flux", "% of the flux", 100)]
+    if abs(source.get("flux_on_sky", source["flux"]) / source["flux"] - 1) > _DIMMED:
+        facts[0] += f" ({of('flux_on_sky', '% on the sky', 100)})"
+    facts += [f"{of('separation_mas', ' mas')} away at PA {of('pa_deg', ' deg')}"] * (number > 1)
+    facts.append(f"diameter {of('diameter_mas', ' mas')}" if source["diameter_mas"] else "unresolved")
+    if source.get("axis_ratio"):
+        facts.append(f"axis ratio {of('axis_ratio')} at PA {of('major_pa_deg', ' deg')}")
+    facts += [f"spectral index {of('index')}"] * bool(source["index"] or source["std"]["index"])
+    lines = [f"source {number}: " + ", ".join(facts)]
+    if RATES[0] in source:
+        lines.append(f"  at MJD {source['mjd']:.3f}; moves {of(RATES[0])} east and {of(RATES[1])} north, in mas a day")
+    if orbit := source.get("orbit"):
+        labels = zip(("P", "a", "e", "i", "node", "periastron", "T0", "total mass"), (*ELEMENTS, _MASS), strict=True)
+        units = (" days", " mas", "", " deg", " deg", " deg", "", " solar masses")
+        told = [f"{n} {_measured(orbit, k, unit)}" for (n, k), unit in zip(labels, units, strict=True) if k in orbit]
+        lines.append(f"  at MJD {source['mjd']:.3f}; orbit: " + ", ".join(told))
+    lines += [
+        f"  or at {other['east_mas']:.4g} mas east, {other['north_mas']:.4g} mas north, at odds of {other['odds']:.2g}"
+        for other in source.get("alternatives", ())
+    ]
+    return lines
+
+
 def describe_findings(sources: Sequence[Mapping[str, Any]], limits: Sequence[Sequence[float]]) -> list[str]:
-    """Return a line for each source, and one for the companions that there are not."""
-    lines = []
-    for number, source in enumerate(sources):
-
-        def measured(key: str, unit: str, factor: float = 1, source: Mapping[str, Any] = source) -> str:
-            return _with_error(factor * source[key], factor * source["std"][key], unit)
-
-        facts = [measured("flux", "% of the flux", 100)]
-        facts += [f"{measured('separation_mas', ' mas')} away at PA {measured('pa_deg', ' deg')}"] * (number > 0)
-        facts.append(f"diameter {measured('diameter_mas', ' mas')}" if source["diameter_mas"] else "unresolved")
-        facts += [f"spectral index {measured('index', '')}"] * bool(source["index"] or source["std"]["index"])
-        lines.append(f"source {number + 1}: " + ", ".join(facts))
+    """Return lines for each source, and one for the companions that there are not."""
+    lines = [line for number, source in enumerate(sources, 1) for line in _describe_source(number, source)]
     if limits:
-        typical = float(np.median([flux for _, flux in limits]))
-        lines.append(
-            f"no companion found from {limits[0][0]:.3g} to {limits[-1][0]:.3g} mas; the contrast that would have been "
-            f"is typically {100 * typical:.2g}% ({-2.5 * np.log10(typical):.1f} mag)"
-        )
+        told = [limits[round(share * (len(limits) - 1))] for share in (0, 0.45, 0.9)]
+        at = ", ".join(f"{100 * flux:.2g}% at {radius:.3g} mas" for radius, flux in told)
+        lines.append(f"no companion found out to {limits[-1][0]:.3g} mas; nine in ten would have been, from {at}")
     return lines
 
 

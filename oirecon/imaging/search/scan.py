@@ -7,12 +7,15 @@ from oirecon.core.grid import Grid
 from oirecon.operators.fourier.nufft import NufftSampling
 
 _PIXELS_PER_BEAM = 2.5  # a peak between pixels then loses about a tenth of its height
-_WIDEST = 200  # resolution elements; bounds the memory where channels are very narrow
+_NARROWEST, _WIDEST = 32, 200  # resolution elements; bounds the memory where channels are very narrow
+_DIMMEST = 0.005  # share of the light that a fibre passes
 
 
 def search_radius(data: Dataset) -> float:
-    """Return, in resolution elements, how far out the longest baseline's fringes have faded entirely."""
-    return float(np.clip(2.5 / (np.median(data.column("band") / data.column("wave")) + 1e-9), 32, _WIDEST))
+    """Return, in resolution elements, how far out the longest baseline's fringes fade, or the fibres pass nothing."""
+    radii = np.linspace(_NARROWEST, _WIDEST, 50)
+    seen = radii[data.transmission(radii * data.resolution) > _DIMMEST].max(initial=_NARROWEST)
+    return float(np.clip(2.5 / (np.median(data.column("band") / data.column("wave")) + 1e-9), _NARROWEST, seen))
 
 
 class WideField:

@@ -30,8 +30,8 @@ _PROMISING = 0.9  # in a cluster, the first few gain little each
 _SAME_PLACE = 0.7  # resolution elements
 
 
-def forgiving(data: Dataset) -> Dataset:
-    """Widen the errors by what a crude model is bound to miss."""
+def forgiving(data: Dataset, share: float = 1.0) -> Dataset:
+    """Widen the errors by a share of what a crude model is bound to miss."""
     frequencies = Frequencies.of(data)
     amplitudes = measured_amplitudes(data, frequencies)[0]
 
@@ -42,7 +42,7 @@ def forgiving(data: Dataset) -> Dataset:
         else:
             slack = np.hypot(_AMPLITUDE_SLACK, 0.05 * legs.prod(axis=1))
             slack *= 2 * legs[:, 0] + slack if kind == "v2" else 1
-        return replace(observable, error=np.hypot(observable.error, slack))
+        return replace(observable, error=np.hypot(observable.error, share * slack))
 
     return data.transform(widen)
 
@@ -120,7 +120,7 @@ def fit_shapes(data: Dataset) -> list[SimpleModel]:
         for host in hosts:
             places = full.peaks(host) if count else np.vstack([symmetric.peaks(host), full.peaks(host)[:6]])
             grown += full.with_one_more(host, places, _BEAM) if len(places) else []
-        hosts = sorted((full.refine(model, 10) for model in _distinct(sorted(grown, key=_cost), width + 1)), key=_cost)
+        hosts = sorted((full.refine(m, 10).plain() for m in _distinct(sorted(grown, key=_cost), width + 1)), key=_cost)
         if not hosts or hosts[0].cost > _PROMISING * last:
             break
         last = hosts[0].cost

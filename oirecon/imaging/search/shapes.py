@@ -17,6 +17,7 @@ BODY_PARAMETERS = 5
 COMPANION_PARAMETERS = 4
 
 _GAUSSIAN = np.pi**2 / np.log(16)  # V = exp(-_GAUSSIAN (FWHM frequency)^2)
+_ALL_CORE = 4.0  # a logit: 98% of the flux
 _LARGEST = np.log(200.0)  # diameter; anything larger is fully resolved
 
 
@@ -93,6 +94,13 @@ class SimpleModel:
         """Tell whether the body and its companions could all be stars."""
         size = self.diameter * {"gaussian": 1.7, "ring": 1.4}.get(self.body, 1)  # of a disc with that second moment
         return bool(size < (8 if self.body == STAR else 3) and (1.7 * np.abs(self.companions[:, 3]) < 8).all())
+
+    def plain(self) -> "SimpleModel":
+        """Return it as a star, if its core has left the body next to no light."""
+        if self.body == STAR or self.parameters[CORE] < _ALL_CORE:
+            return self
+        parameters = np.array([-1, 0, 0, -self.parameters[CORE], 0, *self.companions.ravel()])
+        return replace(self, body=STAR, parameters=parameters)
 
     def without_stars(self) -> "SimpleModel":
         parameters = self.parameters[:BODY_PARAMETERS].copy()

@@ -5,12 +5,18 @@ from typing import Any
 import numpy as np
 
 from oirecon.core.grid import Grid, regrid
+from oirecon.imaging.choice.aliases import alternatives
+from oirecon.imaging.choice.linear import Linear
+from oirecon.imaging.choice.setup import Setup
+from oirecon.imaging.motion.astrometry import describe_motion
 from oirecon.imaging.picture import Member
 from oirecon.scene.layout import power_laws
 from oirecon.scene.scene import Scene
+from oirecon.scene.textured import axes_of
 
 _DRAWS = 200  # give an error to 5%
 _SHOWS_PROFILE = 1.5  # resolution elements across, from which a soft profile tells a knot from a star
+_FLATTENED = 3.0  # deviations by which an axis ratio must pass 1 to be told
 _STANDS_OUT = 3.0  # times the brightness around it, at the resolution of the data
 
 
@@ -37,32 +43,49 @@ def stars_of(scene: Scene, resolution: float) -> list[int]:
     return sorted((n for n in scene.stars if _is_separate(scene, n, resolution)), key=lambda n: -scene.fluxes[n])
 
 
-def _numbers(scene: Scene, stars: list[int], member: Member, wave: np.ndarray) -> np.ndarray:
-    flux, index = (values[1:][stars] for values in power_laws(scene, member.numbers, wave))
-    shapes: list[Any] = [scene.parts[number].shape for number in stars]
+SOURCE_KEYS = (
+    *("east_mas", "north_mas", "separation_mas", "pa_deg", "flux", "diameter_mas", "index"),
+    *("axis_ratio", "major_pa_deg", "flux_on_sky"),
+)
+_TURNS = {"pa_deg": 360, "major_pa_deg": 180}
+
+
+def _numbers(scene: Scene, stars: list[int], member: Member, wave: np.ndarray, passed: np.ndarray) -> np.ndarray:
+    flux, index = (values[1:][stars] for values in power_laws(scene, member.in_light, wave))
+    shapes = [scene.parts[number].shape for number in stars]
     places = np.array([shape.place for shape in shapes]) - member.centre
     east, north = (places - places[0]).T
     polar = np.hypot(east, north), np.degrees(np.arctan2(east, north)) % 360
-    return np.array([*places.T, *polar, flux, [shape.diameter for shape in shapes], index]).T
+    axes = np.array([(1, 0) if shape.stretch is None else axes_of(shape.stretch) for shape in shapes])
+    on_sky = flux / passed / (1 + (flux / passed - flux).sum())
+    return np.array([*places.T, *polar, flux, [shape.diameter for shape in shapes], index, *axes.T, on_sky]).T
 
 
-SOURCE_KEYS = ("east_mas", "north_mas", "separation_mas", "pa_deg", "flux", "diameter_mas", "index")
-
-
-def describe_sources(member: Member, wave: np.ndarray, resolution: float) -> list[dict[str, Any]]:
-    stars = stars_of(member.fit.scene, resolution)
-    if not stars:
+def describe_sources(member: Member, wave: np.ndarray, setup: Setup) -> list[dict[str, Any]]:
+    fit, scene = member.fit, member.fit.scene
+    if not (stars := stars_of(scene, setup.resolution)):
         return []
-    wave = wave[:: -(-len(wave) // 64)]
-    best = _numbers(member.fit.scene, stars, member, wave)
-    offsets = (
-        np.array([_numbers(s, stars, member, wave) for s in member.fit.variants(np.random.default_rng(0), _DRAWS)])
-        - best
-    )
-    offsets[..., 3] = (offsets[..., 3] + 180) % 360 - 180
-    sources = []
-    for values, errors in zip(best, offsets.std(axis=0), strict=True):
-        source, std = (dict(zip(SOURCE_KEYS, row.tolist(), strict=True)) for row in (values, errors))
-        unresolved = {} if source["diameter_mas"] else {"diameter_mas": None}
-        sources.append(source | unresolved | {"std": std | unresolved})
+    places = np.array([scene.parts[number].shape.place for number in stars])
+    passed = setup.whole.transmission(np.hypot(*(places - places[0]).T))  # a fibre points at the brightest
+    values, wave = scene.gather("values"), wave[:: -(-len(wave) // 64)]
+    # Where error bars are shared no model of them is exact, and that widens the errors as it softens the scores.
+    departures = fit.departures(np.random.default_rng(0), _DRAWS) * fit.noise.temperature**0.5
+    variants = [scene.at(values + departure) for departure in departures]
+    best = _numbers(scene, stars, member, wave, passed)
+    offsets = np.array([_numbers(variant, stars, member, wave, passed) for variant in variants]) - best
+    for key, turn in _TURNS.items():
+        column = SOURCE_KEYS.index(key)
+        offsets[..., column] = (offsets[..., column] + turn / 2) % turn - turn / 2
+    sources, linear = [], Linear(setup.observed, fit)
+    for number, own, errors in zip(stars, best, offsets.std(axis=0), strict=True):
+        source, std = (dict(zip(SOURCE_KEYS, row.tolist(), strict=True)) for row in (own, errors))
+        absent: dict[str, Any] = {} if source["diameter_mas"] else {"diameter_mas": None}
+        if source["axis_ratio"] - 1 <= _FLATTENED * std["axis_ratio"]:
+            absent |= {"axis_ratio": None, "major_pa_deg": None}
+        others = [
+            dict(zip(("east_mas", "north_mas", "odds"), [*(place - member.centre).tolist(), odds], strict=True))
+            for place, odds in alternatives(linear, number, setup)
+        ]
+        motion, motion_std = describe_motion(fit, number, stars[0], variants, setup)
+        sources.append(source | absent | motion | {"alternatives": others, "std": std | absent | motion_std})
     return sources

@@ -1,7 +1,8 @@
 """variance of a value = scale^2 error^2 + p e^2, and of a row's term = size^2 + p m^2
 
 e is a value's own residual, m the mean of a row's, and p the chance that it is an outlier. So an outlier gets an
-error bar as large as its misfit, and all other values keep their full weight.
+error bar as large as its misfit, and all other values keep their full weight. A station that is low all night is an
+outlier in the same way.
 """
 
 from dataclasses import dataclass, replace
@@ -13,13 +14,26 @@ from scipy import sparse, special
 from oirecon.core.dataset import KINDS, Dataset, labels_of
 from oirecon.likelihood.noise.covariance import Covariance
 from oirecon.likelihood.noise.prior import MEAN_GAIN, size_cost, track_cost
-from oirecon.likelihood.noise.sharing import OF_ERROR_BARS, OF_ROW_MEAN, PARTS, ROW, SMOOTH, WHITE, Sharing
+from oirecon.likelihood.noise.sharing import (
+    BASELINE,
+    OF_ERROR_BARS,
+    OF_ROW_MEAN,
+    PARTS,
+    ROW,
+    SMOOTH,
+    STATION,
+    WHITE,
+    Sharing,
+)
 
 _VALUE_LIMIT = 4.0  # deviations at which a value is as likely an outlier as not: 6 in 100,000 by chance
 _ROW_LIMIT = 3.3  # the same for a row; there are fewer of those, and more are spoilt
+_STATION_LIMIT, _STATION_GAIN = 4.0, 0.03  # the same for a station, and how far stations usually differ
 _FREE_VARIANCE = 1e3  # of an unknown reference, in radians or as a share: no constraint at all
 MEDIAN_SQUARE = 0.455  # of a unit Gaussian
 _HIGH_SCALE, _HIGH_GAIN = 3.5, 0.12  # few real files need more
+_LASTING = 0.6  # share of the variance; 0.3 is usual
+_GOOD_NIGHT = 0.4  # of those
 _DISTRUST = 2.0  # real residuals sway an evidence three times as far as a wholly shared error should
 _FAINT = 10.0  # error bars; a smaller V2 says little about its gain
 
@@ -59,6 +73,7 @@ class Noise:
     model: np.ndarray  # the values that gains multiply
     values: Outliers
     rows: Outliers
+    stations: Outliers
     tracks: np.ndarray  # (2, tracks) factors on the variance of their white and of their shared errors
 
     @staticmethod
@@ -66,7 +81,8 @@ class Noise:
         sharing = Sharing(data)
         model = np.maximum(data.column("value"), 0)
         values, rows = Outliers.none(len(data)), Outliers.none(sharing.row.max() + 1)
-        return Noise(sharing, sizes, model, values, rows, np.ones((2, sharing.track.max() + 1)))
+        stations = Outliers.none(len(sharing.station_rows[0]))
+        return Noise(sharing, sizes, model, values, rows, stations, np.ones((2, sharing.track.max() + 1)))
 
     @cached_property
     def loading(self) -> sparse.csc_array:
@@ -97,12 +113,15 @@ class Noise:
         sharing = self.sharing
         votes = (sharing.group % len(KINDS) == KINDS.index("v2")) * (1 - self.rows.chance[sharing.row])
         votes /= np.hypot(self.model, _FAINT * sharing.error)
-        return votes @ self.loading / (MEAN_GAIN * (votes @ np.abs(self.model) + 1))
+        shares = votes @ self.loading / (MEAN_GAIN * (votes @ np.abs(self.model) + 1))
+        shares[sharing.station_rows[0]] *= 1 - self.stations.chance
+        return shares
 
     @cached_property
     def covariance(self) -> Covariance:
         variances = self.term_variances
         variances[: len(self.rows.chance)] += self.rows.variance
+        variances[self.sharing.station_rows[0]] += self.stations.variance
         shared = (self.loading @ sparse.diags_array(np.sqrt(variances))).tocsc()
         return Covariance(1 / (self.white_variance + self.values.variance), shared, self._mean_gain * variances**0.5)
 
@@ -112,11 +131,27 @@ class Noise:
         return terms - np.outer(self._mean_gain, held @ terms / (1 + held @ self._mean_gain))
 
     @property
-    def is_usual(self) -> bool:
-        """Tell whether the sizes are those of a real night. Larger ones may be hiding a part of the object."""
+    def strain(self) -> float:
+        """Return the largest size, over what few real nights pass."""
         sizes = self.by_group[np.unique(self.sharing.group)]
         scale, gain = (sizes[:, parts].sum(axis=1).max() ** 0.5 for parts in (OF_ERROR_BARS, OF_ROW_MEAN))
-        return bool(scale < _HIGH_SCALE and gain < _HIGH_GAIN)
+        return float(max(scale / _HIGH_SCALE, gain / _HIGH_GAIN))
+
+    @property
+    def is_usual(self) -> bool:
+        """Tell whether the sizes are those of a real night. Larger ones may be hiding a part of the object."""
+        return self.strain < 1
+
+    @property
+    def lasts(self) -> bool:
+        """Tell whether most of the gains last all night. On real nights few do, so those may be the object."""
+        sizes = self.by_group[np.unique(self.sharing.group)]
+        return bool(sizes[:, [BASELINE, STATION]].sum() > _LASTING * sizes[:, OF_ROW_MEAN].sum())
+
+    @property
+    def is_quiet(self) -> bool:
+        """Tell whether the sizes are those of a good night, and leave nothing to be explained."""
+        return self.strain < _GOOD_NIGHT
 
     @property
     def temperature(self) -> float:
@@ -135,6 +170,7 @@ class Noise:
             white = covariance.split(np.where(self.sharing.is_phase, 0, self.model - value))[0]
             covariance = replace(self, model=value + white).covariance
         outliers = self.values.surprise(_VALUE_LIMIT) + self.rows.surprise(_ROW_LIMIT)
+        outliers += self.stations.surprise(_STATION_LIMIT)
         prior = size_cost(self.by_group[np.unique(self.sharing.group)]) + track_cost(self.tracks)
         return covariance.log_determinant / 2 + outliers + prior
 
@@ -153,11 +189,23 @@ class Noise:
             return noise
         noise = replace(noise, values=Outliers.among(white**2, self.white_variance, self.sharing.peers, _VALUE_LIMIT))
         means, variance = noise.row_means(residual)
+        noise = replace(noise, stations=self._low_stations(means, variance))
+        means = means - self.sharing.station_rows[1].T @ (noise.stations.chance * np.sqrt(noise.stations.square / 2))
         row_group = self.sharing.term_group[: len(means)]
         sizes, (own, shared) = self.by_group[row_group], self.tracks[:, self.sharing.term_track[: len(means)]]
         variance *= 1 + np.bincount(self.sharing.row) * shared * sizes[:, SMOOTH:].sum(axis=1) / (own * sizes[:, WHITE])
         variance += shared * sizes[:, OF_ROW_MEAN].sum(axis=1)
         return replace(noise, rows=Outliers.among(means**2, variance, row_group, _ROW_LIMIT))
+
+    def _low_stations(self, excess: np.ndarray, variance: np.ndarray) -> Outliers:
+        """Compare how far the model lies above the rows of each station with the other rows of its night."""
+        _, own, night = self.sharing.station_rows
+        powers = excess[:, None] ** np.arange(3) / (variance + _STATION_GAIN**2)[:, None]
+        inside, outside = own @ powers + 1e-30, (night - own) @ powers + 1e-30
+        loss = np.maximum(inside[:, 1] / inside[:, 0] - outside[:, 1] / outside[:, 0], 0) * (outside[:, 0] > 1)
+        scatter = sum(sums[:, 2] - sums[:, 1] ** 2 / sums[:, 0] for sums in (inside, outside))
+        ratio = loss**2 / (scatter / (inside + outside)[:, 0] + _STATION_GAIN**2 / 2 + 1 / inside[:, 0])
+        return Outliers(special.expit((ratio - _STATION_LIMIT**2) / 2), 2 * loss**2)
 
     def settled(self, residual: np.ndarray, outliers: bool = True) -> "Noise":
         """Repeat ``around``, since an absurd value drags its neighbours out with it until it is set aside."""

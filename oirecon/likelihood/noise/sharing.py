@@ -6,6 +6,7 @@ This file says which values share which terms. A is (values, terms).
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -70,6 +71,16 @@ class Sharing:
         self.term_track = np.zeros(len(self.part), int)
         self.term_track[pattern.col] = self.track[pattern.row]
         self.term_track[~np.isin(self.part, _OF_ONE_TRACK)] = self.track.max() + 1
+
+    @cached_property
+    def station_rows(self) -> tuple[np.ndarray, sparse.csr_array, sparse.csr_array]:
+        """Return the terms of stations in V2, with the (terms, rows) that have each, and that share its night."""
+        terms = np.flatnonzero((self.part == STATION) & (self.term_group % len(KINDS) == KINDS.index("v2")))
+        first = np.unique(self.row, return_index=True)[1]
+        own = sparse.csr_array(1.0 * (self._relative[first][:, terms].T > 0))
+        nights = labels_of(self.group[first], epochs_of(self.data.column("mjd"))[first])
+        by_night = sparse.csr_array((np.ones(len(first)), (np.arange(len(first)), nights)))
+        return terms, own, sparse.csr_array(1.0 * (own @ by_night > 0)) @ by_night.T
 
     def loading(self, model: np.ndarray) -> sparse.csc_array:
         """Return A, for gains that multiply the values ``model``."""

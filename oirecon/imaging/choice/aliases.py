@@ -1,0 +1,57 @@
+"""Other places where a companion would fit nearly as well."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from oirecon.imaging.choice.companions import fades, free_peaks, source_at
+from oirecon.imaging.choice.linear import Linear
+from oirecon.imaging.choice.race import Entrant
+from oirecon.imaging.choice.setup import Setup
+from oirecon.scene.layout import image_part
+from oirecon.solvers.evidence import descend
+
+_PLACES, _STEPS = 5, 8  # that are tried for a companion, and the steps of each fit
+_FAINTEST = 3  # companions; among more, the bright ones are placed beyond doubt
+_LEAST_ODDS = 0.01
+
+
+def alternatives(linear: Linear, number: int, setup: Setup) -> list[tuple[np.ndarray, float]]:
+    """Return places for one source, each with its odds against the present one. The likeliest is first."""
+    fit, observed = linear.fit, setup.observed
+    scene, part = fit.scene, fit.scene.parts[number]
+    companions = set(scene.compact) - {
+        max(scene.stars, key=lambda n: scene.fluxes[n]),
+        image_part(scene),
+        *scene.moving,
+    }
+    if number not in sorted(companions, key=lambda n: scene.fluxes[n])[:_FAINTEST] or not setup.finds_sources:
+        return []
+    signal = (linear.jacobian @ part.shape.respond(observed.views[scene.smearing]).value[:, 0]).real
+    mirror = 2 * scene.parts[image_part(scene)].shape.place - part.shape.place
+    term = observed.term.under(fit.noise.covariance)
+
+    def settled(place: np.ndarray) -> tuple[np.ndarray, float]:
+        moved = scene.replacing(number, replace(part, shape=part.shape.shifted(part.shape.place - place)))
+        moved, found = descend(observed, moved, term, fit.laplace.solve, _STEPS, tolerance=0.1)
+        place = moved.parts[number].shape.place
+        return place, found.value / fit.noise.temperature + source_at(place, 0, setup).surprise
+
+    found = [settled(part.shape.place)]
+    for start in (mirror, *free_peaks(linear, fit.noise.covariance.solve(signal), setup)[:_PLACES]):
+        place, score = settled(start)
+        if all(np.hypot(*(place - other)) > setup.resolution for other, _ in found):
+            found.append((place, score))
+    odds = [(place, float(np.exp(min(found[0][1] - score, 50)))) for place, score in found[1:]]
+    return sorted((pair for pair in odds if pair[1] > _LEAST_ODDS), key=lambda pair: -pair[1])
+
+
+def aliases(linear: Linear, setup: Setup) -> Iterator[Entrant]:
+    scene = linear.fit.scene
+    for number in scene.compact if not scene.clouds else ():
+        part = scene.parts[number]
+        for place, odds in alternatives(linear, number, setup)[:1]:
+            if odds > 1:
+                moved = scene.replacing(number, replace(part, shape=source_at(place, part.shape.diameter, setup)))
+                yield Entrant(replace(moved, smearing=scene.smearing or fades(setup, np.hypot(*place))), rough=False)

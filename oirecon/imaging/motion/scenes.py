@@ -1,0 +1,129 @@
+"""Scenes in which a companion moves. They compete with still ones by the same evidence."""
+
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from oirecon.core.errors import OireconError
+from oirecon.core.motion import ELEMENTS, PERIASTRON, PERIOD, T0, Motion
+from oirecon.imaging.choice.companions import fades, source_at
+from oirecon.imaging.choice.first_scenes import first_fits
+from oirecon.imaging.choice.linear import Linear
+from oirecon.imaging.choice.race import PLAUSIBLE, Entrant, race, run_heat
+from oirecon.imaging.choice.setup import Setup
+from oirecon.imaging.motion.epochs import Epoch, find_epochs
+from oirecon.imaging.motion.paths import Places
+from oirecon.scene.layout import image_part
+from oirecon.scene.moving import MOTION_SURPRISE, Moving
+from oirecon.scene.scene import Scene
+from oirecon.scene.source import Source
+from oirecon.solvers.evidence import Posterior
+
+SHORTEST_SPAN = 0.01  # days; no binary that can be resolved moves in less
+_BETTER_APART = 0.6  # share of a scene's misfit, below which pairs in single epochs show that it lacks something
+_GOOD_PAIR, _SAME_FLUX = 3.0, 0.4  # the misfit of a pair that is real, and how far its log flux may scatter
+_ORBITS = 3  # that are fitted to the visibilities
+
+
+def _span(setup: Setup) -> float:
+    return float(np.ptp(setup.whole.column("mjd")))
+
+
+def _date(setup: Setup) -> float:
+    return float(setup.whole.column("mjd").mean())
+
+
+def wandering_pair(fit: Posterior, setup: Setup) -> list[Epoch]:
+    """Return the epochs, if one pair of stars in changing places fits them far better than the scene does."""
+
+    def is_better(epochs: list[Epoch]) -> bool:
+        pair, scene = np.mean([[epoch.misfit, epoch.scene_misfit] for epoch in epochs], axis=0)
+        return bool(pair < min(_GOOD_PAIR, _BETTER_APART * scene))
+
+    star = fit.scene.parts[image_part(fit.scene)].shape
+    is_pair = len(fit.scene.drawn) == len(fit.scene.compact) <= 2 and fit.noise.is_quiet
+    if _span(setup) < SHORTEST_SPAN or is_pair or (star.is_star and not star.is_compact):
+        return []
+    found = find_epochs(setup.whole, setup.may_smear, fit.scene)
+    if len(epochs := list(islice(found, 2))) < 2 or not is_better(epochs):
+        return []
+    epochs += found
+    fluxes = np.log([epoch.flux + 1e-6 for epoch in epochs])
+    return epochs if is_better(epochs) and np.median(np.abs(fluxes - np.median(fluxes))) < _SAME_FLUX else []
+
+
+def _pair(epochs: list[Epoch], place: np.ndarray, motion: Motion, spread: np.ndarray, setup: Setup) -> Scene:
+    flux, diameter = np.median([[epoch.flux, epoch.diameter] for epoch in epochs], axis=0)
+    furthest = np.hypot(*(place + motion.track(np.array([epoch.mjd for epoch in epochs]))).T).max()
+    companion = Moving.along(source_at(place, 0, setup), motion, spread)
+    parts = setup.part(Source.of(np.zeros(2), diameter, setup.resolution), 1 - flux), setup.part(companion, flux)
+    return Scene(parts, bool(setup.config.grid.smearing) or fades(setup, furthest))
+
+
+def _set_moving(scene: Scene, number: int, setup: Setup) -> Scene:
+    part, spread = scene.parts[number], np.full(2, setup.resolution / _span(setup))
+    source = source_at(part.shape.place, part.shape.diameter, setup)
+    return scene.replacing(number, replace(part, shape=Moving.along(source, Motion(0 * spread, _date(setup)), spread)))
+
+
+def _seems_to_move(linear: Linear, number: int, setup: Setup) -> bool:
+    scene, observed = linear.fit.scene, setup.observed
+    response = scene.parts[number].shape.respond(observed.views[scene.smearing])
+    slopes = response.push(np.eye(2, len(scene.parts[number].shape.parameters), dtype=np.float32))[:, 0]
+    rate, error = linear.amounts(scene.fluxes[number] * slopes * (observed.frequencies.mjd - _date(setup))[:, None])
+    return bool(np.sum((rate / error) ** 2) / 2 > MOTION_SURPRISE)
+
+
+def with_rates(fit: Posterior, setup: Setup) -> Posterior:
+    """Return the fit, or one whose companions move steadily, if the data or the settings ask for that."""
+    is_wanted = setup.config.model.motion == "linear"
+    if _span(setup) < SHORTEST_SPAN:
+        if is_wanted:
+            raise OireconError("--motion linear needs data from several times, but these all have one date")
+        return fit
+    if epochs := wandering_pair(fit, setup):
+        spread = np.full(2, setup.resolution / _span(setup))
+        lines = Places(epochs, _date(setup), setup.resolution).lines(2)
+        moving = first_fits("motion", [_pair(epochs, *line, spread, setup) for line in lines], setup)[0]
+        fit = moving if moving.evidence > fit.evidence and not wandering_pair(moving, setup) else fit
+    scene, linear = fit.scene, Linear(setup.observed, fit)
+    for number in set(scene.compact) - {image_part(scene), *scene.moving}:
+        if is_wanted or _seems_to_move(linear, number, setup):
+            scene = _set_moving(scene, number, setup)
+    if scene is fit.scene:
+        return fit
+    entrant = Entrant(scene, rough=False)
+    return run_heat(setup, fit.noise, entrant, learn=True) if is_wanted else race("motion", [entrant], [fit], setup)[0]
+
+
+def best_orbit(setup: Setup) -> Posterior:
+    settings, journal = setup.config.model.orbit, setup.context.journal
+    is_free = np.array([getattr(settings, name) is None for name in ELEMENTS])
+    is_free[PERIASTRON] &= not (settings.e == 0 and is_free[T0])
+    journal.listener.begin("finding the orbit", 1)
+    epochs = list(find_epochs(setup.whole, setup.may_smear))
+    if len(epochs) < (least := max(-(-is_free.sum() // 2), 2)):
+        raise OireconError(
+            f"an orbit with {is_free.sum()} free elements needs {least} epochs, but the data have {len(epochs)}; "
+            "fix some under model.orbit, or use --motion linear"
+        )
+    places = Places(epochs, _date(setup), setup.resolution)
+    orbits = places.orbits(settings, _ORBITS)
+    scenes = [_pair(epochs, np.zeros(2), orbit, places.scales(orbit.values) * is_free, setup) for orbit in orbits]
+    fits = [fit for fit in first_fits("orbit", scenes, setup) if fit.scene.moving and np.isfinite(fit.cost)]
+    if not fits:
+        raise OireconError("no orbit fits the data; batch --by-epoch shows what each epoch holds")
+    periods = {
+        f"{motion.values[PERIOD]:.4g}": None
+        for fit in fits
+        if fits[0].evidence - fit.evidence < PLAUSIBLE * fit.noise.temperature
+        for part in fit.scene.parts
+        if (motion := part.shape.motion)
+    }
+    if others := list(periods)[1:]:
+        journal.warn(
+            f"other periods fit about as well: {' and '.join(others)} days; "
+            "model.orbit.period_min_days and period_max_days choose between them"
+        )
+    return fits[0]
