@@ -9,12 +9,13 @@ from typing import Any
 from oirecon.core.errors import OireconError
 
 __version__ = "0.1.0"
-__all__ = ["OireconError", "load_config", "load_data", "read_image", "reconstruct", "write_result"]
+__all__ = ["OireconError", "load_config", "load_data", "measure", "read_image", "reconstruct", "write_result"]
 
 # Imported on first use, so that `oirecon --help` loads no numerical library.
 _HOMES = {
     "load_config": "oirecon.io.config_file",
     "load_data": "oirecon.pipeline.inputs",
+    "measure": "oirecon.pipeline.measure",
     "read_image": "oirecon.io.images",
     "reconstruct": "oirecon.pipeline.run",
     "write_result": "oirecon.pipeline.outputs",

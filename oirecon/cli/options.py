@@ -99,7 +99,7 @@ reconstruction = together(
 )
 jobs = click.option("--jobs", type=click.IntRange(1, 1024), metavar="N", help="Processes to use (default: all cores).")
 scheduler = click.option(
-    "--scheduler", metavar="ADDRESS", help="Send batch files or bootstrap samples to this dask scheduler."
+    "--scheduler", metavar="ADDRESS", help="Send batch files, resamplings or checks to this dask scheduler."
 )
 overwrite = click.option("--overwrite", is_flag=True, help="Replace existing output.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")

@@ -52,6 +52,7 @@ def reconstruct(
         click.echo(json.dumps({"output": str(image), "log": str(log), "figure": str(figure)} | summary))
     else:
         snr = "" if result.snr_db is None else f"; SNR {result.snr_db:.1f} dB"
+        say(result.trust.describe())
         for line in (*describe_findings(result.sources, result.solution.contrast_limits), describe_noise(result.noise)):
             say(line)
         say(f"chi-square: {result.fit.describe()}{snr}")

@@ -24,6 +24,7 @@ KINDS = tuple(KIND_NAMES)
 AMPLITUDE_KINDS = ("v2", "t3amp", "visamp", "corrflux")  # those that measure sizes
 EPOCH_GAP = 10.0  # days: most observing runs are shorter, and most objects hardly change in one
 NIGHT_GAP = 0.3  # days: longer than a pause within a night, and shorter than daylight
+UNCALIBRATED = "uncalibrated"  # the word by which a dataset's warnings say so
 PHASE_KINDS = ("t3phi", "visphi", "diffphi")
 DIFFERENTIAL_KINDS = ("diffamp", "diffphi")
 

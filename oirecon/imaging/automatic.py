@@ -85,14 +85,16 @@ def average_scenes(
     if config.grid.sampling == "grid":
         warn_of_snapping(sky, data, config.grid.oversampling, context.journal)
     if rivals := [member for member in members if not member.agrees]:
-        context.journal.warn(
-            "another image fits about as well; it is left out of the image, but makes up "
-            f"{sum(member.share for member in rivals):.0%} of the samples behind the error maps"
+        context.journal.doubt(
+            "another image fits about as well",
+            "it is left out of the image, but makes up "
+            f"{sum(member.share for member in rivals):.0%} of the samples behind the error maps",
         )
     errors = posterior_maps(members, canvas, sky, setup)
     if config.bootstrap:
         refit = _Refit(members, canvas, setup.observed.rules)
-        errors = replace(bootstrap(refit, setup.observed.data, sky.planes, grid, context), samples=errors.samples)
+        resampled = bootstrap(refit, setup.observed.data, sky.planes, grid, context)
+        errors = replace(resampled, samples=errors.samples, draws=errors.draws, extended=errors.extended)
     sources = describe_sources(members[0], canvas.wave, setup)
     is_single = len(sources) == len(best.scene.stars) == 1 and sources[0]["flux"] > _COMPACT and setup.finds_sources
     agreeing = [member for member in members if member.agrees]
@@ -103,5 +105,6 @@ def average_scenes(
         best.converged,
         errors,
         sources=tuple(sources),
+        draws=errors.draws,
         contrast_limits=tuple(contrast_limits(best, setup)) if is_single else (),
     )

@@ -78,6 +78,8 @@ class Journal:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     rows: list[Row] = field(default_factory=list)
+    starts_agree: bool = True  # the search found its best image more than once
+    doubts: list[str] = field(default_factory=list)  # warnings that rule out a good verdict
 
     def note(self, text: str) -> None:
         self.notes.append(text)
@@ -102,6 +104,10 @@ class Journal:
             row["snr_db"] = snr
         self.rows.append(row | {"relative_change": "", "seconds": self.recorder.seconds})
         return snr
+
+    def doubt(self, reason: str, advice: str = "") -> None:
+        self.doubts.append(reason)
+        self.warn(f"{reason}; {advice}" if advice else reason)
 
     def warn(self, text: str) -> None:
         self.warnings.append(text)

@@ -1,7 +1,7 @@
 """The method, from a dataset to a result."""
 
 from oirecon.core.channels import Channels
-from oirecon.core.dataset import Dataset
+from oirecon.core.dataset import UNCALIBRATED, Dataset
 from oirecon.core.limits import MAX_SAMPLE_VOXELS, check_cube, check_limit
 from oirecon.imaging.automatic import average_scenes
 from oirecon.imaging.choice.choose import choose_scenes
@@ -12,11 +12,12 @@ from oirecon.imaging.context import Context
 from oirecon.imaging.cubes.scenes import cube_scenes
 from oirecon.imaging.cubes.spectral import spectral_products
 from oirecon.imaging.diagnosis.choices import note_choices
-from oirecon.imaging.diagnosis.verdict import judge_solution
+from oirecon.imaging.diagnosis.diagnose import diagnose
 from oirecon.imaging.diagnosis.warnings import warn_before
 from oirecon.imaging.pixels.route import solve_pixels
 from oirecon.imaging.result import Result
 from oirecon.imaging.search.start import given_start
+from oirecon.imaging.trust.forecast import judge_trust
 from oirecon.selection.channels import choose_channels, plane_fluxes, within_edges
 
 _SMALLEST_SIZE = 24  # pixels on a side that an automatic grid has at least
@@ -45,11 +46,12 @@ def reconstruct_dataset(data: Dataset, context: Context) -> Result:
     note_choices(solution, data.resolution, journal)
 
     # 4. Hold the image against the data, and say what is wrong with either.
-    verdict = judge_solution(solution, data, fits, setup, context)
-    spectral = spectral_products(solution.sky, data, verdict.fit, config.cube, journal)
-    snr = journal.log_result(solution, verdict.fit, data.resolution)
+    fit, noise = diagnose(solution, data, fits, setup, context)
+    trust = judge_trust(solution.sky, solution.draws, fits, setup, journal)
+    spectral = spectral_products(solution.sky, data, fit, config.cube, journal)
+    snr = journal.log_result(solution, fit, data.resolution)
     record = tuple(journal.notes), tuple(journal.warnings), tuple(journal.rows), journal.recorder.seconds
-    return Result(solution, data, config, verdict.fit, verdict.noise, spectral, *record, snr)
+    return Result(solution, data, config, fit, noise, trust, spectral, *record, snr)
 
 
 def prepared(data: Dataset, context: Context) -> tuple[Dataset, Channels]:
@@ -59,7 +61,7 @@ def prepared(data: Dataset, context: Context) -> tuple[Dataset, Channels]:
     for note in data.notes:
         journal.note(note)
     for warning in data.warnings:
-        journal.warn(warning)
+        (journal.doubt if UNCALIBRATED in warning else journal.warn)(warning)
     channels = choose_channels(data, config.cube)
     check_cube(len(channels), config.grid.size or 1, config.grid.size or 1)
     planes = 1 if config.cube.channels == "auto" else len(channels)

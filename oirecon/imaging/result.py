@@ -12,6 +12,8 @@ from oirecon.imaging.cubes.spectral import Spectral
 from oirecon.imaging.diagnosis.fit import Fit
 from oirecon.imaging.journal import Row
 from oirecon.imaging.solution import Solution
+from oirecon.imaging.trust.counterpart import Ellipses, departure_map
+from oirecon.imaging.trust.forecast import Trust
 from oirecon.imaging.uncertainty.maps import ErrorMaps
 from oirecon.settings.config import Config
 
@@ -25,6 +27,7 @@ class Result:
     config: Config
     fit: Fit
     noise: dict[str, Any]
+    trust: Trust
     spectral: Spectral
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
@@ -39,6 +42,22 @@ class Result:
     @cached_property
     def errors(self) -> ErrorMaps | None:
         return self.solution.errors and self.solution.errors.mapped(lambda planes: planes * self.spectral.scales)
+
+    @cached_property
+    def extended(self) -> np.ndarray | None:
+        """The planes without compact stars, followed by samples of the same. None if there are no samples."""
+        if self.errors is None or self.errors.draws is None:
+            return None
+        stack = self.errors.extended
+        return np.concatenate([self.sky.planes[None], self.errors.draws]) if stack is None else stack
+
+    @cached_property
+    def departure(self) -> np.ndarray | None:
+        """How far the mean image lies from its featureless counterpart, in deviations."""
+        if self.extended is None or not self.extended[0].any():
+            return None
+        lights, resolution = self.extended.mean(axis=1), self.data.resolution
+        return np.divide(*departure_map(lights, Ellipses.of(lights[0], self.sky.grid, resolution), resolution))
 
     @property
     def sources(self) -> list[dict[str, Any]]:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from oirecon.core.sky import Sky
 from oirecon.imaging.uncertainty.maps import ErrorMaps
 
@@ -17,4 +19,5 @@ class Solution:
     weights: tuple[float, ...] = ()  # of the priors that the settings name
     sources: tuple[dict[str, Any], ...] = ()
     contrast_limits: tuple[tuple[float, float], ...] = ()  # separations in mas, and the flux that would be found there
+    draws: np.ndarray | None = None  # samples that the image can be held against, on its grid
     distances: tuple[float, ...] = ()  # between BCFB's u1 and u2, u1 and u3, u2 and u3

@@ -33,8 +33,8 @@ def load_config(source: str | Path | None = None, overrides: Mapping[str, Any] |
     return load_settings(Config, source, list((overrides or {}).items()))
 
 
-def load_settings(model: type[Model], source: str | Path | None, overrides: Sequence[tuple[str, Any]]) -> Model:
-    tree = {} if source is None else _read(Path(source))
+def load_settings(model: type[Model], source: str | Path | dict | None, overrides: Sequence[tuple[str, Any]]) -> Model:
+    tree = {} if source is None else source if isinstance(source, dict) else _read(Path(source))
     for key, value in overrides:
         _assign(tree, key, value)
     sections = {name for name, field in model.model_fields.items() if isinstance(field.default, BaseModel)}

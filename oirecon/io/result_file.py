@@ -7,7 +7,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from astropy.io import fits
 
 from oirecon.core.errors import OireconError
@@ -22,11 +21,15 @@ def text_table(name: str, text: str) -> fits.BinTableHDU:
     return binary_table(name, [text_column("LINE", text.splitlines())])
 
 
+def recorded_text(hdus: fits.HDUList, name: str) -> str:
+    if name not in hdus:
+        raise OireconError(f"not written by oirecon: it has no {name} table")
+    return "\n".join(hdus[name].data["LINE"])
+
+
 def read_recorded(path: Path, name: str) -> str:
     with open_fits(path) as hdus:
-        if name not in hdus:
-            raise OireconError(f"not written by oirecon: it has no {name} table")
-        return "\n".join(hdus[name].data["LINE"])
+        return recorded_text(hdus, name)
 
 
 def encode_csv(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> bytes:
@@ -47,13 +50,6 @@ def encode_csv(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> byt
 def read_csv(path: Path) -> list[dict[str, str]]:
     with path.open(newline="", encoding="utf-8-sig", errors="replace") as file:
         return list(csv.DictReader(file))
-
-
-def read_maps(path: Path, names: Iterable[str]) -> tuple[dict[str, np.ndarray], str]:
-    """Return those of the named image extensions that a result has, and the unit of its pixels."""
-    with open_fits(path) as hdus:
-        maps = {name: np.array(hdus[name].data, np.float32) for name in names if name in hdus}
-        return maps, str(hdus[0].header.get("BUNIT", "")).removeprefix("pixel-1")
 
 
 def recorded_summary(path: Path) -> dict[str, Any]:

@@ -26,7 +26,7 @@ from oirecon.settings.config import Config
 SUMMARY_NAME = "summary.csv"
 _COLUMNS = (
     *("input", "status", "output", "target", "n_v2", "n_t3phi", "chi2", "chi2_v2", "chi2_t3phi"),
-    *("pixel_size_mas", "size", "seconds", "message", "mjd_min", "mjd_max"),
+    *("pixel_size_mas", "size", "seconds", "message", "mjd_min", "mjd_max", "trust", "expected_db"),
 )
 _ABANDONED_SECONDS = 600  # no write takes this long, so the file belongs to no running batch
 
@@ -125,6 +125,8 @@ class Batch:
 
 def _row(job: Job, status: str, output: Path, summary: BatchRow) -> BatchRow:
     own = {"input": job.label, "status": status, "output": output.name, "size": summary["shape"][-1]}
+    trust = summary.get("trust", {})
+    own |= {"trust": trust.get("verdict"), "expected_db": trust.get("expected_db")}
     return {key: summary[key] for key in _COLUMNS if key in summary} | own | {"message": "; ".join(summary["warnings"])}
 
 

@@ -1,22 +1,30 @@
 """Reading results back, with the data that they were made from."""
 
+import json
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from oirecon.core.dataset import KINDS, Dataset
 from oirecon.core.errors import OireconError
 from oirecon.core.observation import Observation, stem_of
-from oirecon.io.config_file import load_config
-from oirecon.io.fits_file import sha256_of
-from oirecon.io.images import read_image
-from oirecon.io.result_file import read_csv, read_maps, read_recorded, recorded_summary
+from oirecon.io.config_file import load_settings
+from oirecon.io.draws import read_draws
+from oirecon.io.fits_file import open_fits, sha256_of
+from oirecon.io.images import sky_of
+from oirecon.io.result_file import read_csv, recorded_summary, recorded_text
+from oirecon.io.yaml_text import parse
+from oirecon.measurement.record import Record
 from oirecon.pipeline.inputs import read_observations
-from oirecon.report.page.record import Record
 from oirecon.selection.channels import within_edges
 from oirecon.selection.values import select
+from oirecon.settings.config import Config
 
-_MAPS = ("SIGNIFICANCE", "SAMPLES", "CONTINUUM", "LINE", "VELOCITY")
+_MAPS = ("STD", "SIGNIFICANCE", "DEPARTURE", "SAMPLES", "CONTINUUM", "LINE", "VELOCITY")
 _LEFT_OUT = "so the coverage, the data and the residuals are left out"
 
 
@@ -52,22 +60,55 @@ def _observations(
     return given
 
 
+def check_paths(result: Path) -> tuple[Path, Path]:
+    """Return where the figure and the findings of `oirecon check` are kept."""
+    return result.with_name(f"{stem_of(result)}.check.png"), result.with_name(f"{stem_of(result)}.check.json")
+
+
+def read_result(path: Path) -> Record:
+    """Read the FITS file alone."""
+    with open_fits(path) as hdus:
+        settings = recorded_text(hdus, "CONFIG")
+        summary: Any = {}
+        with suppress(OireconError, ValueError):
+            summary = json.loads(recorded_text(hdus, "SUMMARY"))
+        if not isinstance(summary, dict) or "shape" not in summary:
+            raise OireconError("not a reconstruction: it has no readable SUMMARY table")
+        maps = {name: np.array(hdus[name].data, np.float32) for name in _MAPS if name in hdus}
+        sky, extended = sky_of(hdus[0], hdus), read_draws(hdus)
+        unit = str(hdus[0].header.get("BUNIT", "")).removeprefix("pixel-1")
+    return Record(
+        path, sky, summary, settings, load_settings(Config, parse(settings), []), maps, unit, extended, [], None, ()
+    )
+
+
+def fitted_data(record: Record, given: Sequence[Observation], remarks: list[str]) -> Dataset:
+    """Return the data as the result was fitted to them. Raises OireconError if they cannot be found."""
+    config, summary = record.config, record.summary
+    data = select(_observations(record.path, summary, given, remarks), config.data, config.cube.wanted)
+    return within_edges(data, config.cube.edges).without(*(k for k in KINDS if not summary.get(f"n_{k}")))
+
+
+def _with_check(record: Record, remarks: list[str]) -> Record:
+    figure, findings = check_paths(record.path)
+    if not findings.is_file():
+        return record
+    with suppress(ValueError, KeyError, TypeError, OSError):
+        if (check := json.loads(findings.read_text("utf-8")))["sha256"] == sha256_of(record.path):
+            return replace(record, check=check, check_figure=figure.read_bytes())
+    remarks.append(f"{findings} is not the check of this result, and is left out; run oirecon check again.")
+    return record
+
+
 def read_record(path: Path, given: Sequence[Observation]) -> Record:
     """``given`` data replace those that the result records. Missing data or a missing log only add a remark."""
-    settings = read_recorded(path, "CONFIG")
-    if "shape" not in (summary := recorded_summary(path)):
-        raise OireconError(f"{path}: not a reconstruction: it has no readable SUMMARY table")
-    config, sky = load_config(path), read_image(path)
     remarks: list[str] = []
-    data: Dataset | None
+    record = _with_check(read_result(path), remarks)
     try:
-        data = select(_observations(path, summary, given, remarks), config.data, config.cube.wanted)
-        data = within_edges(data, config.cube.edges).without(*(k for k in KINDS if not summary.get(f"n_{k}")))
+        record = replace(record, data=fitted_data(record, given, remarks) or None)
     except OireconError as error:
-        data = None
         remarks.append(f"{error}, {_LEFT_OUT}." + " Give the files with --data." * (not given))
     log = path.with_name(f"{stem_of(path)}.log.csv")
     if not log.is_file():
         remarks.append(f"{log} was not found, so the convergence is left out.")
-    rows = read_csv(log) if log.is_file() else []
-    return Record(path, sky, summary, settings, *read_maps(path, _MAPS), rows, data or None, tuple(remarks))
+    return replace(record, log=read_csv(log) if log.is_file() else [], remarks=tuple(remarks))

@@ -6,9 +6,12 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from astropy.io import fits
 
 from oirecon import __version__
+from oirecon.core.beam import Beam
 from oirecon.imaging.result import Result
+from oirecon.io.draws import draws_extension
 from oirecon.io.fits_file import ascii_text, encode
 from oirecon.io.images import image_extension, image_hdus
 from oirecon.io.result_file import encode_csv, text_table
@@ -36,6 +39,7 @@ def encode_result(result: Result, config_text: str, summary: Mapping[str, Any]) 
     header = hdus[0].header
     header["CREATOR"] = f"oirecon {__version__}"
     header["SEED"] = result.config.seed
+    header["VERDICT"] = result.trust.verdict, "good, doubtful or poor"
     header["SOLVER"] = result.config.solver.name
     header["CHI2"] = result.fit.overall, "reduced chi-square of all fitted data"
     header.update({_CHI2_KEYS[kind]: value for kind, value in result.chi2.items()})
@@ -56,6 +60,13 @@ def encode_result(result: Result, config_text: str, summary: Mapping[str, Any]) 
         )
     if result.samples is not None:
         hdus.append(image_extension(result.samples, wcs, "SAMPLES", unit))
+    if result.extended is not None:
+        hdus.append(
+            draws_extension(result.extended[:1] if result.departure is None else result.extended, result.sky.grid)
+        )
+    if result.departure is not None:
+        hdus.append(image_extension(result.departure.astype(np.float32), flat, "DEPARTURE"))
+    hdus.append(_restored(result, flat, unit))
     if line := result.spectral.line:
         flat["RESTWAV"] = line.rest, "[m] wavelength of zero velocity"
         hdus.append(image_extension(line.continuum, flat, "CONTINUUM"))
@@ -65,6 +76,15 @@ def encode_result(result: Result, config_text: str, summary: Mapping[str, Any]) 
         ]
     hdus += [text_table("CONFIG", config_text), text_table("SUMMARY", json.dumps(summary, indent=1))]
     return encode(hdus)
+
+
+def _restored(result: Result, wcs: fits.Header, unit: str) -> fits.ImageHDU:
+    """Only this extension has a beam, since viewers take an image with BMAJ to be in flux per beam."""
+    beam = Beam.of(result.data)
+    image = beam.restored(result.sky.planes.mean(axis=0), result.sky.grid).astype(np.float32)
+    hdu = image_extension(image, wcs, "RESTORED", (unit or "pixel-1").replace("pixel", "beam"))
+    hdu.header.update(BMAJ=beam.major_mas / 3.6e6, BMIN=beam.minor_mas / 3.6e6, BPA=beam.pa_deg)
+    return hdu
 
 
 def _pixel_unit(flux: str) -> str:

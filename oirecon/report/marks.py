@@ -1,14 +1,17 @@
 """The sources to mark on an image, and the sky with them in it."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from oirecon.core.components import DIAMETER, EAST, FIRST_STAR, FLUX, IMAGE, NORTH
+from oirecon.core.components import DIAMETER, EAST, FIRST_STAR, FLUX, IMAGE, INDEX, NORTH
 from oirecon.core.grid import Grid, regrid, unit_flux
+from oirecon.core.motion import ELEMENTS, RATES, Motion
 from oirecon.core.sky import Sky
 from oirecon.operators.blur import blur
+from oirecon.scene.source import Source
 
 _BRIGHT = 0.02  # of the peak, at the resolution of the data
 _MOST_PIXELS = 256  # on a side; a far companion makes the pixels coarse instead
@@ -22,23 +25,52 @@ def marked_sources(sky: Sky, sources: Sequence[Mapping[str, Any]]) -> list[Mappi
     return [{"east_mas": star[EAST], "north_mas": star[NORTH], "flux": star[FLUX]} for star in stars]
 
 
-def mean_light(sky: Sky, grid: Grid, centre: np.ndarray | tuple[float, float] = (0, 0)) -> np.ndarray:
-    """Return the mean image on another grid, in shares of the whole sky's flux."""
-    share = sky.components.values[IMAGE, FLUX] if sky.components else 1
-    return regrid(unit_flux(sky.planes.mean(axis=0)), sky.grid, grid, centre) * share
+def all_light(sky: Sky, resolution: float) -> Sky:
+    """Return the sky with the stars that lie beside its image drawn into it. The field grows to hold them."""
+    if not (sky.components and sky.components.has_stars and sky.components.values[IMAGE, FLUX]):
+        return sky
+    values, grid, components = sky.components.values, sky.grid, sky.components
+    field = 2.2 * (np.abs(values[:, [EAST, NORTH]]).max(axis=1) + values[:, DIAMETER] / 2).max() + 4 * resolution
+    if field > grid.field:
+        pixel = max(grid.pixel, field / _MOST_PIXELS)
+        grid = Grid.square(2 * int(np.ceil(field / pixel / 2)), pixel)
+    wave = sky.channels.wave if len(sky.planes) > 1 else np.array([components.reference_wave])
+    fluxes = values[:, FLUX] * (wave[:, None] / components.reference_wave) ** values[:, INDEX]
+    planes = regrid(unit_flux(sky.planes), sky.grid, grid) * fluxes[:, IMAGE, None, None]
+    for star, flux in zip(values[FIRST_STAR:], fluxes.T[FIRST_STAR:], strict=True):
+        planes += flux[:, None, None] * Source.uniform(star[[EAST, NORTH]], star[DIAMETER]).draw(grid, np.zeros(2))
+    return replace(
+        sky, planes=unit_flux(planes) * sky.planes.sum(axis=(1, 2), keepdims=True), grid=grid, components=None
+    )
 
 
-def whole_sky(sky: Sky, beam: float) -> tuple[np.ndarray, Grid]:
-    """Return the mean image together with the stars that it leaves out, blurred to the beam."""
-    stars = sky.components.values[FIRST_STAR:] if sky.components else np.zeros((0, 5))
-    field = max(sky.grid.field, 2.2 * np.abs(stars[:, [EAST, NORTH]]).max(initial=0) + 6 * beam)
-    pixel = max(beam / 4, field / _MOST_PIXELS)
-    grid, width = Grid.square(2 * int(np.ceil(field / pixel / 2)), pixel), max(beam, 2 * pixel)
-    image = blur(mean_light(sky, grid), width / pixel)
-    for star in stars:
-        squares = (grid.east - star[EAST]) ** 2 + (grid.north[:, None] - star[NORTH]) ** 2
-        image += star[FLUX] * unit_flux(0.5 ** np.minimum(4 * squares / (width**2 + star[DIAMETER] ** 2 / 3), 100))
-    return image, grid
+def stars_beside(sky: Sky) -> list[list[float]]:
+    """Return the east, north and diameter of each star that the pixels do not show."""
+    is_beside = sky.components and sky.components.values[IMAGE, FLUX]
+    return sky.components.values[FIRST_STAR:, [EAST, NORTH, DIAMETER]].tolist() if sky.components and is_beside else []
+
+
+def path_of(sources: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """Return for each moving source its (2, n) path and the outlines of its epochs' errors, from the first source."""
+    paths, turn = [], np.linspace(0, 2 * np.pi, 25)
+    for source in (source for source in sources if "epochs" in source):
+        dates, orbit = [epoch["mjd"] for epoch in source["epochs"]], source.get("orbit")
+        motion = Motion(np.array([orbit[n] for n in ELEMENTS] if orbit else [source[n] for n in RATES]), source["mjd"])
+        times = np.linspace(dates[0], dates[0] + orbit["period_days"] if orbit else dates[-1], 300)
+        here = np.array([source[key] - sources[0][key] for key in ("east_mas", "north_mas")])
+        ellipses = [
+            [
+                e["east_mas"] + e["std"]["east_mas"] * np.cos(turn),
+                e["north_mas"] + e["std"]["north_mas"] * np.cos(turn - np.arccos(e["correlation"])),
+            ]
+            for e in source["epochs"]
+        ]
+        places = [[epoch["east_mas"], epoch["north_mas"]] for epoch in source["epochs"]]
+        path = here + motion.displacement(times)
+        paths.append(
+            {"path": path.T.tolist(), "places": np.transpose(places).tolist(), "errors": np.array(ellipses).tolist()}
+        )
+    return paths
 
 
 def bright_box(sky: Sky, beam: float) -> tuple[float, float, float]:

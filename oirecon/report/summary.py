@@ -1,11 +1,13 @@
 """A result as plain data, for --json, the FITS file and the batch table."""
 
 import math
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from oirecon import __version__
+from oirecon.core.beam import Beam
 from oirecon.core.channels import Channels
 from oirecon.core.components import BACKGROUND, FIRST_STAR, FLUX, IMAGE, INDEX
 from oirecon.core.dataset import Dataset
@@ -39,11 +41,17 @@ def summarise(result: Result) -> dict[str, Any]:
         "target": result.data.target.name,
         "mjd_min": float(result.data.column("mjd").min()),
         "mjd_max": float(result.data.column("mjd").max()),
+        "trust": {
+            "verdict": result.trust.verdict,
+            "expected_db": round(result.trust.expected_db, 1),
+            "reasons": list(result.trust.reasons),
+        },
         "seed": result.config.seed,
         "solver": result.config.solver.name,
         "shape": list(result.image.shape),
         "pixel_size_mas": result.pixel_size,
         "resolution_mas": result.data.resolution,
+        "beam": asdict(Beam.of(result.data)),
         "priors": [{"share": share, "prior": text} for share, text in result.solution.priors],
         **fit_summary(result.fit, result.data, result.sky.channels if result.is_cube else None),
         "noise": result.noise,

@@ -6,13 +6,14 @@ lanes and holes, and the size of s says how sharp it is.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 from scipy import special
 
 from oirecon.core.framing import even_size
-from oirecon.core.grid import Grid, unit_flux
+from oirecon.core.grid import Grid, centroid, unit_flux
 from oirecon.scene.envelope import Envelope
 from oirecon.scene.field import Field
 from oirecon.scene.light import Light, Taken
@@ -27,6 +28,8 @@ _PIXELS_PER_BEAM, _EDGE_PIXELS_PER_BEAM = 2.5, 3.5  # finer ones gain nothing
 _LEAST_DEVIATION = 0.3  # of the first guess of s
 _STEEPNESS = 4.0  # first guess of s, inside an outline
 _SURPRISE, _RING_SURPRISE = 5.0, 5.0
+# Light that lies nearly all within a radius of 1.3 resolution elements is far more often a star than a cloud.
+_STAR_RADIUS, _STARLIKE, _STARLIKE_SURPRISE = 1.3, (0.7, 0.9), 40.0
 
 
 @dataclass(frozen=True)
@@ -77,9 +80,13 @@ class Cloud(Textured):
         name = f"a cloud with {kind}" if kind else "a smooth cloud"
         return name + f" in {self.count} spectral components" * (self.count > 1)
 
-    @property
+    @cached_property
     def surprise(self) -> float:
-        return _SURPRISE + _RING_SURPRISE * self.envelope.ringed
+        image, grid = self.picture.mean(axis=0), self.grid
+        east, north = centroid(image[None] ** 3, grid)
+        near = np.hypot(grid.east - east, grid.north[:, None] - north) / self.envelope.resolution
+        starlike = np.interp(np.sum(image * np.clip(_STAR_RADIUS + 0.5 - near, 0, 1)), _STARLIKE, (0, 1))
+        return _SURPRISE + _RING_SURPRISE * self.envelope.ringed + _STARLIKE_SURPRISE * float(starlike)
 
     def bounds(self, resolution: float) -> np.ndarray:
         return np.add(self.origin, np.array([[-1], [1]]) * self.grid.field / 2)

@@ -48,6 +48,7 @@ def _body(light: Light) -> np.ndarray | None:
 
 @dataclass(frozen=True)
 class Limb(Textured):
+    resolution: float
     shaded: bool = False
 
     is_star = True
@@ -94,7 +95,7 @@ class Limb(Textured):
         field = Field.over(width, resolution)
         spots = field.prior(0.18 * radius, resolution, _CONTRAST)
         parameters = Parameters.join(_outline_prior(centre, stretch, radius, resolution), spots)
-        return Limb(parameters, Grid.square(size, width / size), (centre[0], centre[1]), field, 1, None)
+        return Limb(parameters, Grid.square(size, width / size), (centre[0], centre[1]), field, 1, None, resolution)
 
     @property
     def diameter(self) -> float:
@@ -112,7 +113,9 @@ class Limb(Textured):
     @property
     def is_plausible(self) -> bool:
         plain = replace(self, parameters=self.parameters.reset(slice(self.few, None), 0)).picture
-        is_round = np.hypot(*self.stretch) < _FLATTEST and self.diameter < self.grid.field
+        is_round = (
+            np.hypot(*self.stretch) < _FLATTEST and 0.9 * RESOLVED * self.resolution < self.diameter < self.grid.field
+        )
         return bool(is_round and (self.shaded or np.abs(self.picture - plain).sum() < _MOST_SPOTTED))
 
     def bounds(self, resolution: float) -> np.ndarray:

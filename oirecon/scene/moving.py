@@ -14,19 +14,22 @@ from oirecon.scene.source import STRETCH, Source
 
 MOTION = slice(STRETCH.stop, None)
 MOTION_SURPRISE = 5.0
+_STRAIGHT = 0.6  # of the separation: along a longer path an orbit bends
+_FASTEST = 100.0  # mas a day at 1 mas, in a circle around four solar masses at 5 pc; it falls as the root of the radius
 _STEP = 1e-5  # of the finite differences, in deviations of the prior
 
 
 @dataclass(frozen=True)
 class Moving(Source):
     mjd: float = 0.0
+    span: float = 0.0  # days over which a steady motion has to hold
 
     @staticmethod
-    def along(source: Source, motion: Motion, spread: np.ndarray) -> "Moving":
+    def along(source: Source, motion: Motion, spread: np.ndarray, span: float = 0.0) -> "Moving":
         """The place of the ``source`` becomes the focus of an orbit, or else holds at the motion's date."""
         own = source.parameters.reset(PLACE, source.place) if motion.is_orbit else source.parameters
         parameters = Parameters.join(own, Parameters.of(motion.values, spread))
-        return Moving(parameters, source.resolution, source.places, mjd=motion.mjd)
+        return Moving(parameters, source.resolution, source.places, mjd=motion.mjd, span=span)
 
     @property
     def motion(self) -> Motion:
@@ -44,6 +47,12 @@ class Moving(Source):
     @property
     def surprise(self) -> float:
         return super().surprise + MOTION_SURPRISE
+
+    @property
+    def is_plausible(self) -> bool:
+        speed, separation = np.hypot(*self.motion.values[:2]) * (self.span > 0), np.hypot(*self.place)
+        is_bound = speed * self.span <= _STRAIGHT * separation and speed * separation**0.5 <= _FASTEST
+        return super().is_plausible and bool(is_bound)
 
     def respond(self, view: View) -> Response:
         motion, (dates, which), uv = self.motion, view.dates, view.frequencies.uv

@@ -21,6 +21,12 @@ _SMEARING_ODDS = 3.0  # in its favour, since real channels have a width
 _NEGATIVE_SURPRISE = 10.0
 _BRIGHTEST_SPOT = 0.3  # of a resolved star's flux; around a brighter point, a disc is no photosphere
 STAR_SURPRISE = 4.0  # of a second compact star
+_FAINT, _MOST_FAINTNESS = 0.04, 40.0
+
+
+def faintness(flux: np.ndarray) -> np.ndarray:
+    """Return the surprise of stars this faint. Below a few in a thousand, an instrument's flaws are far commoner."""
+    return _FAINT / np.maximum(flux, _FAINT / _MOST_FAINTNESS)
 
 
 @dataclass(frozen=True)
@@ -135,6 +141,7 @@ class Scene:
         """Return minus the log prior odds of a sky with these parts."""
         # Most skies have one star or none. Among several, another is less of a surprise.
         of_number = STAR_SURPRISE * sum(min(2 / count, 1) for count in range(1, len(self.compact) + 1))
+        of_number += float(faintness(self.fluxes[self.compact]).sum())
         return sum(part.surprise for part in self.parts) + of_number - _SMEARING_ODDS * self.smearing
 
     @cached_property

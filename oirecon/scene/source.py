@@ -60,6 +60,12 @@ class Source(Shape):
         return Source(Parameters.of(values, spread, mean), resolution, places)
 
     @staticmethod
+    def uniform(place: np.ndarray, diameter: float, spread: Any = 0.0) -> "Source":
+        """Return a round disc of a given size. ``spread`` frees its place."""
+        values = [*place, np.log(diameter) if diameter else POINT, 0, 0, 0]
+        return Source(Parameters.of(values, np.pad(np.broadcast_to(spread, 2), (0, 4))), given=True)
+
+    @staticmethod
     def from_peaks(light: Light, most: int = 12, widest: float = _NARROW) -> Taken:
         smooth, grid, resolution = light.blurred(0.7), light.grid, light.resolution
         taken: Taken = []

@@ -132,7 +132,7 @@ def select(observations: Sequence[Observation], config: DataConfig, cube: bool =
         tuple((o.path, o.sha256) for o in observations),
         instruments,
         tuple(stations.tolist()),
-        tuple(warnings),
+        tuple(dict.fromkeys(warnings)),
         spectrum.unit if spectrum else "",
         unit or (spectrum.unit if spectrum and spectrum.is_calibrated else ""),
         sparse.block_diag(list(matrices.values()), format="csr") if matrices else None,

@@ -8,8 +8,9 @@ from oirecon.imaging.choice.linear import Linear
 from oirecon.imaging.choice.race import Entrant, race, run_heat
 from oirecon.imaging.choice.revisions import ADDITIONS, REFINEMENTS, Revision, halo, has_surroundings
 from oirecon.imaging.choice.setup import Setup
-from oirecon.imaging.motion.scenes import best_orbit, with_rates
+from oirecon.imaging.motion.scenes import best_orbit, with_all_rates, with_fast_companion
 from oirecon.imaging.search.shape_fits import fit_shapes
+from oirecon.imaging.search.shapes import SimpleModel
 from oirecon.imaging.search.start import Start
 from oirecon.solvers.evidence import Posterior
 
@@ -35,26 +36,25 @@ def _finished(fit: Posterior, setup: Setup, revisions: Sequence[Revision]) -> Po
     return fit
 
 
-def _of_stars(fit: Posterior, setup: Setup) -> Posterior:
-    """Motion comes first, or a path would be taken for a row of companions. A new companion gets its turn after."""
-    for _ in range(2):
-        before = len(fit.scene.compact)
-        fit = with_rates(fit, setup) if setup.config.may_move else fit
-        fit = revised(fit, setup) if fit.noise.is_usual else fit
-        if len(fit.scene.compact) <= before or not setup.config.may_move:
-            break
-    return fit
+def star_scenes(models: list[SimpleModel], setup: Setup) -> list[Posterior]:
+    fits = [with_fast_companion(fit, setup) for fit in first_stars(models, setup)]
+    return [revised(fit, setup) if fit.noise.is_usual or len(fit.scene.compact) > 1 else fit for fit in fits]
 
 
 def choose_scenes(setup: Setup, start: Start | None) -> list[Posterior]:
     """Return the plausible scenes, the best first."""
-    journal, models, stars = setup.context.journal, [], []
     if setup.config.model.motion == "orbit":
         return [revised(best_orbit(setup), setup)]
+    fits = _searched(setup, start)
+    return [with_all_rates(fits[0], setup)] if setup.config.model.motion == "linear" else fits
+
+
+def _searched(setup: Setup, start: Start | None) -> list[Posterior]:
+    journal, models, stars = setup.context.journal, [], []
     if not start:
         models = fit_shapes(setup.observed.data)
         journal.note(f"simple model: {models[0].describe(setup.resolution)}")
-        stars = [_of_stars(fit, setup) for fit in first_stars(models, setup)]
+        stars = star_scenes(models, setup)
     if stars and _leave_no_room(stars[0], setup):
         return stars
     clouds = first_clouds(models, stars, start, setup)

@@ -10,7 +10,7 @@ from oirecon.imaging.choice.race import Entrant
 from oirecon.imaging.choice.setup import Setup
 from oirecon.imaging.search.scan import WideField, search_radius
 from oirecon.operators.fourier.smearing import Smearing, smearing_cycles
-from oirecon.scene.scene import STAR_SURPRISE
+from oirecon.scene.scene import STAR_SURPRISE, faintness
 from oirecon.scene.source import Source
 from oirecon.solvers.evidence import Posterior
 
@@ -36,9 +36,9 @@ def fades(setup: Setup, separation: float) -> bool:
     return setup.may_smear and smearing_cycles(at.uv, at.wave, at.band, separation) > _NOTICEABLE
 
 
-def _thresholds(places: np.ndarray, setup: Setup) -> np.ndarray:
+def thresholds(places: np.ndarray, fluxes: np.ndarray, setup: Setup) -> np.ndarray:
     """Return the signal-to-noise ratios at which companions pay for their surprise."""
-    nearest = source_at(np.zeros(2), 0, setup).surprise + STAR_SURPRISE + _FLUX_SURPRISE
+    nearest = source_at(np.zeros(2), 0, setup).surprise + STAR_SURPRISE + _FLUX_SURPRISE + faintness(fluxes)
     return np.sqrt(2 * (nearest + np.log1p((places**2).sum(axis=1) / setup.resolution**2)))
 
 
@@ -67,7 +67,7 @@ def scan(linear: Linear, setup: Setup) -> tuple[np.ndarray, np.ndarray, np.ndarr
     resolution, places = setup.resolution, free_peaks(linear, linear.pull, setup)
     places = places[(np.arange(len(places)) < _CANDIDATES) | (np.hypot(*places.T) < _NEAR * resolution)]
     flux, error = linear.amounts(_points(linear, setup, places))
-    gain = (np.maximum(flux / error, 0) ** 2 - _thresholds(places, setup) ** 2) / 2
+    gain = (np.maximum(flux / error, 0) ** 2 - thresholds(places, flux, setup) ** 2) / 2
     order = np.argsort(-gain)
     return places[order], flux[order], gain[order]
 
@@ -89,6 +89,8 @@ def contrast_limits(fit: Posterior, setup: Setup) -> list[tuple[float, float]]:
     first, limits = max(1.5 * setup.resolution, *(part.shape.diameter for part in fit.scene.parts)), []
     for radius in np.geomspace(first, max(search_radius(setup.observed.data) * setup.resolution, 2 * first), 10):
         places = np.column_stack([turns.real, turns.imag]) * radius
-        least = linear.amounts(_points(linear, setup, places))[1] * (_thresholds(places, setup) + _FOUND)
+        least = error = linear.amounts(_points(linear, setup, places))[1]
+        for _ in range(5):
+            least = error * (thresholds(places, least, setup) + _FOUND)
         limits.append((float(radius), float(min(np.quantile(least, 0.8), 1))))
     return limits

@@ -24,10 +24,9 @@ from oirecon.likelihood.prediction import sky_visibilities
 from oirecon.scene.background import Background
 from oirecon.scene.cloud import Cloud
 from oirecon.scene.limb import RESOLVED, Limb
-from oirecon.scene.parameters import Parameters
 from oirecon.scene.ring import Ring
 from oirecon.scene.scene import Part, Scene
-from oirecon.scene.source import POINT, Source
+from oirecon.scene.source import Source
 from oirecon.scene.spectrum import LOG_FLUX, Spectrum
 from oirecon.solvers.evidence import Posterior, refine
 from oirecon.solvers.imitation import Guide, imitated
@@ -63,10 +62,14 @@ def first_fits(stage: str, scenes: list[Scene], setup: Setup) -> list[Posterior]
 
 
 def _as_stars(model: SimpleModel, setup: Setup) -> Scene:
-    resolution, size = setup.resolution, model.diameter * {"gaussian": 1.7, "ring": 1.4}.get(model.body, 1)
+    resolution, size = setup.resolution, model.disc_diameter
     background = special.expit(model.parameters[CORE]) * (model.body == STAR)
-    if size > RESOLVED and model.body in (STAR, "disc"):
-        parts = [setup.part(Limb.of(np.zeros(2), np.zeros(2), 0.52 * size * resolution, resolution), 1 - background)]
+    if model.diameter > RESOLVED and model.body in (STAR, "disc"):
+        parts = [
+            setup.part(
+                Limb.of(np.zeros(2), np.zeros(2), 0.52 * model.diameter * resolution, resolution), 1 - background
+            )
+        ]
     else:
         parts = [setup.part(Source.of(np.zeros(2), size * resolution, resolution), 1 - background)]
     for log_ratio, east, north, width in model.companions:
@@ -173,10 +176,7 @@ def _from_image(estimate: Estimate, grid: Grid, far: list[Part], setup: Setup) -
     if model.background:
         parts.append(Part(Background(), (spectrum(BACKGROUND),), -1 if given.values[BACKGROUND, FLUX] < -0.01 else 1))
     for row in range(FIRST_STAR, len(given.values)):
-        east, north, diameter = given.values[row, [EAST, NORTH, DIAMETER]]
-        spread = [*given.free[row, [EAST, NORTH]] * setup.resolution, 0, 0, 0, 0]
-        source = Source(
-            Parameters.of([east, north, np.log(diameter) if diameter else POINT, 0, 0, 0], spread), given=True
-        )
+        star, spread = given.values[row], given.free[row, [EAST, NORTH]] * setup.resolution
+        source = Source.uniform(star[[EAST, NORTH]], star[DIAMETER], spread)
         parts.append(Part(source, (spectrum(row),)))
     return Scene(tuple(parts), smearing)

@@ -12,7 +12,8 @@ import numpy as np
 
 from oirecon.imaging.choice.setup import Setup
 from oirecon.likelihood.noise.model import Noise
-from oirecon.scene.layout import image_part, is_near
+from oirecon.scene.layout import image_part, in_image, is_near
+from oirecon.scene.limb import RESOLVED
 from oirecon.scene.parameters import Earned
 from oirecon.scene.scene import Scene
 from oirecon.scene.spectrum import COLOUR, COLOUR_SURPRISE
@@ -28,6 +29,15 @@ class Entrant:
     scene: Scene
     rough: bool = True  # it is far from a fit
     like: Scene | None = None  # it was drawn from this scene, and first has to look like it
+
+
+def _is_beside(scene: Scene, number: int, is_coloured: bool, resolution: float) -> bool:
+    """Tell whether a star will be written beside the image. Among stars alone, a round one joins those that are."""
+    if number != image_part(scene):
+        return is_coloured or not is_near(scene, number, resolution)
+    shape = scene.parts[number].shape
+    is_round = shape.stretch is None and not shape.is_knot and shape.diameter < RESOLVED * resolution
+    return is_round and len(in_image(scene, resolution, False)) < len(scene.drawn)
 
 
 def simplified(fit: Posterior, setup: Setup) -> Scene:
@@ -47,8 +57,7 @@ def simplified(fit: Posterior, setup: Setup) -> Scene:
             continue
         if spectrum.is_coloured and not of_spectrum(COLOUR, COLOUR_SURPRISE):
             spectrum = spectrum.with_colour(False)
-        is_beside = not is_main and (spectrum.is_coloured or not is_near(scene, number, setup.resolution))
-        shape = part.shape.simplified(of_shape, is_beside)
+        shape = part.shape.simplified(of_shape, _is_beside(scene, number, spectrum.is_coloured, setup.resolution))
         is_same = shape is part.shape and spectrum is part.spectra[0]
         parts.append(part if is_same else replace(part, shape=shape, spectra=(spectrum,)))
     is_same = len(parts) == len(scene.parts) and all(a is b for a, b in zip(parts, scene.parts, strict=True))

@@ -13,6 +13,7 @@ from oirecon.imaging.choice.companions import companions
 from oirecon.imaging.choice.linear import Linear
 from oirecon.imaging.choice.race import Entrant
 from oirecon.imaging.choice.setup import Setup
+from oirecon.imaging.motion.scenes import rates
 from oirecon.scene.background import Background
 from oirecon.scene.cloud import Cloud
 from oirecon.scene.layout import image_part
@@ -105,5 +106,5 @@ def halo(linear: Linear, setup: Setup) -> Iterator[Entrant]:
 
 
 # These can be found again and again. The others are tried once, and once more if the leader has changed.
-ADDITIONS: tuple[Revision, ...] = (background, colours, companions)
+ADDITIONS: tuple[Revision, ...] = (background, colours, rates, companions)
 REFINEMENTS: tuple[Revision, ...] = (limbs, sizes, smearing, aliases)

@@ -1,20 +1,23 @@
 """Telling whether the object changed between epochs, or changes with wavelength."""
 
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 from oirecon.core.channels import native_channels
-from oirecon.core.dataset import EPOCH_GAP
+from oirecon.core.dataset import EPOCH_GAP, NIGHT_GAP, Dataset, Observable
 from oirecon.core.grid import moments
-from oirecon.imaging.choice.choose import revised
+from oirecon.imaging.choice.choose import revised, star_scenes
 from oirecon.imaging.choice.finalists import carried_noise
 from oirecon.imaging.choice.linear import Linear
 from oirecon.imaging.choice.race import Entrant, run_heat
 from oirecon.imaging.choice.setup import Setup
-from oirecon.imaging.context import Context
 from oirecon.imaging.cubes.channels import spectral_patterns
 from oirecon.imaging.journal import Journal
+from oirecon.imaging.motion.scenes import wandering_pair
+from oirecon.imaging.search.shape_fits import fit_shapes
 from oirecon.scene.field import cosines
 from oirecon.scene.layout import overview
 from oirecon.solvers.evidence import Posterior
@@ -22,6 +25,7 @@ from oirecon.solvers.evidence import Posterior
 _SUSPECT = 3.0  # chi-square against the error bars, below which nothing has changed that the data can see
 _BETTER_APART = 3.0  # factor by which separate scenes must lower the misfit
 _FEWEST_VALUES = 40  # for an epoch to have a scene of its own
+_MOST_FILES = 4  # that are each fitted alone
 _MODES = 5  # on a side, of the patterns by which an image may change with wavelength
 _WORTH_A_CUBE = 30.0  # gain in score
 _CHANGE = 0.02  # likely share by which each pattern varies across a band
@@ -33,27 +37,58 @@ def _misfit(fit: Posterior, setup: Setup) -> float:
     return float(np.mean(np.sqrt(squares)) ** 2 * np.pi / 2)
 
 
-def change_between_epochs(fit: Posterior, setup: Setup, context: Context) -> str:
-    """Fit the data before and after their longest gap apart. Return a warning if that is far better."""
-    data = setup.observed.data
-    dates = np.unique(data.column("mjd"))
-    if len(dates) < 2 or (gap := np.diff(dates).max()) < EPOCH_GAP or (together := _misfit(fit, setup)) < _SUSPECT:
-        return ""
-    last, first = dates[np.diff(dates).argmax() :][:2]
+def _sides(data: Dataset, is_suspect: bool) -> tuple[list[Dataset], str, str]:
+    """Split the data at their longest gap, or else by file. Return the sides, what to say of them, and the advice."""
+    dates, files = np.unique(data.column("mjd")), np.unique(data.column("file"))
+    gaps = np.diff(dates, append=dates[-1])
+    if is_suspect and 1 < len(files) <= _MOST_FILES and gaps.max() < EPOCH_GAP:
+        sides = [data.where(partial(_is_in_file, file)) for file in files]
+        every = " and ".join(Path(data.inputs[file][0]).name for file in files)
+        return sides, f"the files {every} disagree", "image each alone, and check their targets and calibrations"
+    if gaps.max() < (NIGHT_GAP if is_suspect else EPOCH_GAP):
+        return [], "", ""
+    last, first = dates[gaps.argmax() :][:2]
     sides = [data.where(lambda o: o.mjd <= last), data.where(lambda o: o.mjd >= first)]
-    if min(map(len, sides)) < _FEWEST_VALUES:
-        return ""
-    apart, quiet = 0.0, replace(context, journal=Journal())
-    for side in map(replace(setup, context=quiet).on, sides):
-        own = revised(run_heat(side, carried_noise(fit, side), Entrant(fit.scene), learn=True), side, ())
-        apart += _misfit(own, side) * len(side.observed.data) / len(data)
-    if together < _BETTER_APART * max(apart, 0.5):
-        return ""
+    names = [
+        ", ".join(Path(data.inputs[file][0]).name for file in np.unique(s.column("file"))[:3])
+        for s in sides
+        if data.inputs
+    ]
+    told = f" ({' against '.join(names)})" * (len(set(names)) > 1)
     return (
-        f"the object changed between MJD {last:.1f} and {first:.1f}, {gap:.0f} days apart: the epochs fit to "
-        f"a chi-square of {apart:.2g} each, and {together:.3g} together; use batch --by-epoch, or "
-        f"--mjd-max {last + gap / 2:.0f} and --mjd-min {last + gap / 2:.0f} in turn"
+        sides,
+        f"the nights up to MJD {last:.1f} and from {first:.1f} disagree{told}: "
+        "the object changed, or a calibration is wrong",
+        f"use batch --by-epoch, or --mjd-max {(last + first) / 2:.1f} and --mjd-min {(last + first) / 2:.1f} in turn",
     )
+
+
+def _is_in_file(file: int, observable: Observable) -> np.ndarray:
+    return observable.file == file
+
+
+def change_in_time(fit: Posterior, setup: Setup) -> tuple[str, str] | None:
+    """Return what is wrong and what to do, if parts of the data fit far better apart than together."""
+    data, together, scene = setup.observed.data, _misfit(fit, setup), fit.scene
+    if together < _SUSPECT:
+        return None
+    if setup.finds_sources and len(epochs := wandering_pair(fit, setup)) > 2:
+        return (
+            f"a companion seems to move: a pair of stars fits each of {len(epochs)} epochs, but in changing places",
+            "use --motion orbit, or batch --by-epoch",
+        )
+    sides, fault, advice = _sides(data, not fit.noise.is_usual or fit.noise.lasts or not scene.clouds)
+    if not sides or min(map(len, sides)) < _FEWEST_VALUES:
+        return None
+    apart, quiet = 0.0, replace(setup, context=replace(setup.context, journal=Journal()))
+    for side in (replace(quiet.on(side), whole=side) for side in sides):
+        own = star_scenes(fit_shapes(side.observed.data), side)
+        if not own or _misfit(own[0], side) > _SUSPECT:
+            own.append(revised(run_heat(side, carried_noise(fit, side), Entrant(scene), learn=True), side, ()))
+        apart += min(_misfit(each, side) for each in own) * len(side.observed.data) / len(data)
+    if together < _BETTER_APART * max(apart, 0.5):
+        return None
+    return fault, f"they fit to a chi-square of {apart:.2g} each, and {together:.3g} together; {advice}"
 
 
 def change_with_wavelength(fit: Posterior, setup: Setup) -> str:

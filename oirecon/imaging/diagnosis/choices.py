@@ -34,13 +34,13 @@ def describe_components(components: Components, with_stars: bool) -> list[str]:
     return lines
 
 
-def _with_error(value: float, error: float, unit: str = "") -> str:
+def with_error(value: float, error: float, unit: str = "") -> str:
     digits = int(np.clip(1 - np.floor(np.log10(error)), 0, 6)) if error > 0 else 2
     return f"{value:.{digits}f}" + f" +- {error:.{digits}f}" * (error > 0) + unit
 
 
 def _measured(values: Mapping[str, Any], key: str, unit: str = "", factor: float = 1) -> str:
-    return _with_error(factor * values[key], factor * values["std"][key], unit)
+    return with_error(factor * values[key], factor * (values["std"][key] or 0), unit)
 
 
 def _describe_source(number: int, source: Mapping[str, Any]) -> list[str]:

@@ -1,14 +1,18 @@
 """Naming the station, baseline, night or values that a bad fit comes from, with the flag that removes them."""
 
 import shlex
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import combinations
 
 import numpy as np
 
-from oirecon.core.dataset import KIND_NAMES, PHASE_KINDS, Dataset, epochs_of
+from oirecon.core.dataset import KIND_NAMES, PHASE_KINDS, Dataset, Observable, epochs_of
+from oirecon.imaging.choice.finalists import carried_noise
+from oirecon.imaging.choice.setup import Setup
+from oirecon.imaging.journal import Journal
 from oirecon.likelihood.noise.model import Noise
 from oirecon.selection.exclusions import mjd_span
+from oirecon.solvers.evidence import Posterior, fit_scene
 
 _BAD = 3.5  # deviations, by the scatter of the better rows
 _LEAST_GAIN, _LEAST_OFFSET = 0.1, np.radians(3)  # smaller calibration errors are usual, and handled
@@ -17,6 +21,7 @@ _STANDS_OUT = 4.0  # times the share of bad rows among the rest
 _FEWEST_ROWS = 3  # to tell a cause from chance
 _MOST_CULPRITS = 3
 _ABSURD = 10.0  # deviations, by the learned errors
+_MANY, _CORRUPT = 0.01, 50.0  # the share of such values, and the deviations, that call for a look at the file
 _QUANTILE, _GAUSSIAN_QUANTILE = 0.35, 0.454  # of |x|: low enough to hold when half the rows are bad
 
 
@@ -51,7 +56,21 @@ def _bad_rows(noise: Noise, errors: np.ndarray, kind: str) -> tuple[np.ndarray, 
     return first, is_off | (scatter > max(np.quantile(scatter, _QUANTILE), 0) + 2 * np.log(_BAD))
 
 
-def culprits(noise: Noise, errors: np.ndarray) -> list[str]:
+def is_mended(fit: Posterior, setup: Setup, suspect: str) -> bool:
+    """Tell whether the rest of the data fit with the errors of a usual night, once the suspect is left out."""
+
+    def is_kept(o: Observable) -> np.ndarray:
+        return ~next((s[2] for s in _suspects(data, o.stations, o.mjd) if s[0] == suspect), np.zeros(len(o), bool))
+
+    data = setup.observed.data
+    if not len(rest := data.where(is_kept)):
+        return False
+    side, measured = setup.on(rest), fit.laplace.measured.sum()
+    noise = fit_scene(side.observed, fit.scene, carried_noise(fit, side), 2, rough=False, measured=measured).noise
+    return noise.is_usual and not noise.lasts
+
+
+def name_culprits(noise: Noise, errors: np.ndarray, mends: Callable[[str], bool], journal: Journal) -> None:
     data, blamed = noise.sharing.data, np.zeros(len(errors), bool)
     warnings: list[str] = []
     for kind in (kind for kind in ("v2", "visamp", "corrflux", "t3phi") if kind in data):
@@ -67,6 +86,7 @@ def culprits(noise: Noise, errors: np.ndarray) -> list[str]:
                 inside.sum() < _FEWEST_ROWS
                 or not len(outside)
                 or inside.mean() < max(_MOSTLY, _STANDS_OUT * outside.mean())
+                or not mends(name)
             ):
                 break
             warnings.append(
@@ -75,21 +95,24 @@ def culprits(noise: Noise, errors: np.ndarray) -> list[str]:
             )
             left &= ~rows
             blamed |= next(s[2] for s in _suspects(data, data.column("stations"), data.column("mjd")) if s[0] == name)
-    return warnings + _absurd_values(noise, errors, ~blamed)
+    for warning in warnings:
+        journal.warn(warning)
+    _tell_of_outliers(noise, errors, ~blamed, journal)
 
 
-def _absurd_values(noise: Noise, errors: np.ndarray, eligible: np.ndarray) -> list[str]:
+def _tell_of_outliers(noise: Noise, errors: np.ndarray, eligible: np.ndarray, journal: Journal) -> None:
     data = noise.sharing.data
     misfit = np.abs(noise.covariance.split(errors)[0]) / np.sqrt(noise.white_variance) * eligible
     if not (count := np.count_nonzero(misfit > _ABSURD)):
-        return []
+        return
     worst = misfit.argmax()
     kind = next(kind for kind, part in data.slices.items() if part.start <= worst < part.stop)
     names = "-".join(data.stations[s] for s in data.column("stations")[worst] if 0 <= s < len(data.stations))
     mjd, wave = data.column("mjd")[worst], data.column("wave")[worst]
-    fate = "were given almost no weight" if noise.values.chance[worst] > 0.5 else "bend the image"
-    return [
+    is_handled = noise.values.chance[worst] > 0.5
+    fate = "were given almost no weight" if is_handled else "bend the image"
+    (journal.note if is_handled and count < _MANY * len(errors) and misfit[worst] < _CORRUPT else journal.warn)(
         f"outliers: {count} values lie over {_ABSURD:.0f} error bars from the model, and {fate}; the worst is "
         f"{KIND_NAMES[kind]} of {names} at {wave * 1e6:.4g} um, and "
         f"--exclude-mjd {mjd_span(mjd, mjd)} removes its exposure"
-    ]
+    )

@@ -1,11 +1,12 @@
 """What a user should read before trusting an image."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from oirecon.core.components import FLUX, IMAGE
 from oirecon.core.dataset import AMPLITUDE_KINDS, PHASE_KINDS, Dataset
 from oirecon.core.framing import edge_flux, light_box
 from oirecon.core.frequencies import Frequencies
@@ -21,14 +22,15 @@ from oirecon.operators.fourier.snapped import snap
 _POOR_CHI2 = 3.0  # under the noise model
 _POOR_SCALE, _POOR_GAIN = 4.0, 0.25  # beyond what real error bars and calibrations are wrong by
 _OUTLYING = 3.0  # times the median channel
+_DIMMED = 0.1  # share of a source, or of the image, that a fibre may lose in silence
 _SMEARING_CYCLES = 0.25  # costs a tenth of the fringe contrast
 
 
 def warn_before(data: Dataset, cube: bool, journal: Journal) -> None:
     if not any(kind in data for kind in PHASE_KINDS):
-        journal.warn("there are no phases, so the image and its rotation by 180 degrees fit equally well")
+        journal.doubt("there are no phases, so the image and its rotation by 180 degrees fit equally well")
     if not any(kind in data for kind in AMPLITUDE_KINDS):
-        journal.warn("there are no calibrated amplitudes, so the sizes in the image come from the prior")
+        journal.doubt("there are no calibrated amplitudes, so the sizes in the image come from the prior")
     if cube and not (data.fixes_position or "diffphi" in data):
         journal.note("no phase ties the channels together: they are registered by their common start and the prior")
 
@@ -37,11 +39,11 @@ def warn_after(
     sky: Sky, data: Dataset, fit: Fit, noise: Mapping[str, Any], smearing_is_off: bool, journal: Journal
 ) -> None:
     if noise["chi2"] > _POOR_CHI2:
-        journal.warn(
+        journal.doubt(
             f"poor fit (chi-square {noise['chi2']:.3g} under the noise model): the image or the errors are wrong"
         )
     elif (scale := max(noise["scale_v2"], noise["scale_t3phi"])) > _POOR_SCALE or noise["gain"] > _POOR_GAIN:
-        journal.warn(
+        journal.doubt(
             f"poor fit: it takes error bars {scale:.2g} times larger and gains of {noise['gain']:.0%} to explain the "
             "residuals, so the image may be wrong or lack a part"
         )
@@ -53,6 +55,8 @@ def warn_after(
         listing = ", ".join(f"{i + 1} ({sky.channels.wave[i] * 1e6:.4g} um: {channels[i]:.3g})" for i in worst)
         more = f" and {len(outlying) - len(worst)} more" * (len(outlying) > len(worst))
         journal.warn(f"far worse than the median chi-square of {typical:.3g}: channel {listing}{more}")
+    if sky.components and not sky.components.values[IMAGE, FLUX]:  # the pixels only show the stars
+        return
     if (at_edge := edge_flux(sky.planes, 20)) > 0.03:
         journal.warn(f"{at_edge:.0%} of the flux lies at the edge of the field, which may be too small")
     if sky.grid.pixel > data.resolution:
@@ -67,6 +71,23 @@ def warn_after(
                 f"bandwidth smearing takes up to {1 - np.sinc(min(cycles, 1)):.0%} of the fringe contrast from light "
                 f"{offset:.3g} mas from the centre; model it with --set grid.smearing=auto"
             )
+
+
+def warn_of_fibres(sky: Sky, sources: Sequence[Mapping[str, Any]], data: Dataset, journal: Journal) -> None:
+    for number, source in enumerate(sources, 1):
+        if (passed := float(data.transmission(np.array(source["separation_mas"])))) < 1 - _DIMMED:
+            journal.warn(
+                f"the fibres pass only {passed:.0%} of source {number}, so its flux on the sky is "
+                f"{source['flux_on_sky']:.1%}, and depends on the seeing and the pointing"
+            )
+            return
+    image = sky.planes.mean(axis=0)
+    east, north = centroid(sky.planes, sky.grid)
+    profile = data.transmission(np.hypot(sky.grid.east - east, sky.grid.north[:, None] - north))
+    if (lost := 1 - image.sum() / (image / profile.clip(0.1)).sum()) > _DIMMED:
+        journal.warn(
+            f"the fibres dim the outer light: the image is the sky times their profile, which takes {lost:.0%}"
+        )
 
 
 def warn_of_snapping(sky: Sky, data: Dataset, oversampling: int, journal: Journal) -> None:

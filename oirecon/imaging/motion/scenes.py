@@ -1,5 +1,6 @@
 """Scenes in which a companion moves. They compete with still ones by the same evidence."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 
@@ -10,7 +11,7 @@ from oirecon.core.motion import ELEMENTS, PERIASTRON, PERIOD, T0, Motion
 from oirecon.imaging.choice.companions import fades, source_at
 from oirecon.imaging.choice.first_scenes import first_fits
 from oirecon.imaging.choice.linear import Linear
-from oirecon.imaging.choice.race import PLAUSIBLE, Entrant, race, run_heat
+from oirecon.imaging.choice.race import PLAUSIBLE, Entrant, run_heat
 from oirecon.imaging.choice.setup import Setup
 from oirecon.imaging.motion.epochs import Epoch, find_epochs
 from oirecon.imaging.motion.paths import Places
@@ -28,6 +29,11 @@ _ORBITS = 3  # that are fitted to the visibilities
 
 def _span(setup: Setup) -> float:
     return float(np.ptp(setup.whole.column("mjd")))
+
+
+def _steady(setup: Setup) -> float:
+    """Return the days over which a steady motion has to be plausible. One that the settings ask for need not be."""
+    return _span(setup) * (setup.config.model.motion != "linear")
 
 
 def _date(setup: Setup) -> float:
@@ -56,7 +62,7 @@ def wandering_pair(fit: Posterior, setup: Setup) -> list[Epoch]:
 def _pair(epochs: list[Epoch], place: np.ndarray, motion: Motion, spread: np.ndarray, setup: Setup) -> Scene:
     flux, diameter = np.median([[epoch.flux, epoch.diameter] for epoch in epochs], axis=0)
     furthest = np.hypot(*(place + motion.track(np.array([epoch.mjd for epoch in epochs]))).T).max()
-    companion = Moving.along(source_at(place, 0, setup), motion, spread)
+    companion = Moving.along(source_at(place, 0, setup), motion, spread, 0 if motion.is_orbit else _steady(setup))
     parts = setup.part(Source.of(np.zeros(2), diameter, setup.resolution), 1 - flux), setup.part(companion, flux)
     return Scene(parts, bool(setup.config.grid.smearing) or fades(setup, furthest))
 
@@ -64,7 +70,9 @@ def _pair(epochs: list[Epoch], place: np.ndarray, motion: Motion, spread: np.nda
 def _set_moving(scene: Scene, number: int, setup: Setup) -> Scene:
     part, spread = scene.parts[number], np.full(2, setup.resolution / _span(setup))
     source = source_at(part.shape.place, part.shape.diameter, setup)
-    return scene.replacing(number, replace(part, shape=Moving.along(source, Motion(0 * spread, _date(setup)), spread)))
+    return scene.replacing(
+        number, replace(part, shape=Moving.along(source, Motion(0 * spread, _date(setup)), spread, _steady(setup)))
+    )
 
 
 def _seems_to_move(linear: Linear, number: int, setup: Setup) -> bool:
@@ -75,26 +83,43 @@ def _seems_to_move(linear: Linear, number: int, setup: Setup) -> bool:
     return bool(np.sum((rate / error) ** 2) / 2 > MOTION_SURPRISE)
 
 
-def with_rates(fit: Posterior, setup: Setup) -> Posterior:
-    """Return the fit, or one whose companions move steadily, if the data or the settings ask for that."""
-    is_wanted = setup.config.model.motion == "linear"
+def rates(linear: Linear, setup: Setup) -> Iterator[Entrant]:
+    """Let the companions move that seem to."""
+    scene = linear.fit.scene
+    if setup.config.may_move and _span(setup) > SHORTEST_SPAN and not scene.clouds:
+        for number in _still_companions(scene):
+            scene = _set_moving(scene, number, setup) if _seems_to_move(linear, number, setup) else scene
+    if scene is not linear.fit.scene:
+        yield Entrant(scene, rough=False)
+
+
+def _still_companions(scene: Scene) -> set[int]:
+    return set(scene.compact) - {
+        image_part(scene),
+        max(scene.stars, key=lambda n: scene.fluxes[n], default=0),
+        *scene.moving,
+    }
+
+
+def with_all_rates(fit: Posterior, setup: Setup) -> Posterior:
     if _span(setup) < SHORTEST_SPAN:
-        if is_wanted:
-            raise OireconError("--motion linear needs data from several times, but these all have one date")
+        raise OireconError("--motion linear needs data from several times, but these all have one date")
+    scene = fit.scene
+    for number in _still_companions(scene):
+        scene = _set_moving(scene, number, setup)
+    if not scene.moving:
+        setup.context.journal.warn("no companion was found, so there is no motion to measure")
+    return fit if scene is fit.scene else run_heat(setup, fit.noise, Entrant(scene, rough=False), learn=True)
+
+
+def with_fast_companion(fit: Posterior, setup: Setup) -> Posterior:
+    """Return the fit, or a pair in steady motion that does better. Still stars would take its path for a row."""
+    if not (setup.config.may_move and (epochs := wandering_pair(fit, setup))):
         return fit
-    if epochs := wandering_pair(fit, setup):
-        spread = np.full(2, setup.resolution / _span(setup))
-        lines = Places(epochs, _date(setup), setup.resolution).lines(2)
-        moving = first_fits("motion", [_pair(epochs, *line, spread, setup) for line in lines], setup)[0]
-        fit = moving if moving.evidence > fit.evidence and not wandering_pair(moving, setup) else fit
-    scene, linear = fit.scene, Linear(setup.observed, fit)
-    for number in set(scene.compact) - {image_part(scene), *scene.moving}:
-        if is_wanted or _seems_to_move(linear, number, setup):
-            scene = _set_moving(scene, number, setup)
-    if scene is fit.scene:
-        return fit
-    entrant = Entrant(scene, rough=False)
-    return run_heat(setup, fit.noise, entrant, learn=True) if is_wanted else race("motion", [entrant], [fit], setup)[0]
+    spread = np.full(2, setup.resolution / _span(setup))
+    lines = Places(epochs, _date(setup), setup.resolution).lines(2)
+    moving = first_fits("motion", [_pair(epochs, *line, spread, setup) for line in lines], setup)[0]
+    return moving if moving.evidence > fit.evidence and not wandering_pair(moving, setup) else fit
 
 
 def best_orbit(setup: Setup) -> Posterior:

@@ -17,6 +17,7 @@ BODY_PARAMETERS = 5
 COMPANION_PARAMETERS = 4
 
 _GAUSSIAN = np.pi**2 / np.log(16)  # V = exp(-_GAUSSIAN (FWHM frequency)^2)
+_GAUSSIAN_AS_DISC = 1.7  # diameter over FWHM, for equal second moments
 _ALL_CORE = 4.0  # a logit: 98% of the flux
 _LARGEST = np.log(200.0)  # diameter; anything larger is fully resolved
 
@@ -78,6 +79,12 @@ class SimpleModel:
         return float(np.exp(min(self.parameters[SIZE], _LARGEST)))
 
     @property
+    def disc_diameter(self) -> float:
+        """Return that of a uniform disc with the body's second moment."""
+        edge = 0.0 if self.body == "gaussian" else _GAUSSIAN_AS_DISC * self.parameters[BLUR]
+        return self.diameter * float(np.hypot({"gaussian": _GAUSSIAN_AS_DISC, "ring": 2**0.5}.get(self.body, 1), edge))
+
+    @property
     def companions(self) -> np.ndarray:
         return self.parameters[BODY_PARAMETERS:].reshape(-1, COMPANION_PARAMETERS)
 
@@ -92,8 +99,8 @@ class SimpleModel:
     @property
     def is_compact(self) -> bool:
         """Tell whether the body and its companions could all be stars."""
-        size = self.diameter * {"gaussian": 1.7, "ring": 1.4}.get(self.body, 1)  # of a disc with that second moment
-        return bool(size < (8 if self.body == STAR else 3) and (1.7 * np.abs(self.companions[:, 3]) < 8).all())
+        sizes = _GAUSSIAN_AS_DISC * np.abs(self.companions[:, 3])
+        return bool(self.disc_diameter < (8 if self.body == STAR else 3) and (sizes < 8).all())
 
     def plain(self) -> "SimpleModel":
         """Return it as a star, if its core has left the body next to no light."""

@@ -140,6 +140,5 @@ def search(data: Dataset, models: list[SimpleModel], components: Components | No
             (_mottled(blur(best.image, _PIXELS_PER_BEAM * random.uniform(1, 2.5)), random), False),
         ]
     journal.note(f"search: {agreeing} of {len(independent)} independent starts reached the best fit")
-    if agreeing < 2:
-        journal.warn("the search did not find its best fit twice, so a better one may exist; try another --seed")
+    journal.starts_agree = agreeing > 1
     return Found(grid, _rivals(problem, ends))

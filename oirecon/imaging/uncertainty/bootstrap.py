@@ -10,7 +10,7 @@ from oirecon.core.dataset import Dataset, Observable
 from oirecon.core.grid import Grid, unit_flux
 from oirecon.core.limits import MAX_SAMPLE_VOXELS, check_limit
 from oirecon.imaging.context import Context
-from oirecon.imaging.uncertainty.maps import ErrorMaps
+from oirecon.imaging.uncertainty.maps import ErrorMaps, draws_for
 from oirecon.operators.alignment import Aligner
 from oirecon.operators.resampling import lanczos
 from oirecon.solvers.problem import Estimate
@@ -76,7 +76,8 @@ def bootstrap(solve: Solve, data: Dataset, image: np.ndarray, grid: Grid, contex
             total += sample.image - image
             squares += (sample.image - image) ** 2
             parameters += [sample.components.values] if sample.components else []
-            kept += [sample.image.astype(np.float32)] * (len(kept) < wanted)
+            kept += [sample.image.astype(np.float32)] * (len(kept) < max(wanted, draws_for(image)))
     deviation = np.sqrt(np.maximum(squares - total**2 / count, 0) / (count - 1))
     spread = np.std(parameters, axis=0, ddof=1) if len(parameters) == count else None
-    return ErrorMaps(np.maximum(image + total / count, 0), deviation, count, np.array(kept) if kept else None, spread)
+    samples, draws = np.array(kept[:wanted]) if wanted else None, np.array(kept[: draws_for(image)])
+    return ErrorMaps(np.maximum(image + total / count, 0), deviation, count, samples, spread, draws)

@@ -5,6 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+_FEWEST_DRAWS, _MOST_DRAWS, _DRAWN_VOXELS = 8, 32, 2**23
+
+
+def draws_for(image: np.ndarray) -> int:
+    """Return how many samples to keep for the verdict and the measurements."""
+    return int(np.clip(_DRAWN_VOXELS // image.size, _FEWEST_DRAWS, _MOST_DRAWS))
+
 
 @dataclass(frozen=True)
 class ErrorMaps:
@@ -13,6 +20,8 @@ class ErrorMaps:
     resamplings: int = 0  # of the bootstrap; 0 for the posterior
     samples: np.ndarray | None = None  # (count, planes, rows, columns), if they were asked for
     component_deviations: np.ndarray | None = None
+    draws: np.ndarray | None = None  # a few samples, whether or not they were asked for
+    extended: np.ndarray | None = None  # the image and then each of those, without compact stars
 
     @property
     def significance(self) -> np.ndarray:
@@ -21,5 +30,6 @@ class ErrorMaps:
 
     def mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> "ErrorMaps":
         """Follow a shift by whole pixels, or a scaling of the planes."""
-        samples = None if self.samples is None else change(self.samples).astype(np.float32)
-        return replace(self, mean=change(self.mean), deviation=change(self.deviation), samples=samples)
+        stacks = {name: getattr(self, name) for name in ("samples", "draws", "extended")}
+        stacks = {name: change(stack).astype(np.float32) for name, stack in stacks.items() if stack is not None}
+        return replace(self, mean=change(self.mean), deviation=change(self.deviation), **stacks)

@@ -7,23 +7,39 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from oirecon.core.channels import GREY
 from oirecon.core.grid import unit_flux
 from oirecon.core.limits import MAX_SAMPLE_VOXELS, check_limit
 from oirecon.core.sky import Sky
 from oirecon.imaging.choice.setup import Setup
 from oirecon.imaging.picture import Canvas, Member
-from oirecon.imaging.uncertainty.maps import ErrorMaps
+from oirecon.imaging.uncertainty.maps import ErrorMaps, draws_for
+from oirecon.imaging.uncertainty.sources import extended_parts
 from oirecon.operators.blur import blur
+from oirecon.scene.layout import in_image, overview
+from oirecon.solvers.evidence import Posterior
 
 _FOR_THE_MAPS = 48  # samples, which give a deviation to 10%
 _STEP = 1e-2  # of the finite difference, in posterior deviations
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples share out any number of samples evenly among the scenes
 
 
+def _is_extended(member: Member, resolution: float) -> np.ndarray:
+    """Tell it for each of the member's layers."""
+    scene, extended = member.fit.scene, extended_parts(member.fit.scene, resolution)
+    return np.repeat(np.isin(member.numbers, extended), [scene.parts[n].shape.count for n in member.numbers])
+
+
+def _extended_light(member: Member, canvas: Canvas, resolution: float) -> np.ndarray:
+    weights, images = member.layers(canvas)
+    return np.tensordot(weights * _is_extended(member, resolution), images, 1)
+
+
 def _draws(
     member: Member, canvas: Canvas, resolution: float, anchored: bool, departures: np.ndarray
-) -> Iterator[np.ndarray]:
-    scene = member.fit.scene
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield samples, each with its extended light."""
+    scene, is_extended = member.fit.scene, np.tile(_is_extended(member, resolution), 2)
     weights, images = member.layers(canvas)
     values, slides = scene.gather("values"), None
     if not anchored and not scene.stars:
@@ -39,25 +55,40 @@ def _draws(
         if slides is not None:
             change -= np.tensordot(measure @ np.tensordot(weights.mean(axis=0), change, 1).ravel(), slides, 1)
         mixing, layers = np.hstack([weights + reweighting, weights]), np.concatenate([images, change])
-        yield unit_flux(
-            np.maximum(np.tensordot(mixing.astype(np.float32), layers.astype(np.float32), 1), np.float32(1e-30))
-        )
+        mixing, layers = mixing.astype(np.float32), layers.astype(np.float32)
+        whole = np.tensordot(mixing, layers, 1)
+        extended = whole if is_extended.all() else np.tensordot(mixing * is_extended, layers, 1)
+        yield unit_flux(np.maximum(whole, np.float32(1e-30))), extended
 
 
 def posterior_maps(members: Sequence[Member], canvas: Canvas, sky: Sky, setup: Setup) -> ErrorMaps:
     wanted, seed = setup.config.samples, setup.config.seed
     check_limit("pixels in the samples", wanted * sky.planes.size, MAX_SAMPLE_VOXELS)
-    count = max(wanted, _FOR_THE_MAPS)
+    count, few = max(wanted, _FOR_THE_MAPS), draws_for(sky.planes)
     owner = np.searchsorted(np.cumsum([member.share for member in members])[:-1], np.arange(count) * _GOLDEN % 1)
-    squares, kept = np.zeros(sky.planes.shape, np.float32), np.empty((wanted, *sky.planes.shape), np.float32)
-    image = sky.planes.astype(np.float32)
+    squares, kept = np.zeros(sky.planes.shape, np.float32), np.empty((max(wanted, few), *sky.planes.shape), np.float32)
+    image, extended = sky.planes.astype(np.float32), np.empty((1 + few, *sky.planes.shape), np.float32)
+    agreeing = [member for member in members if member.agrees]
+    lights = [_extended_light(member, canvas, setup.resolution) for member in agreeing]
+    extended[0] = np.average(lights, axis=0, weights=[member.share for member in agreeing])
     for number, member in enumerate(members):
         places = np.flatnonzero(owner == number)
         departures = member.fit.departures(np.random.default_rng([seed, 4, number]), len(places))
-        for place, sample in zip(
+        for place, (sample, light) in zip(
             places, _draws(member, canvas, setup.resolution, setup.anchored, departures), strict=True
         ):
             squares += (sample - image) ** 2
-            if place < wanted:
-                kept[place] = sample
-    return ErrorMaps(sky.planes, np.sqrt(squares / count, dtype=float), samples=kept if wanted else None)
+            kept[place : place + 1], extended[1 + place : 2 + place] = sample, light
+    deviation = np.sqrt(squares / count, dtype=float)
+    return ErrorMaps(sky.planes, deviation, 0, kept[:wanted] if wanted else None, None, kept[:few], extended)
+
+
+def scene_samples(fit: Posterior, setup: Setup) -> tuple[Sky, np.ndarray]:
+    """Return one scene's mean image on coarse pixels, with a few samples of it."""
+    scene, resolution = fit.scene, setup.resolution
+    _, grid, centre = overview(scene, resolution)
+    member = Member(fit, 1, in_image(scene, resolution, False), centre, True)
+    canvas = Canvas(grid, GREY, np.unique(setup.observed.data.column("wave")))
+    departures = fit.departures(np.random.default_rng([setup.config.seed, 4]), _FOR_THE_MAPS // 2)
+    draws = [sample for sample, _ in _draws(member, canvas, resolution, setup.anchored, departures)]
+    return Sky(unit_flux(member.planes(canvas)), grid), np.array(draws)

@@ -43,6 +43,13 @@ def stars_of(scene: Scene, resolution: float) -> list[int]:
     return sorted((n for n in scene.stars if _is_separate(scene, n, resolution)), key=lambda n: -scene.fluxes[n])
 
 
+def extended_parts(scene: Scene, resolution: float) -> list[int]:
+    """Return the parts whose light is measured as an image: all but the small stars."""
+    listed = stars_of(scene, resolution)
+    small = [n for n in scene.compact if n in listed and scene.parts[n].shape.diameter < _SHOWS_PROFILE * resolution]
+    return [number for number in scene.drawn if number not in small]
+
+
 SOURCE_KEYS = (
     *("east_mas", "north_mas", "separation_mas", "pa_deg", "flux", "diameter_mas", "index"),
     *("axis_ratio", "major_pa_deg", "flux_on_sky"),

@@ -20,8 +20,16 @@ from oirecon.report.figure.fits import (
     draw_fit,
     draw_spectrum,
 )
-from oirecon.report.figure.maps import draw_cube, draw_faint_light, draw_image, draw_significance
-from oirecon.report.figure.style import MODEL, STYLE, panel
+from oirecon.report.figure.maps import (
+    draw_cube,
+    draw_departure,
+    draw_faint_light,
+    draw_image,
+    draw_limits,
+    draw_paths,
+    draw_significance,
+)
+from oirecon.report.figure.style import MODEL, STYLE, VERDICTS, panel
 
 _ROW_INCHES = 4.3
 _LINE_INCHES = 0.17  # of the text below the panels
@@ -55,8 +63,15 @@ def _draw_spectral_fits(figure: Figure, cells: Sequence[SubplotSpec], result: Re
 
 def _draw_sky(figure: Figure, cells: Sequence[SubplotSpec], result: Result) -> None:
     draw_image(figure, cells[0], result)
-    draw_faint_light(figure, cells[1], result)
-    if result.errors:
+    if limits := result.solution.contrast_limits:
+        draw_limits(panel(figure, cells[1]), limits)
+    else:
+        draw_faint_light(figure, cells[1], result)
+    if any("epochs" in source for source in result.sources):
+        draw_paths(panel(figure, cells[2]), result.sources)
+    elif result.departure is not None:
+        draw_departure(figure, cells[2], result)
+    elif result.errors:
         draw_significance(figure, cells[2], result)
     else:
         draw_convergence(panel(figure, cells[2]), result)
@@ -65,13 +80,15 @@ def _draw_sky(figure: Figure, cells: Sequence[SubplotSpec], result: Result) -> N
 def encode_figure(result: Result) -> bytes:
     rows, account = [_draw_sky, _draw_fits, *[draw_cube, _draw_spectral_fits] * result.is_cube], _account(result)
     foot = _LINE_INCHES * len(account) + 0.1
-    height = _ROW_INCHES * len(rows) + foot + 0.6
+    height = _ROW_INCHES * len(rows) + foot + 0.9
     with rc_context(STYLE):  # type: ignore[arg-type]
         figure = Figure(figsize=(14, height), dpi=90)
-        margins = {"left": 0.055, "right": 0.95, "top": 1 - 0.75 / height, "bottom": (foot + 0.6) / height}
+        margins = {"left": 0.055, "right": 0.95, "top": 1 - 1.05 / height, "bottom": (foot + 0.6) / height}
         cells = figure.add_gridspec(len(rows), 3, hspace=0.25, wspace=0.42, **margins)
         title = f"{result.data.target.name:.80}    chi-square: {result.fit.describe()}"
         figure.suptitle(title, y=1 - 0.15 / height, size=13)
+        verdict, colour = textwrap.shorten(result.trust.describe(), 170), VERDICTS[result.trust.verdict]
+        figure.text(0.5, 1 - 0.6 / height, verdict, color=colour, ha="center", size=11)
         for number, draw in enumerate(rows):
             draw(figure, [cells[number, column] for column in range(3)], result)
         for number, (line, colour) in enumerate(account):

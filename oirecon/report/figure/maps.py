@@ -1,6 +1,6 @@
 """The panels that show the sky."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,18 +9,22 @@ from matplotlib.colors import LogNorm, Normalize, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 from matplotlib.patches import Circle
+from matplotlib.ticker import LogLocator, NullLocator
 
+from oirecon.core.beam import Beam
+from oirecon.core.components import FLUX, IMAGE
 from oirecon.core.grid import Grid
 from oirecon.imaging.result import Result
-from oirecon.report.figure.style import PLAIN, panel
-from oirecon.report.marks import bright_box, marked_sources, whole_sky
+from oirecon.operators.blur import blur
+from oirecon.report.figure.style import DATA, MODEL, PLAIN, panel
+from oirecon.report.marks import all_light, bright_box, marked_sources, path_of
 
 _SIGNIFICANT = 3.0  # deviations
 _SATURATED = 6  # pixels
 _DEPTH = 3e-3  # of the peak: the least range of the log scale, which deepens to show the faintest source
 
 
-def _top(image: np.ndarray) -> float:
+def top_of(image: np.ndarray) -> float:
     """Let the few pixels of a point source saturate, or they would leave all else dark."""
     return max(float(np.sort(image, axis=None)[-min(_SATURATED, image.size)]), 0.01 * float(image.max()))
 
@@ -38,7 +42,7 @@ def draw_map(
     axes, half = panel(figure, cell), grid.pixel / 2
     extent = grid.east[0] + half, grid.east[-1] - half, grid.north[0] - half, grid.north[-1] + half
     shown = axes.imshow(
-        image, colours, norm or PowerNorm(0.5, 0, _top(image)), origin="lower", extent=extent, interpolation="nearest"
+        image, colours, norm or PowerNorm(0.5, 0, top_of(image)), origin="lower", extent=extent, interpolation="nearest"
     )
     if norm:
         bar = figure.colorbar(shown, axes.inset_axes((1.02, 0, 0.04, 1)), format=PLAIN)
@@ -58,23 +62,64 @@ def _mark_sources(axes: Axes, result: Result) -> None:
         axes.text(place[0], place[1] + 1.4 * radius, label, color="cyan", ha="center", va="bottom", clip_on=True)
 
 
+def draw_beam(axes: Axes, beam: Beam, label: bool = True) -> None:
+    (left, right), (bottom, top), outline = axes.get_xlim(), axes.get_ylim(), beam.outline()
+    east, north = left - 0.04 * (left - right) - outline[0].max(), bottom + 0.04 * (top - bottom) + outline[1].max()
+    axes.plot(east + outline[0], north + outline[1], color="white", linewidth=0.8)
+    if label:
+        text = f"  beam {beam.major_mas:.2g} x {beam.minor_mas:.2g} mas"
+        axes.text(east - outline[0].max(), north, text, color="white", va="center")
+
+
 def draw_image(figure: Figure, cell: SubplotSpec, result: Result) -> None:
-    grid, beam = result.sky.grid, result.data.resolution
-    axes = draw_map(figure, cell, result.sky.planes.mean(axis=0), grid, "Mean image" if result.is_cube else "Image")
-    corner = 0.88 * grid.east[0] - beam / 2, 0.88 * grid.north[0] + beam / 2
-    axes.add_patch(Circle(corner, beam / 2, fill=False, color="white"))
-    axes.text(corner[0] - beam, corner[1], f"beam {beam:.2g} mas", color="white", va="center")
+    sky = all_light(result.sky, result.data.resolution)
+    image, own = sky.planes.mean(axis=0), result.sky.planes.mean(axis=0)
+    axes = draw_map(figure, cell, image, sky.grid, "Mean image" if result.is_cube else "Image")
+    if sky is not result.sky and (components := result.sky.components):  # stars must not leave the rest dark
+        share = components.values[IMAGE, FLUX] * (sky.grid.pixel / result.sky.grid.pixel) ** 2
+        axes.images[0].set_clim(0, min(top_of(image), share * top_of(own)))
+    draw_beam(axes, Beam.of(result.data))
     _mark_sources(axes, result)
 
 
 def draw_faint_light(figure: Figure, cell: SubplotSpec, result: Result) -> None:
-    image, grid = whole_sky(result.sky, result.data.resolution)
+    sky = all_light(result.sky, result.data.resolution)
+    image = blur(sky.planes.mean(axis=0), max(result.data.resolution / sky.grid.pixel, 2))
     fluxes = [source["flux"] for source in marked_sources(result.sky, result.sources)]
     floor = max(min([_DEPTH, *(0.03 * flux for flux in fluxes)]), 1e-6)
-    title = "With stars, blurred to the beam (log scale)"
+    title = "Blurred to the resolution (log scale)"
     _mark_sources(
-        draw_map(figure, cell, np.maximum(image / image.max(), floor), grid, title, LogNorm(floor, 1)), result
+        draw_map(figure, cell, np.maximum(image / image.max(), floor), sky.grid, title, LogNorm(floor, 1)), result
     )
+
+
+def draw_departure(figure: Figure, cell: SubplotSpec, result: Result) -> None:
+    assert result.departure is not None
+    title = "Departure from a featureless image (deviations)"
+    draw_map(figure, cell, result.departure, result.sky.grid, title, Normalize(-6, 6), "RdBu_r")
+
+
+def draw_limits(axes: Axes, limits: Sequence[Sequence[float]]) -> None:
+    separations, fluxes = np.transpose(limits)
+    axes.loglog(separations, 100 * fluxes, "o-", color=DATA, markersize=3)
+    axes.set(title="Nine in ten companions above this are found", xlabel="Separation (mas)", ylabel="Flux (%)")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter(PLAIN)
+        axis.set_minor_locator(NullLocator())
+
+
+def draw_paths(axes: Axes, sources: Sequence[Mapping[str, Any]]) -> None:
+    for each in path_of(sources):
+        axes.plot(*each["path"], color=MODEL, linewidth=0.8)
+        axes.plot(*each["places"], ".", color=DATA, markersize=4)
+        for outline in each["errors"]:
+            axes.plot(*outline, color=DATA, linewidth=0.7)
+    if any("orbit" in source for source in sources):
+        axes.plot(0, 0, "*", color="black")
+    axes.set(title="Path, with each epoch's place and error", xlabel="East (mas)", ylabel="North (mas)")
+    axes.set_aspect("equal", "datalim")
+    axes.invert_xaxis()
 
 
 def draw_significance(figure: Figure, cell: SubplotSpec, result: Result) -> None:

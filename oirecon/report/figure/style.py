@@ -8,6 +8,7 @@ from matplotlib.gridspec import SubplotSpec
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 DATA, MODEL = "#4477aa", "#cc3311"
+VERDICTS = {"good": "#228833", "doubtful": "#b26a00", "poor": MODEL}
 PLAIN = FuncFormatter(lambda value, _: f"{value:g}")
 # Names come from file headers, so text must never be read as markup.
 STYLE = {"text.parse_math": False, "text.usetex": False, "font.size": 9, "axes.titlesize": 10, "axes.titley": 1.0}

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from oirecon.core.grid import Grid
+from oirecon.core.grid import Grid, regrid, unit_flux
+from oirecon.measurement.record import Record
 from oirecon.operators.alignment import Aligner
-from oirecon.report.marks import bright_box, mean_light
-from oirecon.report.page.record import Record
+from oirecon.report.marks import all_light, bright_box
 
 _LEVELS = 32767  # of the signed root of a pixel, which keeps faint light in 16 bits; one less than minus this is NaN
 _WIDEST = 384  # pixels on a side that a browser still redraws at once
@@ -48,7 +48,7 @@ def _binned(images: np.ndarray, step: int) -> np.ndarray:
 def images_of(record: Record, budget: int) -> tuple[dict[str, Any], list[str]]:
     """Return what the page draws of a result, and what had to be thinned for that."""
     sky, maps, remarks = record.sky, dict(record.maps), []
-    planes = len(sky.planes) * (1 + ("SIGNIFICANCE" in maps) + 2 * ("SAMPLES" in maps))
+    planes = len(sky.planes) * (1 + ("SIGNIFICANCE" in maps) + ("STD" in maps) + 2 * ("SAMPLES" in maps))
     step = math.ceil(max(math.sqrt(planes * sky.planes[0].size / budget), max(sky.grid.shape) / _WIDEST))
     if step > 1:
         remarks.append(f"To keep the page small, each pixel here is the mean of {step} x {step} in the file.")
@@ -63,7 +63,7 @@ def images_of(record: Record, budget: int) -> tuple[dict[str, Any], list[str]]:
         "grid": _axes(sky.grid, step),
         "stacks": stacks,
         "waves": waves,
-        "box": bright_box(sky, record.beam),
+        "box": bright_box(sky, record.resolution),
     }, remarks
 
 
@@ -73,12 +73,15 @@ def compared(records: Sequence[Record], budget: int) -> dict[str, Any]:
     Closure data leave the position free, so each image of the first one's target is shifted to match that best.
     """
     first, field = records[0], max(record.sky.grid.field for record in records)
-    aligner = Aligner(first.sky.planes, first.sky.grid, first.beam, field)
+    skies = [all_light(record.sky, record.resolution) for record in records]
+    aligner = Aligner(skies[0].planes, skies[0].grid, first.resolution, field)
     is_free = (r.summary["target"] == first.summary["target"] and "chi2_visphi" not in r.summary for r in records)
-    shifts = [aligner.match(r.sky.planes, r.sky.grid)[1] * free for r, free in zip(records, is_free, strict=True)]
-    field = max(r.sky.grid.field + np.abs(shift).max() for r, shift in zip(records, shifts, strict=True))
+    shifts = [aligner.match(sky.planes, sky.grid)[1] * free for sky, free in zip(skies, is_free, strict=True)]
+    field = max(sky.grid.field + np.abs(shift).max() for sky, shift in zip(skies, shifts, strict=True))
     finest = min(record.sky.grid.pixel for record in records)
     size = min(math.ceil(field / finest), _COMPARED_SIZE, max(math.isqrt(budget // len(records)), 32))
     grid = Grid.square(size, field / size)
-    images = [mean_light(record.sky, grid, shift) for record, shift in zip(records, shifts, strict=True)]
+    images = [
+        regrid(unit_flux(s.planes.mean(axis=0)), s.grid, grid, shift) for s, shift in zip(skies, shifts, strict=True)
+    ]
     return {"grid": _axes(grid), "stack": packed(np.array(images) / grid.pixel**2), "shifts": np.array(shifts).tolist()}

@@ -1,5 +1,6 @@
 """Filling the template."""
 
+import base64
 import math
 import shlex
 from collections.abc import Sequence
@@ -13,9 +14,12 @@ from oirecon.core.dataset import KIND_NAMES
 from oirecon.core.units import time_of
 from oirecon.imaging.diagnosis.choices import describe_findings
 from oirecon.imaging.diagnosis.noise import describe_noise
-from oirecon.report.marks import marked_sources
+from oirecon.imaging.trust.forecast import describe_trust
+from oirecon.measurement.measure import measure_record
+from oirecon.measurement.record import Record
+from oirecon.report.marks import marked_sources, path_of, stars_beside
+from oirecon.report.measurements import describe_check, describe_measurements
 from oirecon.report.page.images import compared, images_of
-from oirecon.report.page.record import Record
 from oirecon.report.page.values import observables_of
 
 # Budgets of the whole page, which its results share. They keep it under 40 MB, and quick to redraw.
@@ -23,7 +27,6 @@ _PIXELS = 10_000_000
 _VALUES, _VALUES_OF_ONE, _FEWEST_VALUES = 24_000, 3000, 100  # of each kind
 _LOG_ROWS = 1500
 _SCRIPTS = ("drawing.js", "sky.js", "values.js", "comparison.js", "main.js")
-_CONTENDERS = ("stars alone", "first image", "trying ")  # stages of the log that were fitted to the same data
 
 
 def _number(text: str | None) -> float | None:
@@ -45,11 +48,22 @@ def _log(rows: list[dict[str, str]]) -> dict[str, Any]:
     }
 
 
-def _contenders(rows: list[dict[str, str]]) -> list[tuple[str, float]]:
-    """Return each scene that was tried, with its log evidence against the best."""
-    tried = [(row.get("stage") or "", _number(row.get("objective"))) for row in rows]
-    costs = [(stage, cost) for stage, cost in tried if stage.startswith(_CONTENDERS) and cost is not None]
-    return [(stage, min(other for _, other in costs) - cost) for stage, cost in costs]
+def _contenders(rows: list[dict[str, str]], kept: Sequence[str]) -> list[tuple[str, float, bool]]:
+    """Return each scene once, with how far it trailed the leader when it was last tried, and whether it was kept."""
+    behind: dict[str, float] = {}
+    heat: list[tuple[str, float]] = []
+    last = ("", -1.0)
+    for row in [*rows, {}]:
+        stage, colon, name = (row.get("stage") or "").partition(": ")
+        number, score = _number(row.get("start")) or 0, _number(row.get("objective"))
+        if stage != last[0] or number <= last[1]:
+            best = min((score for _, score in heat), default=0)
+            behind |= {name: score - best for name, score in sorted(heat, key=lambda pair: -pair[1]) if len(heat) > 1}
+            heat = []
+        heat += [(name, score)] if colon and score is not None else []
+        last = stage, number
+    behind = dict.fromkeys(kept, 0.0) | behind if behind else {}
+    return sorted(((n, gap, n in kept) for n, gap in behind.items()), key=lambda row: (not row[2], row[1]))
 
 
 def _account(record: Record) -> dict[str, Any]:
@@ -64,7 +78,11 @@ def _account(record: Record) -> dict[str, Any]:
         "findings": describe_findings(summary.get("sources", []), limits),
         "noise": describe_noise(summary["noise"]) if "noise" in summary else "",
         "fit": {name: summary[f"chi2_{kind}"] for kind, name in KIND_NAMES.items() if f"chi2_{kind}" in summary},
-        "contenders": _contenders(record.log),
+        "contenders": _contenders(record.log, [prior["prior"] for prior in summary.get("priors", [])]),
+        "verdict": describe_trust(**summary["trust"]) if "trust" in summary else "",
+        "measurements": describe_measurements(measure_record(record), with_sources=False),
+        "check": describe_check(record.check) if record.check else [],
+        "check_figure": base64.b64encode(record.check_figure).decode(),
         "command": shlex.join(["oirecon", "reconstruct", *inputs, "--config", str(record.path), "-o", "again.fits"]),
     }
 
@@ -83,8 +101,15 @@ def encode_page(records: Sequence[Record]) -> bytes:
         results.append(
             images
             | {key: accounts[-1][key] for key in ("name", "date")}
-            | {"beam": record.beam, "unit": record.unit, "line": record.summary.get("line"), "log": _log(record.log)}
+            | {
+                "beam": record.resolution,
+                "unit": record.unit,
+                "line": record.summary.get("line"),
+                "log": _log(record.log),
+            }
             | {"sources": marked_sources(record.sky, record.summary.get("sources", []))}
+            | {"outline": record.beam.outline().tolist(), "beside": stars_beside(record.sky)}
+            | {"paths": path_of(record.sources), "limits": record.summary.get("contrast_limits", [])}
             | {"observables": observables_of(record, most)}
         )
     numbers: dict[str, Any] = {"results": results, "colours": sequential.Inferno}

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from oirecon.core.dataset import DIFFERENTIAL_KINDS, KIND_NAMES, PHASE_KINDS, Dataset, epochs_of
+from oirecon.core.dataset import DIFFERENTIAL_KINDS, KIND_NAMES, PHASE_KINDS, Dataset, Observable, epochs_of, labels_of
 from oirecon.core.units import RAD_PER_MAS, time_of
 from oirecon.likelihood.prediction import predict
 from oirecon.likelihood.residuals import normalised_residuals
-from oirecon.report.page.record import Record
+from oirecon.measurement.record import Record
 from oirecon.report.thinning import values_to_draw
 from oirecon.selection.exclusions import mjd_span
 
@@ -37,7 +37,17 @@ def _channel(microns: float) -> dict[str, Any]:
     return {"name": f"{microns:.5g} µm", "wave": microns, "flags": [f"--exclude-wave {microns:.8g}um:{microns:.8g}um"]}
 
 
-def _observable(data: Dataset, kind: str, shown: np.ndarray, model: np.ndarray) -> dict[str, Any]:
+def _after_gains(o: Observable, kind: str, model: np.ndarray, noise: dict[str, Any]) -> np.ndarray:
+    """Return the residuals over their error bars, less each row's likeliest gain or offset of the learned size."""
+    size = np.radians(noise.get("offset_deg", 0)) if kind in PHASE_KINDS else noise.get("gain", 0) * model
+    shared = size * (kind not in DIFFERENTIAL_KINDS) / o.error
+    residual, row = (o.value - model) / o.error, labels_of(o.row)
+    return residual - shared * (np.bincount(row, shared * residual) / (1 + np.bincount(row, shared**2)))[row]
+
+
+def _observable(
+    data: Dataset, kind: str, shown: np.ndarray, model: np.ndarray, noise: dict[str, Any]
+) -> dict[str, Any]:
     o, every = data[kind].take(shown), np.unique(data.column("mjd"))
     nights = epochs_of(every)
     evenings = every[np.searchsorted(nights, nights)]
@@ -48,9 +58,11 @@ def _observable(data: Dataset, kind: str, shown: np.ndarray, model: np.ndarray) 
     longest = o.uv[np.arange(len(o)), np.linalg.norm(o.uv, axis=2).argmax(axis=1)] / RAD_PER_MAS / 1e6
     numbers = {"u": longest[:, 0], "v": longest[:, 1], "value": o.value * unit, "error": o.error * unit}
     numbers |= {"model": model[shown] * unit, "residual": (o.value - model[shown]) / o.error}
+    numbers["calibrated"] = _after_gains(data[kind], kind, model, noise)[shown]
     return {name: _short(values) for name, values in numbers.items()} | {
         "name": KIND_NAMES[kind],
         "unit": "deg" if kind in PHASE_KINDS else data.flux_unit if kind == "corrflux" else "",
+        "signed": kind in PHASE_KINDS,
         "differential": kind in DIFFERENTIAL_KINDS,
         "total": len(data[kind]),
         "groups": [_group([data.stations[s] for s in stations if s >= 0]) for stations in groups],
@@ -70,5 +82,5 @@ def observables_of(record: Record, most: int) -> list[dict[str, Any]]:
     observables = []
     for kind, residuals in normalised_residuals(data, models).items():
         shown = values_to_draw(residuals, most, np.isin(record.sky.channels.assign(data[kind].wave), line))
-        observables.append(_observable(data, kind, shown, models[kind]))
+        observables.append(_observable(data, kind, shown, models[kind], record.summary.get("noise", {})))
     return observables

@@ -1,7 +1,8 @@
 "use strict";
 // Several results side by side on one scale, above their differences. A few are drawn at a time.
 
-const AT_A_TIME = 3;
+const AT_A_TIME = Math.min(Math.max(Math.floor(window.innerWidth / 380), 1), 3);
+const PER_AREA = "flux share per mas²";
 let firstCompared = 0;
 
 function drawComparison() {
@@ -26,9 +27,9 @@ function drawComparison() {
       .map((source) => ({ ...source, east_mas: source.east_mas - east, north_mas: source.north_mas - north }))
       .filter((source) => Math.max(Math.abs(source.east_mas), Math.abs(source.north_mas)) < grid.east);
     const title = [result.name, result.date].filter(Boolean).join("  ·  "), height = 360;
-    drawMap(above, [brightness(images[index], grid, byId("compare-stretch").value, peak)], grid,
-      { title, beam: result.beam, sources, height });
-    drawMap(below, [signed(differences[index], grid, largest)], grid,
+    drawMap(above, [brightness(images[index], grid, byId("compare-stretch").value, PER_AREA, peak)], grid,
+      { title, beam: result.beam, outline: result.outline, sources, height });
+    drawMap(below, [signed(differences[index], grid, PER_AREA, largest)], grid,
       { title: index === chosen ? "The reference" : "Minus the reference", dark: false, height });
   });
   byId("earlier").hidden = byId("later").hidden = count <= AT_A_TIME;

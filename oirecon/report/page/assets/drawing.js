@@ -58,20 +58,22 @@ function onGrid(image, grid) {
 // The few pixels of a point source saturate, or they would leave all else dark.
 const topOf = (image) => Math.max(image.slice().sort().at(-SATURATED_PIXELS), 0.01 * peakOf(image));
 
-function brightness(image, grid, stretchName, peak = topOf(image)) {
+const colourBar = (unit) => ({ thickness: 12, outlinewidth: 0, title: { text: plain(unit), side: "right", font: { size: 11 } } });
+
+function brightness(image, grid, stretchName, unit, peak = topOf(image)) {
   const stretch = STRETCHES[stretchName];
   const ticks = { tickvals: stretch.ticks.map(stretch.apply), ticktext: stretch.ticks.map((x) => (x ? (x * peak).toExponential(1) : "0")) };
   return {
     ...onGrid(image.map((value) => stretch.apply(value / peak)), grid),
     type: "heatmap", zmin: 0, zmax: 1, colorscale: evenScale(page.colours),
-    colorbar: { ...ticks, thickness: 12, outlinewidth: 0 },
+    colorbar: { ...ticks, ...colourBar(unit) },
   };
 }
 
-function signed(image, grid, peak = peakOf(image)) {
+function signed(image, grid, unit, peak = peakOf(image)) {
   return {
     ...onGrid(image, grid), type: "heatmap", zmin: -peak, zmax: peak, colorscale: BLUE_TO_RED,
-    hoverinfo: "x+y+z", hoverongaps: false, colorbar: { thickness: 12, outlinewidth: 0 },
+    hoverinfo: "x+y+z", hoverongaps: false, colorbar: colourBar(unit),
   };
 }
 
@@ -86,12 +88,14 @@ const titled = (text) => ({ text: plain(text), font: { size: 13 } });
 const axis = (text, more) => ({ title: { text, standoff: 6 }, zeroline: false, gridcolor: "#eceff2", ...more });
 
 // Sources outside the image widen the view, and a box (east, north, half width) narrows it.
-// The beam is drawn in the lower left corner.
-function drawMap(target, traces, grid, { title = "", beam = 0, sources = [], height = 380, dark = true, key = "", box }) {
+// The beam's outline is drawn in the lower left corner, and stars beside the image as discs.
+function drawMap(target, traces, grid, options) {
+  const { title = "", beam = 0, outline, sources = [], beside = [], height = 380, dark = true, key = "", box } = options;
+  const held = [...sources, ...beside.map(([east_mas, north_mas]) => ({ east_mas, north_mas }))];
   const edge = grid.pixel / 2, room = (source) => 1.5 * beam + 0.08 * Math.hypot(source.east_mas, source.north_mas);
   const span = (name, low, high) => [
-    Math.min(low - edge, ...sources.map((source) => source[name] - room(source))),
-    Math.max(high + edge, ...sources.map((source) => source[name] + room(source))),
+    Math.min(low - edge, ...held.map((source) => source[name] - room(source))),
+    Math.max(high + edge, ...held.map((source) => source[name] + room(source))),
   ];
   let east = span("east_mas", grid.east - (grid.columns - 1) * grid.pixel, grid.east);
   let north = span("north_mas", grid.north, grid.north + (grid.rows - 1) * grid.pixel);
@@ -102,10 +106,15 @@ function drawMap(target, traces, grid, { title = "", beam = 0, sources = [], hei
     { type: "circle", x0: x - radius, x1: x + radius, y0: y - radius, y1: y + radius, line: { color, width: 1 } });
   const label = (x, y, text, color, anchor) => ({ x, y, text, showarrow: false, font: { color }, ...anchor });
   const shapes = [], annotations = [];
-  if (beam) {
-    const x = east[1] - 0.04 * side - beam / 2, y = north[0] + 0.04 * side + beam / 2;
-    shapes.push(circle(x, y, beam / 2, "white"));
-    annotations.push(label(x - beam / 2, y, ` beam ${short(beam, 2)} mas`, "white", { xanchor: "left" }));
+  if (outline) {
+    const [across, up] = outline.map((values) => Math.max(...values));
+    const x = east[1] - 0.04 * side - across, y = north[0] + 0.04 * side + up;
+    const path = `M${outline[0].map((value, i) => `${x + value},${y + outline[1][i]}`).join("L")}Z`;
+    shapes.push({ type: "path", path, line: { color: "white", width: 1 } });
+    annotations.push(label(x - across, y, " beam", "white", { xanchor: "left" }));
+  }
+  for (const [x, y, diameter] of beside) {
+    shapes.push({ ...circle(x, y, Math.max(diameter / 2, 0.005 * side), page.colours.at(-1)), fillcolor: page.colours.at(-1) });
   }
   sources.forEach((source, number) => {
     const radius = (source.diameter_mas || 0) / 2 + Math.max(beam, 0.015 * side);

@@ -38,10 +38,10 @@ function togglePlay() {
 
 onInput(["result"], showResult);
 onInput(["stretch", "blur"], drawSky, drawLineMaps);
-onInput(["close", "contours", "marks"], drawSky);
+onInput(["layer", "close", "contours", "marks"], drawSky);
 onInput(["sample", "plane"], drawSky, drawBrightestSpectrum);
 onInput(["observable"], showObservable);
-onInput(["colour", "abscissa", "group", "logarithmic"], drawValues);
+onInput(["colour", "abscissa", "group", "logarithmic", "calibrated"], drawValues);
 byId("play").addEventListener("click", togglePlay);
 if (page.comparison) {
   onInput(["compare-stretch", "compare-blur", "reference"], drawComparison);

@@ -2,6 +2,7 @@
 // Data, model and residuals of one observable, the coverage, and the log.
 
 const MOST_BARS = 1500; // more error bars would only hide the values
+const OUTLYING = 5; // error bars, after the learned gains
 const MOST_IN_LEGEND = 24;
 const PALETTE = ["#4477aa", "#ee6677", "#228833", "#ccbb44", "#66ccee", "#aa3377", "#ee7733", "#009988", "#332288", "#999933"];
 const observable = () => current().observables[byId("observable").value];
@@ -40,6 +41,9 @@ function drawValues() {
   const shown = o.value.map((_, i) => i).filter((i) => group === "" || o.group[i] === Number(group));
   const sets = colouredSets(o, shown), isListed = byId("colour").value !== "wave" && sets.length <= MOST_IN_LEGEND;
   const points = (values, column) => ({ x: values.map((i) => abscissa(o, i)), y: values.map((i) => column[i]) });
+  const residual = byId("calibrated").checked ? o.calibrated : o.residual;
+  const typical = Math.max(o.calibrated.map(Math.abs).sort((a, b) => a - b)[o.value.length >> 1] / 0.67, 1);
+  const outliers = shown.filter((i) => Math.abs(o.calibrated[i]) > OUTLYING * typical);
   const bars = shown.length > MOST_BARS ? [] : shown;
   const traces = [
     {
@@ -49,7 +53,11 @@ function drawValues() {
     },
     ...sets.map(({ values, trace }) => ({ ...trace, ...points(values, o.value), showlegend: isListed })),
     { ...points(shown, o.model), name: "model", mode: "markers", marker: { color: "black", size: 2.5 }, hoverinfo: "skip" },
-    ...sets.map(({ values, trace }) => ({ ...trace, ...points(values, o.residual), yaxis: "y2" })),
+    ...sets.map(({ values, trace }) => ({ ...trace, ...points(values, residual), yaxis: "y2" })),
+    {
+      ...points(outliers, residual), name: "outlier", yaxis: "y2", mode: "markers", hoverinfo: "skip",
+      marker: { symbol: "circle-open", color: "#cc3311", size: 10 },
+    },
   ];
   const colorbar = { title: { text: "µm" }, thickness: 12, outlinewidth: 0, len: 0.85, y: 0, yanchor: "bottom" };
   const coloraxis = { colorscale: evenScale(["#3b4cc0", "#1fa2c6", "#3fb950", "#e8b400", "#d7301f"]), colorbar };
@@ -57,7 +65,7 @@ function drawValues() {
     height: 500, showlegend: true, legend: { itemsizing: "constant", tracegroupgap: 0 }, coloraxis,
     xaxis: axis(label, { anchor: "y2", exponentformat: "none" }),
     yaxis: axis(plain(o.name + (o.unit ? ` (${o.unit})` : "")), {
-      domain: [0.32, 1], type: byId("logarithmic").checked ? "log" : "linear", exponentformat: "power",
+      domain: [0.32, 1], type: byId("logarithmic").checked && !o.signed ? "log" : "linear", exponentformat: "power",
     }),
     yaxis2: axis("Residual (σ)", { domain: [0, 0.27], zeroline: true }),
   });
@@ -81,6 +89,7 @@ function pointAtValue({ points: [{ customdata: i }] }) {
 function showObservable() {
   const o = observable(), count = (number) => number.toLocaleString("en");
   byId("group").replaceChildren(new Option("all", ""), ...o.groups.map((group, i) => new Option(group.name, i)));
+  byId("logarithmic").disabled = o.signed;
   byId("abscissa").value = o.differential ? "wave" : "baseline";
   byId("thinned").textContent = o.value.length < o.total
     ? `Showing ${count(o.value.length)} of ${count(o.total)} values, with the worst residuals among them.` : "";

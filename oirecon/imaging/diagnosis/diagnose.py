@@ -1,0 +1,63 @@
+"""Holding a solution against its data."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from oirecon.core.dataset import Dataset
+from oirecon.core.errors import OireconError
+from oirecon.imaging.choice.setup import Setup
+from oirecon.imaging.context import Context
+from oirecon.imaging.diagnosis.changes import change_in_time, change_with_wavelength
+from oirecon.imaging.diagnosis.culprits import is_mended, name_culprits
+from oirecon.imaging.diagnosis.fit import Fit
+from oirecon.imaging.diagnosis.noise import summarise_noise
+from oirecon.imaging.diagnosis.warnings import warn_after, warn_of_fibres
+from oirecon.imaging.solution import Solution
+from oirecon.likelihood.noise.model import Noise
+from oirecon.likelihood.noise.prior import plain_sizes
+from oirecon.likelihood.prediction import predict
+from oirecon.solvers.evidence import Posterior
+
+_WORSE_AS_WRITTEN = 1.0  # rise of the chi-square under the noise model, which is 1 for the scene
+
+
+def diagnose(
+    solution: Solution, data: Dataset, fits: list[Posterior], setup: Setup, context: Context
+) -> tuple[Fit, dict[str, Any]]:
+    """Return the fit and the noise, and put what is wrong with either in the journal."""
+    config, journal, sky = context.config, context.journal, solution.sky
+    fit = Fit.of(sky, data)
+    if not (np.isfinite(sky.planes).all() and np.isfinite(fit.overall)):
+        raise OireconError("the solver found no finite image; check the errors in the data and the weights")
+    errors = np.concatenate(list(fit.models.values())) - data.column("value")
+    if config.noise.model == "independent":
+        noise = Noise.of(replace(data, correlation=None), plain_sizes(data))
+    else:
+        noise = fits[0].noise
+        if len(fitted := noise.sharing.data) != len(data):  # the sizes are those of binned or fewer values
+            errors = np.concatenate(list(predict(sky, fitted).values())) - fitted.column("value")
+        noise = noise.settled(errors, config.noise.outliers)
+    summary = summarise_noise(noise, errors, config.noise.model)
+    as_fitted = summary
+    if config.priors is None:  # the data are not to blame for what the pixels cannot hold
+        errors = setup.observed.errors(fits[0].scene)
+        noise = fits[0].noise.settled(errors, setup.observed.rules.outliers)
+        as_fitted = summarise_noise(noise, errors, config.noise.model) if config.noise.model == "auto" else summary
+    if summary["chi2"] > as_fitted["chi2"] * (1 + _WORSE_AS_WRITTEN) + _WORSE_AS_WRITTEN:
+        journal.warn(
+            f"as written, the image fits worse than the scene that it was drawn from (chi-square {summary['chi2']:.3g} "
+            f"against {as_fitted['chi2']:.3g}); a smaller --pixel-size or a larger --size would hold more of it"
+        )
+    is_grey = bool(fits) and not config.cube.wanted
+    if is_grey and config.priors is None and (change := change_in_time(fits[0], setup)):
+        journal.doubt(*change)
+    else:
+        name_culprits(noise, errors, partial(is_mended, fits[0], setup) if fits else lambda _: True, journal)
+        if is_grey and (colour := change_with_wavelength(fits[0], setup)):
+            journal.warn(colour)
+    warn_after(sky, data, fit, as_fitted, config.grid.smearing is False or not fits, journal)
+    warn_of_fibres(sky, solution.sources, data, journal)
+    return fit, summary

@@ -1,0 +1,55 @@
+"""Running the referee's tests on a result."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from oirecon.core.errors import OireconError
+from oirecon.core.observation import Observation
+from oirecon.core.running.executor import Executor
+from oirecon.core.running.listener import Listener
+from oirecon.imaging.context import Context
+from oirecon.imaging.journal import Journal
+from oirecon.imaging.trust.referee import check_features
+from oirecon.io.fits_file import sha256_of
+from oirecon.measurement.measure import appearance_of
+from oirecon.pipeline.records import fitted_data, read_result
+from oirecon.report.figure.check import encode_check_figure
+from oirecon.settings.config import Config
+
+
+class _ProgressOnly(Listener):
+    """The search's notes and warnings were told when the result was made."""
+
+    def __init__(self, listener: Listener) -> None:
+        self.begin, self.tick = listener.begin, listener.tick  # type: ignore[method-assign]
+
+
+def check_result(
+    path: Path, given: Sequence[Observation], executor: Executor, listener: Listener
+) -> tuple[dict[str, Any], tuple[bytes, bytes]]:
+    """Return the findings, and the contents of the files in which they are kept."""
+    record, remarks = read_result(path), list[str]()
+    try:
+        data = fitted_data(record, given, remarks)
+    except OireconError as error:
+        raise OireconError(f"{error}" + "; give the files that it was made from with --data" * (not given)) from None
+    if remarks:
+        raise OireconError(f"these are not the data that {path} was made from: the hashes of the files differ")
+    own = record.config
+    config = Config(seed=own.seed, data=own.data, model=own.model, noise=own.noise)
+    with threadpool_limits(1):
+        context = Context(config, executor=executor, journal=Journal(_ProgressOnly(listener)))
+        checked = check_features(appearance_of(record), record.sources, data, context)
+    trust = record.summary.get("trust") or {}
+    findings = {
+        "result": str(path),
+        "sha256": sha256_of(path),
+        "verdict": trust.get("verdict") or checked.trust.verdict,
+        "features": checked.features,
+        "turned": {"distinguished": checked.tells_turned, "score": checked.turned_score},
+    }
+    return findings, (encode_check_figure(record, checked), json.dumps(findings, indent=1).encode())
