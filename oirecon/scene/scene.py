@@ -126,15 +126,20 @@ class Scene:
         return self.parts[0].spectra[0].reference
 
     @property
-    def is_plausible(self) -> bool:
+    def is_outshone(self) -> bool:
+        """Tell whether a resolved star has a point on it that is too bright for a spot."""
         shapes, fluxes = [part.shape for part in self.parts], self.fluxes
-        is_outshone = any(
+        return any(
             np.hypot(*(shapes[spot].place - shapes[star].place)) < shapes[star].diameter / 2
             and fluxes[spot] > _BRIGHTEST_SPOT * fluxes[star]
             for star in set(self.stars) - set(self.compact)
             for spot in self.compact
         )
-        return all(shape.is_plausible for shape in shapes) and fluxes.min() > LOWEST_BACKGROUND and not is_outshone
+
+    @property
+    def is_plausible(self) -> bool:
+        are_plausible = all(part.shape.is_plausible for part in self.parts)
+        return are_plausible and self.fluxes.min() > LOWEST_BACKGROUND and not self.is_outshone
 
     @property
     def surprise(self) -> float:

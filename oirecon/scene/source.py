@@ -67,9 +67,10 @@ class Source(Shape):
 
     @staticmethod
     def from_peaks(light: Light, most: int = 12, widest: float = _NARROW) -> Taken:
+        """Around a central star there are none: a companion shows better in the residuals."""
         smooth, grid, resolution = light.blurred(0.7), light.grid, light.resolution
         taken: Taken = []
-        for peak in light.peaks():
+        for peak in light.peaks() if light.star is None or widest > _NARROW else ():
             half = outline(smooth, peak, 0.5 if widest > _NARROW else 0.65)
             centre, stretch, deviation = moments(smooth * half, grid)
             if smooth[half].max() > smooth[peak] or any(own[peak] for _, own in taken):

@@ -58,6 +58,7 @@ def _searched(setup: Setup, start: Start | None) -> list[Posterior]:
     if stars and _leave_no_room(stars[0], setup):
         return stars
     clouds = first_clouds(models, stars, start, setup)
+    clouds = [fit for fit in clouds if fit.evidence >= clouds[0].evidence - _FAR_BEHIND * fit.noise.temperature]
     journal.listener.begin("choosing the model", 4)
     parts = list(entrants(PARTS, clouds[0].scene, setup))
     cloudy = race("parts", [entrant for entrant in parts if entrant.scene.clouds], clouds, setup)

@@ -33,6 +33,7 @@ from oirecon.solvers.imitation import Guide, imitated
 from oirecon.solvers.problem import Estimate, Problem
 
 _FAR = 14.0  # resolution elements beyond the body, from which a companion stays out of the search's field
+_BRIGHT_CORE, _WIDEST_BODY = 0.15, 20.0  # a share of the flux, and a radius in resolution elements
 _FAR_OFF = 30.0  # error bars from a first guess, and half its value too
 _WORSE = 3.0  # times the cost of the best simple model, up to which another is worth a fit
 _ALIKE, _MOST_FIRST = 1.3, 2  # the same among models with companions, and the most of those
@@ -85,7 +86,7 @@ def _as_ring(models: list[SimpleModel], setup: Setup) -> list[Scene]:
     model, resolution = models[0], setup.resolution
     if model.body != "ring" or len(model.companions) or any(m.cost < _WORSE * model.cost for m in models[1:]):
         return []
-    grid, core = Grid.square(96, 2.4 * model.reach * resolution / 96), special.expit(model.parameters[CORE])
+    grid, core = Grid.square(96, 2.4 * model.reach * resolution / 96), model.core
     image = model.without_stars().draw(grid, resolution, np.zeros(2))[0]
     star = setup.part(Source.of(np.zeros(2), 0, resolution), core)
     return [Scene((setup.part(ring, 1 - core), star)) for ring, _ in Ring.from_light(setup.light(image, grid))]
@@ -95,7 +96,8 @@ def first_stars(models: list[SimpleModel], setup: Setup) -> list[Posterior]:
     """Return the best of the simple models that could be stars, if there is one."""
     if not setup.finds_sources or setup.observed.data.fixes_position:
         return []
-    starry = [m for m in models if (m.is_compact or m.body in (STAR, "disc")) and m.cost < _WORSE * models[0].cost]
+    starry = [m for m in models if m.is_compact or (m.body in (STAR, "disc") and m.core < _BRIGHT_CORE)]
+    starry = [m for m in starry if m.cost < _WORSE * models[0].cost]
     # Of the bodies without companions, the best will do.
     several = [m for m in starry if len(m.companions) and m.cost < _ALIKE * starry[0].cost][:_MOST_FIRST]
     starry = several + [m for m in starry if not len(m.companions)][:1]
@@ -118,7 +120,21 @@ def first_clouds(
         )
     context.journal.listener.begin("fitting", 1)
     scenes = context.executor.on_threads(partial(_like_image, setup, found.grid, far), found.rivals)
-    return first_fits("first image", scenes, setup)
+    return first_fits("first image", scenes + _around_a_star(models, setup) * (not far), setup)
+
+
+def _around_a_star(models: list[SimpleModel], setup: Setup) -> list[Scene]:
+    """A bright central star gives the phases a reference, so its surroundings need no search, which it can mislead."""
+    model = next((m for m in models if not len(m.companions)), None)
+    if not (setup.finds_sources and model and model.core > _BRIGHT_CORE and model.disc_diameter > RESOLVED):
+        return []
+    grid = Grid.square(64, 2 * min(model.reach + 2, _WIDEST_BODY) * setup.resolution / 64)
+    light = setup.light(model.without_stars().draw(grid, setup.resolution, np.zeros(2))[0], grid)
+    cloud = Cloud.smooth(replace(light, image=light.blurred(2)))[0][0]
+    star = Source.of(np.zeros(2), 0, setup.resolution)
+    return [
+        Scene((setup.part(cloud, 1 - model.core), setup.part(star, model.core, True)), bool(setup.config.grid.smearing))
+    ]
 
 
 def _split_far(models: list[SimpleModel], stars: Scene | None, setup: Setup) -> tuple[list[SimpleModel], list[Part]]:

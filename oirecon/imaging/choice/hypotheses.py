@@ -15,6 +15,7 @@ from oirecon.scene.light import Light, Taken
 from oirecon.scene.limb import Limb
 from oirecon.scene.ring import Ring
 from oirecon.scene.scene import Scene
+from oirecon.scene.shape import Shape
 from oirecon.scene.source import Source
 
 Hypothesis = tuple[Callable[[Light], Taken], ...]
@@ -38,6 +39,7 @@ FORMS: list[Hypothesis] = [
     (Source.from_bodies,),
 ]
 _MOST_LEFT = 0.35  # share of the light that a hypothesis may leave unexplained at its start
+_SAME_FIELD = 0.1  # of its width, by which a field's sides must move for a new fit to be worth while
 _CENTRAL = 0.7  # deviations of the light, within which a star may be its centre
 
 
@@ -67,6 +69,11 @@ def _taken_by(hypothesis: Hypothesis, light: Light) -> Taken:
     return taken if light.image.sum() < _MOST_LEFT else []
 
 
+def _has_the_same_field(shape: Shape, other: Shape, resolution: float) -> bool:
+    bounds = other.bounds(resolution)
+    return bool(np.abs(shape.bounds(resolution) - bounds).max() < _SAME_FIELD * np.ptp(bounds, axis=0).max())
+
+
 def entrants(hypotheses: Sequence[Hypothesis], scene: Scene, setup: Setup) -> Iterator[Entrant]:
     """Yield the scene with its cloud replaced, by each hypothesis that can start from it."""
     scene, seen = scene.rebased(), set()
@@ -82,6 +89,7 @@ def entrants(hypotheses: Sequence[Hypothesis], scene: Scene, setup: Setup) -> It
             if has_cloud:  # it keeps a colour that the settings gave it
                 parts[-1] = replace(parts[-1], spectra=(cloud.spectra[0].with_flux(flux * taken[-1][1].sum()),))
             new = scene.replacing(number, *parts[::-1] if has_cloud else parts)
-            if new.name not in seen:
+            is_same = new.name == scene.name and _has_the_same_field(shapes[-1], cloud.shape, setup.resolution)
+            if new.name not in seen and not is_same and not new.is_outshone:
                 seen.add(new.name)
                 yield Entrant(new, like=scene)

@@ -126,7 +126,10 @@ def fit_shapes(data: Dataset) -> list[SimpleModel]:
         last = hosts[0].cost
         if last < _WORTHWHILE * accepted:
             found, accepted = [*_distinct(hosts, 2), *found], last
-        hosts = [host for host in hosts if count + 1 < _MOST_BESIDE_A_BODY or host.is_compact][:width]
+        if count + 1 >= _MOST_BESIDE_A_BODY:  # a body with a bright core may have stood for the stars still to come
+            hosts = [host for host in (host.plain(0.5) for host in hosts) if host.is_compact]
+            last = max([last, *(full.refine(host, 4).cost for host in hosts[:1])])
+        hosts = hosts[:width]
     return found
 
 

@@ -18,7 +18,6 @@ COMPANION_PARAMETERS = 4
 
 _GAUSSIAN = np.pi**2 / np.log(16)  # V = exp(-_GAUSSIAN (FWHM frequency)^2)
 _GAUSSIAN_AS_DISC = 1.7  # diameter over FWHM, for equal second moments
-_ALL_CORE = 4.0  # a logit: 98% of the flux
 _LARGEST = np.log(200.0)  # diameter; anything larger is fully resolved
 
 
@@ -102,9 +101,14 @@ class SimpleModel:
         sizes = _GAUSSIAN_AS_DISC * np.abs(self.companions[:, 3])
         return bool(self.disc_diameter < (8 if self.body == STAR else 3) and (sizes < 8).all())
 
-    def plain(self) -> "SimpleModel":
-        """Return it as a star, if its core has left the body next to no light."""
-        if self.body == STAR or self.parameters[CORE] < _ALL_CORE:
+    @property
+    def core(self) -> float:
+        """Return the share of the body's flux that is in a point at its centre."""
+        return float(special.expit(self.parameters[CORE])) * (self.body != STAR)
+
+    def plain(self, least: float = 0.98) -> "SimpleModel":
+        """Return it as a star, if its core has at ``least`` this share. The rest becomes a background."""
+        if self.core < least:
             return self
         parameters = np.array([-1, 0, 0, -self.parameters[CORE], 0, *self.companions.ravel()])
         return replace(self, body=STAR, parameters=parameters)
@@ -140,8 +144,7 @@ class SimpleModel:
             body = (
                 gaussian(radius - self.diameter / 2, edge) if self.body == "ring" else gaussian(radius, self.diameter)
             )
-        core = special.expit(p[CORE]) * (self.body != STAR)
-        image = (1 - core) * body + core * gaussian(np.hypot(east, north), 0)
+        image = (1 - self.core) * body + self.core * gaussian(np.hypot(east, north), 0)
         for log_ratio, x, y, width in self.companions:
             image += np.exp(min(log_ratio, 5)) * gaussian(np.hypot(east - x, north - y), width)
         return unit_flux(image)[None]

@@ -27,6 +27,7 @@ from oirecon.imaging.trust.forecast import Trust, judge_trust
 from oirecon.imaging.uncertainty.samples import scene_samples
 from oirecon.imaging.uncertainty.sources import extended_parts
 from oirecon.operators.alignment import Aligner
+from oirecon.scene.cloud import Cloud
 from oirecon.scene.layout import draw_parts, extent, image_part
 from oirecon.scene.scene import Scene
 from oirecon.solvers.evidence import Posterior, fit_scene
@@ -73,13 +74,12 @@ class _Bench:
         light = np.tensordot(scene.fluxes[numbers], draw_parts(scene, numbers, self.grid, self.middle), 1)
         return Appearance(light, self.grid, self.setup.resolution)
 
-    def imaged(self, data: Dataset) -> tuple[Posterior, Setup]:
+    def imaged(self, data: Dataset, scene: Scene) -> tuple[Posterior, Setup]:
         setup, fit = self.setup.on(data), self.fit
         setup = replace(setup, observed=replace(setup.observed, slack=self.setup.observed.slack))
-        noise = carried_noise(fit, setup)
-        return fit_scene(
-            setup.observed, fit.scene, noise, _ROUNDS, measured=fit.laplace.measured.sum(), rough=False
-        ), setup
+        noise = carried_noise(replace(fit, scene=scene), setup)
+        rough, measured = scene is not fit.scene, fit.laplace.measured.sum()
+        return fit_scene(setup.observed, scene, noise, _ROUNDS, measured=measured, rough=rough), setup
 
     def half(self, number: int) -> tuple[Appearance | None, np.ndarray]:
         """Image every other track, by length. Return its light, and each part's flux over its error."""
@@ -89,7 +89,7 @@ class _Bench:
         for part in data.slices.values():
             own = np.unique(track[part])
             keep[part] = np.isin(track[part], own[np.argsort(length[own])][number::2])
-        fit = self.imaged(data.transform(lambda kind, o: o.take(keep[data.slices[kind]])))[0]
+        fit = self.imaged(data.transform(lambda kind, o: o.take(keep[data.slices[kind]])), self.fit.scene)[0]
         return self.appearance(fit.scene), _flux_ratios(fit)
 
     def night(self, kind: str, number: int) -> tuple[Appearance | None, float]:
@@ -102,10 +102,15 @@ class _Bench:
             change = observed.views[scene.smearing].sampling(self.grid).forward_each(change.astype(np.float32))[:, 0]
             share = sum(scene.shares(at.wave)[n][0] for n in self.extended)
             visibilities = visibilities + share * change * np.exp(-2j * np.pi * at.uv @ self.middle)
+            if kind == "ring":  # the scene itself may be unable to lose its ring
+                number_of_light, light = self.extended[0], self.setup.light(plain / plain.sum(), self.grid, self.middle)
+                scene = scene.replacing(
+                    number_of_light, replace(scene.parts[number_of_light], shape=Cloud.ringed(light)[0][0])
+                )
         data, track = observed.data, self.fit.noise.sharing.track
         is_flipped = np.random.default_rng([self.setup.config.seed, 5, number]).random(track.max() + 1)[track] < 0.5
         value = data.column("value") + 2 * is_flipped * observed.term.errors(visibilities.astype(np.complex64))
-        fit, setup = self.imaged(data.transform(lambda kind, o: replace(o, value=value[data.slices[kind]])))
+        fit, setup = self.imaged(data.transform(lambda kind, o: replace(o, value=value[data.slices[kind]])), scene)
         places, fluxes, gains = (column[:1] for column in scan(Linear(setup.observed, fit), setup))
         ratio = np.sqrt(np.maximum(2 * gains + thresholds(places, fluxes, setup) ** 2, 1)).max(initial=1)
         return self.appearance(fit.scene), float(ratio)
@@ -180,6 +185,7 @@ def check_features(
         rows.append(row | {"in_both_halves": is_in_both, "confirmed": chance < CONFIRMED})
     term, visibilities = setup.observed.term.under(fit.noise.covariance), setup.observed.respond(scene).value
     turned = (term(visibilities.conj())[0] - term(visibilities)[0]) / fit.noise.temperature
+    turned -= fit.laplace.measured.sum()  # what fitting the noise alone gives
     images = {"The result": regrid(shown.light, shown.grid, grid, middle)} if shown else {}
     others = {"One half of the data": halves[0][0], "The other half": halves[1][0]}
     others |= {"A featureless sky": nights["symmetric"][0][0]} if nights else {}
