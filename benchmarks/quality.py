@@ -40,6 +40,8 @@ def run_case(args, case):
     beam = result.data.resolution
     snrs = plane_snrs(result.sky, truth, beam) if is_cube else [blurred_snr(result.sky, truth, beam)]
     row |= {"SNR (dB)": float(np.mean(snrs))} | ({"worst plane": min(snrs)} if is_cube else {})
+    if not is_cube:
+        row |= {"fine (dB)": blurred_snr(result.sky, truth, beam / 2), "expected (dB)": result.trust.expected_db}
     if result.samples is not None and not is_cube:
         row["within 2"], row["spread"] = coverage_of(result.sky, result.errors.samples, truth)
     if peer is None and args.mira and not is_cube:
@@ -50,9 +52,11 @@ def run_case(args, case):
 def report(title, results) -> None:
     columns = list(dict.fromkeys(key for _, row in results for key in row))
     medians = {key: np.median([row[key] for _, row in results if key in row]) for key in columns}
+    worst = sorted(results, key=lambda result: result[1]["SNR (dB)"])[: -(-len(results) // 5)]
+    fifth = {key: np.mean([row[key] for _, row in worst if key in row]) for key in ("SNR (dB)",)}
     rows = [
         [name, *(f"{row[key]:.3g}" if key in row else "" for key in columns)]
-        for name, row in [*results, ("median", medians)]
+        for name, row in [*results, ("median", medians), ("worst fifth", fifth)]
     ]
     print_table(title, ["case", *columns], rows)
 
@@ -74,7 +78,7 @@ def own_cases(count: int, night: bool, folder: Path):
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", type=Path, help="X.oifits beside X-truth.fits, or folders of them")
-    parser.add_argument("--scenes", type=int, default=24, help="how many scenes of our own, each clean and as a night")
+    parser.add_argument("--scenes", type=int, help="scenes of our own, each clean and as a night; 24 with no cases")
     parser.add_argument("--config")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     parser.add_argument("--mira", type=Path, help="a ymira to tune against the truth where no peers.csv has its score")
@@ -83,11 +87,12 @@ def main() -> None:
     run, executor, peers = partial(run_case, args), Executor(args.jobs), published_peers(args.cases)
     for folder, cases in groupby(cases_with_truth(args.cases), key=lambda case: case[0].parent):
         report(folder.name, executor.map(run, [(f.stem, f, read_image(t), peers.get(f.stem)) for f, t in cases]))
+    count = 24 * (not args.cases) if args.scenes is None else args.scenes
     with tempfile.TemporaryDirectory() as name:
         for title, night in [("Our own nights", True), ("Our own scenes, with independent errors", False)] * bool(
-            args.scenes
+            count
         ):
-            report(title, executor.map(run, list(own_cases(args.scenes, night, Path(name)))))
+            report(title, executor.map(run, list(own_cases(count, night, Path(name)))))
 
 
 if __name__ == "__main__":

@@ -130,3 +130,17 @@ def rotating_disc():
     blue, red = (0.5 * np.exp(-(((np.arange(21) - centre) / 1.2) ** 2))[:, None, None] for centre in (8.5, 11.5))
     planes = blob(grid, 0, 0, 1.5) + blue * blob(grid, 1.2, 0, 2) + red * blob(grid, -1.2, 0, 2)
     return Sky(planes, grid, Channels.nearest(wave, np.gradient(wave)))
+
+
+_LATTICE = [(0, -4), (-2, 0), (2, -2), (-2, 2), (-1, 3), (2, 2), (1, 3)]
+# Seven holes on a hexagonal lattice, in one snapshot at the zenith.
+JWST = {
+    "coverage.kind": "custom",
+    "coverage.latitude": 0,
+    "coverage.declination": 0,
+    "coverage.hours": [0, 0],
+    "coverage.exposures": 1,
+    "coverage.stations": {f"H{n}": [1.143 * x, 0.66 * y] for n, (x, y) in enumerate(_LATTICE)},
+    "spectrum": {"channels": 1, "wave_min": "4.8um", "wave_max": "4.8um"},
+    "noise": {"relative": 0.001, "floor": 1e-4, "phase": "0.1deg"},
+}

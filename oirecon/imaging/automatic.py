@@ -72,7 +72,7 @@ def average_scenes(
         channels = distinct_channels(best.scene, channels, resolution)
         context.journal.note(f"chose {len(channels)} planes: neighbouring channels share one while they look the same")
     cube = len(channels) > 1 or any(s.functions is not None for part in best.scene.parts for s in part.spectra)
-    if not (cube or start or config.grid.size) and is_pictured(best.scene, resolution):
+    if not (cube or start) and is_pictured(best.scene, resolution):
         grid, member = picture_of_stars(best, setup)
         members = [member]
     else:

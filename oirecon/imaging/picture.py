@@ -108,6 +108,7 @@ def frame(
     image, coarse, middle = overview(scene, resolution)
     low, high = extent(scene, numbers, resolution)
     stays = setup.anchored or scene.smearing or not settings.recentre or len(numbers) < len(scene.drawn)
+    stays |= settings.origin == "star" and bool(scene.stars)
     centre = np.zeros(2) if stays else centroid(image, coarse) + middle
     field = max(enclose(low - centre, high - centre, anchored=True)[0], SMALLEST_FIELD * resolution)
     if start and setup.config.start.image:

@@ -6,6 +6,7 @@ With two images fixed it is a quadratic in the third (eq. 15), diagonal in the v
 
 import math
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 
@@ -19,8 +20,9 @@ from oirecon.operators.fourier.snapped import SnappedSampling
 class TrilinearTerm:
     """f(u1, u2, u3) = 1/6 sum over the orders of the images of 1/2 sum_m |y_m - V1 V2 V3|^2, weighted."""
 
-    def __init__(self, triples: Triples, sampling: Sampling) -> None:
-        self._triples, self._sampling = triples, sampling
+    def __init__(self, triples: Triples, sampling: Sampling, share: Any = 1.0, stars: Any = 0.0) -> None:
+        """Each visibility is the image's times its ``share`` of the flux, plus that of the ``stars`` beside it."""
+        self._triples, self._sampling, self._share, self._stars = triples, sampling, share, stars
         self._index, self._sign = triples.index.T.copy(), triples.sign.T.astype(float)
         self._axis = np.exp(1j * triples.phase)
         self._mean_weight = (triples.along + triples.across) / 2
@@ -35,7 +37,7 @@ class TrilinearTerm:
 
     def transform(self, image: np.ndarray) -> np.ndarray:
         """Return the (3, M) visibilities of an image at the legs of the triples."""
-        legs = self._sampling.forward(image).astype(complex)[self._index]
+        legs = (self._share * self._sampling.forward(image).astype(complex) + self._stars)[self._index]
         legs.imag *= self._sign
         return legs
 
@@ -60,6 +62,7 @@ class TrilinearTerm:
             self._gather(rows.real) + 1j * self._gather(rows.imag * self._sign)
             for rows in (self._cross_weight * (one**2 + other**2), self._weighted_y * (one + other))
         )
+        d, c, b = self._share**2 * d, self._share**2 * c, self._share * (b - d * self._stars - c * np.conj(self._stars))
         return Quadratic(self._normal(d, c), self._sampling.adjoint(b), self._sampling.norm_bound(d, c))
 
     def _gather(self, rows: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,9 +11,11 @@ import numpy as np
 from oirecon.core.dataset import epochs_of
 from oirecon.core.errors import OireconError
 from oirecon.core.observation import Observation, Target, stem_of
+from oirecon.imaging.search.geometry import grid_for_all
 from oirecon.io.oifits_reader import read_oifits
 from oirecon.selection.exclusions import applicable, check_exclusions, excluded, has_exclusions, mjd_span, what_there_is
 from oirecon.selection.names import named_targets, observed_targets, same_star
+from oirecon.selection.values import select
 from oirecon.settings.batch import BatchConfig
 from oirecon.settings.config import Config
 
@@ -67,10 +70,24 @@ def _stars(observations: Sequence[Observation], wanted: Sequence[str]) -> list[l
     return stars
 
 
+def _on_one_grid(jobs: list[Job], observations: Sequence[Observation]) -> list[Job]:
+    """Give a target's epochs the same pixels, with its brightest star or else its photocentre at their origin."""
+    settings, datasets = jobs[0].config if jobs else Config(), []
+    if len(jobs) < 2 or settings.start.image:
+        return jobs
+    grid = {"origin": "star"}
+    for job in jobs if not (settings.grid.size and settings.grid.pixel_size) else ():
+        with suppress(OireconError):  # the job itself will say what is wrong
+            datasets.append(select([o for o in observations if Path(o.path) in job.files], job.config.data))
+    shared = grid_for_all(datasets, settings.grid) if datasets else None
+    own = settings.grid.model_copy(update=grid | ({"size": shared.rows, "pixel_size": shared.pixel} if shared else {}))
+    return [replace(job, config=job.config.model_copy(update={"grid": own})) for job in jobs]
+
+
 def _epochs(observations: Sequence[Observation], config: Config, gap: float) -> list[Job]:
-    jobs = []
+    jobs: list[Job] = []
     for star in _stars(observations, config.data.target):
-        dates = []
+        dates, first_job = [], len(jobs)
         for observation, target in star:
             tables = [t.of_targets([target.name]) for t in observation.tables if t.name != "OI_FLUX"]
             kept = [
@@ -94,6 +111,7 @@ def _epochs(observations: Sequence[Observation], config: Config, gap: float) -> 
             stem = re.sub(r"[^A-Za-z0-9+-]+", "_", names[0]).strip("_-")[:80] or "target"
             label = f"{'; '.join(map(str, paths))} ({names[0]}, MJD {mjd_span(first, last)})"
             jobs.append(Job(label, f"{stem}-mjd{first:09.3f}", paths, config.model_copy(update={"data": data})))
+        jobs[first_job:] = _on_one_grid(jobs[first_job:], observations)
     if not jobs:
         raise OireconError(f"the selection leaves no data ({what_there_is(observations, config.data)})")
     return jobs

@@ -15,4 +15,5 @@ class GridConfig(Section):
     smearing: Annotated[bool | None, Auto] = None
     support_radius: Angle | None = None
     support_image: str | None = None
+    origin: Literal["auto", "star"] = "auto"
     recentre: bool = True

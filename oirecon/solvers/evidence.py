@@ -132,10 +132,12 @@ class Posterior:
 
     def variants(self, random: np.random.Generator, count: int) -> list[Scene]:
         """Return scenes drawn from the approximation. Only their few parameters can be taken at face value."""
-        return [self.scene.at(values) for values in self.scene.gather("values") + self.departures(random, count)]
+        draws = self.scene.gather("values") + self.laplace.draw(random, count) * self.scene.gather("scale")
+        return [self.scene.at(values) for values in draws]
 
     def departures(self, random: np.random.Generator, count: int) -> np.ndarray:
-        return self.laplace.draw(random, count) * self.scene.gather("scale")
+        """Return (count, parameters) errors, as they are to be reported."""
+        return self.laplace.draw(random, count) * self.scene.gather("scale") * self.noise.widening
 
 
 def linearise(observed: Measurement, scene: Scene, covariance: Covariance, measured: float | None = None) -> Laplace:

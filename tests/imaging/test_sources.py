@@ -7,7 +7,7 @@ import pytest
 from helpers import observed, simulated_data, stars, written
 
 from oirecon import load_config, read_image, reconstruct
-from oirecon.core.components import FIRST_STAR, IMAGE, INDEX
+from oirecon.core.components import FIRST_STAR, FLUX, IMAGE, INDEX
 from oirecon.core.grid import Grid
 from oirecon.core.sky import Sky
 from oirecon.io.result_file import recorded_summary
@@ -19,14 +19,16 @@ VLTI = {"coverage.kind": "vlti", "coverage.exposures": 3, "spectrum.channels": 5
 NIGHT = {"noise.gain": 0.04, "noise.offset": "0.5deg"}
 
 
-def test_a_smeared_far_companion_leaves_the_grid_small(cli):
+def test_a_smeared_far_companion_is_exact_in_the_table_and_shown_in_the_image(cli):
     written(
         "a.fits", observed(VLTI | NIGHT | {"spectrum.smearing": True}, stars((0.9, 0, 0, 0, 1.2), (0.1, 0, 40, -25, 0)))
     )
     status, out, _ = cli("reconstruct", "a.fits", "-o", "b.fits", "--jobs", 1)
     (star, companion), sky = recorded_summary(Path("b.fits"))["sources"], read_image("b.fits")
     assert (status, sky.smearing, companion["diameter_mas"]) == (0, True, None)
-    assert sky.grid.field < 30
+    assert (sky.components.values[IMAGE, FLUX], len(sky.components.values)) == (0, FIRST_STAR + 2)
+    near = np.hypot(sky.grid.east - 40, sky.grid.north[:, None] + 25) < 2
+    assert sky.planes[0][near].sum() == pytest.approx(0.1, abs=0.01)
     assert "source 2: " in out
     for source, key, true in [(companion, "east_mas", 40), (companion, "flux", 0.1), (star, "diameter_mas", 1.2)]:
         assert abs(source[key] - true) < 4 * source["std"][key] < 0.2 * true

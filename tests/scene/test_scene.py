@@ -7,10 +7,15 @@ from scipy import special
 
 from oirecon.core.frequencies import Frequencies
 from oirecon.core.grid import Grid
+from oirecon.core.motion import Motion
+from oirecon.scene.background import Background
 from oirecon.scene.cloud import Cloud
+from oirecon.scene.light import Light
 from oirecon.scene.limb import DARKENING, Limb
+from oirecon.scene.moving import Moving
+from oirecon.scene.ring import Ring
 from oirecon.scene.scene import Part, Scene
-from oirecon.scene.shape import Background, View
+from oirecon.scene.shape import View
 from oirecon.scene.source import Source
 from oirecon.scene.spectrum import Spectrum
 
@@ -19,12 +24,25 @@ BEAM, REFERENCE = 0.5, 1.6e-6
 
 @pytest.fixture(scope="module")
 def frequencies():
-    return Frequencies.of(simulated_data({"coverage.exposures": 1, "spectrum.channels": 3})[0])
+    return Frequencies.of(simulated_data({"coverage.exposures": 2, "spectrum.channels": 3})[0])
 
 
-def cloud(power=0):
+def cloud(**form):
     grid = Grid.square(24, 0.2)
-    return Cloud.like(blob(grid, 0.3, 0, 1.5) + 0.4 * blob(grid, -0.8, 0.6, 1), grid, BEAM, power, origin=(0.4, -0.2))
+    image = blob(grid, 0.3, 0, 1.5) + 0.4 * blob(grid, -0.8, 0.6, 1)
+    return Cloud.like(Light(image / image.sum(), grid, np.array([0.4, -0.2]), BEAM), **form)
+
+
+def ring():
+    grid = Grid.square(48, 0.125)
+    image = np.exp(-(((np.hypot(1.3 * grid.east, grid.north[:, None]) - 1.6) / 0.3) ** 2))
+    return Ring.from_light(Light(image / image.sum(), grid, np.zeros(2), BEAM))[0][0]
+
+
+def moving(*values):
+    return Moving.along(
+        Source.of(np.array([2.0, 1]), 0.4, BEAM), Motion(np.array(values), 60000), np.full(len(values), 0.3)
+    )
 
 
 def scene_of(*shapes, smearing=False):
@@ -41,7 +59,12 @@ SCENES = {
     ),
     "limb": lambda: scene_of(Limb.of(np.array([0.1, 0]), np.array([0.1, 0.05]), 1.5, BEAM), Background()),
     "log cloud": lambda: scene_of(cloud()),
-    "root cloud": lambda: scene_of(cloud(2), Source.of(np.zeros(2), 0.4, BEAM)),
+    "hollow cloud": lambda: scene_of(cloud(hollow=True, ringed=True)),
+    "ring": lambda: scene_of(ring()),
+    "ellipse": lambda: scene_of(Source.of(np.zeros(2), 1, BEAM).freed([0.2, -0.1])),
+    "rates": lambda: scene_of(moving(3, -2), Source.of(np.zeros(2), 0.4, BEAM), smearing=True),
+    "orbit": lambda: scene_of(moving(9, 3, 0.3, 50, 20, 100, 59998), Source.of(np.zeros(2), 0.4, BEAM)),
+    "edged cloud": lambda: scene_of(cloud(edged=True), Source.of(np.zeros(2), 0.4, BEAM)),
     "cube": lambda: scene_of(cloud().split(np.array([cloud().picture[0], cloud().picture[0].T]), BEAM)),
 }
 
@@ -73,7 +96,9 @@ def test_a_limb_has_the_visibility_of_a_power_law_disc(frequencies):
     np.testing.assert_allclose(limb.respond(View(frequencies)).value[:, 0], analytic, atol=3e-3)
 
 
-@pytest.mark.parametrize("shape", [cloud(), Source.of(np.array([0.33, -0.21]), 1.2, BEAM)], ids=["cloud", "source"])
+@pytest.mark.parametrize(
+    "shape", [cloud(), ring(), Source.of(np.array([0.33, -0.21]), 1.2, BEAM)], ids=["cloud", "ring", "source"]
+)
 def test_what_is_drawn_is_what_was_fitted(frequencies, shape):
     grid = Grid.square(80, 0.08)
     drawn = direct_transform(shape.draw(grid, np.zeros(2))[0], grid, frequencies.uv)

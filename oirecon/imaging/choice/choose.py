@@ -16,6 +16,7 @@ from oirecon.solvers.evidence import Posterior
 
 MOST_RIVALS = 4  # a fifth has too small a share to show
 _MOST_REVISIONS = 8
+_FEW = 3
 _FAR_BEHIND = 150.0  # in score; what a few faint companions can make up
 
 
@@ -36,9 +37,15 @@ def _finished(fit: Posterior, setup: Setup, revisions: Sequence[Revision]) -> Po
     return fit
 
 
+def _is_a_few_stars(fit: Posterior) -> bool:
+    """Precise data of such a sky misfit until colours and smearing are added. Extended light makes a row of knots."""
+    shapes = [fit.scene.parts[number].shape for number in fit.scene.drawn]
+    return 1 < len(shapes) <= _FEW and all(s.is_compact and not s.is_knot for s in shapes)
+
+
 def star_scenes(models: list[SimpleModel], setup: Setup) -> list[Posterior]:
     fits = [with_fast_companion(fit, setup) for fit in first_stars(models, setup)]
-    return [revised(fit, setup) if fit.noise.is_usual or len(fit.scene.compact) > 1 else fit for fit in fits]
+    return [revised(fit, setup) if fit.noise.is_usual or _is_a_few_stars(fit) else fit for fit in fits]
 
 
 def choose_scenes(setup: Setup, start: Start | None) -> list[Posterior]:

@@ -100,6 +100,7 @@ def first_stars(models: list[SimpleModel], setup: Setup) -> list[Posterior]:
     starry = [m for m in starry if m.cost < _WORSE * models[0].cost]
     # Of the bodies without companions, the best will do.
     several = [m for m in starry if len(m.companions) and m.cost < _ALIKE * starry[0].cost][:_MOST_FIRST]
+    several = several[:1] + [m for m in several[1:] if len(m.companions) <= _MOST_FIRST]
     starry = several + [m for m in starry if not len(m.companions)][:1]
     fits = first_fits("stars", [_as_stars(model, setup) for model in starry] + _as_ring(models, setup), setup)
     return [fit for fit in fits if np.isfinite(fit.cost) and fit.scene.is_plausible][:1]

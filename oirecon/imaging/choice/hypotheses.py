@@ -35,6 +35,7 @@ FORMS: list[Hypothesis] = [
     (Ring.from_light,),
     (Limb.from_outline,),
     (Limb.from_outline, Cloud.smooth),
+    (Source.from_peaks, Limb.from_outline),
     (Limb.partly_hidden,),
     (Source.from_bodies,),
 ]

@@ -37,11 +37,14 @@ def _misfit(fit: Posterior, setup: Setup) -> float:
     return float(np.mean(np.sqrt(squares)) ** 2 * np.pi / 2)
 
 
-def _sides(data: Dataset, is_suspect: bool) -> tuple[list[Dataset], str, str]:
-    """Split the data at their longest gap, or else by file. Return the sides, what to say of them, and the advice."""
+def _sides(data: Dataset, is_suspect: bool, is_quick: bool) -> tuple[list[Dataset], str, str]:
+    """Split the data at their longest gap, or by file. Return the sides, what to say of them, and the advice.
+
+    Sides cost a fit each, so nights that are close are tried only where the noise ``is_suspect``.
+    """
     dates, files = np.unique(data.column("mjd")), np.unique(data.column("file"))
     gaps = np.diff(dates, append=dates[-1])
-    if is_suspect and 1 < len(files) <= _MOST_FILES and gaps.max() < EPOCH_GAP:
+    if (is_suspect or is_quick) and 1 < len(files) <= _MOST_FILES and gaps.max() < EPOCH_GAP:
         sides = [data.where(partial(_is_in_file, file)) for file in files]
         every = " and ".join(Path(data.inputs[file][0]).name for file in files)
         return sides, f"the files {every} disagree", "image each alone, and check their targets and calibrations"
@@ -77,7 +80,7 @@ def change_in_time(fit: Posterior, setup: Setup) -> tuple[str, str] | None:
             f"a companion seems to move: a pair of stars fits each of {len(epochs)} epochs, but in changing places",
             "use --motion orbit, or batch --by-epoch",
         )
-    sides, fault, advice = _sides(data, not fit.noise.is_usual or fit.noise.lasts or not scene.clouds)
+    sides, fault, advice = _sides(data, not fit.noise.is_usual, not scene.clouds)
     if not sides or min(map(len, sides)) < _FEWEST_VALUES:
         return None
     apart, quiet = 0.0, replace(setup, context=replace(setup.context, journal=Journal()))

@@ -9,6 +9,8 @@ from oirecon.core.dataset import KINDS
 from oirecon.likelihood.noise.model import Noise
 from oirecon.likelihood.noise.sharing import BASELINE, OF_ROW_MEAN, ROW, SLOPE, SMOOTH, STATION, TELESCOPE, WHITE
 
+_FAINT = 0.1  # a larger error bar, as a share or in radians, is that of faint fringes and no calibration error
+
 
 def _sizes(noise: Noise, squares: np.ndarray, here: np.ndarray) -> dict[str, Any]:
     """Pool the sizes over the values ``here``."""
@@ -22,7 +24,7 @@ def _sizes(noise: Noise, squares: np.ndarray, here: np.ndarray) -> dict[str, Any
                 variance = noise.by_group[groups][:, parts].sum(axis=1).mean()
                 if ROW in parts:  # and the share of the error bars that a row has in common
                     bars = noise.sharing.error / np.where(noise.sharing.is_phase, 1, np.abs(noise.model) + 1e-12)
-                    variance += np.median(noise.by_group[groups, SMOOTH] * bars[chosen] ** 2)
+                    variance += np.median(noise.by_group[groups, SMOOTH] * np.minimum(bars[chosen], _FAINT) ** 2)
                 return float(np.sqrt(factor * variance))
         return absent
 

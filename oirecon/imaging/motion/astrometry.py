@@ -33,7 +33,7 @@ def _epoch_places(fit: Posterior, number: int, origin: np.ndarray, sign: int, se
         on_path = shape.place + (shape.motion.displacement(np.array([mjd]))[0] if shape.motion else 0)
         east, north = (sign * (on_path - origin - covariance @ weighted.T @ errors)).tolist()
         deviations = np.sqrt(covariance.diagonal())
-        std = dict(zip(("east_mas", "north_mas"), (deviations * fit.noise.temperature**0.5).tolist(), strict=True))
+        std = dict(zip(("east_mas", "north_mas"), (deviations * fit.noise.widening).tolist(), strict=True))
         correlation = float(covariance[0, 1] / deviations.prod())
         places.append({"mjd": mjd, "east_mas": east, "north_mas": north, "std": std, "correlation": correlation})
     return places

@@ -3,10 +3,11 @@
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations, islice
+from typing import Any
 
 import numpy as np
 
-from oirecon.core.components import FLUX, IMAGE
+from oirecon.core.components import FLUX, IMAGE, INDEX
 from oirecon.core.dataset import Dataset, Observable
 from oirecon.core.errors import OireconError
 from oirecon.core.grid import unit_flux
@@ -17,6 +18,7 @@ from oirecon.imaging.pixels.centring import centred_early
 from oirecon.imaging.pixels.cross_validation import weighted_recipe
 from oirecon.imaging.pixels.position import best_shift
 from oirecon.imaging.pixels.recipe import Recipe
+from oirecon.imaging.pixels.tied import solve_recipe
 from oirecon.imaging.search.first_fit import settle
 from oirecon.imaging.search.start import Start
 from oirecon.likelihood.noise.sharing import WHITE
@@ -53,14 +55,21 @@ class Stages:
     ) -> Estimate:
         """Run Algorithm 1. If the start ``fits`` the data, it supplies the amplitudes that were not measured."""
         problem, solver = self.problem, self.solver
-        reference = problem.sampling.forward(start.image).astype(complex) if fits and solver.relinearise else None
+        share, stars = _beside_the_image(problem, start)
+        reference = share * problem.sampling.forward(start.image).astype(complex) + stars
         values = (start.image / unit).astype(np.float32)
         pull = sum(weight * float(np.vdot(prior(values)[1], values)) for weight, prior in priors) / len(values)
 
         def term_at(image: np.ndarray) -> TrilinearTerm:
             data = _calibrated(problem, replace(start, image=unit_flux(image + 1e-30)), fits)
-            triples = Triples.of(data, problem.frequencies, reference, solver.flux_error, max(pull, 0))
-            return TrilinearTerm(triples, problem.sampling)
+            triples = Triples.of(
+                data,
+                problem.frequencies,
+                reference if fits and solver.relinearise else None,
+                solver.flux_error,
+                max(pull, 0),
+            )
+            return TrilinearTerm(triples, problem.sampling, share, stars)
 
         settings = Settings(solver.inner_iterations, solver.dual_iterations, solver.step, solver.accelerate)
         # Each of the three images carries the prior, so a third of the weight matches the tied solver's.
@@ -98,11 +107,22 @@ class Stages:
         return start
 
 
-def _calibrated(problem: Problem, estimate: Estimate, fits: bool) -> Dataset:
-    """Return the data as the image alone would give them, with independent errors.
+def _beside_the_image(problem: Problem, estimate: Estimate) -> tuple[Any, Any]:
+    """Return the image's share of each visibility, and what stars add. They keep their starting values."""
+    if not (components := estimate.components):
+        return 1.0, 0.0
+    at, values = problem.frequencies, components.values
+    fluxes = values[:, FLUX, None] * (at.wave / components.reference_wave) ** values[:, INDEX, None]
+    share = fluxes[IMAGE] / fluxes.sum(axis=0)
+    stars = model_visibilities(problem, replace(estimate, image=0 * estimate.image))[0].astype(complex)
+    share[at.zero], stars[at.zero] = 1, 0  # V(0) stands for the image's own flux
+    return share, stars
 
-    The shared errors are a fourth block of unknowns, solved exactly for an estimate that ``fits``. A background
-    keeps its starting value.
+
+def _calibrated(problem: Problem, estimate: Estimate, fits: bool) -> Dataset:
+    """Return the data with independent errors.
+
+    The shared errors are a fourth block of unknowns, solved exactly for an estimate that ``fits``.
     """
     data, term = problem.data, problem.term
     value, error = data.column("value"), term.covariance.weight**-0.5 if problem.noise else data.column("error")
@@ -116,12 +136,10 @@ def _calibrated(problem: Problem, estimate: Estimate, fits: bool) -> Dataset:
                 np.abs(problem.frequencies.products("corrflux", visibilities)) / (value + errors + 1e-30)[part]
             )
         value = value + errors - term.covariance.split(errors)[0]
-    share = estimate.components.values[IMAGE, FLUX] if estimate.components else 1.0
 
     def corrected(kind: str, observable: Observable) -> Observable:
         part = data.slices[kind]
-        factor = factors[part] * share ** -{"v2": 2, "t3amp": 3, "visamp": 1, "corrflux": 1}.get(kind, 0)
-        return replace(observable, value=value[part] * factor, error=error[part] * np.abs(factor))
+        return replace(observable, value=value[part] * factors[part], error=error[part] * np.abs(factors[part]))
 
     return data.transform(corrected)
 
@@ -145,7 +163,11 @@ def best_of_starts(stages: Stages, start: Start, context: Context) -> Estimate:
 
 
 def _separately(prior: PriorConfig) -> PriorConfig:
-    return prior.model_copy(update={"name": "l1", "reweightings": 0}) if prior.name == "l21" else prior
+    return (
+        prior.model_copy(update={"name": "l1", "reweightings": 0, "departures": False})
+        if prior.name == "l21"
+        else prior
+    )
 
 
 def run_bcfb(grey: Problem, problem: Problem, start: Start, context: Context) -> tuple[Estimate, Recipe]:
@@ -167,4 +189,8 @@ def run_bcfb(grey: Problem, problem: Problem, start: Start, context: Context) ->
     recipe = replace(recipe, scale=problem.scale_of(estimate.image))
     if planes > 1 and not start.is_fitted and any(prior.name == "l21" for prior in priors):
         estimate = stages.regularise(estimate, replace(recipe, priors=tuple(map(_separately, priors))))
+    if start.is_fitted and priors and config.solver.warm_start:  # sweeps alone creep along the valley of the minimum
+        plain = replace(recipe, priors=tuple(prior.model_copy(update={"reweightings": 0}) for prior in priors))
+        estimate, rows = solve_recipe(problem, estimate, SolverConfig(), journal.recorder, plain)
+        journal.rows += [row | {"stage": "tied"} for row in rows]
     return stages.regularise(estimate, recipe), recipe

@@ -29,10 +29,13 @@ from oirecon.imaging.search.geometry import choose_grid
 from oirecon.imaging.search.start import Start
 from oirecon.imaging.solution import Solution
 from oirecon.imaging.uncertainty.bootstrap import bootstrap
+from oirecon.imaging.uncertainty.samples import samples_beside
+from oirecon.imaging.uncertainty.sources import describe_sources
 from oirecon.likelihood.noise.known import KnownNoise
 from oirecon.operators.fourier.choice import SamplingChoice
 from oirecon.operators.fourier.snapped import snap
-from oirecon.scene.layout import components_of, extent
+from oirecon.scene.layout import components_of, extent, in_image
+from oirecon.scene.scene import Scene
 from oirecon.selection.channels import steady_band
 from oirecon.settings.solver import SolverConfig
 from oirecon.solvers.evidence import Posterior
@@ -50,23 +53,30 @@ def _choose_sampling(data: Dataset, grid: Grid, smearing: bool, context: Context
     return SamplingChoice(snapped, config.oversampling, smearing, context.executor.local)
 
 
-def _from_scene(fit: Posterior, setup: Setup, data: Dataset, channels: Channels) -> Start:
-    """Put all the light on pixels, except a background and the stars that the settings give."""
+def _on_pixels(scene: Scene, setup: Setup, planes: int) -> list[int]:
+    """Return all the parts but a background, given stars, and those that a grey image of extended light cannot hold."""
+    if setup.config.model.keep_stars and planes == 1 and len(scene.compact) < len(scene.drawn):
+        return in_image(scene, setup.resolution, False)
+    return [n for n in scene.drawn if not scene.parts[n].shape.is_given]
+
+
+def _from_scene(fit: Posterior, setup: Setup, data: Dataset, channels: Channels) -> tuple[Start, Member]:
     scene, config, wave = fit.scene, setup.config, np.unique(data.column("wave"))
-    numbers = [n for n in scene.drawn if not scene.parts[n].shape.is_given]
+    numbers = _on_pixels(scene, setup, len(channels))
     grid, centre = frame(scene, numbers, len(channels), setup, None, sharp=False)
     if not (config.grid.size or setup.anchored):  # the least field that holds the light; it is centred at the end
         low, high = extent(scene, numbers, setup.resolution)
         field, centre = enclose(low, high, anchored=False)
         grid = choose_grid(config.grid, max(field, SMALLEST_FIELD * setup.resolution), setup.resolution, len(channels))
-    image = Member(fit, 1, numbers, centre, True).planes(Canvas(grid, channels, wave))
+    member = Member(fit, 1, numbers, centre, True)
+    image = member.planes(Canvas(grid, channels, wave))
     components, given = components_of(scene, numbers, wave, centre), initial_components(config.model, data)
     if components and given and len(components.values) == len(given.values):
         components = replace(components, free=given.free)
     elif components:  # left free, a V(0) above 1 would drift upwards together with a flat pedestal in the image
         components.free[BACKGROUND, FLUX] = components.values[BACKGROUND, FLUX] > 0
     chi2 = float(np.mean((setup.observed.errors(scene) / setup.observed.data.column("error")) ** 2))
-    return Start(grid, Estimate(unit_flux(image + 1e-30), components, chi2=chi2), is_fitted=True)
+    return Start(grid, Estimate(unit_flux(image + 1e-30), components, chi2=chi2), is_fitted=True), member
 
 
 def _solve_again(
@@ -86,7 +96,10 @@ def solve_pixels(
     config = context.config
     if fits and config.cube.channels == "auto" and not config.cube.edges:
         channels = distinct_channels(fits[0].scene, channels, data.resolution)
-    start = start or _from_scene(fits[0], setup, data, channels)
+    model, member = _from_scene(fits[0], setup, data, channels) if fits else (start, None)
+    start = start or model
+    assert start
+    assert model
     grid, smearing = start.grid, fits[0].scene.smearing if start.is_fitted else bool(config.grid.smearing)
     check_cube(len(channels), *grid.shape)
     choice = _choose_sampling(data, grid, smearing, context)
@@ -96,7 +109,6 @@ def solve_pixels(
     if fits and config.noise.model == "auto":
         sky = None
         if start.is_fitted or len(channels) == 1:  # against a grey scene, a cube's colour would look like outliers
-            model = start if start.is_fitted else _from_scene(fits[0], setup, data, channels)
             sky = Sky(model.estimate.image, model.grid, channels, model.estimate.components, fits[0].scene.smearing)
         problem = replace(problem, noise=KnownNoise(fits[0].noise.sizes, sky, config.noise.outliers))
     grey = problem
@@ -117,6 +129,11 @@ def solve_pixels(
     else:
         context.journal.note("with priors of your own, error maps need --bootstrap N")
     sky = Sky(moved.image, final, channels, moved.components, smearing, data.resolution)
+    sources = []
+    if member and start.is_fitted and config.model.keep_stars:
+        sources = describe_sources(
+            replace(member, centre=member.centre + centre), np.unique(data.column("wave")), setup
+        )
     return Solution(
         sky,
         ((1.0, recipe.describe()),),
@@ -124,5 +141,7 @@ def solve_pixels(
         estimate.converged,
         errors,
         tuple(recipe.weights),
+        sources=tuple(sources),
+        draws=samples_beside(sky, member, setup) if member else errors.draws if errors else None,
         distances=estimate.distances,
     )

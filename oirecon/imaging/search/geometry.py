@@ -1,15 +1,19 @@
 """Choosing the field and the pixels, and centring an image in them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from oirecon.core.dataset import Dataset
 from oirecon.core.framing import MARGIN, SMALLEST_FIELD, enclose, even_size, light_box
 from oirecon.core.grid import Grid, centroid
 from oirecon.core.limits import check_cube
+from oirecon.imaging.search.shape_fits import fit_shapes
 from oirecon.imaging.search.shapes import SimpleModel
 from oirecon.settings.grid import GridConfig
 
 _COMFORTABLE_SIZE = 72  # pixels on a side that solve quickly
+_ROOM, _LARGEST_SHARED = 1.3, 320  # of a grid for several datasets: over their simple models, and its most pixels
 _PIXELS_PER_BEAM = (2.5, 4.0)  # from what samples the beam to what looks smooth
 
 
@@ -39,6 +43,16 @@ def choose_grid(config: GridConfig, field: float, resolution: float, planes: int
     size = config.size or even_size(field / pixel)
     check_cube(planes, size, size)
     return Grid.square(size, pixel)
+
+
+def grid_for_all(datasets: Sequence[Dataset], config: GridConfig) -> Grid:
+    """Return a grid that resolves the finest of some datasets, and holds the largest object about its middle."""
+    fields = [_ROOM * field_for_shapes(fit_shapes(data), data, anchored=True)[0] for data in datasets]
+    resolution = min(data.resolution for data in datasets)
+    field = min(max(fields), _LARGEST_SHARED * (config.pixel_size or resolution / _PIXELS_PER_BEAM[1]))
+    if not (config.size or config.pixel_size):
+        config = config.model_copy(update={"pixel_size": float(f"{resolution / _PIXELS_PER_BEAM[1]:.3g}")})
+    return choose_grid(config, field, resolution)
 
 
 def centred_grid(image: np.ndarray, grid: Grid) -> tuple[Grid, np.ndarray]:

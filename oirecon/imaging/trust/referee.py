@@ -22,13 +22,14 @@ from oirecon.imaging.choice.linear import Linear
 from oirecon.imaging.choice.setup import Setup
 from oirecon.imaging.context import Context
 from oirecon.imaging.journal import Journal
+from oirecon.imaging.picture import Member
 from oirecon.imaging.trust.features import Appearance, Feature
 from oirecon.imaging.trust.forecast import Trust, judge_trust
 from oirecon.imaging.uncertainty.samples import scene_samples
 from oirecon.imaging.uncertainty.sources import extended_parts
 from oirecon.operators.alignment import Aligner
 from oirecon.scene.cloud import Cloud
-from oirecon.scene.layout import draw_parts, extent, image_part
+from oirecon.scene.layout import draw_parts, extent, image_part, in_image
 from oirecon.scene.scene import Scene
 from oirecon.solvers.evidence import Posterior, fit_scene
 
@@ -190,5 +191,6 @@ def check_features(
     others = {"One half of the data": halves[0][0], "The other half": halves[1][0]}
     others |= {"A featureless sky": nights["symmetric"][0][0]} if nights else {}
     images |= {title: each.light for title, each in others.items() if each}
-    trust = judge_trust(*scene_samples(fit, setup), [fit], setup, context.journal)
+    member = Member(fit, 1, in_image(scene, resolution, False), bench.middle, True)
+    trust = judge_trust(*scene_samples(member, setup), [fit], setup, context.journal)
     return Checked(rows, float(turned), grid, images, middle, trust)

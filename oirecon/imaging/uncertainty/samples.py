@@ -4,20 +4,21 @@ Scenes are drawn by their shares, so the samples hold the spread between priors 
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from oirecon.core.channels import GREY
-from oirecon.core.grid import unit_flux
+from oirecon.core.grid import regrid, unit_flux
 from oirecon.core.limits import MAX_SAMPLE_VOXELS, check_limit
 from oirecon.core.sky import Sky
 from oirecon.imaging.choice.setup import Setup
 from oirecon.imaging.picture import Canvas, Member
 from oirecon.imaging.uncertainty.maps import ErrorMaps, draws_for
 from oirecon.imaging.uncertainty.sources import extended_parts
+from oirecon.operators.alignment import Aligner
 from oirecon.operators.blur import blur
-from oirecon.scene.layout import in_image, overview
-from oirecon.solvers.evidence import Posterior
+from oirecon.scene.layout import overview
 
 _FOR_THE_MAPS = 48  # samples, which give a deviation to 10%
 _STEP = 1e-2  # of the finite difference, in posterior deviations
@@ -83,12 +84,17 @@ def posterior_maps(members: Sequence[Member], canvas: Canvas, sky: Sky, setup: S
     return ErrorMaps(sky.planes, deviation, 0, kept[:wanted] if wanted else None, None, kept[:few], extended)
 
 
-def scene_samples(fit: Posterior, setup: Setup) -> tuple[Sky, np.ndarray]:
+def scene_samples(member: Member, setup: Setup) -> tuple[Sky, np.ndarray]:
     """Return one scene's mean image on coarse pixels, with a few samples of it."""
-    scene, resolution = fit.scene, setup.resolution
-    _, grid, centre = overview(scene, resolution)
-    member = Member(fit, 1, in_image(scene, resolution, False), centre, True)
-    canvas = Canvas(grid, GREY, np.unique(setup.observed.data.column("wave")))
-    departures = fit.departures(np.random.default_rng([setup.config.seed, 4]), _FOR_THE_MAPS // 2)
-    draws = [sample for sample, _ in _draws(member, canvas, resolution, setup.anchored, departures)]
+    _, grid, centre = overview(member.fit.scene, setup.resolution)
+    member, canvas = replace(member, centre=centre), Canvas(grid, GREY, np.unique(setup.observed.data.column("wave")))
+    departures = member.fit.departures(np.random.default_rng([setup.config.seed, 4]), _FOR_THE_MAPS // 3)
+    draws = [sample for sample, _ in _draws(member, canvas, setup.resolution, setup.anchored, departures)]
     return Sky(unit_flux(member.planes(canvas)), grid), np.array(draws)
+
+
+def samples_beside(sky: Sky, member: Member, setup: Setup) -> np.ndarray:
+    """Return samples of a scene, moved onto an image of the same object that was made in another way."""
+    own, draws = scene_samples(member, setup)
+    shift = Aligner(sky.planes, sky.grid, setup.resolution, own.grid.field).match(own.planes, own.grid)[1]
+    return regrid(draws, own.grid, sky.grid, shift) + 1e-30

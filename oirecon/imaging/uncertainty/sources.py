@@ -75,8 +75,7 @@ def describe_sources(member: Member, wave: np.ndarray, setup: Setup) -> list[dic
     places = np.array([scene.parts[number].shape.place for number in stars])
     passed = setup.whole.transmission(np.hypot(*(places - places[0]).T))  # a fibre points at the brightest
     values, wave = scene.gather("values"), wave[:: -(-len(wave) // 64)]
-    # Where error bars are shared no model of them is exact, and that widens the errors as it softens the scores.
-    departures = fit.departures(np.random.default_rng(0), _DRAWS) * fit.noise.temperature**0.5
+    departures = fit.departures(np.random.default_rng(0), _DRAWS)
     variants = [scene.at(values + departure) for departure in departures]
     best = _numbers(scene, stars, member, wave, passed)
     offsets = np.array([_numbers(variant, stars, member, wave, passed) for variant in variants]) - best

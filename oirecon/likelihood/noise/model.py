@@ -33,7 +33,7 @@ _FREE_VARIANCE = 1e3  # of an unknown reference, in radians or as a share: no co
 MEDIAN_SQUARE = 0.455  # of a unit Gaussian
 _HIGH_SCALE, _HIGH_GAIN = 3.5, 0.12  # few real files need more
 _LASTING = 0.6  # share of the variance; 0.3 is usual
-_GOOD_NIGHT = 0.4  # of those
+_GOOD_NIGHT, _HARD_NIGHT = 0.4, 0.7  # of those
 _DISTRUST = 2.0  # real residuals sway an evidence three times as far as a wholly shared error should
 _FAINT = 10.0  # error bars; a smaller V2 says little about its gain
 
@@ -158,6 +158,11 @@ class Noise:
         """Return what log evidences are to be divided by. Where error bars are shared, no model of them is exact."""
         sizes = self.by_group[self.sharing.group][:, OF_ERROR_BARS]
         return 1 + _DISTRUST * float(np.mean(1 - sizes[:, 0] / sizes.sum(axis=1)))
+
+    @property
+    def widening(self) -> float:
+        """Return the factor on a posterior's deviations, for what no model of a real night's errors holds."""
+        return float(self.temperature**0.5 * np.clip(self.strain / _HARD_NIGHT, 1, 3) ** 0.7)
 
     @cached_property
     def cost(self) -> float:

@@ -1,0 +1,99 @@
+"""Companions that move, from Kepler's laws to the table of places."""
+
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import assert_refused, simulated_data, simulated_file, truth_of
+from scipy import integrate
+
+from oirecon import load_config, read_image, reconstruct
+from oirecon.core.motion import ELEMENTS, Motion
+
+ORBIT = dict(zip(ELEMENTS, [31.0, 7.0, 0.45, 125.0, 40.0, 250.0, 60012.0], strict=True))
+NIGHTS = [60000.2, 60004.2, 60011.2, 60019.2, 60027.2, 60046.2, 60054.2, 60069.2]
+
+
+def pair(**motion):
+    settings = {
+        "coverage": {"kind": "vlti", "exposures": 3, "hours": [-1, 1]},
+        "spectrum.channels": 4,
+        "noise.gain": 0.03,
+    }
+    return settings | {"scene.stars": [{"flux": 0.8}, {"flux": 0.2, **motion}]}
+
+
+def test_an_orbit_follows_gravity_and_the_usual_angles():
+    period, axis, e, inclination, node, periastron, t0 = ORBIT.values()
+    mass = (2 * np.pi / period) ** 2 * axis**3
+    start = [axis * (1 - e), 0, 0, np.sqrt(mass * (1 + e) / (axis * (1 - e)))]
+    days = np.linspace(0, 45, 12)
+
+    def pull(_, state):
+        return [*state[2:], *(-mass * state[:2] / np.hypot(*state[:2]) ** 3)]
+
+    x, y = integrate.solve_ivp(pull, (0, 45), start, t_eval=days, rtol=1e-10, atol=1e-10).y[:2]
+    (cw, co, ci), (sw, so, _) = (f(np.radians([periastron, node, inclination])) for f in (np.cos, np.sin))
+    north = x * (cw * co - sw * so * ci) + y * (-sw * co - cw * so * ci)  # Thiele and Innes
+    east = x * (cw * so + sw * co * ci) + y * (-sw * so + cw * co * ci)
+    motion = Motion(np.array(list(ORBIT.values())), 60100)
+    np.testing.assert_allclose(motion.track(t0 + days), np.column_stack([east, north]), atol=1e-6)
+    odd = Motion(motion.values * [1, -1, -1, -1, 1, 1, 1] + [0, 0, 0, 0, 180, 0, 0], 60100)
+    np.testing.assert_allclose(odd.canonical().track(days), odd.track(days), atol=1e-6)
+
+
+def test_an_orbit_is_found_with_no_hints_and_every_command_follows_it(cli):
+    data = simulated_file(Path("a.fits"), pair(orbit=ORBIT) | {"coverage.nights": NIGHTS})
+    flags = ["--motion", "orbit", "--set", "model.orbit.parallax_mas=40", "--model-out", "model.fits", "--jobs", 1]
+    summary = json.loads(cli("reconstruct", data, "-o", "b.fits", *flags, "--json")[1])
+    orbit = summary["sources"][1]["orbit"]
+    for name, true in ORBIT.items():
+        error = (orbit[name] - true + 15.5) % 31 - 15.5 if name == "t0_mjd" else orbit[name] - true
+        assert abs(error) < 4 * orbit["std"][name] < 3, name
+    assert orbit["total_mass_msun"] == pytest.approx((7 / 40) ** 3 / (31 / 365.25) ** 2, rel=0.02)
+    truth, found = (read_image(path).components.values[-1, 2:4] for path in (truth_of(data), "b.fits"))
+    np.testing.assert_allclose(found, truth, atol=0.05)
+    assert json.loads(cli("score", "b.fits", "--data", data, "--json")[1])["chi2_t3phi"] < 1.5
+    assert json.loads(cli("score", truth_of(data), "--data", "model.fits", "--json")[1])["chi2"] < 0.2
+    assert cli("measure", "b.fits", "-o", "t.csv", "--figure", "f.svg")[0] == cli("report", "b.fits")[0] == 0
+    rows = list(csv.DictReader(Path("t.astrometry.csv").read_text().splitlines()))
+    track = Motion(np.array(list(ORBIT.values())), 0).track(np.array([float(row["epoch"]) for row in rows]))
+    errors = [
+        (float(row["raoff"]) - east) / float(row["raoff_err"]) for row, (east, _) in zip(rows, track, strict=True)
+    ]
+    assert len(rows) == len(NIGHTS)
+    assert 0.3 < np.std(errors) < 2.5
+
+
+def test_fixed_elements_stay_fixed_and_a_short_arc_is_told():
+    data = simulated_data(pair(orbit=ORBIT | {"e": 0}) | {"coverage.nights": [60000.2, 60002.2, 60005.2, 60009.2]})[0]
+    orbit = {"e": 0, "i_deg": 125, "period_min_days": 20}
+    result = reconstruct(data, load_config(None, {"model": {"motion": "orbit", "orbit": orbit}}))
+    found = result.sources[1]["orbit"]
+    assert (found["e"], found["i_deg"], found["std"]["i_deg"]) == pytest.approx((0, 125, 0))
+    assert found["period_days"] == pytest.approx(31, abs=1)
+    assert any("too short an arc" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("rate", [0, 0.6, 6])
+def test_a_steady_motion_is_measured_only_where_there_is_one(rate):
+    motion = {"east": "5mas", "north": "-3mas", "north_rate_mas_per_day": rate}
+    data = simulated_data(pair(**motion) | {"coverage": {"exposures": 5, "hours": [-2, 2]}})[0]
+    _, companion = reconstruct(data).sources
+    assert (companion["separation_mas"], "mjd" in companion) == (pytest.approx(34**0.5, abs=0.02), rate > 0)
+    assert companion.get("north_rate_mas_per_day", 0) == pytest.approx(rate, abs=0.15)
+
+
+def test_earlier_configs_keep_a_still_sky(tmp_path):
+    (tmp_path / "old.yaml").write_text("version: 2\nmodel: {background: false}\n")
+    assert (load_config(tmp_path / "old.yaml").model.motion, load_config().model.motion) == ("none", "auto")
+    assert load_config(tmp_path / "old.yaml", {"model.motion": "orbit"}).model.motion == "orbit"
+
+
+def test_bad_calls(cli):
+    simulated_file(Path("a.fits"), pair(east="5mas"))
+    assert_refused(cli("reconstruct", "a.fits", "--motion", "orbit"), "needs 4 epochs, but the data have 3")
+    assert_refused(cli("reconstruct", "a.fits", "--motion", "orbit", "--config", "l1.yaml"), "needs the search", 2)
+    assert_refused(cli("simulate", "--set", "scene.stars=[{flux: 1, orbit: {e: 0}}]"), "also needs period_days", 2)

@@ -1,0 +1,113 @@
+"""Skies and nights that mislead a plain search, each with the answer that it should get."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import JWST, observed, simulated_data, stars, written
+
+from oirecon import reconstruct
+from oirecon.core.grid import Grid, unit_flux
+from oirecon.core.sky import Sky
+from oirecon.selection.values import select
+from oirecon.settings.data import DataConfig
+
+VLTI = {"coverage.kind": "vlti", "coverage.exposures": 2, "spectrum.channels": 4}
+CHARA = {"coverage.exposures": 2, "spectrum.channels": 4}
+GAINS = {"noise.gain": 0.03}
+
+
+def places(sources):
+    return np.array(
+        [[s["east_mas"] - sources[0]["east_mas"], s["north_mas"] - sources[0]["north_mas"]] for s in sources]
+    )
+
+
+@pytest.mark.parametrize(
+    ("settings", "rows"),
+    [
+        (VLTI | {"spectrum.channels": 12}, [(0.8, 0, 0, 0, 0), (0.2, 0, -48, 37, 0)]),
+        (VLTI, [(0.4, 0, 0, 0, 0), (0.33, 0, 6, 7, 0), (0.27, 0, -13, 4, 0)]),
+        (
+            CHARA | GAINS,
+            [(0.39, 0, 0, 0, 0), (0.3, 0, 2, 1, 0), (0.2, 0, -1, 1.5, 0), (0.08, 0, 3, -2, 0), (0.03, 0, -2, -1, 0)],
+        ),
+        (VLTI, [(0.83, 0, 0, 0, 0), (0.17, 0, -5, 9, 3)]),
+    ],
+    ids=["wide pair", "triple", "quintet", "large companion"],
+)
+def test_every_star_is_found_and_no_other(settings, rows):
+    result = reconstruct(simulated_data(settings, stars(*rows))[0])
+    true = np.array(rows)
+    np.testing.assert_allclose(places(result.sources), true[:, 2:4], atol=0.1 * result.data.resolution)
+    np.testing.assert_allclose([s["flux"] for s in result.sources], true[:, 0], rtol=0.1)
+    assert (result.sources[-1]["diameter_mas"] or 0) == pytest.approx(true[-1, 4], abs=0.3)
+    assert (result.trust.verdict, result.solution.contrast_limits) == ("good", ())
+
+
+def test_a_lattice_of_holes_gives_the_nearest_place_and_lists_the_others():
+    sources = reconstruct(simulated_data(JWST, stars((0.98, 0, 0, 0, 0), (0.02, 0, 180, -170, 0)))[0]).sources
+    np.testing.assert_allclose(places(sources)[1], [180, -170], atol=10)
+    others = sources[1]["alternatives"]
+    assert others
+    assert all(np.hypot(o["east_mas"], o["north_mas"]) > 400 and 0 < o["odds"] < 1 for o in others)
+
+
+def test_a_barely_resolved_star_can_be_an_ellipse():
+    grid = Grid.square(128, 0.02)
+    turned = (grid.north[:, None] + 1j * grid.east) * np.exp(-1j * np.radians(125))
+    sky = Sky(1.0 * (np.hypot(turned.real / 1.0, turned.imag / 0.77) < 1)[None], grid)
+    (star,) = reconstruct(simulated_data(VLTI, sky)[0]).sources
+    assert star["axis_ratio"] == pytest.approx(1.3, abs=3 * star["std"]["axis_ratio"] + 0.01)
+    assert star["major_pa_deg"] == pytest.approx(125, abs=4)
+
+
+def test_a_faint_arc_is_neither_gains_nor_companions():
+    grid = Grid.square(128, 5.0)
+    angle = np.degrees(np.arctan2(grid.east, grid.north[:, None]))
+    arc = unit_flux(np.exp(-(((grid.radius - 200) / 20) ** 2)) * (np.abs(angle + 60) < 50))[None]
+    settings = JWST | {"coverage.exposures": 3, "coverage.hours": [-0.01, 0.01]}
+    result = reconstruct(simulated_data(settings, stars((0.95, 0, 0, 0, 0), image=arc, pixel=5))[0])
+    assert [round(s["flux"], 2) for s in result.sources] == [0.95]
+    assert result.noise["gain"] < 0.01
+
+
+def test_a_thin_ring_keeps_its_star_and_is_written_as_it_was_fitted():
+    grid = Grid.square(256, 0.07)
+    ring = unit_flux(np.exp(-(((np.hypot(grid.east, 1.5 * grid.north[:, None]) - 7) / 0.15) ** 2)))[None]
+    result = reconstruct(simulated_data(VLTI, stars((0.3, 0, 0, 0, 0), image=ring, pixel=0.07))[0])
+    assert [s["flux"] for s in result.sources] == pytest.approx([0.3], abs=0.01)
+    assert result.fit.overall < 3
+    assert not result.warnings
+
+
+def test_a_station_that_is_low_all_night_is_named_and_is_no_halo():
+    observation = observed(CHARA | GAINS, stars((0.8, 0, 0, 0, 0.6), (0.2, 0, 3, -4, 0)))
+    v2 = observation.tables[0]
+    loss = 1 - 0.3 * (observation.station_names(v2) == "W1").any(axis=1, keepdims=True)
+    tables = (replace(v2, columns=v2.columns | {"VIS2DATA": v2.columns["VIS2DATA"] * loss}), *observation.tables[1:])
+    result = reconstruct(select([replace(observation, tables=tables)], DataConfig(t3amp=False)))
+    assert [s["flux"] for s in result.sources] == pytest.approx([0.8, 0.2], abs=0.01)
+    assert ["--exclude-station W1" in warning for warning in result.warnings] == [True]
+
+
+def test_files_that_each_fit_but_not_together_are_named(tmp_path):
+    paths = [
+        written(tmp_path / name, observed(VLTI | {"seed": seed}, stars((0.85, 0, 0, 0, 0), (0.15, 0, east, 5, 0))))
+        for seed, (name, east) in enumerate([("first.fits", 7), ("second.fits", -6)])
+    ]
+    result = reconstruct(paths)
+    assert any("first.fits and second.fits disagree" in reason for reason in result.trust.reasons)
+    assert result.trust.verdict != "good"
+    assert not any("miscalibrated" in warning for warning in result.warnings)
+
+
+def test_a_fibre_dims_a_wide_companion():
+    passed = 0.5 ** ((2 * 25 / (1.625e-6 / 8.2 * 206264806)) ** 2)
+    seen = 0.2 * passed / (0.8 + 0.2 * passed)
+    data = simulated_data(
+        VLTI | {"spectrum.channels": 8}, stars((1 - seen, 0, 0, 0, 0), (seen, 0, 15, -20, 0)), fibre_aperture=8.2
+    )[0]
+    result = reconstruct(data)
+    assert result.sources[1]["flux_on_sky"] == pytest.approx(0.2, abs=0.01)
+    assert any("the fibres pass only" in warning for warning in result.warnings)

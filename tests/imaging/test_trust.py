@@ -1,0 +1,58 @@
+"""The verdict, and the referee's tests."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from astropy.io import fits
+from helpers import assert_refused, blob, observed, simulated_data, written
+
+from oirecon import read_image, reconstruct
+from oirecon.core.grid import Grid
+from oirecon.core.sky import Sky
+from oirecon.operators.alignment import blurred_snr
+
+NIGHT = {"coverage.exposures": 2, "spectrum.channels": 3, "noise.gain": 0.03, "noise.offset": "0.5deg"}
+
+
+def test_a_sky_that_the_coverage_cannot_hold_is_not_called_good():
+    settings = {"scene.name": "spiral", "coverage": {"kind": "vlti-ut", "exposures": 1}, "spectrum.channels": 3}
+    data, truth = simulated_data(settings)
+    result = reconstruct(data)
+    assert blurred_snr(result.sky, truth, data.resolution) < 12
+    assert result.trust.verdict != "good"
+    assert result.trust.reasons
+
+
+def test_a_spot_is_mapped_and_confirmed_and_the_result_stays_as_it_was(cli):
+    grid = Grid.square(96, 0.04)
+    spot = blob(grid, 0.6, -0.4, 0.7)
+    written("a.fits", observed(NIGHT, Sky(((grid.radius < 1.5) * (1 - 0.6 * spot / spot.max()))[None], grid)))
+    summary = json.loads(cli("reconstruct", "a.fits", "-o", "b.fits", "--jobs", 1, "--json")[1])
+    assert summary["trust"] | {"expected_db": 0} == {"verdict": "good", "expected_db": 0, "reasons": []}
+    star, own, departure = summary["sources"][0], read_image("b.fits").grid, fits.getdata("b.fits", "DEPARTURE")
+    row, column = np.unravel_index(departure.argmin(), departure.shape)
+    place = np.array([own.east[column], own.north[row]])
+    np.testing.assert_allclose(place - (star["east_mas"], star["north_mas"]), [0.6, -0.4], atol=0.25)
+    assert departure.min() < -5
+
+    before = Path("b.fits").read_bytes()
+    findings = json.loads(cli("check", "b.fits", "--jobs", 1, "--json")[1])
+    strongest = next(feature for feature in findings["features"] if feature["kind"] == "spot")
+    assert (strongest["confirmed"], strongest["flux"] < 0, findings["turned"]["distinguished"]) == (True, True, True)
+    assert (strongest["east_mas"], strongest["north_mas"]) == pytest.approx(tuple(place), abs=0.2)
+    assert Path("b.fits").read_bytes() == before
+    cli("report", "b.fits")
+    assert "data:image/png;base64," in Path("b.html").read_text().partition("Which features are real")[2]
+
+    assert_refused(cli("check", "b.fits"), "exists")
+    shutil.copy("a.fits", "c.fits")
+    fits.setval("a.fits", "OBSERVER", value="changed")
+    assert_refused(cli("check", "b.fits", "--overwrite"), "has changed since the run")
+    assert_refused(cli("check", "b.fits", "--overwrite", "--data", "a.fits"), "not the data")
+    Path("a.fits").unlink()
+    assert_refused(cli("check", "b.fits", "--overwrite"), "was not found")
+    fits.setval("b.fits", "OBSERVER", value="changed")
+    assert any("not the check of this result" in line for line in cli("report", "b.fits", "--overwrite")[2])
