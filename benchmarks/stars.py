@@ -124,7 +124,7 @@ def _mover(seed: int, speed: float):
         {"flux": flux} | _somewhere(random, beam * _spread(random, 3, 15)),
     ]
     data = observed(array, [stars[0], stars[1] | rates], seed, exposures=5, nights=[60000.2])
-    return rates, reconstruct(data).sources
+    return rates, reconstruct(data, load_config(None, {"model.motion": "linear" if speed else "auto"})).sources
 
 
 def judge_rates(seed: int) -> Outcome:

@@ -13,13 +13,14 @@ from oirecon.imaging.trust.features import Appearance
 from oirecon.measurement.methods import describe_methods
 from oirecon.measurement.record import Record
 from oirecon.measurement.ring import measure_ring
-from oirecon.measurement.shape import measure_profiles, measure_shape, outline_of
+from oirecon.measurement.shape import measure_profiles, measure_shape, outline_of, radius_holding
 from oirecon.measurement.spectral import brightness_temperature, colour_temperature, is_calibrated, photocentres
 from oirecon.measurement.surface import measure_surface
 from oirecon.scene.limb import RESOLVED
 
 _FAINTEST = 2e-3  # share of the image's flux, below which there is no extended light
 _SMALL_STAR = 1.5  # resolution elements across
+_EDGED = 0.62  # of a star's diameter holds half its light: 0.71 if it is uniform, and 0.59 for a Gaussian knot
 _MOST_SIZE = 128  # pixels on a side that are measured on
 _PLANE_SAMPLES = 8  # for each plane of a large cube, which give its errors to a quarter
 
@@ -68,7 +69,10 @@ def _measure_light(
 ) -> dict[str, Any]:
     """The places of the ``sources``, and the ``origin`` that results are given from, are on this grid."""
     shown = Appearance(lights[0], grid, resolution)
-    star = next((s for s in sources[:1] if (s["diameter_mas"] or 0) > 0.9 * RESOLVED * resolution), None)
+    half = 2 * radius_holding(lights[0], shown.ellipses, 0.5)
+    star = next(
+        (s for s in sources[:1] if 0.9 * RESOLVED * resolution < (s["diameter_mas"] or 0) < half / _EDGED), None
+    )
     ring = None if star else measure_ring(lights, shown.ellipses, resolution)
     return {
         "shape": measure_shape(lights, grid, resolution, origin),

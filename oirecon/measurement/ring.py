@@ -23,7 +23,7 @@ _THINNEST = 0.6  # resolution elements: a narrower FWHM changes no visibility by
 _FREQUENCIES = 400
 _GOLDEN = (5**0.5 - 1) / 2
 # What a real ring's departure from this form does to its numbers, as measured on simulated ones.
-_RADIUS_FLOOR, _WIDTH_FLOOR, _ANGLE_FLOOR, _MODULATION_FLOOR = 0.004, 0.05, 0.3, 0.01
+_RADIUS_FLOOR, _WIDTH_FLOOR, _ANGLE_FLOOR, _MODULATION_FLOOR = 0.003, 0.02, 0.1, 0.003
 
 
 def _deprojected(uv: np.ndarray, stretch: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ _PROFILED = 0.98  # of the light
 
 
 def _windowed(light: np.ndarray, grid: Grid, window: np.ndarray) -> Ellipses:
-    return Ellipses(grid, *moments(light * window, grid)[:2])
+    return Ellipses(grid, *moments(light.clip(1e-30) * window, grid)[:2])  # samples can dip below zero
 
 
 def outline_of(light: np.ndarray, grid: Grid) -> tuple[Ellipses, np.ndarray]:
@@ -40,9 +40,9 @@ def measure_shape(lights: np.ndarray, grid: Grid, resolution: float, origin: np.
         ellipses = _windowed(light, grid, window)
         ratio, angle = axes_of(ellipses.stretch)
         radius = radius_holding(light, ellipses, 0.5) * ratio**0.5
-        rows.append([radius, ratio, angle, *(centroid(light[None], grid) - origin)])
+        rows.append([radius, ratio, angle, *(centroid(light.clip(1e-30)[None], grid) - origin)])
     names = ("half_light_radius_mas", "axis_ratio", "pa_deg", "east_mas", "north_mas")
-    floors = {"half_light_radius_mas": 0.01 * rows[0][0], "axis_ratio": 0.005 * rows[0][1]}
+    floors = {"half_light_radius_mas": 0.005 * rows[0][0], "axis_ratio": 0.003 * rows[0][1], "pa_deg": 0.15}
     shape = with_errors(dict(zip(names, np.transpose(rows), strict=True)), {"pa_deg": 180}, floors)
     return limited(shape, "half_light_radius_mas", _SMALLEST * resolution)
 

@@ -59,7 +59,7 @@ def _measure_spot(
     grid, width = shown.grid, shown.resolution / shown.grid.pixel
     near = np.exp(-((np.hypot(grid.east - place[0], grid.north[:, None] - place[1]) / shown.resolution) ** 2))
     around, rows = blur(shown.symmetric, width), []
-    for departure in blur(np.array([light - shown.ellipses.symmetric(light) for light in lights]), width):
+    for departure in blur(np.array([light - shown.ellipses.typical(light) for light in lights]), width):
         weight = np.maximum(np.sign(flux) * departure, 0) ** 2 * near + 1e-30 * near
         east, north = weight.sum(axis=0) @ grid.east / weight.sum(), weight.sum(axis=1) @ grid.north / weight.sum()
         contrast = (departure * near**4).sum() / (around * near**4).sum()

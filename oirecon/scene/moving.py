@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from oirecon.core.motion import ELEMENTS, PERIOD, Motion
-from oirecon.scene.parameters import Parameters
-from oirecon.scene.shape import PLACE, Response, View
+from oirecon.scene.parameters import Earned, Parameters
+from oirecon.scene.shape import PLACE, Response, Shape, View
 from oirecon.scene.source import STRETCH, Source
 
 MOTION = slice(STRETCH.stop, None)
@@ -53,6 +53,11 @@ class Moving(Source):
         speed, separation = np.hypot(*self.motion.values[:2]) * (self.span > 0), np.hypot(*self.place)
         is_bound = speed * self.span <= _STRAIGHT * separation and speed * separation**0.5 <= _FASTEST
         return super().is_plausible and bool(is_bound)
+
+    def simplified(self, earned: Earned, plain: bool) -> Shape:
+        if not self.span or earned(MOTION, MOTION_SURPRISE):
+            return super().simplified(earned, plain)
+        return Source.of(self.place, self.diameter, self.resolution, self.places)
 
     def respond(self, view: View) -> Response:
         motion, (dates, which), uv = self.motion, view.dates, view.frequencies.uv

@@ -83,4 +83,7 @@ def test_astropy_gives_each_written_plane_its_wavelength(tmp_path, microns):
     sky = Sky(np.ones((3, 8, 8)), Grid(8, 8, 1), Channels.nearest(wave, np.full(3, 1e-8)))
     (tmp_path / "a.fits").write_bytes(encode(image_hdus(sky, True, Target())))
     with fits.open(tmp_path / "a.fits") as hdus:
-        np.testing.assert_allclose(WCS(hdus[0].header, hdus).wcs_pix2world([0] * 3, [0] * 3, range(3), 0)[2], wave)
+        key = "A" if "CTYPE3A" in hdus[0].header else " "
+        np.testing.assert_allclose(
+            WCS(hdus[0].header, hdus, key=key).wcs_pix2world([0] * 3, [0] * 3, range(3), 0)[2], wave
+        )

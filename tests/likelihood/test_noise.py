@@ -31,6 +31,9 @@ def test_gains_of_rows_telescopes_and_nights():
     sizes[..., [WHITE, ROW, TELESCOPE, BASELINE]] = np.square([1.5, 0.05, 0.04, 0.03])
     common = sum(v2.stations[:, i, None] == v2.stations[:, j] for i in (0, 1) for j in (0, 1))
     gains = 0.05**2 * same(v2.row) + 0.04**2 * same(v2.mjd) * common / 2 + 0.03**2 * (common == 2)
+    votes = v2.value / np.hypot(v2.value, 10 * v2.error)  # the mean gain is as if measured to be 0, within 1.5%
+    votes /= votes.sum() + 1
+    gains -= np.outer(gains @ votes, gains @ votes) / (votes @ gains @ votes + 0.015**2)
     assert_is(Noise.of(data, sizes).covariance, np.diag((1.5 * v2.error) ** 2) + gains * np.outer(v2.value, v2.value))
 
 

@@ -63,7 +63,7 @@ def test_gravitys_polarisations_share_their_rows_and_its_tracker_is_left_out():
 def test_rows_of_one_mirc_exposure_belong_together():
     def jittered(name):
         observation = named(name)
-        tables = tuple(replace(t, mjd=t.mjd + np.arange(len(t.mjd)) * 1e-5) for t in observation.tables)
+        tables = tuple(replace(t, mjd=t.mjd + np.arange(len(t.mjd)) * 5e-5) for t in observation.tables)
         return len(np.unique(chosen(replace(observation, tables=tables))["v2"].exposure))
 
     assert (jittered("MIRCX"), jittered("OTHER")) == (2, 12)

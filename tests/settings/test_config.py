@@ -71,7 +71,7 @@ def test_paths_in_a_file_are_relative_to_it(tmp_path):
         (["--config", "l1", "--set", "priors={name: smooth, power: log}"], "use solver.name: tied"),
         (["--set", "priors={name: tv, basis: db2}"], "'basis' does not apply to the prior 'tv'"),
         (["--set", "priors=spectral"], "needs a cube"),
-        (["--set", "version=3"], "reads versions 1 to 2, not 3"),
+        (["--set", "version=4"], "reads versions 1 to 3, not 4"),
         (["--set", "noise={model: independent, gain: 0.1}"], "'gain' does not apply to the model 'independent'"),
         (["--set", "noise={gain: 0.01, night_gain: 0.1}"], "cannot exceed it"),
         (["--exclude-mjd", "60001"], "two values joined by a colon"),

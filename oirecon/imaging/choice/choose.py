@@ -40,7 +40,7 @@ def _finished(fit: Posterior, setup: Setup, revisions: Sequence[Revision]) -> Po
 def _is_a_few_stars(fit: Posterior) -> bool:
     """Precise data of such a sky misfit until colours and smearing are added. Extended light makes a row of knots."""
     shapes = [fit.scene.parts[number].shape for number in fit.scene.drawn]
-    return 1 < len(shapes) <= _FEW and all(s.is_compact and not s.is_knot for s in shapes)
+    return len(shapes) <= _FEW and all(s.is_compact and not s.is_knot for s in shapes)
 
 
 def star_scenes(models: list[SimpleModel], setup: Setup) -> list[Posterior]:

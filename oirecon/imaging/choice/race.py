@@ -20,6 +20,7 @@ from oirecon.scene.spectrum import COLOUR, COLOUR_SURPRISE
 from oirecon.solvers.evidence import Posterior, fit_scene, refine
 
 PLAUSIBLE = 15.0  # the score by which a scene may trail, and still have a share of the result
+_PLAUSIBLE_FOR_A_CUBE = 50.0  # its other channels can overturn the verdict of the few that a grey scene sees
 _HEATS, _ROUNDS = 4, 3  # and the rounds of a fit in each
 _MEASURED = 3.0  # deviations at which a source's flux counts as measured
 
@@ -88,7 +89,7 @@ def race(
     """Return up to ``most`` plausible scenes, the best first. The first of the ``field`` sets the noise."""
     runners: list[Entrant | Posterior] = [*field, *entrants]
     fits, noise, teacher = list(field), field[0].noise, 0
-    numbers = list(range(len(runners)))
+    numbers, leeway = list(range(len(runners))), _PLAUSIBLE_FOR_A_CUBE if setup.config.cube.wanted else PLAUSIBLE
     for heat in range(_HEATS if len(runners) > 1 else 0):
         measured = fits[0].laplace.measured.sum() if fits[0].scene.clouds else None
         fits = setup.context.executor.on_threads(partial(run_heat, setup, noise, measured=measured), runners)
@@ -97,7 +98,7 @@ def race(
         ranked = sorted(zip(numbers, fits, strict=True), key=lambda pair: pair[1].score)
         if not np.isfinite(ranked[0][1].score):
             return [field[0]]
-        limit = ranked[0][1].score + PLAUSIBLE * (most > 1)
+        limit = ranked[0][1].score + leeway * (most > 1)
         ranked = [pair for pair in ranked if pair[1].hope <= limit][: max(most, -(-len(ranked) // 2), 2)]
         numbers, fits = [number for number, _ in ranked], [fit for _, fit in ranked]
         if numbers[0] != teacher and (heat < _HEATS - 1 or len(fits) == 1):
@@ -107,4 +108,4 @@ def race(
             break
         runners = list(fits)
     of_each_kind = {fit.scene.name: fit for fit in reversed(fits)}
-    return [f for f in fits if f.score <= fits[0].score + PLAUSIBLE and f is of_each_kind[f.scene.name]][:most]
+    return [f for f in fits if f.score <= fits[0].score + leeway and f is of_each_kind[f.scene.name]][:most]

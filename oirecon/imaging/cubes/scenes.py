@@ -138,6 +138,10 @@ def _capped(constrain: Callable[[np.ndarray], np.ndarray], most: np.ndarray, siz
     return constrain(np.minimum(sizes, most))
 
 
+def _limbs(scene: Scene) -> int:
+    return len(scene.stars) - len(scene.compact)
+
+
 def cube_scenes(greys: list[Posterior], setup: Setup, data: Dataset, context: Context) -> tuple[list[Posterior], Setup]:
     """Fit all the data with scenes whose parts have spectra of their own. Return the best."""
     journal, grey = context.journal, greys[0]
@@ -177,8 +181,8 @@ def cube_scenes(greys: list[Posterior], setup: Setup, data: Dataset, context: Co
 
     journal.listener.begin("fitting the cube", 2)
     # Colour can show that a resolved star lies in a cloud where a few channels could not.
-    starry = [fit for fit in greys[1:] if len(fit.scene.stars) > len(grey.scene.stars)]
-    starts = [grey, *starry[:1]]
+    starry = [fit for fit in greys[1:] if _limbs(fit.scene) > _limbs(grey.scene)]
+    starts = [grey, *sorted(starry, key=lambda fit: fit.laplace.measured.sum())[:1]]
     scenes = [_coloured(fit.scene, channels, profile, setup.resolution) for fit in starts]
     simple = min(context.executor.on_threads(lambda scene: fitted(scene, 0), scenes), key=lambda fit: fit.cost)
     patterns = np.count_nonzero(
@@ -187,7 +191,7 @@ def cube_scenes(greys: list[Posterior], setup: Setup, data: Dataset, context: Co
     if not patterns:
         return [simple], setup
     cube, origin = sketch(grey, setup, channels)
-    stars = scenes[0]
+    stars = scenes[-1]
     if not grey.noise.is_usual:  # stars that were found in a poor fit may be anything
         far = (p for p in stars.parts if p.spectra[0].functions is None)
         stars = replace(stars, parts=tuple(p for p in far if p.shape.is_compact or setup.config.model.background))

@@ -54,7 +54,7 @@ def warn_after(
         worst = outlying[np.argsort(-channels[outlying])][:5]
         listing = ", ".join(f"{i + 1} ({sky.channels.wave[i] * 1e6:.4g} um: {channels[i]:.3g})" for i in worst)
         more = f" and {len(outlying) - len(worst)} more" * (len(outlying) > len(worst))
-        journal.warn(f"far worse than the median chi-square of {typical:.3g}: channel {listing}{more}")
+        journal.doubt(f"far worse than the median chi-square of {typical:.3g}: channel {listing}{more}")
     if sky.components and not sky.components.values[IMAGE, FLUX]:  # the pixels only show the stars
         return
     if (at_edge := edge_flux(sky.planes, 20)) > 0.03:

@@ -1,4 +1,4 @@
-"""counterpart(x, y) = the mean of the image around the ellipse through (x, y)
+"""counterpart(x, y) = the median of the image around the ellipse through (x, y)
 
 The featureless counterpart of some light: the image nearest to it whose contours are all alike, and share a centre.
 """
@@ -60,6 +60,15 @@ class Ellipses:
         first = self.drawn(self.profile(image))
         return first + self.drawn(self.profile(image - first))
 
+    def typical(self, image: np.ndarray) -> np.ndarray:
+        """Return the same with the median around each ellipse, or a dark spot would leave a bright arc beside it."""
+        mean = self.symmetric(image)
+        rest, shift = image - mean, np.zeros(image.shape)
+        for _ in range(6):
+            weight = 1 / (np.abs(rest - shift).ravel() + 0.01 * mean.max())
+            shift = self.drawn(self._sums(weight * rest.ravel()) / (self._sums(weight) + 1e-30))
+        return mean + shift
+
     def falling(self, image: np.ndarray) -> np.ndarray:
         """Return the nearest symmetric image that has no ring: its profile never rises outwards."""
         from scipy.optimize import isotonic_regression
@@ -86,7 +95,7 @@ class Ellipses:
 
 def departures(lights: np.ndarray, ellipses: Ellipses, resolution: float) -> np.ndarray:
     """Return what (count, rows, columns) images have beyond their counterparts, at the resolution of the data."""
-    return blur(np.array([light - ellipses.symmetric(light) for light in lights]), resolution / ellipses.grid.pixel)
+    return blur(np.array([light - ellipses.typical(light) for light in lights]), resolution / ellipses.grid.pixel)
 
 
 def departure_map(lights: np.ndarray, ellipses: Ellipses, resolution: float) -> tuple[np.ndarray, np.ndarray]:

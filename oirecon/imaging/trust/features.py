@@ -40,7 +40,7 @@ class Appearance:
 
     @cached_property
     def symmetric(self) -> np.ndarray:
-        return self.ellipses.symmetric(self.light)
+        return self.ellipses.typical(self.light)
 
     @cached_property
     def departure(self) -> np.ndarray:
@@ -49,7 +49,9 @@ class Appearance:
 
     @cached_property
     def ring(self) -> np.ndarray:
-        return self._seen(self.ellipses.drawn(self.ellipses.profile(self.light)) - self.ellipses.falling(self.light))
+        return self._seen(
+            self.ellipses.drawn(self.ellipses.profile(self.symmetric)) - self.ellipses.falling(self.symmetric)
+        )
 
     @cached_property
     def asymmetry(self) -> np.ndarray:

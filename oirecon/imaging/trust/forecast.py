@@ -1,8 +1,9 @@
-"""expected dB = a + b agreement - c log2(1 + hidden) - d log2(1 + strain) - e unpredictable
+"""expected dB = 5.3 + 0.93 agreement - 26 unpredictable
 
 The verdict on an image, from signs that its fit cannot flatter. docs/trust.md explains each.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,11 @@ from oirecon.imaging.journal import Journal
 from oirecon.operators.blur import blur
 from oirecon.solvers.evidence import Posterior
 
-GOOD_DB, POOR_DB = 19.0, 13.0
+GOOD_DB, POOR_DB = 21.0, 13.0
+_OFFSET, _PER_AGREEMENT, _PER_HIDDEN = 5.3, 0.93, 26.0  # fitted on 80 skies under real nights' errors
+_PER_DOUBT = 5.0  # below GOOD_DB, for each fault that the formula cannot see
+_USUAL_HIDDEN = 0.15  # three in four real coverages do better
+_MOST_PER_ROW = 0.6
 _MOST_TRACKS = 80
 _HIGHEST_DB = 40.0
 
@@ -24,13 +29,12 @@ class Trust:
     verdict: str
     expected_db: float
     reasons: tuple[str, ...]
-    signs: dict[str, float]
 
     def describe(self) -> str:
         return describe_trust(self.verdict, self.expected_db, self.reasons)
 
 
-def describe_trust(verdict: str, expected_db: float, reasons: "tuple[str, ...] | list[str]") -> str:
+def describe_trust(verdict: str, expected_db: float, reasons: Sequence[str]) -> str:
     return f"verdict: {verdict} (expected SNR {expected_db:.0f} dB)" + ": " * bool(reasons) + "; ".join(reasons)
 
 
@@ -46,34 +50,45 @@ def agreement(sky: Sky, draws: np.ndarray, resolution: float) -> float:
     return float(-10 * np.log10((changes**2).sum(axis=0).mean() / (image**2).sum() + 10 ** (-_HIGHEST_DB / 10)))
 
 
-def hidden_tracks(fit: Posterior, setup: Setup) -> tuple[float, float]:
-    """Hide the level of each baseline or triangle for a night, and predict it from the rest, with no new fit.
+def unpredictable(fit: Posterior) -> float:
+    """Hide the level of each baseline or triangle for a night, and let the rest of the data predict it.
 
-    Return the rms miss in deviations, and the share of a track's weight that only goes to fitting itself.
+    Return the mean share of a track's weight that goes to fitting only itself. This needs no new fit.
     """
-    noise, errors = fit.noise, setup.observed.errors(fit.scene)
+    noise = fit.noise
     tracks = np.random.default_rng(0).permutation(noise.sharing.track.max() + 1)[:_MOST_TRACKS]
     levels = (noise.sharing.track[:, None] == tracks) * noise.sharing.error[:, None]
     alone, beside = ((levels * weigh(levels)).sum(axis=0) for weigh in (noise.covariance.solve, fit.laplace.precision))
-    beside = np.maximum(beside, 1e-3 * alone)
-    pulls = (noise.covariance.solve(errors) + fit.laplace.pull_of_step(fit.gradient)) @ levels
-    return float(np.sqrt(np.mean(np.minimum(pulls**2 / beside, 25)))), float(np.mean(1 - beside / alone))
+    return float(np.mean(1 - np.clip(beside / alone, 0, 1)))
+
+
+def _faults(fit: Posterior | None, agreed: float, hidden: float, journal: Journal) -> Iterator[str]:
+    """Yield what is behind a low forecast."""
+    if hidden > _USUAL_HIDDEN:
+        yield "the coverage is thin for this object: a hidden baseline is predicted poorly from the others"
+    if fit and not fit.noise.is_usual:
+        yield "the fit needs larger errors than most real nights have, and they may hide a part of the object"
+    if not journal.starts_agree:
+        yield "the search found its best image only once, so try another --seed"
+    if agreed < GOOD_DB or hidden <= _USUAL_HIDDEN:
+        yield f"images that fit about as well differ from this one by {10 ** (-agreed / 20):.0%}"
 
 
 def judge_trust(sky: Sky, draws: np.ndarray | None, fits: list[Posterior], setup: Setup, journal: Journal) -> Trust:
-    signs = {"agreement": 15.0 if draws is None else agreement(sky, draws, setup.resolution)}
-    if fits:
-        fit = fits[0]
-        signs["hidden"], signs["unpredictable"] = hidden_tracks(fit, setup)
-        signs |= {
-            "strain": fit.noise.strain,
-            "temperature": fit.noise.temperature,
-            "lasts": fit.noise.lasts,
-            "measured": float(fit.laplace.measured.sum()),
-            "tracks": int(fit.noise.sharing.track.max() + 1),
-            "starts": journal.starts_agree,
-            "cloud": len(fit.scene.clouds),
-            "compact": len(fit.scene.compact),
-            "beside": sky.components.values[0, 0] if sky.components else 1,
-        }
-    return Trust("good", signs["agreement"], tuple(journal.doubts), signs)
+    fit, doubts = fits[0] if fits else None, list(journal.doubts)
+    if draws is None:
+        untested = "with a start, priors and independent errors of your own, only --bootstrap N can test the image"
+        return Trust("doubtful", POOR_DB, (*doubts, untested))
+    agreed, hidden = agreement(sky, draws, setup.resolution), unpredictable(fit) if fit else _USUAL_HIDDEN
+    if fit and len(sky.planes) == 1:
+        numbers, rows = fit.laplace.measured.sum(), len(fit.noise.rows.chance)
+        if numbers > _MOST_PER_ROW * rows:
+            doubts.append(
+                f"the image takes {numbers:.0f} numbers from only {rows} rows of data, so others would fit too"
+            )
+    expected = _OFFSET + _PER_AGREEMENT * agreed - _PER_HIDDEN * hidden
+    expected = max(min(expected, GOOD_DB - _PER_DOUBT * len(doubts)) if doubts else expected, 0)
+    if expected >= GOOD_DB:
+        return Trust("good", expected, ())
+    reasons = doubts or _faults(fit, agreed, hidden, journal)
+    return Trust("doubtful" if expected >= POOR_DB else "poor", expected, tuple(reasons))

@@ -1,7 +1,7 @@
 """false alarm = P(a featureless sky shows a feature this strong), and at least 1/2 unless both halves show it
 
-The tests of a referee. The featureless sky is observed with the data's own departures from it, with the sign of each
-track drawn at random. That keeps every flaw of the night, and needs no model of them.
+The tests of a referee. The featureless sky is observed with this night's residuals, and with as much of the features'
+own signal as could be error. The sign of each track is drawn at random, which keeps every flaw but no pattern.
 """
 
 from collections.abc import Mapping, Sequence
@@ -36,7 +36,9 @@ from oirecon.solvers.evidence import Posterior, fit_scene
 CONFIRMED = 0.01  # the false-alarm probability below which a feature is
 _NIGHTS = 12  # of each featureless sky
 _ROUNDS = 5
+_FLAW = 2.0  # deviations: so much of the features' signal in each track may be a flaw of the night
 _SHOWN = 0.3  # of its strength, that a half must show of a feature
+_ECHO = 0.12  # of a real feature's strength: the artefacts that it leaves elsewhere
 _UNSEEN = 0.01  # a strength that is as good as none
 _TELLS_APART = 10.0  # in score
 _PIXELS_PER_BEAM, _MOST_PIXELS = 4, 128
@@ -79,8 +81,8 @@ class _Bench:
         setup, fit = self.setup.on(data), self.fit
         setup = replace(setup, observed=replace(setup.observed, slack=self.setup.observed.slack))
         noise = carried_noise(replace(fit, scene=scene), setup)
-        rough, measured = scene is not fit.scene, fit.laplace.measured.sum()
-        return fit_scene(setup.observed, scene, noise, _ROUNDS, measured=measured, rough=rough), setup
+        measured = fit.laplace.measured.sum()
+        return fit_scene(setup.observed, scene, noise, _ROUNDS, measured=measured), setup
 
     def half(self, number: int) -> tuple[Appearance | None, np.ndarray]:
         """Image every other track, by length. Return its light, and each part's flux over its error."""
@@ -98,8 +100,8 @@ class _Bench:
         observed, scene = self.setup.observed, self.fit.scene
         visibilities, at = observed.respond(scene).value, observed.frequencies
         if own := self.appearance(scene):
-            plain = own.ellipses.falling(own.light) if kind == "ring" else own.symmetric
-            change = (plain - own.light)[None] / own.light.sum()
+            plain = own.ellipses.falling(own.symmetric) if kind == "ring" else own.symmetric
+            change = (plain / plain.sum() - own.light / own.light.sum())[None]
             change = observed.views[scene.smearing].sampling(self.grid).forward_each(change.astype(np.float32))[:, 0]
             share = sum(scene.shares(at.wave)[n][0] for n in self.extended)
             visibilities = visibilities + share * change * np.exp(-2j * np.pi * at.uv @ self.middle)
@@ -109,8 +111,11 @@ class _Bench:
                     number_of_light, replace(scene.parts[number_of_light], shape=Cloud.ringed(light)[0][0])
                 )
         data, track = observed.data, self.fit.noise.sharing.track
-        is_flipped = np.random.default_rng([self.setup.config.seed, 5, number]).random(track.max() + 1)[track] < 0.5
-        value = data.column("value") + 2 * is_flipped * observed.term.errors(visibilities.astype(np.complex64))
+        signs = np.random.default_rng([self.setup.config.seed, 5, number]).choice([-1, 1], track.max() + 1)[track]
+        plain_errors, errors = observed.term.errors(visibilities.astype(np.complex64)), observed.errors(self.fit.scene)
+        signal, noise = errors - plain_errors, self.fit.noise
+        size = np.abs(np.bincount(track, signal * noise.covariance.solve(signal))) / (_FLAW * noise.widening) ** 2
+        value = data.column("value") + plain_errors + signs * (signal / np.maximum(size, 1)[track] ** 0.5 - errors)
         fit, setup = self.imaged(data.transform(lambda kind, o: replace(o, value=value[data.slices[kind]])), scene)
         places, fluxes, gains = (column[:1] for column in scan(Linear(setup.observed, fit), setup))
         ratio = np.sqrt(np.maximum(2 * gains + thresholds(places, fluxes, setup) ** 2, 1)).max(initial=1)
@@ -175,7 +180,8 @@ def check_features(
             return 1.0, False
         strength = whole.strength_of(feature, whole)
         is_in_both = all(half.strength_of(feature, whole) > _SHOWN * strength for half, _ in halves)
-        return _chance(strength, [night.strength(feature.kind) for night, _ in own], _UNSEEN), is_in_both
+        echo = _ECHO * whole.strength(feature.kind)
+        return _chance(strength, [night.strength(feature.kind) + echo for night, _ in own], _UNSEEN), is_in_both
 
     rows = []
     for feature in features:

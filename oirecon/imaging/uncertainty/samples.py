@@ -3,8 +3,9 @@
 Scenes are drawn by their shares, so the samples hold the spread between priors and between minima too.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from oirecon.operators.alignment import Aligner
 from oirecon.operators.blur import blur
 from oirecon.scene.layout import overview
 
-_FOR_THE_MAPS = 48  # samples, which give a deviation to 10%
+_FOR_THE_MAPS = 48  # samples, which give a deviation to 10%; a very large cube gets fewer
 _STEP = 1e-2  # of the finite difference, in posterior deviations
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples share out any number of samples evenly among the scenes
 
@@ -38,8 +39,8 @@ def _extended_light(member: Member, canvas: Canvas, resolution: float) -> np.nda
 
 def _draws(
     member: Member, canvas: Canvas, resolution: float, anchored: bool, departures: np.ndarray
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield samples, each with its extended light."""
+) -> Iterator[tuple[np.ndarray, Callable[[], np.ndarray]]]:
+    """Yield samples, each with a way to get its extended light."""
     scene, is_extended = member.fit.scene, np.tile(_is_extended(member, resolution), 2)
     weights, images = member.layers(canvas)
     values, slides = scene.gather("values"), None
@@ -57,15 +58,15 @@ def _draws(
             change -= np.tensordot(measure @ np.tensordot(weights.mean(axis=0), change, 1).ravel(), slides, 1)
         mixing, layers = np.hstack([weights + reweighting, weights]), np.concatenate([images, change])
         mixing, layers = mixing.astype(np.float32), layers.astype(np.float32)
-        whole = np.tensordot(mixing, layers, 1)
-        extended = whole if is_extended.all() else np.tensordot(mixing * is_extended, layers, 1)
+        whole, extended = np.tensordot(mixing, layers, 1), partial(np.tensordot, mixing * is_extended, layers, 1)
         yield unit_flux(np.maximum(whole, np.float32(1e-30))), extended
 
 
 def posterior_maps(members: Sequence[Member], canvas: Canvas, sky: Sky, setup: Setup) -> ErrorMaps:
     wanted, seed = setup.config.samples, setup.config.seed
     check_limit("pixels in the samples", wanted * sky.planes.size, MAX_SAMPLE_VOXELS)
-    count, few = max(wanted, _FOR_THE_MAPS), draws_for(sky.planes)
+    few = draws_for(sky.planes)
+    count = max(wanted, min(_FOR_THE_MAPS, 2 * few))
     owner = np.searchsorted(np.cumsum([member.share for member in members])[:-1], np.arange(count) * _GOLDEN % 1)
     squares, kept = np.zeros(sky.planes.shape, np.float32), np.empty((max(wanted, few), *sky.planes.shape), np.float32)
     image, extended = sky.planes.astype(np.float32), np.empty((1 + few, *sky.planes.shape), np.float32)
@@ -79,7 +80,9 @@ def posterior_maps(members: Sequence[Member], canvas: Canvas, sky: Sky, setup: S
             places, _draws(member, canvas, setup.resolution, setup.anchored, departures), strict=True
         ):
             squares += (sample - image) ** 2
-            kept[place : place + 1], extended[1 + place : 2 + place] = sample, light
+            kept[place : place + 1] = sample
+            if place < few:
+                extended[1 + place] = light()
     deviation = np.sqrt(squares / count, dtype=float)
     return ErrorMaps(sky.planes, deviation, 0, kept[:wanted] if wanted else None, None, kept[:few], extended)
 

@@ -16,6 +16,7 @@ from oirecon.scene.textured import axes_of
 
 _DRAWS = 200  # give an error to 5%
 _SHOWS_PROFILE = 1.5  # resolution elements across, from which a soft profile tells a knot from a star
+_LEARNED = 1.1  # on the errors, since the sizes of the noise are themselves learned from few tracks
 _FLATTENED = 3.0  # deviations by which an axis ratio must pass 1 to be told
 _STANDS_OUT = 3.0  # times the brightness around it, at the resolution of the data
 
@@ -75,7 +76,7 @@ def describe_sources(member: Member, wave: np.ndarray, setup: Setup) -> list[dic
     places = np.array([scene.parts[number].shape.place for number in stars])
     passed = setup.whole.transmission(np.hypot(*(places - places[0]).T))  # a fibre points at the brightest
     values, wave = scene.gather("values"), wave[:: -(-len(wave) // 64)]
-    departures = fit.departures(np.random.default_rng(0), _DRAWS)
+    departures = fit.departures(np.random.default_rng(0), _DRAWS) * _LEARNED
     variants = [scene.at(values + departure) for departure in departures]
     best = _numbers(scene, stars, member, wave, passed)
     offsets = np.array([_numbers(variant, stars, member, wave, passed) for variant in variants]) - best

@@ -115,7 +115,7 @@ class Noise:
         votes /= np.hypot(self.model, _FAINT * sharing.error)
         shares = votes @ self.loading / (MEAN_GAIN * (votes @ np.abs(self.model) + 1))
         shares[sharing.station_rows[0]] *= 1 - self.stations.chance
-        return shares
+        return shares * (sharing.part != WHITE)  # the correlations that a file states are no gains
 
     @cached_property
     def covariance(self) -> Covariance:
