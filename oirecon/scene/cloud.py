@@ -23,7 +23,6 @@ from oirecon.scene.textured import Painting, Textured
 _FADE = 3.0  # in log brightness, at the middle of each side
 _FAINT_FLUX = 0.01  # spread over a start, since dark pixels cannot respond to the data
 _LENGTH = 0.08  # first guess of the correlation length, in widths of the field
-_CUBE_SHARE = 0.2  # the least first guess of how far the log brightness of a cube's images differs
 _PIXELS_PER_BEAM, _EDGE_PIXELS_PER_BEAM = 2.5, 3.5  # finer ones gain nothing
 _LEAST_DEVIATION = 0.3  # of the first guess of s
 _STEEPNESS = 4.0  # first guess of s, inside an outline
@@ -97,18 +96,6 @@ class Cloud(Textured):
             return self
         size = even_size(self.grid.field / max(pixel, self.grid.pixel / 2))
         return replace(self, grid=Grid.square(size, self.grid.field / size))
-
-    def split(self, images: np.ndarray, resolution: float) -> "Cloud":
-        """Return a cloud like the (count, rows, columns) images: each departs from this one by a field of its own."""
-        floor = _FAINT_FLUX / images[0].size
-        contrast = np.log((unit_flux(images) + floor) / (unit_flux(images).mean(axis=0) + floor))
-        deviation = max(float(contrast.std()), _CUBE_SHARE)
-        own = self.field.prior(_LENGTH * self.field.width, resolution, deviation, len(images))
-        return replace(
-            self,
-            parameters=Parameters.join(self.parameters, self.field.like(contrast, self.grid, own)),
-            images=len(images),
-        )
 
     def paint(self, east: np.ndarray, north: np.ndarray, texture: np.ndarray) -> Painting:
         logs, directions = self.envelope.paint(self.parameters.values, east, north)

@@ -4,7 +4,7 @@ One ring with a Gaussian profile, which may be as thin as its pixels, and bright
 learned size gives it clumps. R and w are in mas.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -50,6 +50,12 @@ class Ring(Textured):
         )
         ring = Ring(parameters, Grid.square(size, field / size), (place[0], place[1]), texture, 1, light.support)
         return [(ring, light.image)]
+
+    def leaning(self, tilt: complex) -> "Ring":
+        """Return it with one side brighter: east + i north, in log brightness."""
+        values = self.parameters.values.copy()
+        values[_TILT] = tilt.real, tilt.imag
+        return replace(self, parameters=self.parameters.at(values))
 
     def bounds(self, resolution: float) -> np.ndarray:
         return np.add(self.origin, np.array([[-1], [1]]) * self.grid.field / 2)

@@ -22,6 +22,7 @@ _NEGATIVE_SURPRISE = 10.0
 _BRIGHTEST_SPOT = 0.3  # of a resolved star's flux; around a brighter point, a disc is no photosphere
 STAR_SURPRISE = 4.0  # of a second compact star
 _FAINT, _MOST_FAINTNESS = 0.04, 40.0
+_FAINT_CLOUD = (0.1, 0.2)  # beside compact stars, so little free-form light is far more often a flaw of the night
 
 
 def faintness(flux: np.ndarray) -> np.ndarray:
@@ -147,6 +148,8 @@ class Scene:
         # Most skies have one star or none. Among several, another is less of a surprise.
         of_number = STAR_SURPRISE * sum(min(2 / count, 1) for count in range(1, len(self.compact) + 1))
         of_number += float(faintness(self.fluxes[self.compact]).sum())
+        if self.clouds and len(self.compact) + len(self.clouds) == len(self.drawn):
+            of_number += float(np.interp(self.fluxes[self.clouds].sum(), _FAINT_CLOUD, (_MOST_FAINTNESS, 0)))
         return sum(part.surprise for part in self.parts) + of_number - _SMEARING_ODDS * self.smearing
 
     @cached_property

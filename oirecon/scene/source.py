@@ -29,6 +29,7 @@ _MEASURED = 3.5  # deviations at which a size counts as measured
 _SOFT_SURPRISE, _FLAT_SURPRISE = 1.0, 5.0
 _NARROW, _BROAD = 2.2, 4.0  # resolution elements: the radii at half maximum up to which a peak is a point, or a body
 _FAINTEST = 0.015  # share of the light; fainter sources are left to the scan of the residuals
+_DARK = 0.1  # of a peak
 _SPECKLE = 0.03  # of the highest peak: the speckle that a star causes is fainter
 
 
@@ -90,6 +91,14 @@ class Source(Shape):
     @staticmethod
     def from_highest_peak(light: Light) -> Taken:
         return Source.from_peaks(light, 1)
+
+    @staticmethod
+    def from_islands(light: Light) -> Taken:
+        """Take the peaks that dark sky parts from the brightest light."""
+        smooth = light.blurred(1)
+        body = np.unravel_index(light.blurred(4).argmax(), smooth.shape)
+        peaks = [(source, own, np.unravel_index(own.argmax(), own.shape)) for source, own in Source.from_peaks(light)]
+        return [(source, own) for source, own, peak in peaks if not outline(smooth, tuple(map(int, peak)), _DARK)[body]]
 
     @staticmethod
     def from_bodies(light: Light) -> Taken:

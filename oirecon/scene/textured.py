@@ -14,7 +14,11 @@ import numpy as np
 
 from oirecon.core.grid import Grid, regrid, unit_flux
 from oirecon.scene.field import Bases, Field
+from oirecon.scene.parameters import Parameters
 from oirecon.scene.shape import Response, Shape, View
+
+_FAINT_FLUX = 0.01  # below this share, spread over the field, images do not count as different
+_CUBE_SHARE, _CUBE_LENGTH = 0.2, 0.08  # first guesses of how they differ: in log brightness, and in widths of the field
 
 
 @dataclass(frozen=True)
@@ -76,6 +80,15 @@ class Textured(Shape):
     def picture(self) -> np.ndarray:
         """Return the images on the shape's own grid."""
         return self.draw(self.grid, np.array(self.origin))
+
+    def split(self, images: np.ndarray, resolution: float) -> Self:
+        """Return a shape like the (count, rows, columns) images: each departs from this one by a field of its own."""
+        floor = _FAINT_FLUX / images[0].size
+        contrast = np.log((unit_flux(images) + floor) / (unit_flux(images).mean(axis=0) + floor))
+        deviation = max(float(contrast.std()), _CUBE_SHARE)
+        own = self.field.prior(_CUBE_LENGTH * self.field.width, resolution, deviation, len(images))
+        parameters = Parameters.join(self.parameters, self.field.like(contrast, self.grid, own))
+        return replace(self, parameters=parameters, images=len(images))
 
     @abstractmethod
     def paint(self, east: np.ndarray, north: np.ndarray, texture: np.ndarray) -> Painting:

@@ -20,7 +20,7 @@ from oirecon.settings.solver import SolverConfig
 from oirecon.settings.start import StartConfig
 from oirecon.settings.types import Auto, Versioned, Whole, as_list
 
-_BEFORE_3: dict[str, dict] = {"model": {"motion": "none", "keep_stars": False}, "solver": {"warm_start": False}}
+_BEFORE_3: dict[str, dict] = {"model": {"motion": "none", "keep_stars": False}}
 _EARLIER_DEFAULTS = {"1": _BEFORE_3 | {"grid": {"smearing": False}}, "2": _BEFORE_3}
 
 

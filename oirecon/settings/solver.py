@@ -15,6 +15,6 @@ class SolverConfig(Section):
     dual_iterations: Count = 1
     step: Annotated[Number, Field(gt=0, lt=2)] = 1.9
     accelerate: bool = True
-    warm_start: bool = True
+    warm_start: bool = False
     relinearise: bool = True
     flux_error: Annotated[Annotated[Number, Field(ge=1e-9, le=1)] | None, Auto] = None

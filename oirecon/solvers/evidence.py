@@ -95,6 +95,10 @@ class Observed:
     def errors(self, scene: Scene) -> np.ndarray:
         return self.term.errors(self.respond(scene).value)
 
+    def misfit(self, scene: Scene) -> float:
+        """Return a mean square of the residuals over their error bars, in which outliers count for little."""
+        return float(np.mean(np.abs(self.errors(scene) / self.data.column("error"))) ** 2 * np.pi / 2)
+
     def jacobian(self, visibilities: np.ndarray) -> sparse.csr_array:
         return self.term.jacobian(visibilities, _NULL * self.amplitudes)
 

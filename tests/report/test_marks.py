@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 from helpers import stars
 
-from oirecon.report.marks import whole_sky
+from oirecon.report.marks import all_light
 
 
-def test_a_faint_far_star_joins_the_sky_with_its_flux():
-    image, grid = whole_sky(stars((0.004, 0, 30, -20, 0)), 1.0)
-    near = np.hypot(grid.east - 30, grid.north[:, None] + 20) < 3
-    assert (image.sum(), image[near].sum()) == pytest.approx((1, 0.004), rel=1e-3)
+def test_a_far_star_is_drawn_with_its_flux_on_a_grid_of_bounded_size():
+    sky = all_light(stars((0.25, 0, 3000, -500, 0)), 0.5)
+    image, grid = sky.planes[0] / sky.planes.sum(), sky.grid
+    assert max(grid.shape) <= 258
+    assert image[np.hypot(grid.east - 3000, grid.north[:, None] + 500) < 2 * grid.pixel].sum() == pytest.approx(0.25)

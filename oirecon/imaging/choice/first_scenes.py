@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -15,7 +16,7 @@ from oirecon.imaging.choice.setup import Setup
 from oirecon.imaging.noise_rules import first_noise
 from oirecon.imaging.search.components import initial_components
 from oirecon.imaging.search.first_fit import best_settled
-from oirecon.imaging.search.shapes import CORE, STAR, SimpleModel
+from oirecon.imaging.search.shapes import CORE, STAR, SimpleModel, visibilities
 from oirecon.imaging.search.start import Start
 from oirecon.imaging.search.starts import Found, search
 from oirecon.likelihood.noise.model import Noise
@@ -34,6 +35,8 @@ from oirecon.solvers.problem import Estimate, Problem
 
 _FAR = 14.0  # resolution elements beyond the body, from which a companion stays out of the search's field
 _BRIGHT_CORE, _WIDEST_BODY = 0.15, 20.0  # a share of the flux, and a radius in resolution elements
+_TILTS = np.outer([0.05, 0.2, 0.5], np.exp(2j * np.pi * np.arange(8) / 8)).ravel()
+_CLEARLY = 1.5  # times the cost of a ring, from which other bodies are clearly worse
 _FAR_OFF = 30.0  # error bars from a first guess, and half its value too
 _WORSE = 3.0  # times the cost of the best simple model, up to which another is worth a fit
 _ALIKE, _MOST_FIRST = 1.3, 2  # the same among models with companions, and the most of those
@@ -84,12 +87,22 @@ def _as_stars(model: SimpleModel, setup: Setup) -> Scene:
 def _as_ring(models: list[SimpleModel], setup: Setup) -> list[Scene]:
     """Coarse pixels cannot hold a thin ring, so one that fits far better than any other body enters as it is."""
     model, resolution = models[0], setup.resolution
-    if model.body != "ring" or len(model.companions) or any(m.cost < _WORSE * model.cost for m in models[1:]):
+    if model.body != "ring" or len(model.companions) or any(m.cost < _CLEARLY * model.cost for m in models[1:]):
         return []
     grid, core = Grid.square(96, 2.4 * model.reach * resolution / 96), model.core
     image = model.without_stars().draw(grid, resolution, np.zeros(2))[0]
-    star = setup.part(Source.of(np.zeros(2), 0, resolution), core)
-    return [Scene((setup.part(ring, 1 - core), star)) for ring, _ in Ring.from_light(setup.light(image, grid))]
+    star = setup.part(Source.of(np.zeros(2), 0, resolution), core, core > _BRIGHT_CORE)
+    guide = Guide(
+        setup.observed.frequencies, lambda few: visibilities("ring", model.parameters[None], few.uv * resolution)[:, 0]
+    )
+    scenes = []
+    for ring, _ in Ring.from_light(setup.light(image, grid)):
+        scene = imitated(Scene((setup.part(ring, 1 - core), star)), guide)
+        # An even ring has phases of 0 or 180 degrees, from which a descent cannot tell its bright side.
+        part: Any = scene.parts[0]
+        trials = [scene.replacing(0, replace(part, shape=part.shape.leaning(tilt))) for tilt in _TILTS]
+        scenes.append(min(trials, key=lambda trial: setup.observed.soft_term(setup.observed.respond(trial).value)[0]))
+    return scenes
 
 
 def first_stars(models: list[SimpleModel], setup: Setup) -> list[Posterior]:

@@ -37,6 +37,8 @@ FORMS: list[Hypothesis] = [
     (Limb.from_outline, Cloud.smooth),
     (Source.from_peaks, Limb.from_outline),
     (Limb.partly_hidden,),
+    (Source.from_islands, Cloud.smooth),
+    (Source.from_islands, Limb.from_outline),
     (Source.from_bodies,),
 ]
 _MOST_LEFT = 0.35  # share of the light that a hypothesis may leave unexplained at its start

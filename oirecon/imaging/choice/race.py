@@ -22,6 +22,7 @@ from oirecon.solvers.evidence import Posterior, fit_scene, refine
 PLAUSIBLE = 15.0  # the score by which a scene may trail, and still have a share of the result
 _PLAUSIBLE_FOR_A_CUBE = 50.0  # its other channels can overturn the verdict of the few that a grey scene sees
 _HEATS, _ROUNDS = 4, 3  # and the rounds of a fit in each
+_SHARPER = 3.0  # times smaller a misfit, with which a rival gets to set the noise
 _MEASURED = 3.0  # deviations at which a source's flux counts as measured
 
 
@@ -83,6 +84,13 @@ def run_heat(
     return fit if is_sound else replace(fit, cost=np.inf, gain=0.0, converged=True)
 
 
+def _far_sharper(ranked: list[tuple[int, Posterior]], setup: Setup) -> list[tuple[int, Posterior]]:
+    """Return a close rival that needs far less noise than the leader. It cannot show that under the leader's noise."""
+    close = [pair for pair in ranked if pair[1].score < ranked[0][1].score + PLAUSIBLE]
+    misfits = [setup.observed.misfit(fit.scene) for _, fit in close]
+    return [close[int(np.argmin(misfits))]] * (_SHARPER * min(misfits) < misfits[0])
+
+
 def race(
     stage: str, entrants: Sequence[Entrant], field: Sequence[Posterior], setup: Setup, most: int = 1
 ) -> list[Posterior]:
@@ -98,8 +106,9 @@ def race(
         ranked = sorted(zip(numbers, fits, strict=True), key=lambda pair: pair[1].score)
         if not np.isfinite(ranked[0][1].score):
             return [field[0]]
-        limit = ranked[0][1].score + leeway * (most > 1)
-        ranked = [pair for pair in ranked if pair[1].hope <= limit][: max(most, -(-len(ranked) // 2), 2)]
+        limit, sharper = ranked[0][1].score + leeway * (most > 1), _far_sharper(ranked, setup) * (not heat)
+        ranked = sharper + [pair for pair in ranked if pair[1].hope <= limit and pair[0] not in dict(sharper)]
+        ranked = ranked[: max(most, -(-len(runners) // 2), 2)]
         numbers, fits = [number for number, _ in ranked], [fit for _, fit in ranked]
         if numbers[0] != teacher and (heat < _HEATS - 1 or len(fits) == 1):
             teacher, fits[0] = numbers[0], refine(setup.observed, fits[0], _ROUNDS)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -44,6 +45,7 @@ _ROUNDS, _STEPS = 3, 70  # linearising so many data is dear, so each round desce
 _ABOVE_NOISE = 1.25  # times the largest singular value of pure noise
 _SPECTRAL_DEVIATION = 0.4  # first guess for a log flux around its power law
 _LEAST_SHARE = 0.03  # of an image in any channel at the start, so that it can still respond there
+_NO_WORSE = 1.5  # times the errors of the grey fit, which saw only the steadiest channels
 _GUIDE_FREQUENCIES = 400  # for each image
 
 
@@ -75,6 +77,16 @@ def _coloured(scene: Scene, channels: Channels, profile: np.ndarray | None, reso
     return replace(scene, parts=tuple(parts))
 
 
+def _with_coloured_face(scene: Scene, channels: Channels, profile: np.ndarray | None, setup: Setup) -> Scene:
+    """Give a lone resolved star one face for each end of the band."""
+    star: Any = scene.parts[0].shape
+    ramp = np.linspace(_LEAST_SHARE, 1, len(channels))
+    spectra = (
+        _free_spectrum(Spectrum.of(1, setup.reference), channels, profile, np.log(r)) for r in (ramp, ramp[::-1])
+    )
+    return scene.replacing(0, Part(star.split(np.repeat(star.picture, 2, axis=0), setup.resolution), tuple(spectra)))
+
+
 def _like_sketch(
     stars: Scene,
     cube: Sky,
@@ -102,7 +114,8 @@ def _like_sketch(
         kept = [replace(other, spectra=(spectrum,)) if other is part else other for other in kept]
     cloud = Cloud.like(
         setup.light(blur(rest.mean(axis=0), 0.6 * beam * bool(near) + 1e-3).clip(1e-30), grid, origin).framed(2.5),
-        ringed=True,
+        hollow=bool(_limbs(stars)),  # or it would take the light of the star's own face
+        ringed=not _limbs(stars),
     )
     most = min(most, max(_MOST_PIXELS // math.prod(cloud.grid.shape), 2))
     chosen, shares = fewest_planes(cube, rest, setup.observed.data, most)
@@ -190,6 +203,10 @@ def cube_scenes(greys: list[Posterior], setup: Setup, data: Dataset, context: Co
     )
     if not patterns:
         return [simple], setup
+    if len(grey.scene.parts) == _limbs(grey.scene) == 1:  # a cloud would take the light of a face that has colours
+        faces = fitted(_with_coloured_face(grey.scene, channels, profile, setup), 1)
+        if faces.noise.is_usual and faces.noise.strain < _NO_WORSE * grey.noise.strain:
+            return [min(simple, faces, key=lambda fit: fit.cost)], setup
     cube, origin = sketch(grey, setup, channels)
     stars = scenes[-1]
     if not grey.noise.is_usual:  # stars that were found in a poor fit may be anything

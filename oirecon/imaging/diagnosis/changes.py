@@ -31,12 +31,6 @@ _WORTH_A_CUBE = 30.0  # gain in score
 _CHANGE = 0.02  # likely share by which each pattern varies across a band
 
 
-def _misfit(fit: Posterior, setup: Setup) -> float:
-    """Return a mean square of the residuals over their error bars, in which outliers count for little."""
-    squares = (setup.observed.errors(fit.scene) / setup.observed.data.column("error")) ** 2
-    return float(np.mean(np.sqrt(squares)) ** 2 * np.pi / 2)
-
-
 def _sides(data: Dataset, is_suspect: bool, is_quick: bool) -> tuple[list[Dataset], str, str]:
     """Split the data at their longest gap, or by file. Return the sides, what to say of them, and the advice.
 
@@ -72,7 +66,7 @@ def _is_in_file(file: int, observable: Observable) -> np.ndarray:
 
 def change_in_time(fit: Posterior, setup: Setup) -> tuple[str, str] | None:
     """Return what is wrong and what to do, if parts of the data fit far better apart than together."""
-    data, together, scene = setup.observed.data, _misfit(fit, setup), fit.scene
+    data, together, scene = setup.observed.data, setup.observed.misfit(fit.scene), fit.scene
     if together < _SUSPECT:
         return None
     if setup.finds_sources and len(epochs := wandering_pair(fit, setup)) > 2:
@@ -86,9 +80,9 @@ def change_in_time(fit: Posterior, setup: Setup) -> tuple[str, str] | None:
     apart, quiet = 0.0, replace(setup, context=replace(setup.context, journal=Journal()))
     for side in (replace(quiet.on(side), whole=side) for side in sides):
         own = star_scenes(fit_shapes(side.observed.data), side)
-        if not own or _misfit(own[0], side) > _SUSPECT:
+        if not own or side.observed.misfit(own[0].scene) > _SUSPECT:
             own.append(revised(run_heat(side, carried_noise(fit, side), Entrant(scene), learn=True), side, ()))
-        apart += min(_misfit(each, side) for each in own) * len(side.observed.data) / len(data)
+        apart += min(side.observed.misfit(each.scene) for each in own) * len(side.observed.data) / len(data)
     if together < _BETTER_APART * max(apart, 0.5):
         return None
     return fault, f"they fit to a chi-square of {apart:.2g} each, and {together:.3g} together; {advice}"

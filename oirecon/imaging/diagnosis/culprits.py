@@ -86,6 +86,7 @@ def name_culprits(noise: Noise, errors: np.ndarray, mends: Callable[[str], bool]
                 inside.sum() < _FEWEST_ROWS
                 or not len(outside)
                 or inside.mean() < max(_MOSTLY, _STANDS_OUT * outside.mean())
+                or 2 * outside.sum() > inside.sum()
                 or not mends(name)
             ):
                 break

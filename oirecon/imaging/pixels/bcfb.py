@@ -18,7 +18,6 @@ from oirecon.imaging.pixels.centring import centred_early
 from oirecon.imaging.pixels.cross_validation import weighted_recipe
 from oirecon.imaging.pixels.position import best_shift
 from oirecon.imaging.pixels.recipe import Recipe
-from oirecon.imaging.pixels.tied import solve_recipe
 from oirecon.imaging.search.first_fit import settle
 from oirecon.imaging.search.start import Start
 from oirecon.likelihood.noise.sharing import WHITE
@@ -28,9 +27,10 @@ from oirecon.settings.priors import PriorConfig
 from oirecon.settings.solver import SolverConfig
 from oirecon.solvers.bcfb import Settings, sweeps
 from oirecon.solvers.problem import Estimate, Problem
-from oirecon.solvers.tied import WeightedPriors, model_residuals, model_visibilities
+from oirecon.solvers.tied import WeightedPriors, model_residuals, model_visibilities, solve_tied
 
 _DEFAULT_SWEEPS = 50  # as in the paper
+_WARM_STEPS, _WARM_TOLERANCE = 1000, 1e-5
 _DEFAULT_TOLERANCE = 1e-3  # a tenth of the paper's, which stops while the image still changes
 
 
@@ -95,12 +95,17 @@ class Stages:
         distances = tuple(float(np.linalg.norm(a - b)) for a, b in combinations(sweep.images, 2))
         return replace(end, chi2=chi2, distances=distances)
 
-    def regularise(self, start: Estimate, recipe: Recipe) -> Estimate:
-        """Run the recipe: once, or once for each reweighting."""
+    def regularise(self, start: Estimate, recipe: Recipe, warm: bool = False) -> Estimate:
+        """Run the recipe: once, or once for each reweighting.
+
+        Sweeps alone creep along the valley of a minimum. A ``warm`` run first goes there with the tied solver.
+        """
         priors, name = recipe.build(), "+".join(prior.name for prior in recipe.priors) or "positivity"
         rounds = max([0, *(prior.reweightings for prior in recipe.priors)])
         for completed in range(max(rounds, 1)):
             priors = recipe.reweighted(priors, start.image, completed)
+            if warm and priors:
+                start = solve_tied(self.problem, start, priors, recipe.scale, _WARM_STEPS, tolerance=_WARM_TOLERANCE)
             start = self.run(
                 f"weighted-{name}-{completed + 1}" if rounds else name, start, priors, recipe.scale.brightness
             )
@@ -189,8 +194,4 @@ def run_bcfb(grey: Problem, problem: Problem, start: Start, context: Context) ->
     recipe = replace(recipe, scale=problem.scale_of(estimate.image))
     if planes > 1 and not start.is_fitted and any(prior.name == "l21" for prior in priors):
         estimate = stages.regularise(estimate, replace(recipe, priors=tuple(map(_separately, priors))))
-    if start.is_fitted and priors and config.solver.warm_start:  # sweeps alone creep along the valley of the minimum
-        plain = replace(recipe, priors=tuple(prior.model_copy(update={"reweightings": 0}) for prior in priors))
-        estimate, rows = solve_recipe(problem, estimate, SolverConfig(), journal.recorder, plain)
-        journal.rows += [row | {"stage": "tied"} for row in rows]
-    return stages.regularise(estimate, recipe), recipe
+    return stages.regularise(estimate, recipe, start.is_fitted and config.solver.warm_start), recipe

@@ -36,7 +36,13 @@ def draw_coverage(axes: Axes, result: Result) -> None:
     uv = np.concatenate([o.uv.reshape(-1, 2)[_some(o.uv.size // 2)] for o in result.data.observables.values()])
     uv = np.unique(uv.astype(np.float32), axis=0) / RAD_PER_MAS / 1e6
     axes.plot(*np.concatenate([uv, -uv]).T, ".", markersize=2, color=DATA)
-    axes.set(title="Coverage", xlabel="u (million wavelengths)", ylabel="v (million wavelengths)", aspect="equal")
+    axes.set(
+        title="Coverage",
+        xlabel="u (million wavelengths)",
+        ylabel="v (million wavelengths)",
+        aspect="equal",
+        adjustable="datalim",
+    )
     axes.invert_xaxis()
 
 
