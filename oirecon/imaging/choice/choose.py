@@ -94,5 +94,6 @@ def _leave_no_room(fit: Posterior, setup: Setup) -> bool:
     """Tell whether compact stars fit with errors of a usual size, and nothing around them would do better."""
     shapes = [fit.scene.parts[number].shape for number in fit.scene.drawn]
     are_sharp = all(shape.is_compact and not shape.is_knot for shape in shapes)
+    are_sharp &= len(shapes) <= _FEW or sum(bool(shape.diameter) for shape in shapes) < _FEW  # or it may be a row
     is_usual = fit.noise.is_usual and not fit.noise.lasts
     return are_sharp and is_usual and not has_surroundings(Linear(setup.observed, fit), setup)

@@ -59,7 +59,10 @@ def simplified(fit: Posterior, setup: Setup) -> Scene:
             continue
         if spectrum.is_coloured and not of_spectrum(COLOUR, COLOUR_SURPRISE):
             spectrum = spectrum.with_colour(False)
-        shape = part.shape.simplified(of_shape, _is_beside(scene, number, spectrum.is_coloured, setup.resolution))
+        is_beside = _is_beside(scene, number, spectrum.is_coloured, setup.resolution)
+        # Within a cloud, a source that lost its size would leave the cloud to make up for it.
+        is_embedded = scene.clouds and not is_beside and part.shape.stretch is None
+        shape = part.shape if is_embedded else part.shape.simplified(of_shape, is_beside)
         is_same = shape is part.shape and spectrum is part.spectra[0]
         parts.append(part if is_same else replace(part, shape=shape, spectra=(spectrum,)))
     is_same = len(parts) == len(scene.parts) and all(a is b for a, b in zip(parts, scene.parts, strict=True))

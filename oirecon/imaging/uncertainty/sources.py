@@ -17,6 +17,7 @@ from oirecon.scene.textured import axes_of
 _DRAWS = 200  # give an error to 5%
 _SHOWS_PROFILE = 1.5  # resolution elements across, from which a soft profile tells a knot from a star
 _LEARNED = 1.1  # on the errors, since the sizes of the noise are themselves learned from few tracks
+_RESOLVED = 4.0  # deviations by which a small diameter must pass 0 to be told
 _FLATTENED = 3.0  # deviations by which an axis ratio must pass 1 to be told
 _STANDS_OUT = 3.0  # times the brightness around it, at the resolution of the data
 
@@ -69,6 +70,10 @@ def _numbers(scene: Scene, stars: list[int], member: Member, wave: np.ndarray, p
     return np.array([*places.T, *polar, flux, [shape.diameter for shape in shapes], index, *axes.T, on_sky]).T
 
 
+def _is_unresolved(source: dict[str, float], std: dict[str, float], setup: Setup) -> bool:
+    return source["diameter_mas"] <= min(_RESOLVED * std["diameter_mas"], setup.resolution)
+
+
 def describe_sources(member: Member, wave: np.ndarray, setup: Setup) -> list[dict[str, Any]]:
     fit, scene = member.fit, member.fit.scene
     if not (stars := stars_of(scene, setup.resolution)):
@@ -86,7 +91,7 @@ def describe_sources(member: Member, wave: np.ndarray, setup: Setup) -> list[dic
     sources, linear = [], Linear(setup.observed, fit)
     for number, own, errors in zip(stars, best, offsets.std(axis=0), strict=True):
         source, std = (dict(zip(SOURCE_KEYS, row.tolist(), strict=True)) for row in (own, errors))
-        absent: dict[str, Any] = {} if source["diameter_mas"] else {"diameter_mas": None}
+        absent: dict[str, Any] = {"diameter_mas": None} if _is_unresolved(source, std, setup) else {}
         if source["axis_ratio"] - 1 <= _FLATTENED * std["axis_ratio"]:
             absent |= {"axis_ratio": None, "major_pa_deg": None}
         others = [
