@@ -10,10 +10,12 @@ from oirecon.imaging.choice.linear import Linear
 from oirecon.imaging.choice.race import Entrant
 from oirecon.imaging.choice.setup import Setup
 from oirecon.scene.layout import image_part
+from oirecon.scene.scene import Scene
 from oirecon.solvers.evidence import descend
 
 _PLACES, _STEPS = 5, 8  # that are tried for a companion, and the steps of each fit
 _FAINTEST = 3  # companions; among more, the bright ones are placed beyond doubt
+_ALIKE, _LEEWAY = 0.3, 30.0  # a place is fitted if it loses at most this share of the companion's signal, and this
 _LEAST_ODDS = 0.01
 
 
@@ -32,15 +34,23 @@ def alternatives(linear: Linear, number: int, setup: Setup) -> list[tuple[np.nda
     mirror = 2 * scene.parts[image_part(scene)].shape.place - part.shape.place
     term = observed.term.under(fit.noise.covariance)
 
+    def moved(place: np.ndarray) -> Scene:
+        return scene.replacing(number, replace(part, shape=part.shape.shifted(part.shape.place - place)))
+
     def settled(place: np.ndarray) -> tuple[np.ndarray, float]:
-        moved = scene.replacing(number, replace(part, shape=part.shape.shifted(part.shape.place - place)))
-        moved, found = descend(observed, moved, term, fit.laplace.solve, _STEPS, tolerance=0.1)
-        place = moved.parts[number].shape.place
+        end, found = descend(observed, moved(place), term, fit.laplace.solve, _STEPS, tolerance=0.1)
+        place = end.parts[number].shape.place
         return place, found.value / fit.noise.temperature + source_at(place, 0, setup).surprise
 
-    found = [settled(part.shape.place)]
-    for start in (mirror, *free_peaks(linear, fit.noise.covariance.solve(signal), setup)[:_PLACES]):
-        place, score = settled(start)
+    pull = fit.noise.covariance.solve(signal)
+    worst = term(linear.visibilities)[0] + _ALIKE * scene.fluxes[number] ** 2 * (signal @ pull) + _LEEWAY
+    starts = [
+        p
+        for p in (mirror, *free_peaks(linear, pull, setup)[:_PLACES])
+        if term(observed.respond(moved(p)).value)[0] < worst
+    ]
+    found = [settled(part.shape.place)] if starts else []
+    for place, score in map(settled, starts):
         if all(np.hypot(*(place - other)) > setup.resolution for other, _ in found):
             found.append((place, score))
     odds = [(place, float(np.exp(min(found[0][1] - score, 50)))) for place, score in found[1:]]

@@ -37,15 +37,20 @@ def _finished(fit: Posterior, setup: Setup, revisions: Sequence[Revision]) -> Po
     return fit
 
 
-def _is_a_few_stars(fit: Posterior) -> bool:
-    """Precise data of such a sky misfit until colours and smearing are added. Extended light makes a row of knots."""
+def _are_stars(fit: Posterior) -> bool:
+    """Tell whether a scene is sharp, compact stars. Extended light makes knots, or a row of discs."""
     shapes = [fit.scene.parts[number].shape for number in fit.scene.drawn]
-    return len(shapes) <= _FEW and all(s.is_compact and not s.is_knot for s in shapes)
+    is_row = len(shapes) > _FEW and sum(bool(shape.diameter) for shape in shapes) >= _FEW
+    return all(shape.is_compact and not shape.is_knot for shape in shapes) and not is_row
 
 
 def star_scenes(models: list[SimpleModel], setup: Setup) -> list[Posterior]:
-    fits = [with_fast_companion(fit, setup) for fit in first_stars(models, setup)]
-    return [revised(fit, setup) if fit.noise.is_usual or _is_a_few_stars(fit) else fit for fit in fits]
+    """Only those that may be the answer are revised yet. Precise data of a few stars misfit until they are."""
+    fits = [with_fast_companion(fit, setup) if _are_stars(fit) else fit for fit in first_stars(models, setup)]
+    return [
+        revised(fit, setup) if _are_stars(fit) and (fit.noise.is_usual or len(fit.scene.drawn) <= _FEW) else fit
+        for fit in fits
+    ]
 
 
 def choose_scenes(setup: Setup, start: Start | None) -> list[Posterior]:
@@ -92,8 +97,5 @@ def _searched(setup: Setup, start: Start | None) -> list[Posterior]:
 
 def _leave_no_room(fit: Posterior, setup: Setup) -> bool:
     """Tell whether compact stars fit with errors of a usual size, and nothing around them would do better."""
-    shapes = [fit.scene.parts[number].shape for number in fit.scene.drawn]
-    are_sharp = all(shape.is_compact and not shape.is_knot for shape in shapes)
-    are_sharp &= len(shapes) <= _FEW or sum(bool(shape.diameter) for shape in shapes) < _FEW  # or it may be a row
     is_usual = fit.noise.is_usual and not fit.noise.lasts
-    return are_sharp and is_usual and not has_surroundings(Linear(setup.observed, fit), setup)
+    return _are_stars(fit) and is_usual and not has_surroundings(Linear(setup.observed, fit), setup)
