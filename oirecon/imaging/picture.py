@@ -21,6 +21,7 @@ from oirecon.imaging.search.start import Start
 from oirecon.likelihood.prediction import sky_visibilities
 from oirecon.operators.blur import blur
 from oirecon.scene.layout import (
+    NEAR,
     components_of,
     draw_parts,
     extent,
@@ -108,7 +109,8 @@ def frame(
     image, coarse, middle = overview(scene, resolution)
     low, high = extent(scene, numbers, resolution)
     stays = setup.anchored or scene.smearing or not settings.recentre or len(numbers) < len(scene.drawn)
-    stays |= settings.origin == "star" and bool(scene.stars)
+    is_wide = any(np.hypot(*scene.parts[n].shape.place) > NEAR * resolution for n in scene.compact)
+    stays |= is_wide or (settings.origin == "star" and bool(scene.stars))
     centre = np.zeros(2) if stays else centroid(image, coarse) + middle
     field = max(enclose(low - centre, high - centre, anchored=True)[0], SMALLEST_FIELD * resolution)
     if start and setup.config.start.image:

@@ -10,7 +10,7 @@ from oirecon.core.motion import Motion
 from oirecon.operators.alignment import Aligner
 from oirecon.scene.scene import Scene
 
-_NEAR = 20.0  # resolution elements from the main part; a source further out would make the grid large
+NEAR = 20.0  # resolution elements from the main part; a source further out would make the grid large
 _AMONG_STARS = 1.6  # times as far where there are only stars, which cost nothing to draw
 _HOT_STAR = -4.0  # only differences of index are measured, so a star is taken to be on the Rayleigh-Jeans tail
 
@@ -21,7 +21,7 @@ def is_near(scene: Scene, number: int, resolution: float) -> bool:
     if not shape.is_compact:
         return shape.is_drawn
     reach = max([0, *(np.ptp(scene.parts[n].shape.bounds(resolution)[:, 0]) / 2 for n in _extended(scene))])
-    reach = max(reach, _NEAR * resolution * (1 if reach else _AMONG_STARS))
+    reach = max(reach, NEAR * resolution * (1 if reach else _AMONG_STARS))
     return not shape.is_given and not shape.motion and bool(np.hypot(*(shape.place - main.place)) < reach)
 
 

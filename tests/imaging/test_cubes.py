@@ -37,6 +37,7 @@ def test_a_line_has_its_wings_on_opposite_sides(cli):
         assert hdus["STD"].shape == hdus[0].shape == hdus["SAMPLES"].shape[1:]
 
 
+@pytest.mark.long
 def test_a_grey_run_names_the_flag_and_the_cube_recovers_the_colour():
     settings = {"scene.name": "discs", "scene.spectral_spread": 3, "coverage.exposures": 2, "spectrum.channels": 5}
     data, truth = simulated_data(settings, cube=True)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import blob, companion_of, simulated_data
+from helpers import blob, companion_of, simulated_data, stars
 from scipy.signal import detrend
 
 from oirecon import load_config, reconstruct
@@ -33,6 +33,7 @@ def discs():
 
 
 @pytest.mark.parametrize("error_scale", [1 / 3, 3])
+@pytest.mark.long
 def test_no_settings_even_with_wrong_error_bars(discs, error_scale):
     data, truth = discs
     result = reconstruct(data.with_errors_times(error_scale))
@@ -79,6 +80,7 @@ def test_a_background_or_a_wrong_normalisation_is_found(gain, words):
     assert any(words in note for note in result.notes)
 
 
+@pytest.mark.long
 def test_triple_amplitudes_that_contradict_v2_are_left_out(discs):
     config = load_config(None, {"priors": {"name": "edge", "weight": 10}})
     assert "t3amp" in reconstruct(discs[0], config).chi2
@@ -87,6 +89,7 @@ def test_triple_amplitudes_that_contradict_v2_are_left_out(discs):
     assert any("contradicts V2" in note for note in result.notes)
 
 
+@pytest.mark.long
 def test_joint_sparsity_converges_and_draws_the_planes_to_one_support():
     data = simulated_data(SPARSE | {"scene.name": "discs", "scene.spectral_spread": 1}, cube=True)[0]
     joint, apart = (reconstruct(data, load_config("l21.yaml", {"priors.weight": weight})) for weight in (30, 0))
@@ -103,6 +106,7 @@ def test_a_channel_that_fits_far_worse_is_pointed_out():
     assert any("far worse" in warning and "channel 3 (1.725 um" in warning for warning in warnings)
 
 
+@pytest.mark.long
 def test_sparco_recovers_the_fluxes_the_index_and_a_companions_place():
     values = np.array([[0.55, 1, 0, 0, 0], [0, 0, 0, 0, 0], [0.35, -4, 0, 0, 0], [0.1, -4, 3.0, -2.0, 0]])
     ring = draw_scene("ring", 96, np.random.default_rng(0))
@@ -116,6 +120,7 @@ def test_sparco_recovers_the_fluxes_the_index_and_a_companions_place():
 
 
 @pytest.mark.parametrize("preset", [None, "l21.yaml"])
+@pytest.mark.long
 def test_differential_phases_recover_a_shift_of_the_photocentre(preset):
     grid, wave = Grid.square(64, 0.15), np.linspace(2.16e-6, 2.17e-6, 7)
     shifts = np.array([0, 0, 0.3, 0, -0.3, 0, 0])
@@ -133,6 +138,7 @@ def test_differential_phases_recover_a_shift_of_the_photocentre(preset):
     assert np.abs(photocentres(data.without("diffphi"))).max() < 0.1
 
 
+@pytest.mark.long
 def test_smearing_recovers_the_flux_of_a_wide_companion():
     grid = Grid.square(256, 0.25)
     sky = Sky((blob(grid, 0, 0, 0.6) + 0.2 * blob(grid, 15, 20, 0.6))[None], grid)
@@ -145,6 +151,7 @@ def test_smearing_recovers_the_flux_of_a_wide_companion():
     assert any("bandwidth smearing" in warning for warning in plain.warnings)
 
 
+@pytest.mark.long
 def test_bootstrap_errors_follow_the_noise():
     def maps(level):
         noise = {"relative": 0.015 * level, "floor": 0.002 * level, "phase": f"{level}deg"}
@@ -157,3 +164,21 @@ def test_bootstrap_errors_follow_the_noise():
 
     # Far less than in proportion: under one weight, precise data leave finer detail free to vary.
     assert maps(16) > 1.8 * maps(1)
+
+
+def test_bcfb_keeps_a_young_star_beside_the_image_and_a_warm_start_converges():
+    ring = draw_scene("ring", 96, np.random.default_rng(0))
+    settings = {"coverage": {"kind": "vlti", "exposures": 2}, "spectrum.channels": 4}
+    data = simulated_data(settings, stars((0.4, -4, 0, 0, 0), image=ring, pixel=0.3, image_index=1))[0]
+    result = reconstruct(data, load_config("l1.yaml", {"priors.weight": 3, "solver.warm_start": True}))
+    assert [source["flux"] for source in result.sources] == pytest.approx([0.4], abs=0.02)
+    assert result.sky.components.values[FIRST_STAR, FLUX] == pytest.approx(0.4, abs=0.02)
+    assert (result.solution.converged, result.fit.overall < 1.3) == (True, True)
+    assert snr(result, Sky(ring, Grid.square(96, 0.3))) > 14
+
+
+def test_l21_fits_many_channels():
+    settings = {"scene.name": "discs", "scene.spectral_spread": 1, "coverage.exposures": 1, "spectrum.channels": 40}
+    quick = {"start.kind": "gaussian", "noise.model": "independent", "grid": {"size": 24, "pixel_size": "0.25mas"}}
+    result = reconstruct(simulated_data(settings, cube=True)[0], load_config("l21.yaml", quick | {"priors.weight": 10}))
+    assert (len(result.image), result.fit.overall < 2) == (40, True)

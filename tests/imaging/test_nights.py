@@ -20,6 +20,7 @@ def binary(east=3.0, north=2.0):
     return stars((0.75, 0, 0, 0, 0.5), (0.25, 0, east, north, 0))
 
 
+@pytest.mark.long
 def test_the_sizes_are_learned_and_the_image_gains():
     data, truth = simulated_data(RING | {"noise.gain": 0.08, "noise.offset": "3deg"})
     data = data.with_errors_times(0.5)
@@ -70,7 +71,8 @@ def test_a_bad_night_is_named():
 
 
 def test_an_object_that_changed_is_told_and_imaged_by_epoch(cli):
-    early, late = observed(BINARY, binary(3, 2)), observed(BINARY | {"seed": 1}, binary(2, -3))
+    small = {"coverage.exposures": 1, "spectrum.channels": 3}
+    early, late = observed(small, binary(3, 2)), observed(small | {"seed": 1}, binary(2, -3))
     written("early.fits", early)
     written("late.fits", replace(late, tables=tuple(replace(table, mjd=table.mjd + 200) for table in late.tables)))
     lines = cli("reconstruct", "early.fits", "late.fits", "--jobs", 1)[2]
@@ -78,6 +80,9 @@ def test_an_object_that_changed_is_told_and_imaged_by_epoch(cli):
 
     batch = ["batch", "late.fits", "early.fits", "--by-epoch", "--out-dir", "out", "--json", "--jobs", 1]
     assert json.loads(cli(*batch)[1])["ok"] == 2
-    angles = [recorded_summary(path)["sources"][1]["pa_deg"] for path in sorted(Path("out").glob("*.fits"))]
+    first, second = summaries = [recorded_summary(path) for path in sorted(Path("out").glob("*.fits"))]
+    assert (first["shape"], first["pixel_size_mas"]) == (second["shape"], second["pixel_size_mas"])
+    assert [(s["sources"][0]["east_mas"], s["sources"][0]["north_mas"]) for s in summaries] == [(0, 0), (0, 0)]
+    angles = [summary["sources"][1]["pa_deg"] for summary in summaries]
     assert angles == pytest.approx(np.degrees([np.arctan2(3, 2), np.arctan2(2, -3)]), abs=0.5)
     assert json.loads(cli(*batch)[1])["skipped"] == 2

@@ -45,6 +45,7 @@ def test_info_counts_what_the_independent_scorer_counts(cli, public, judge):
             assert (info["n_v2"], info["n_t3phi"]) == (v2.shape[1], t3.shape[1]), path
 
 
+@pytest.mark.long
 def test_l1_on_the_2004_contest(image, public, judge):
     name = "contest/contest-2004-obj1"
     image(name, "--config", "l1.yaml")
@@ -53,6 +54,7 @@ def test_l1_on_the_2004_contest(image, public, judge):
     assert max(scores["chi2_v2"], scores["chi2_t3phi"]) <= 1.5
 
 
+@pytest.mark.long
 def test_reweighted_l1_on_the_2008_binary(image):
     image("contest/contest-2008-binary", "--config", "reweighted-l1.yaml")
     offset, ratio = companion_of(read_image("a.fits"), 2.5, 1.2)
@@ -60,6 +62,7 @@ def test_reweighted_l1_on_the_2008_binary(image):
     assert ratio == pytest.approx(8.9, rel=0.25)
 
 
+@pytest.mark.long
 def test_no_settings_on_the_2004_contest(image, public, judge):
     name = "contest/contest-2004-obj1"
     assert image(name)["noise"]["gain"] < 0.01
@@ -67,6 +70,7 @@ def test_no_settings_on_the_2004_contest(image, public, judge):
 
 
 @pytest.mark.parametrize(("name", "theirs"), [("accretion", 17.3), ("be-disc", 23.6)])
+@pytest.mark.long
 def test_nights_beat_tuned_mira_with_no_false_companion(image, public, judge, name, theirs):
     name = f"../cases/nights/{name}"
     summary = image(name, "--samples", 50)
@@ -77,6 +81,7 @@ def test_nights_beat_tuned_mira_with_no_false_companion(image, public, judge, na
     assert len(summary["sources"]) <= 1
 
 
+@pytest.mark.long
 def test_a_giant_has_a_limb_and_nothing_beside_it(image):
     summary, sky = image("observed/pigru"), read_image("a.fits")
     (star,), beam = summary["sources"], summary["resolution_mas"]
@@ -96,6 +101,7 @@ def test_a_giant_has_a_limb_and_nothing_beside_it(image):
         ("observed/AXCir", 29.2, 167.6, None),
     ],
 )
+@pytest.mark.long
 def test_known_companions(image, name, separation, angle, flux):
     _, companion = image(name)["sources"]
     assert companion["separation_mas"] == pytest.approx(separation, rel=0.02)
@@ -103,6 +109,7 @@ def test_known_companions(image, name, separation, angle, flux):
     assert flux is None or companion["flux"] == pytest.approx(flux, rel=0.2)
 
 
+@pytest.mark.long
 def test_phase_referenced_data_are_imaged_in_place(image, public):
     assert image("format/cluster-phase-reference")["chi2_visphi"] < 1
     data, sky = load_data(public / "format/cluster-phase-reference.oifits"), read_image("a.fits")
@@ -113,8 +120,16 @@ def test_phase_referenced_data_are_imaged_in_place(image, public):
 
 @pytest.mark.parametrize("name", ["image-oi-input", "image-oi-output-BSMEM"])
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.long
 def test_image_oi_samples(cli, public, judge, name):
     plain = "--options=noise.model=independent"
     assert cli("image-oi", public / "format" / f"{name}.fits", "out.fits", "--jobs", 1, plain)[0] == 0
     assert judge("out.fits", "out.fits")["chi2_v2"] < 2
     assert fits.getdata("out.fits").shape == (64, 64)
+
+
+@pytest.mark.long
+def test_sparco_on_a_young_star(image):
+    model = image("observed/v1295Aql", "--config", "sparco.yaml")["model"]
+    assert 0.35 < model["stars"][0]["flux"] < 0.55
+    assert model["image"]["index"] > -2  # the dust is redder than the star

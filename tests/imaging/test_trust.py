@@ -33,10 +33,9 @@ def test_a_spot_is_mapped_and_confirmed_and_the_result_stays_as_it_was(cli):
     summary = json.loads(cli("reconstruct", "a.fits", "-o", "b.fits", "--jobs", 1, "--json")[1])
     assert summary["trust"] | {"expected_db": 0} == {"verdict": "good", "expected_db": 0, "reasons": []}
     star, own, departure = summary["sources"][0], read_image("b.fits").grid, fits.getdata("b.fits", "DEPARTURE")
-    row, column = np.unravel_index(departure.argmin(), departure.shape)
-    place = np.array([own.east[column], own.north[row]])
-    np.testing.assert_allclose(place - (star["east_mas"], star["north_mas"]), [0.6, -0.4], atol=0.25)
-    assert departure.min() < -5
+    place = np.add([0.6, -0.4], (star["east_mas"], star["north_mas"]))
+    distance = np.hypot(own.east - place[0], own.north[:, None] - place[1])
+    assert departure[distance < 0.2].max() < -5 < departure[distance > 1].min()
 
     before = Path("b.fits").read_bytes()
     findings = json.loads(cli("check", "b.fits", "--jobs", 1, "--json")[1])

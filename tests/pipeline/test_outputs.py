@@ -161,3 +161,10 @@ def test_a_config_of_the_second_format_keeps_its_meaning():
     )
     assert (config.noise.gain, config.noise.offset) == pytest.approx((0.02, np.radians(0.5)))
     assert (config.data.exclude_mjd, config.data.exclude_baseline) == (((60001, 60002.5),), ("S1-E2",))
+
+
+def test_a_config_of_the_third_format_keeps_its_meaning():
+    config = oirecon.load_config(RELEASED / "3.yaml")
+    assert (config.model.motion, config.model.orbit.e, config.model.keep_stars) == ("orbit", 0.1, True)
+    assert (config.data.flip_phases, config.grid.origin) == (("MATISSE-N",), "star")
+    assert not oirecon.load_config(RELEASED / "2.yaml").model.keep_stars

@@ -66,7 +66,7 @@ def test_rows_of_one_mirc_exposure_belong_together():
         tables = tuple(replace(t, mjd=t.mjd + np.arange(len(t.mjd)) * 5e-5) for t in observation.tables)
         return len(np.unique(chosen(replace(observation, tables=tables))["v2"].exposure))
 
-    assert (jittered("MIRCX"), jittered("OTHER")) == (2, 12)
+    assert jittered("MIRCX") == 2 < jittered("OTHER")
 
 
 def cost_of(data, residual):

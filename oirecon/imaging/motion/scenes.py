@@ -24,6 +24,7 @@ from oirecon.solvers.evidence import Posterior
 SHORTEST_SPAN = 0.01  # days; no binary that can be resolved moves in less
 _BETTER_APART = 0.6  # share of a scene's misfit, below which pairs in single epochs show that it lacks something
 _GOOD_PAIR, _SAME_FLUX = 3.0, 0.4  # the misfit of a pair that is real, and how far its log flux may scatter
+_STILL = 0.4  # resolution elements within which the places of a still companion scatter
 _ORBITS = 3  # that are fitted to the visibilities
 
 
@@ -55,6 +56,8 @@ def wandering_pair(fit: Posterior, setup: Setup) -> list[Epoch]:
     if len(epochs := list(islice(found, 2))) < 2 or not is_better(epochs):
         return []
     epochs += found
+    if np.ptp([epoch.places[0] for epoch in epochs], axis=0).max() < _STILL * setup.resolution:
+        return []
     fluxes = np.log([epoch.flux + 1e-6 for epoch in epochs])
     return epochs if is_better(epochs) and np.median(np.abs(fluxes - np.median(fluxes))) < _SAME_FLUX else []
 

@@ -42,7 +42,7 @@ def agreement(sky: Sky, draws: np.ndarray, resolution: float) -> float:
     """Return the SNR in dB of samples against the image, at the data's resolution, with shifts and scale left out."""
     pixel = max(sky.grid.pixel, resolution / 3)
     grid = Grid.square(int(np.ceil(sky.grid.field / pixel)) + 2, pixel)
-    images = unit_flux(np.concatenate([sky.planes[None], draws]).mean(axis=1))
+    images = unit_flux(np.array([cube.mean(axis=0) for cube in (sky.planes, *draws)]))
     image, *others = blur(regrid(images, sky.grid, grid), resolution / pixel)
     free = np.array([image, *np.gradient(image)]).reshape(3, -1).T
     changes = np.reshape(others, (len(others), -1)).T

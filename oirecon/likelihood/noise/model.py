@@ -203,14 +203,28 @@ class Noise:
         return replace(noise, rows=Outliers.among(means**2, variance, row_group, _ROW_LIMIT))
 
     def _low_stations(self, excess: np.ndarray, variance: np.ndarray) -> Outliers:
-        """Compare how far the model lies above the rows of each station with the other rows of its night."""
-        _, own, night = self.sharing.station_rows
+        """Hold each station against the rest of its night, and that night against the others.
+
+        ``excess`` is how far the model lies above each row.
+        """
+        terms, own, night = self.sharing.station_rows
         powers = excess[:, None] ** np.arange(3) / (variance + _STATION_GAIN**2)[:, None]
-        inside, outside = own @ powers + 1e-30, (night - own) @ powers + 1e-30
-        loss = np.maximum(inside[:, 1] / inside[:, 0] - outside[:, 1] / outside[:, 0], 0) * (outside[:, 0] > 1)
-        scatter = sum(sums[:, 2] - sums[:, 1] ** 2 / sums[:, 0] for sums in (inside, outside))
-        ratio = loss**2 / (scatter / (inside + outside)[:, 0] + _STATION_GAIN**2 / 2 + 1 / inside[:, 0])
-        return Outliers(special.expit((ratio - _STATION_LIMIT**2) / 2), 2 * loss**2)
+        group = self.sharing.term_group
+        of_all = np.array([np.bincount(group[: len(powers)], column)[group[terms]] for column in powers.T]).T
+        of_station, of_night = own @ powers, night @ powers
+
+        def lowness(inside: np.ndarray, outside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            inside, outside = inside + 1e-30, np.where(outside[:, :1] > 1, outside, inside) + 1e-30
+            loss = np.maximum(inside[:, 1] / inside[:, 0] - outside[:, 1] / outside[:, 0], 0)
+            scatter = sum(sums[:, 2] - sums[:, 1] ** 2 / sums[:, 0] for sums in (inside, outside))
+            return loss**2 / (scatter / (inside + outside)[:, 0] + _STATION_GAIN**2 / 2 + 1 / inside[:, 0]), loss
+
+        (alone, loss), (together, nights) = (
+            lowness(of_station, of_night - of_station),
+            lowness(of_night, of_all - of_night),
+        )
+        chance = special.expit((np.maximum(alone, together) - _STATION_LIMIT**2) / 2)
+        return Outliers(chance, np.where(alone > together, 2 * loss**2, nights**2 / 2))  # a row has two stations
 
     def settled(self, residual: np.ndarray, outliers: bool = True) -> "Noise":
         """Repeat ``around``, since an absurd value drags its neighbours out with it until it is set aside."""
