@@ -7,7 +7,6 @@ x is (planes, rows, columns) in units of the typical brightness. Lengths and are
 
 import copy
 from collections.abc import Sequence
-from typing import ClassVar
 
 import numpy as np
 
@@ -18,7 +17,7 @@ _ROUNDING = 0.01  # of the corner, for the tied solver: small beside any coeffic
 
 
 class Sparsity(NormPrior):
-    options: ClassVar[tuple[str, ...]] = ("basis", "levels", "reweightings")
+    options = ("basis", "levels", "reweightings")
     usual_weight = 3.0
     joint = False
 

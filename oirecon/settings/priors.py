@@ -17,7 +17,6 @@ class PriorConfig(Section):
     basis: Annotated[Names, Field(min_length=1, max_length=16)] = ("pixel",)
     levels: Annotated[Whole, Field(ge=1, le=8)] = 4
     reweightings: Annotated[Whole, Field(ge=0, le=20)] = 0
-    departures: bool = False
     power: Annotated[Fraction, BeforeValidator(lambda v: 0 if v == "log" else v)] = 1.0
     threshold: Annotated[Number, Field(ge=1e-6, le=1e6)] = 0.1
     image: str | None = None

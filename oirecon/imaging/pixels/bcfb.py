@@ -168,11 +168,7 @@ def best_of_starts(stages: Stages, start: Start, context: Context) -> Estimate:
 
 
 def _separately(prior: PriorConfig) -> PriorConfig:
-    return (
-        prior.model_copy(update={"name": "l1", "reweightings": 0, "departures": False})
-        if prior.name == "l21"
-        else prior
-    )
+    return prior.model_copy(update={"name": "l1", "reweightings": 0}) if prior.name == "l21" else prior
 
 
 def run_bcfb(grey: Problem, problem: Problem, start: Start, context: Context) -> tuple[Estimate, Recipe]:

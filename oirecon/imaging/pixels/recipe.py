@@ -58,7 +58,7 @@ class Recipe:
     def describe(self) -> str:
         def name(prior: PriorConfig) -> str:
             if prior.name in ("l1", "l21"):
-                return f"{prior.name} in {'+'.join(prior.basis)}" + " of the planes' departures" * prior.departures
+                return f"{prior.name} in {'+'.join(prior.basis)}"
             return prior.name + {1.0: "", 0.0: " of log(x)"}.get(prior.power, f" of x^{prior.power:g}")
 
         terms = [f"{name(p)}, weight {w:.3g}" for p, w in zip(self.priors, self.weights, strict=True)]
