@@ -33,7 +33,7 @@ def _target(name: str, observations: Sequence[Observation]) -> dict[str, Any]:
     details: dict[str, Any] = {"name": name, **_counts([t.of_targets([name]) for o in observations for t in o.tables])}
     try:
         data = select(observations, DataConfig(target=(name,)))
-        shapes = fit_shapes(data)
+        shapes = fit_shapes(data, most=3, chains=1)
         grid = choose_grid(GridConfig(), field_for_shapes(shapes, data, data.fixes_position)[0], data.resolution)
     except OireconError as error:
         return details | {"notes": [str(error)]}

@@ -89,7 +89,7 @@ class _Fitter:
         return [self.refine(model, 4) for model in _distinct(rough, count)]
 
 
-def fit_shapes(data: Dataset) -> list[SimpleModel]:
+def fit_shapes(data: Dataset, most: int = _MOST_COMPANIONS, chains: int = _BEAM) -> list[SimpleModel]:
     """Return the best Gaussian, disc and ring, and models with companions where those fit far better.
 
     The list is sorted, best first. Companions are peeled off one by one, along several chains at once.
@@ -115,11 +115,11 @@ def fit_shapes(data: Dataset) -> list[SimpleModel]:
     point = np.array([[-0.5, 0, 0, core, 0.05] for core in np.linspace(-4, 1.5, 12)])
     hosts = [bodies[0], alone(STAR), *symmetric.best_of(SimpleModel(STAR, point[0]), point, 1)]
     accepted = last = min(map(_cost, found))
-    for count in range(_MOST_COMPANIONS):
-        width, grown = _BEAM if count < _MOST_BESIDE_A_BODY else 1, []
+    for count in range(most):
+        width, grown = chains if count < _MOST_BESIDE_A_BODY else 1, []
         for host in hosts:
             places = full.peaks(host) if count else np.vstack([symmetric.peaks(host), full.peaks(host)[:6]])
-            grown += full.with_one_more(host, places, _BEAM) if len(places) else []
+            grown += full.with_one_more(host, places, chains) if len(places) else []
         hosts = sorted((full.refine(m, 10).plain() for m in _distinct(sorted(grown, key=_cost), width + 1)), key=_cost)
         if not hosts or hosts[0].cost > _PROMISING * last:
             break
