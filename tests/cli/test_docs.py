@@ -62,6 +62,7 @@ def test_settings(page, tmp_path):
         assert load_settings(model, tmp_path / "settings.yaml", []) != model()
 
 
+@pytest.mark.long
 def test_the_slurm_job_with_one_local_task(checkout):
     pytest.importorskip("distributed")
     with socket.create_server(("127.0.0.1", 0)) as probe:

@@ -98,6 +98,7 @@ def test_joint_sparsity_converges_and_draws_the_planes_to_one_support():
     assert np.linalg.norm(joint.image, axis=0).sum() < np.linalg.norm(apart.image, axis=0).sum()
 
 
+@pytest.mark.long
 def test_a_channel_that_fits_far_worse_is_pointed_out():
     data = simulated_data({"scene.name": "discs", "coverage.exposures": 2, "spectrum.channels": 6})[0]
     noisy = data.transform(lambda _, o: replace(o, error=o.error / np.where(o.wave > 1.68e-6, 6, 1)))

@@ -65,10 +65,12 @@ def test_a_plain_star_stays_round_and_one_key_turns_the_search_off():
     assert reconstruct(data, load_config(None, {"model.find_sources": False})).sources == []
 
 
+@pytest.mark.long
 def test_a_ring_is_no_star():
     assert reconstruct(simulated_data(VLTI | NIGHT | {"scene.name": "ring"})[0]).sources == []
 
 
+@pytest.mark.long
 def test_stars_keep_their_visibilities_on_coarse_pixels(small):
     result = reconstruct(small, load_config(None, {"grid": {"size": 32, "pixel_size": "0.25mas"}}))
     assert result.fit.overall < 1.5

@@ -11,6 +11,7 @@ from oirecon import load_config, read_image, reconstruct
 NIGHT = {"scene.name": "ring", "coverage.exposures": 3, "spectrum.channels": 3, "noise.gain": 0.05}
 
 
+@pytest.mark.long
 def test_samples_hold_the_truth_and_do_not_depend_on_jobs(cli, tmp_path):
     path = simulated_file(tmp_path / "a.oifits", NIGHT)
     for jobs in (1, 2):

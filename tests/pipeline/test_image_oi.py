@@ -38,6 +38,7 @@ def test_the_answer_follows_the_specification(cli, small):
         assert outputs["CHISQ"] < 1.5
 
 
+@pytest.mark.long
 def test_an_answer_can_be_continued(cli, small):
     cli("image-oi", request(small, "in.fits"), "out.fits")
     fits.setval("out.fits", "INIT_IMG", value=fits.getval("out.fits", "LAST_IMG", OUTPUT), extname=INPUT)

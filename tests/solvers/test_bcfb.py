@@ -129,6 +129,7 @@ def test_a_displaced_image_is_put_back():
     assert best_shift(problem, np.roll(truth, (2, -3), axis=(1, 2))) == (-2, 3)
 
 
+@pytest.mark.long
 def test_sparsity_beats_positivity_in_the_papers_setting():
     trial = Trial.grey(load_image(None), 0.05, 0.1, seed=0)
     start = trial.positivity(3)

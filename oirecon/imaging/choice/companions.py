@@ -21,6 +21,7 @@ _FLUX_SURPRISE = 2.5  # a flux is measured to about a tenth of the range that it
 _BRIGHT = 0.03  # share of the flux, from which a companion is no small change
 _CLOSEST = 0.6  # resolution elements from a compact star's edge; nearer light is a part of the star
 _NOTICEABLE = 0.1  # fringes crossed within a channel, at which a source loses 2% of its contrast
+_UNMODELLED = 2.0  # on a flux's error: the search sees fewer data, and the noise absorbs a companion until it is found
 _FOUND = 1.3  # deviations above the threshold, at which nine in ten companions pass it
 
 
@@ -89,7 +90,7 @@ def contrast_limits(fit: Posterior, setup: Setup) -> list[tuple[float, float]]:
     first, limits = max(1.5 * setup.resolution, *(part.shape.diameter for part in fit.scene.parts)), []
     for radius in np.geomspace(first, max(search_radius(setup.observed.data) * setup.resolution, 2 * first), 10):
         places = np.column_stack([turns.real, turns.imag]) * radius
-        least = error = linear.amounts(_points(linear, setup, places))[1]
+        least = error = _UNMODELLED * linear.amounts(_points(linear, setup, places))[1]
         for _ in range(5):
             least = error * (thresholds(places, least, setup) + _FOUND)
         limits.append((float(radius), float(min(np.quantile(least, 0.8), 1))))
