@@ -54,6 +54,7 @@ def test_a_young_star_leaves_the_image_to_its_disc():
     assert blurred_snr(result.sky, Sky(ring, Grid.square(96, 0.3)), data.resolution) > 18
 
 
+@pytest.mark.long
 def test_a_plain_star_stays_round_and_one_key_turns_the_search_off():
     data = simulated_data(NIGHT | {"coverage.exposures": 3}, stars((1, 0, 0, 0, 3.0)))[0]
     result = reconstruct(data)

@@ -121,6 +121,7 @@ def test_results_come_in_order_and_failures_are_raised():
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.long
 def test_a_dask_cluster_gives_the_results_of_a_local_run(cli, small):
     distributed = pytest.importorskip("distributed")
     files, resampled = copies(small, "a.fits", "b.fits"), ["reconstruct", small, *QUICK_FLAGS, "--bootstrap", 3]
