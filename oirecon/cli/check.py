@@ -10,7 +10,7 @@ from oirecon.cli.console import Console, say
 
 @click.command(cls=options.Command)
 @click.argument("result", metavar="RESULT.fits", type=Path)
-@click.option("--data", metavar="OBS.fits", multiple=True, help="The data, if they have moved. May be repeated.")
+@click.option("--data", metavar="OBS.fits...", multiple=True, help="The data, if they have moved.")
 @options.together(options.jobs, options.scheduler, options.overwrite, options.as_json, options.quiet)
 def check(result: Path, data: tuple[str, ...], **flags: Any) -> None:
     """Test which features of a result are real.

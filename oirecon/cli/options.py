@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -34,15 +35,38 @@ _RECONSTRUCTION_KEYS = {
 
 
 class Command(click.Command):
-    """Warns when a flag that takes one value is given twice, since only the last counts."""
+    """Warns when a flag that takes one value is given twice, since only the last counts. --data takes many."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if any("--data" in option.opts for option in self.params):
+            args = _with_each_data_file_flagged(args)
         values, _, order = self.make_parser(ctx).parse_args(list(args))
         for option, count in Counter(order).items():
             if count > 1 and isinstance(option, click.Option) and not (option.multiple or option.is_flag):
                 flag, last = max(option.opts, key=len), values[option.name or ""]
                 Console().warn(f"{flag} was given {count} times; only the last, {last}, is used")
         return super().parse_args(ctx, args)
+
+
+def _with_each_data_file_flagged(args: list[str]) -> list[str]:
+    """A shell's glob gives --data several words. Results may follow them, so the content tells which are data."""
+    flagged: list[str] = []
+    follows_data = False
+    for before, word in pairwise(["", *args]):
+        if before == "--data" or word.startswith("--data="):
+            follows_data = True
+        elif follows_data and not word.startswith("-") and _is_data(word):
+            flagged.append("--data")
+        else:
+            follows_data = False
+        flagged.append(word)
+    return flagged
+
+
+def _is_data(path: str) -> bool:
+    from oirecon.io.oifits_reader import holds_only_data
+
+    return holds_only_data(path)
 
 
 def together(*options: Decorator) -> Decorator:

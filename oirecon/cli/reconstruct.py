@@ -44,6 +44,8 @@ def reconstruct(
     data = select(observations, config.data, config.cube.wanted)
     known = read_image(truth, config.grid.pixel_size) if truth else None
     with Console(flags["quiet"]) as console:
+        if flags["scheduler"] and not config.bootstrap:
+            console.warn("ignored --scheduler: only the resamplings of a bootstrap are sent to it")
         result = run(data, config, options.executor(flags["jobs"], flags["scheduler"]), console, known)
     summary = summarise(result)
     contents = {model_out: encode_model(result, observations, config)} if model_out else {}

@@ -8,7 +8,7 @@ from oirecon.cli.console import Console, say
 
 @click.command(cls=options.Command)
 @click.argument("results", metavar="RESULT.fits...", nargs=-1, required=True, type=Path)
-@click.option("--data", metavar="OBS.fits", multiple=True, help="The data, if they have moved. May be repeated.")
+@click.option("--data", metavar="OBS.fits...", multiple=True, help="The data, if they have moved.")
 @click.option("-o", "--output", type=Path, metavar="OUT.html", help="The page (default: named after the first result).")
 @options.overwrite
 def report(results: tuple[Path, ...], data: tuple[str, ...], output: Path | None, overwrite: bool) -> None:

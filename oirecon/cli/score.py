@@ -1,4 +1,5 @@
 import json
+import math
 from typing import Any
 
 import click
@@ -9,7 +10,7 @@ from oirecon.cli.console import Console, say
 
 @click.command(cls=options.Command)
 @click.argument("image", metavar="IMAGE.fits")
-@click.option("--data", metavar="OBS.fits", multiple=True, help="OIFITS data, for the chi-squares. May be repeated.")
+@click.option("--data", metavar="OBS.fits...", multiple=True, help="OIFITS data, for the chi-squares.")
 @click.option("--truth", metavar="TRUE.fits", help="The true image, for the SNRs.")
 @options.selection
 @click.option("--resolution", metavar="1mas", help="FWHM of the blur for snr_db (default: from the data).")
@@ -37,9 +38,19 @@ def score(
         raise click.UsageError(f"--resolution: {error}") from None
     sky = read_image(image, config.grid.pixel_size)
     dataset = select(read_observations(data), config.data, len(sky.planes) > 1) if data else None
-    scores = compute(sky, dataset, read_image(truth, config.grid.pixel_size) if truth else None, fwhm)
+    known = read_image(truth, config.grid.pixel_size) if truth else None
+    scores = compute(sky, dataset, known, fwhm)
+    pixel = config.grid.pixel_size
+    if pixel and not any(each and math.isclose(each.grid.pixel, pixel, rel_tol=1e-4) for each in (sky, known)):
+        scores["warnings"].append(f"ignored --pixel-size: {image} has a WCS, with pixels of {sky.grid.pixel:.4g} mas")
+    if resolution and not truth:
+        scores["warnings"].append("ignored --resolution: it is for the SNR against --truth")
+    if not data and config.data != type(config.data)():
+        scores["warnings"].append("ignored the flags that select data: there is no --data")
     for note in scores["notes"]:
         Console().note(note)
+    for warning in scores["warnings"]:
+        Console().warn(warning)
     if as_json:
         click.echo(json.dumps(scores))
         return

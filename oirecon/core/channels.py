@@ -19,6 +19,21 @@ class Channels:
     def assign(self, wave: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.cuts, wave)
 
+    def warning_of_strays(self, wave: np.ndarray, what: str) -> str:
+        """Return a warning if some wavelengths lie outside every plane of a cube, and so take the nearest one."""
+        if len(self) == 1:
+            return ""
+        plane = self.assign(wave)
+        # Planes that are given no width, or a narrow one, stand for the wavelengths between them.
+        reach = np.maximum(self.band, np.median(np.diff(self.wave)))[plane]
+        if not (strays := wave[np.abs(wave - self.wave[plane]) > reach]).size:
+            return ""
+        return (
+            f"{strays.size} of {wave.size} {what}, from {strays.min() * 1e6:.4g} to {strays.max() * 1e6:.4g} um, lie "
+            f"outside the cube's planes ({self.wave[0] * 1e6:.4g} to {self.wave[-1] * 1e6:.4g} um), "
+            "and take the nearest plane"
+        )
+
     @staticmethod
     def nearest(wave: np.ndarray, band: np.ndarray) -> "Channels":
         return Channels(wave, band, (wave[1:] + wave[:-1]) / 2)

@@ -50,8 +50,18 @@ class Components:
     def has_stars(self) -> bool:
         return len(self.values) > FIRST_STAR
 
+    def shares(self, wave: np.ndarray) -> np.ndarray:
+        """Return the (components, wavelengths) shares of the light. A negative background is no light."""
+        fluxes = np.maximum(self.values[:, FLUX, None], 0) * (wave / self.reference_wave) ** self.values[:, INDEX, None]
+        return fluxes / fluxes.sum(axis=0)
+
     def mix(
-        self, image: np.ndarray, uv: np.ndarray, wave: np.ndarray, mjd: np.ndarray | None = None
+        self,
+        image: np.ndarray,
+        uv: np.ndarray,
+        wave: np.ndarray,
+        mjd: np.ndarray | None = None,
+        dimming: np.ndarray | None = None,
     ) -> tuple[np.ndarray, Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]]:
         """Return the total visibilities, and a map from a gradient in them to gradients in image and free values."""
         log_wave = np.log(wave / self.reference_wave)
@@ -59,8 +69,14 @@ class Components:
         spectra /= np.maximum(self.values[:, FLUX] @ spectra, 1e-6)
         shares = self.values[:, FLUX, None] * spectra
         parts = np.array([image, np.zeros_like(image), *(_star(row, uv) for row in self.values[FIRST_STAR:])])
-        for row, motion in self.motions.items() if mjd is not None else ():
-            parts[row] *= np.exp(-2j * np.pi * (uv * motion.displacement(np.asarray(mjd))).sum(axis=1))
+        for row in range(FIRST_STAR, len(parts)):
+            place = self.values[row, [EAST, NORTH]]
+            if mjd is not None and row in self.motions:
+                displacement = self.motions[row].displacement(mjd)
+                parts[row] *= np.exp(-2j * np.pi * (uv * displacement).sum(axis=1))
+                place = place + displacement
+            if dimming is not None:
+                parts[row] *= np.exp(-dimming * (place**2).sum(axis=-1))
         total = (shares * parts).sum(axis=0)
 
         def pull_back(gradient: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -70,6 +86,9 @@ class Components:
             slopes[:, FLUX] -= slopes[IMAGE, FLUX]
             slopes[:, INDEX] = (shares * contrast) @ log_wave
             slopes[:, [EAST, NORTH]] = 2 * np.pi * (shares * parts * gradient.conj()).imag @ uv
+            if dimming is not None:
+                fading = (shares * parts * gradient.conj()).real @ dimming
+                slopes[:, [EAST, NORTH]] -= 2 * self.values[:, [EAST, NORTH]] * fading[:, None]
             return shares[IMAGE] * gradient, slopes[self.free]
 
         return total, pull_back

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from oirecon.core.fibres import fibre_dimming
 from oirecon.core.observation import Target
-from oirecon.core.units import RAD_PER_MAS
 
 KIND_NAMES = {  # in the order in which a dataset holds them: amplitudes, then phases
     "v2": "V2",
@@ -38,7 +38,8 @@ class Observable:
     band: np.ndarray
     value: np.ndarray
     error: np.ndarray
-    cell: np.ndarray  # the place in the tables, shared by an amplitude and its phase
+    cell: np.ndarray  # shared by an amplitude and its phase; values are sorted by it
+    source: np.ndarray  # the number of its cell in the files as they were given
     row: np.ndarray  # shared by the channels of one table row
     exposure: np.ndarray  # shared by all rows taken at one time
     order: np.ndarray  # degree of the unknown polynomial in wavenumber that the value is relative to, or -1
@@ -47,6 +48,8 @@ class Observable:
     unit: np.ndarray  # turns a change of the value into one of the number in the file
     file: np.ndarray  # position in the dataset's ``inputs``
     instrument: np.ndarray  # position in its ``instruments``
+    setup: np.ndarray  # shared by the tables that have the same channels
+    aperture: np.ndarray  # metres: the diameter of the telescopes, if they feed fibres, or else 0
     mjd: np.ndarray
     stations: np.ndarray  # (n, 3) positions in its ``stations``; the last is -1 for a baseline
 
@@ -77,6 +80,7 @@ class Dataset:
     observables: dict[str, Observable]
     target: Target = field(default_factory=Target)
     spectrum: np.ndarray | None = None  # (2, n): wavelengths and fluxes from OI_FLUX
+    spectrum_errors: np.ndarray | None = None  # of those fluxes
     notes: tuple[str, ...] = ()  # what was left out or assumed
     inputs: tuple[tuple[str, str], ...] = ()  # path and SHA-256 of each file
     instruments: tuple[str, ...] = ()
@@ -85,7 +89,7 @@ class Dataset:
     spectrum_unit: str = ""
     flux_unit: str = ""  # of correlated fluxes, which are held divided by their ``unit``, a total flux
     correlation: Any = None  # a sparse symmetric matrix from OI_CORR, without its diagonal
-    apertures: tuple[float, ...] = ()  # for each instrument, the diameter of telescopes that feed fibres, or 0
+    aperture: float = 0.0  # the least among the values: images show the sky as its fibre passes it
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "observables", {kind: self[kind] for kind in KINDS if kind in self})
@@ -135,12 +139,12 @@ class Dataset:
         return float(0.5 / (longest or self.column("longest_leg").max()))
 
     def transmission(self, separation: np.ndarray) -> np.ndarray:
-        """Return the share of the light that fibres pass at separations in mas: a Gaussian of FWHM lambda / D."""
-        if not any(self.apertures):
+        """Return the share of the light that the widest fibre passes at separations in mas, over all wavelengths."""
+        if not self.aperture:
             return np.ones(np.shape(separation))
-        inverse = np.take(self.apertures, self.column("instrument")) * RAD_PER_MAS / self.column("wave")
-        typical = np.quantile(inverse, np.linspace(0.05, 0.95, 10))
-        return np.mean(0.5 ** np.minimum((2 * np.multiply.outer(separation, typical)) ** 2, 30), axis=-1)
+        waves = np.quantile(self.column("wave"), np.linspace(0.05, 0.95, 10))
+        exponents = np.multiply.outer(np.square(separation), fibre_dimming(self.aperture, waves))
+        return np.exp(-np.minimum(exponents, 20)).mean(axis=-1)
 
     @property
     def fixes_position(self) -> bool:

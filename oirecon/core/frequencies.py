@@ -3,11 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from oirecon.core.channels import GREY, Channels
 from oirecon.core.dataset import Dataset, epochs_of, labels_of
+from oirecon.core.fibres import fibre_dimming
 
 _STEPS = 2**19  # legs closer than this share of the longest baseline are one frequency
+_NOTICEABLE_DIMMING = 0.01
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,9 @@ class Frequencies:
     index: dict[str, np.ndarray]  # for each kind, (n, legs) positions in uv
     sign: dict[str, np.ndarray]  # -1 where the leg is the opposite frequency
     zero: np.ndarray  # for each plane, the position of its zero frequency
+    aperture: np.ndarray  # of the telescopes, where they feed fibres
+    dimming: np.ndarray  # by that fibre, beyond the widest of the data; see core/fibres.py
+    loss: sparse.csr_array | None  # takes dimmed visibilities to the share of the flux that each fibre has lost
 
     def __len__(self) -> int:
         return len(self.uv)
@@ -30,19 +36,27 @@ class Frequencies:
     @staticmethod
     def of(data: Dataset, channels: Channels = GREY) -> "Frequencies":
         observables = data.observables.values()
-        any_wave = data.column("wave")[:1]
-        centres = channels.wave if len(channels) > 1 else any_wave
+        centres = channels.wave if len(channels) > 1 else data.column("wave")[:1]
+
+        def of_legs(name: str, at_centres: np.ndarray | float) -> np.ndarray:
+            legs = (np.repeat(getattr(o, name), o.uv.shape[1]) for o in observables)
+            return np.concatenate([np.broadcast_to(at_centres, centres.shape), *legs])
+
         uv = np.concatenate([np.zeros((len(centres), 2)), *(o.uv.reshape(-1, 2) for o in observables)])
-        wave = np.concatenate([centres, *(np.repeat(o.wave, o.uv.shape[1]) for o in observables)])
-        band = np.concatenate([0 * centres, *(np.repeat(o.band, o.uv.shape[1]) for o in observables)])
-        mjd = np.concatenate(
-            [0 * centres + data.column("mjd")[0], *(np.repeat(o.mjd, o.uv.shape[1]) for o in observables)]
-        )
+        wave, band, mjd = of_legs("wave", centres), of_legs("band", 0.0), of_legs("mjd", data.column("mjd")[0])
+        aperture, legs = of_legs("aperture", data.aperture), len(uv)
+        # What a narrower fibre loses is the difference between two more zeros: one through it, one through the widest.
+        if len(narrow := np.flatnonzero(aperture > data.aperture)):
+            uv = np.concatenate([uv, np.zeros((2 * len(narrow), 2))])
+            wave, band, mjd = (np.concatenate([column, column[narrow], column[narrow]]) for column in (wave, band, mjd))
+            aperture = np.concatenate([aperture, aperture[narrow], np.full(len(narrow), data.aperture)])
+
         steps = np.rint(uv * (_STEPS / max(np.abs(uv).max(), 1e-30))).astype(np.int64)
         sign = np.where((steps[:, 0] > 0) | ((steps[:, 0] == 0) & (steps[:, 1] > 0)), -1, 1).astype(np.int8)
         steps = steps * sign[:, None] + _STEPS
         # Nights stay apart, since a source may have moved between them.
-        key = (labels_of(wave, epochs_of(mjd)) << 42) | (steps[:, 0] << 21) | steps[:, 1]
+        groups = labels_of(wave, epochs_of(mjd), aperture) if len(narrow) else labels_of(wave, epochs_of(mjd))
+        key = (groups << 42) | (steps[:, 0] << 21) | steps[:, 1]
         _, first, which = np.unique(key, return_index=True, return_inverse=True)
         ends = np.cumsum([len(centres), *(o.uv.size // 2 for o in observables)])
 
@@ -60,14 +74,29 @@ class Frequencies:
             index=by_kind(which.astype(np.int32)),
             sign=by_kind(sign),
             zero=which[: len(centres)],
+            aperture=aperture[first],
+            dimming=fibre_dimming(aperture[first], wave[first], data.aperture),
+            loss=_loss(which[narrow], which[legs:].reshape(2, -1), len(first)) if len(narrow) else None,
         )
 
     def take(self, rising: np.ndarray) -> "Frequencies":
-        """Return some of the frequencies, which must include the zeros. They belong to no observable."""
+        """Return some of the frequencies, which must include the zeros. They have no observable, and no fibre."""
         uv, wave, band, mjd, plane = (c[rising] for c in (self.uv, self.wave, self.band, self.mjd, self.plane))
-        return Frequencies(uv, wave, band, mjd, plane, self.planes, {}, {}, np.searchsorted(rising, self.zero))
+        zero, nothing = np.searchsorted(rising, self.zero), np.zeros(len(rising))
+        return Frequencies(uv, wave, band, mjd, plane, self.planes, {}, {}, zero, nothing, nothing, None)
+
+    def dims_light_at(self, radius: float) -> bool:
+        """Tell whether the fibres differ noticeably in what they pass of light so many mas out."""
+        return bool(self.dimming.max() * radius**2 > _NOTICEABLE_DIMMING)
 
     def products(self, kind: str, visibilities: np.ndarray) -> np.ndarray:
         """Return the product of the visibilities at the legs of each value."""
         legs = visibilities[self.index[kind]]
         return np.where(self.sign[kind] < 0, legs.conj(), legs).prod(axis=1)
+
+
+def _loss(frequencies: np.ndarray, zeros: np.ndarray, size: int) -> sparse.csr_array:
+    """``zeros`` are the (2, n) positions of the zero through each one's own fibre, and through the widest."""
+    rows, first = np.unique(frequencies, return_index=True)
+    signs = np.repeat(np.array([-1, 1], np.float32), len(rows))
+    return sparse.csr_array((signs, (np.tile(rows, 2), zeros[:, first].ravel())), (size, size))

@@ -28,6 +28,7 @@ class Target:
     dec: float = 0.0
     equinox: float = 2000.0
     parallax: float = 0.0  # mas
+    parallax_error: float = 0.0  # 0 if it is not known
 
     def degrees_from(self, other: "Target") -> float:
         """Return the angle between two targets, or NaN if either has no position."""
@@ -88,7 +89,12 @@ class Table:
     # From what is known of the instrument.
     group: str = ""  # the name under which its errors are learned, if that is not INSNAME
     exposure: np.ndarray | None = None  # the date of each row's exposure, if that is not its MJD
-    aperture: float = 0.0  # metres: the diameter of the telescopes, where they feed single-mode fibres
+    aperture: np.ndarray | None = None  # metres: the diameter of each row's telescopes, where they feed fibres
+    is_normalised: bool = True  # if not, VIS2DATA and T3AMP are products of correlated fluxes
+
+    @property
+    def apertures(self) -> np.ndarray:
+        return np.zeros(len(self.mjd)) if self.aperture is None else self.aperture
 
     @property
     def uv(self) -> np.ndarray:

@@ -18,17 +18,19 @@ from oirecon.imaging.picture import (
     distinct_channels,
     frame,
     members_of,
+    parts_on_pixels,
     picture_of_stars,
     sharpened,
 )
 from oirecon.imaging.search.start import Start
 from oirecon.imaging.solution import Solution
 from oirecon.imaging.uncertainty.bootstrap import bootstrap
-from oirecon.imaging.uncertainty.samples import posterior_maps
+from oirecon.imaging.uncertainty.samples import posterior_maps, share_samples
 from oirecon.imaging.uncertainty.sources import describe_sources
 from oirecon.likelihood.noise.model import Noise
 from oirecon.operators.fourier.snapped import snap
-from oirecon.scene.layout import in_image, is_pictured
+from oirecon.scene.layout import are_plain_stars, in_image
+from oirecon.scene.scene import Scene
 from oirecon.solvers.evidence import NoiseRules, Observed, Posterior, fit_scene
 from oirecon.solvers.problem import Estimate
 
@@ -64,6 +66,17 @@ def _snapped(member: Member, grid: Grid, setup: Setup) -> Member:
     return replace(member, fit=fit, centre=np.zeros(2))
 
 
+def _is_pictured(scene: Scene, setup: Setup) -> bool:
+    """Tell whether the sky is plain stars that the pixels cannot hold. The image then shows them, but has no flux."""
+    grid = setup.config.grid
+    if setup.config.model.stars_alone != "table" or not are_plain_stars(scene):
+        return False
+    is_on_shared_grid = (
+        grid.origin == "star" and grid.pixel_size is not None
+    )  # its pixels cannot suit each epoch's stars
+    return is_on_shared_grid or len(in_image(scene, setup.resolution, False)) < len(scene.drawn)
+
+
 def average_scenes(
     fits: list[Posterior], setup: Setup, data: Dataset, channels: Channels, start: Start | None, context: Context
 ) -> Solution:
@@ -72,16 +85,18 @@ def average_scenes(
         channels = distinct_channels(best.scene, channels, resolution)
         context.journal.note(f"chose {len(channels)} planes: neighbouring channels share one while they look the same")
     cube = len(channels) > 1 or any(s.functions is not None for part in best.scene.parts for s in part.spectra)
-    if not (cube or start) and is_pictured(best.scene, resolution):
+    if not (cube or start) and _is_pictured(best.scene, setup):
         grid, member = picture_of_stars(best, setup)
         members = [member]
     else:
-        grid, centre = frame(best.scene, in_image(best.scene, resolution, cube), len(channels), setup, start)
+        grid, centre = frame(best.scene, parts_on_pixels(best.scene, cube, setup), len(channels), setup, start)
         members = members_of(fits, grid, centre, cube, setup)
     canvas = Canvas(grid, channels, np.unique(data.column("wave")), context.support)
     if config.grid.sampling == "grid":
         members = [_snapped(member, grid, setup) for member in members]
     sky = sharpened(average(members, canvas, resolution), members, canvas, setup)
+    if setup.is_dimmed(best.scene):
+        sky = replace(sky, aperture=data.aperture)
     if config.grid.sampling == "grid":
         warn_of_snapping(sky, data, config.grid.oversampling, context.journal)
     if rivals := [member for member in members if not member.agrees]:
@@ -106,5 +121,6 @@ def average_scenes(
         errors,
         sources=tuple(sources),
         draws=errors.draws,
+        share_draws=share_samples(members[0], channels.wave) if config.cube.flux == "oi_flux" else None,
         contrast_limits=tuple(contrast_limits(best, setup)) if is_single else (),
     )

@@ -19,6 +19,7 @@ class Context:
     images: dict[str, Sky] = field(default_factory=dict)  # those that the settings name, by path
     executor: Executor = field(default_factory=Executor)
     journal: Journal = field(default_factory=Journal)
+    is_epoch: bool = False  # the data are one epoch of `batch --by-epoch`
 
     def image_on(self, path: str, grid: Grid) -> np.ndarray:
         """Return a named image, averaged over its channels, on a grid."""

@@ -16,7 +16,7 @@ from oirecon.core.sky import Sky
 from oirecon.imaging.choice.finalists import shares_of
 from oirecon.imaging.choice.setup import Setup
 from oirecon.imaging.context import Support
-from oirecon.imaging.search.geometry import choose_grid
+from oirecon.imaging.search.geometry import SHARP_PIXELS_PER_BEAM, choose_grid
 from oirecon.imaging.search.start import Start
 from oirecon.likelihood.prediction import sky_visibilities
 from oirecon.operators.blur import blur
@@ -35,7 +35,6 @@ from oirecon.solvers.evidence import Posterior, descend
 from oirecon.solvers.rendering import with_visibilities
 
 _SHARP_SIZE = 128  # pixels on a side to aim for, where there are stars
-_SHARP_PIXELS_PER_BEAM = (4.0, 8.0)  # a star between coarser pixels would lose contrast on the longest baselines
 _PICTURE_SIZE = 400  # the most, of an image that only shows stars
 _FINEST_SIZE = 1024  # of the image that coarse pixels are fitted to
 _SAME_OBJECT_DB = 6.0  # scenes that agree less than this are different answers, and their mean is none
@@ -93,7 +92,7 @@ class Member:
 
 def _sharp_pixel(scene: Scene, numbers: list[int], field: float, resolution: float) -> float:
     """Return a fine pixel size that puts the sources near the centres of pixels."""
-    sizes = resolution / np.clip(_SHARP_SIZE * resolution / field, *_SHARP_PIXELS_PER_BEAM) * np.linspace(1, 0.85, 30)
+    sizes = resolution / np.clip(_SHARP_SIZE * resolution / field, *SHARP_PIXELS_PER_BEAM) * np.linspace(1, 0.85, 30)
     sizes, blur = np.array([float(f"{size:.3g}") for size in sizes]), np.zeros(len(sizes))
     for number in set(numbers) & set(scene.compact):
         between = np.outer(1 / sizes, scene.parts[number].shape.place) % 1
@@ -108,7 +107,7 @@ def frame(
     settings, resolution = setup.config.grid, setup.resolution
     image, coarse, middle = overview(scene, resolution)
     low, high = extent(scene, numbers, resolution)
-    stays = setup.anchored or scene.smearing or not settings.recentre or len(numbers) < len(scene.drawn)
+    stays = setup.has_phase_centre(scene) or not settings.recentre or len(numbers) < len(scene.drawn)
     is_wide = any(np.hypot(*scene.parts[n].shape.place) > NEAR * resolution for n in scene.compact)
     stays |= is_wide or (settings.origin == "star" and bool(scene.stars))
     centre = np.zeros(2) if stays else centroid(image, coarse) + middle
@@ -149,6 +148,14 @@ def picture_of_stars(fit: Posterior, setup: Setup) -> tuple[Grid, Member]:
     return grid, Member(fit, 1.0, scene.drawn, np.zeros(2), True, is_picture=True)
 
 
+def parts_on_pixels(scene: Scene, cube: bool, setup: Setup) -> list[int]:
+    numbers = in_image(scene, setup.resolution, cube)
+    if setup.config.model.stars_alone == "table" or len(scene.compact) < len(scene.drawn):
+        return numbers
+    primary = scene.parts[image_part(scene)].shape.place
+    return [n for n in numbers if np.hypot(*(scene.parts[n].shape.place - primary)) < NEAR * setup.resolution]
+
+
 def members_of(fits: Sequence[Posterior], grid: Grid, centre: np.ndarray, cube: bool, setup: Setup) -> list[Member]:
     members = []
     for fit, share in zip(fits, shares_of(fits), strict=True):
@@ -163,7 +170,7 @@ def members_of(fits: Sequence[Posterior], grid: Grid, centre: np.ndarray, cube: 
                 for n in scene.compact
                 if n != image_part(scene) and (np.abs(scene.parts[n].shape.place - own) > half).any()
             ]
-            numbers = [n for n in in_image(scene, setup.resolution, cube) if n not in outside]
+            numbers = [n for n in parts_on_pixels(scene, cube, setup) if n not in outside]
             members.append(Member(fit, float(share), numbers, own, snr > _SAME_OBJECT_DB))
     return members
 
@@ -185,7 +192,7 @@ def average(members: Sequence[Member], canvas: Canvas, resolution: float) -> Sky
 def sharpened(sky: Sky, members: Sequence[Member], canvas: Canvas, setup: Setup) -> Sky:
     """Keep the visibilities of stars on the coarse pixels that settings can ask for."""
     grid, stars = sky.grid, any(set(m.numbers) & set(m.fit.scene.stars) for m in members if m.agrees)
-    factor = min(math.ceil(_SHARP_PIXELS_PER_BEAM[1] * grid.pixel / setup.resolution), _FINEST_SIZE // max(grid.shape))
+    factor = min(math.ceil(SHARP_PIXELS_PER_BEAM[1] * grid.pixel / setup.resolution), _FINEST_SIZE // max(grid.shape))
     if not stars or members[0].is_picture or len(sky.planes) > 1 or factor < 3:
         return sky
     finer = replace(canvas, grid=Grid(factor * grid.rows, factor * grid.columns, grid.pixel / factor))

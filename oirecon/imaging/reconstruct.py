@@ -19,6 +19,7 @@ from oirecon.imaging.result import Result
 from oirecon.imaging.search.start import given_start
 from oirecon.imaging.trust.forecast import judge_trust
 from oirecon.selection.channels import choose_channels, plane_fluxes, within_edges
+from oirecon.settings.unused import ignored_settings
 
 _SMALLEST_SIZE = 24  # pixels on a side that an automatic grid has at least
 
@@ -48,7 +49,7 @@ def reconstruct_dataset(data: Dataset, context: Context) -> Result:
     # 4. Hold the image against the data, and say what is wrong with either.
     fit, noise = diagnose(solution, data, fits, setup, context)
     trust = judge_trust(solution.sky, solution.draws, fits, setup, journal)
-    spectral = spectral_products(solution.sky, data, fit, config.cube, journal)
+    spectral = spectral_products(solution, data, fit, config.cube, journal)
     snr = journal.log_result(solution, fit, data.resolution)
     record = tuple(journal.notes), tuple(journal.warnings), tuple(journal.rows), journal.recorder.seconds
     return Result(solution, data, config, fit, noise, trust, spectral, *record, snr)
@@ -62,13 +63,16 @@ def prepared(data: Dataset, context: Context) -> tuple[Dataset, Channels]:
         journal.note(note)
     for warning in data.warnings:
         (journal.doubt if UNCALIBRATED in warning else journal.warn)(warning)
+    for warning in ignored_settings(config):
+        journal.warn(warning)
     channels = choose_channels(data, config.cube)
     check_cube(len(channels), config.grid.size or 1, config.grid.size or 1)
     planes = 1 if config.cube.channels == "auto" else len(channels)
     if config.priors is None or config.bootstrap:
         least = config.samples * planes * (config.grid.size or _SMALLEST_SIZE) ** 2
         check_limit("pixels in the samples", least, MAX_SAMPLE_VOXELS)
-    plane_fluxes(data, channels, config.cube)
+    if config.cube.flux == "oi_flux":
+        plane_fluxes(data, channels)
     if config.solver.name == "bcfb" and "diffamp" in data:
         journal.note("left out the differential amplitudes, which only solver.name: tied can fit")
         data = data.without("diffamp")

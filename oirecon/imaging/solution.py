@@ -20,4 +20,5 @@ class Solution:
     sources: tuple[dict[str, Any], ...] = ()
     contrast_limits: tuple[tuple[float, float], ...] = ()  # separations in mas, and the flux that would be found there
     draws: np.ndarray | None = None  # samples that the image can be held against, on its grid
+    share_draws: np.ndarray | None = None  # (samples, planes) of the share of the light that the pixels hold
     distances: tuple[float, ...] = ()  # between BCFB's u1 and u2, u1 and u3, u2 and u3

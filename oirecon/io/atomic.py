@@ -23,9 +23,10 @@ def check_writable(paths: Iterable[Path], overwrite: bool, inputs: Iterable[str 
         if os.path.lexists(path) and not overwrite:
             raise OireconError(f"{path} exists; use --overwrite to replace it")
     for folder in {path.parent for path in paths}:
+        # A folder is made only when there is something to put in it.
+        existing = next(place for place in (folder, *folder.absolute().parents) if os.path.lexists(place))
         try:
-            folder.mkdir(parents=True, exist_ok=True)
-            _stage(folder / "probe", b"").unlink()
+            _stage(existing / "probe", b"").unlink()
         except OSError as error:
             raise OireconError(f"cannot write in {folder}: {error.strerror}") from error
 
@@ -39,6 +40,7 @@ def write_files(contents: Mapping[Path, bytes], overwrite: bool) -> None:
     staged: dict[Path, Path] = {}
     try:
         for path, content in contents.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
             staged[path] = _stage(path, content)
         for path, hidden in staged.items():
             hidden.replace(path)

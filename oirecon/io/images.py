@@ -14,6 +14,7 @@ from oirecon.core.sky import Sky
 from oirecon.io.fits_file import ascii_text, open_fits
 from oirecon.io.wcs import pixel_matrix, read_channels, wavelength_table, wcs_header
 from oirecon.operators.resampling import upright
+from oirecon.settings.types import UnevenAxis
 
 FORMAT_VERSION = 1
 _COMPONENT_COLUMNS = {"FLUX": "", "INDEX": "", "EAST": "mas", "NORTH": "mas", "DIAMETER": "mas"}
@@ -51,7 +52,8 @@ def sky_of(hdu: fits.ImageHDU, hdus: fits.HDUList, pixel_size: float | None = No
         table = hdus["COMPONENTS"]
         values = np.array([table.data[name] for name in _COMPONENT_COLUMNS], float).T
         components = Components(values, np.zeros(values.shape, bool), table.header["REFWAVE"], _motions(hdus))
-    return Sky(planes[order], grid, channels, components, header.get("SMEARING") is True, header.get("RESOLUTN"))
+    smearing, aperture = header.get("SMEARING") is True, header.get("FIBREAP")
+    return Sky(planes[order], grid, channels, components, smearing, header.get("RESOLUTN"), aperture)
 
 
 def _motions(hdus: fits.HDUList) -> dict[int, Motion]:
@@ -68,12 +70,20 @@ def _motion_table(motions: dict[int, Motion]) -> fits.BinTableHDU:
     return binary_table("MOTION", [fits.Column("ROW", "J", array=[row + 1 for row in motions]), *columns])
 
 
-def image_hdus(sky: Sky, cube: bool, target: Target, channel_columns: dict[str, np.ndarray] | None = None) -> list:
+def image_hdus(
+    sky: Sky,
+    cube: bool,
+    target: Target,
+    channel_columns: dict[str, np.ndarray] | None = None,
+    uneven_axis: UnevenAxis = "nominal",
+) -> list:
     """Return the primary HDU, and the tables needed to compute the same visibilities again."""
-    header = wcs_header(sky, cube, target)
+    header = wcs_header(sky, cube, target, uneven_axis)
     header["OBJECT"] = ascii_text(target.name)
     header["OIRFMT"] = FORMAT_VERSION, "version of oirecon's file layout"
     header["SMEARING"] = sky.smearing, "the model includes bandwidth smearing"
+    if sky.aperture is not None:
+        header["FIBREAP"] = sky.aperture, "[m] larger telescopes dim the outer light more"
     if sky.resolution:
         header["RESOLUTN"] = sky.resolution, "[mas] lambda / (2 Bmax) of the data"
     hdus = [fits.PrimaryHDU(sky.planes if cube else sky.planes[0], header)]
@@ -84,7 +94,7 @@ def image_hdus(sky: Sky, cube: bool, target: Target, channel_columns: dict[str, 
         columns = [fits.Column(name, "D", "m", array=values) for name, values in lengths.items()]
         columns += [fits.Column(name, "D", array=values) for name, values in (channel_columns or {}).items()]
         hdus.append(binary_table("CHANNELS", columns))
-        hdus += [wavelength_table(channels.wave)] if "CTYPE3A" in header else []
+        hdus += [wavelength_table(channels.wave)] if "PS3_0" in header or "PS3_0A" in header else []
     if sky.components:
         values = sky.components.values
         names = ["image", "background", *(f"star {n}" for n in range(1, len(values) - 1))]

@@ -11,11 +11,13 @@ from scipy import sparse
 from oirecon.core.errors import OireconError, printable
 from oirecon.core.limits import MAX_CORRELATIONS, MAX_DATA_POINTS, check_limit
 from oirecon.core.observation import ONE_NAME_DEGREES, VALUE_COLUMNS, Array, Observation, Table, Target
-from oirecon.core.units import ANGLE_UNITS, FILE_LENGTHS, SECONDS_PER_DAY, mjd_of, unit_name
+from oirecon.core.units import ANGLE_UNITS, FILE_LENGTHS, JULIAN_DATE_OF_MJD_ZERO, SECONDS_PER_DAY, mjd_of, unit_name
 from oirecon.io.correlations import correlation_matrix, with_covariances
 from oirecon.io.fits_file import open_fits, sha256_of
 
 _STATIONS_PER_ROW = {"OI_VIS2": 2, "OI_VIS": 2, "OI_T3": 3, "OI_FLUX": 1}
+_USED_TABLES = (*VALUE_COLUMNS, "OI_TARGET", "OI_ARRAY", "OI_WAVELENGTH", "OI_CORR")
+_WHY_UNUSED = {"OI_INSPOL": "polarisation is not modelled", "OI_Q4": "closure amplitudes are not fitted"}
 _COLUMN_ALIASES = {"FLUXDATA": "FLUX"}  # as the GRAVITY pipeline names it
 _WAVE_RANGE = (1e-8, 1.0)  # metres; anything else is a placeholder
 _LONGEST_WAVE = 0.05  # metres; when all are longer, they are microns with no unit
@@ -41,7 +43,7 @@ def read_oifits(path: str | Path) -> Observation:
         count = sum(h.header["NAXIS2"] * len(_band_of(h, bands)[0]) for _, h in tables if h.name != "OI_FLUX")
         check_limit("data points", count, MAX_DATA_POINTS)
         targets = _read_targets(hdus)
-        notes = ["OI_INSPOL is not used: polarisation is not modelled"] * ("OI_INSPOL" in hdus)
+        notes = _unused_tables(hdus)
         read = []
         for index, hdu in tables:
             try:
@@ -63,6 +65,22 @@ def read_oifits(path: str | Path) -> Observation:
         return with_covariances(Observation(*contents, correlations, header), hdus)
 
 
+def holds_only_data(path: str | Path) -> bool:
+    """Tell whether a file is OIFITS, with no image in front."""
+    try:
+        with open_fits(path) as hdus:
+            return not hdus[0].header.get("NAXIS") and any(hdu.name in VALUE_COLUMNS for hdu in hdus)
+    except OireconError:
+        return False
+
+
+def _unused_tables(hdus: fits.HDUList) -> list[str]:
+    names = dict.fromkeys(printable(h.name) for h in hdus if not h.is_image and h.header.get("NAXIS2"))
+    unused = [name for name in names if name not in _USED_TABLES and not name.startswith("IMAGE-OI")]
+    reasons = {name: _WHY_UNUSED.get(name, "oirecon does not read such tables") for name in unused}
+    return [f"{name or 'a table with no name'} is not used: {why}" for name, why in reasons.items()]
+
+
 def _is_readable(card: fits.Card) -> bool:
     try:
         return card.value is not None
@@ -74,6 +92,9 @@ def _dates(hdu: fits.BinTableHDU, primary: fits.PrimaryHDU, notes: list[str]) ->
     """Return each row's MJD. Some writers leave it at 0 or constant, and keep the time of night in TIME alone."""
     mjd, time = (np.nan_to_num(_column(hdu, n, 1, 0.0)[:, 0], posinf=0, neginf=0) for n in ("MJD", "TIME"))
     time /= SECONDS_PER_DAY
+    if (mjd >= JULIAN_DATE_OF_MJD_ZERO).any():
+        notes.append(f"the MJD column holds Julian dates, so {JULIAN_DATE_OF_MJD_ZERO} was taken off them")
+        mjd = np.where(mjd >= JULIAN_DATE_OF_MJD_ZERO, mjd - JULIAN_DATE_OF_MJD_ZERO, mjd)
     if not mjd.all() and (day := mjd_of(_keyword(hdu, "DATE-OBS")) or mjd_of(_keyword(primary, "DATE-OBS"))) > 0:
         notes.append("took the dates from DATE-OBS and TIME where MJD is 0")
         return np.where(mjd, mjd, day + time)
@@ -178,13 +199,16 @@ def _read_targets(hdus: fits.HDUList) -> dict[float, Target]:
     known = (np.abs(ra) <= 360) & (np.abs(dec) <= 90)
     equinox = _column(hdu, "EQUINOX", 1, 2000.0)[:, 0]
     equinox = np.where((equinox > 1800) & (equinox < 2200), equinox, 2000.0)  # many writers leave it at 0
-    parallax = _column(hdu, "PARALLAX", 1, 0.0)[:, 0] * ANGLE_UNITS.get(unit_name(_unit(hdu, "PARALLAX")), 3.6e6)
-    parallax = np.where((parallax > 0) & (parallax < 1000), parallax, 0.0)  # no star is nearer
+    ra, dec = np.where(known, [ra, dec], 0.0)
+    unit = ANGLE_UNITS.get(unit_name(_unit(hdu, "PARALLAX")), ANGLE_UNITS["deg"])
+    parallax = _column(hdu, "PARALLAX", 1, 0.0)[:, 0] * unit
+    error = _column(hdu, "PARA_ERR", 1, 0.0)[:, 0] * ANGLE_UNITS.get(unit_name(_unit(hdu, "PARA_ERR")), unit)
+    parallax, error = (np.where((mas > 0) & (mas < 1000), mas, 0.0) for mas in (parallax, error))  # no star is nearer
     targets: dict[float, Target] = {}
-    for number, name, *place, ok in zip(
-        _column(hdu, "TARGET_ID", 1)[:, 0], _texts(hdu, "TARGET"), ra, dec, equinox, parallax, known, strict=True
+    for number, name, *facts in zip(
+        _column(hdu, "TARGET_ID", 1)[:, 0], _texts(hdu, "TARGET"), ra, dec, equinox, parallax, error, strict=True
     ):
-        target = Target(name or f"target {number:g}", *(map(float, place) if ok else ()))
+        target = Target(name or f"target {number:g}", *map(float, facts))
         if any(t.name == target.name and t.degrees_from(target) > ONE_NAME_DEGREES for t in targets.values()):
             target = replace(target, name=f"{target.name} #{number:g}")  # so that --target can tell the two apart
         targets[number] = target

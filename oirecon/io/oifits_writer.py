@@ -84,9 +84,9 @@ def _array_of(observation: Observation, name: str) -> Array:
 
 
 def _target_hdu(target: Target) -> fits.BinTableHDU:
+    degrees = {"PARALLAX": target.parallax / 3.6e6, "PARA_ERR": target.parallax_error / 3.6e6}
     unknown = [
-        fits.Column(name, kind, unit, array=[target.parallax / 3.6e6 * (name == "PARALLAX")])
-        for name, kind, unit in _UNKNOWN_TARGET_COLUMNS
+        fits.Column(name, kind, unit, array=[degrees.get(name, 0.0)]) for name, kind, unit in _UNKNOWN_TARGET_COLUMNS
     ]
     columns = [
         fits.Column("TARGET_ID", "I", array=[1]),

@@ -13,11 +13,13 @@ from oirecon.core.errors import OireconError
 from oirecon.core.observation import Target
 from oirecon.core.sky import Sky
 from oirecon.core.units import ANGLE_UNITS, FILE_LENGTHS, unit_name
+from oirecon.settings.types import UnevenAxis
 
 _MATRIX_KEY = re.compile(r"CDELT\d|CROTA\d|(CD|PC)\d_\d|(CD|PC)00\d00\d")
 _FREQUENCIES = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 _LIGHT = 299_792_458.0  # m/s
 _EVEN = 2e-7  # share of the wavelength by which an even axis may miss a plane: single-precision rounding
+_NEARLY_EVEN = 0.01  # share of the step by which steps may differ, for an axis of wavelengths and not of numbers
 _TABLE, _COLUMN = "WCS-TAB", "WAVELENGTH"
 
 
@@ -134,7 +136,31 @@ def read_channels(header: fits.Header, hdus: fits.HDUList, shape: tuple[int, ...
     return Channels.nearest(wave[order], band[order]), order
 
 
-def wcs_header(sky: Sky, cube: bool, target: Target) -> fits.Header:
+def _even_step(channels: Channels) -> float:
+    wave = channels.wave
+    return float(np.ptp(wave) / (len(wave) - 1) if len(wave) > 1 else channels.band[0] or 1e-3 * wave[0])
+
+
+def _off_even_axis(channels: Channels) -> np.ndarray:
+    return np.abs(channels.wave - channels.wave[0] - _even_step(channels) * np.arange(len(channels)))
+
+
+def nominal_axis_warning(channels: Channels) -> str:
+    """Return a warning if an even axis puts a plane more than half its width from where it is."""
+    if len(channels) < 3:
+        return ""
+    steps = np.diff(channels.wave)
+    nearest = np.minimum(np.append(steps, np.inf), np.append(np.inf, steps))
+    off = _off_even_axis(channels)
+    if (off <= np.where(channels.band > 0, np.minimum(channels.band, nearest), nearest) / 2).all():
+        return ""
+    return (
+        f"the planes are unevenly spaced, so the cube's wavelength axis is off by up to {off.max() * 1e6:.2g} um, "
+        "which is over half a channel; the exact wavelengths are EFF_WAVE in its CHANNELS table, and its WCS 'A'"
+    )
+
+
+def wcs_header(sky: Sky, cube: bool, target: Target, uneven_axis: UnevenAxis = "nominal") -> fits.Header:
     header, grid = fits.Header(), sky.grid
     axes = [("RA---TAN", grid.columns, -grid.pixel, target.ra), ("DEC--TAN", grid.rows, grid.pixel, target.dec)]
     for i, (kind, size, step, origin) in enumerate(axes, 1):
@@ -143,16 +169,26 @@ def wcs_header(sky: Sky, cube: bool, target: Target) -> fits.Header:
     if target.equinox != 2000:
         header.update(RADESYS=target.frame, EQUINOX=target.equinox)
     if cube:
-        wave = sky.channels.wave
-        step = np.ptp(wave) / (len(wave) - 1) if len(wave) > 1 else sky.channels.band[0] or 1e-3 * wave[0]
-        header.update(CTYPE3="WAVE", CUNIT3="m", CRPIX3=1.0, CRVAL3=wave[0], CDELT3=step, SPECSYS="TOPOCENT")
-        if not np.allclose(wave, wave[0] + step * np.arange(len(wave)), rtol=_EVEN, atol=0):
-            # Most programs refuse a table in the primary WCS.
-            header.update({f"{key}A": header[key] for key in list(header) if re.fullmatch(r"C[A-Z]+\d|SPECSYS", key)})
-            header.update(CTYPE3A="WAVE-TAB", CRVAL3A=1.0, CDELT3A=1.0, PS3_0A=_TABLE, PS3_1A=_COLUMN)
-            header["WCSNAMEA"] = "exact wavelengths"
-            header.comments["CDELT3"] = "mean step; exact ones are in WCS A"
+        _add_spectral_axis(header, sky.channels, uneven_axis)
     return header
+
+
+def _add_spectral_axis(header: fits.Header, channels: Channels, uneven_axis: UnevenAxis) -> None:
+    wave, step = channels.wave, _even_step(channels)
+    if uneven_axis == "channel" and not np.allclose(np.diff(wave), step, rtol=_NEARLY_EVEN, atol=0):
+        header.update(CTYPE3="CHANNEL", CRPIX3=1.0, CRVAL3=1.0, CDELT3=1.0)
+        return
+    header.update(CTYPE3="WAVE", CUNIT3="m", CRPIX3=1.0, CRVAL3=wave[0], CDELT3=step, SPECSYS="TOPOCENT")
+    if uneven_axis == "channel" or (_off_even_axis(channels) <= _EVEN * wave).all():
+        return
+    if uneven_axis == "table":
+        header.update(CTYPE3="WAVE-TAB", CRVAL3=1.0, CDELT3=1.0, PS3_0=_TABLE, PS3_1=_COLUMN)
+        return
+    # Most programs refuse a table in the primary WCS.
+    header.update({f"{key}A": header[key] for key in list(header) if re.fullmatch(r"C[A-Z]+\d|SPECSYS", key)})
+    header.update(CTYPE3A="WAVE-TAB", CRVAL3A=1.0, CDELT3A=1.0, PS3_0A=_TABLE, PS3_1A=_COLUMN)
+    header["WCSNAMEA"] = "exact wavelengths"
+    header.comments["CDELT3"] = "mean step; exact ones are in WCS A"
 
 
 def wavelength_table(wave: np.ndarray) -> fits.BinTableHDU:

@@ -7,11 +7,14 @@ import numpy as np
 
 from oirecon.core.components import EAST, NORTH
 from oirecon.core.dataset import Dataset
+from oirecon.core.fibres import fibre_dimming
 from oirecon.core.frequencies import Frequencies
 from oirecon.core.grid import unit_flux
 from oirecon.core.sky import Sky
 from oirecon.likelihood.residuals import model_values
+from oirecon.operators.fourier.fibres import dimmed
 from oirecon.operators.fourier.nufft import NufftSampling
+from oirecon.operators.fourier.sampling import Sampling
 from oirecon.operators.fourier.smearing import Smearing
 
 
@@ -26,24 +29,44 @@ def _reach(sky: Sky, mjd: np.ndarray | None) -> float:
 
 
 def sky_visibilities(
-    sky: Sky, uv: np.ndarray, wave: np.ndarray, band: np.ndarray, mjd: np.ndarray | None = None
+    sky: Sky,
+    uv: np.ndarray,
+    wave: np.ndarray,
+    band: np.ndarray,
+    mjd: np.ndarray | None = None,
+    aperture: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Return normalised visibilities at frequencies (n, 2) in cycles per mas. With no dates, nothing moves."""
+    """Return normalised visibilities at frequencies (n, 2) in cycles per mas.
+
+    With no dates nothing moves, and with no apertures no fibre dims the light.
+    """
+    if sky.aperture is None or aperture is None:
+        return _dimmed_visibilities(sky, uv, wave, band, mjd, None)
+    dimming = np.maximum(fibre_dimming(aperture, wave, sky.aperture), 0)
+    whole, passed = (_dimmed_visibilities(sky, 0 * uv, wave, band, mjd, k).real for k in (None, dimming))
+    return _dimmed_visibilities(sky, uv, wave, band, mjd, dimming) / (1 - whole + passed)
+
+
+def _dimmed_visibilities(
+    sky: Sky, uv: np.ndarray, wave: np.ndarray, band: np.ndarray, mjd: np.ndarray | None, dimming: np.ndarray | None
+) -> np.ndarray:
     plane = sky.channels.assign(wave)
     smearing = Smearing(uv, wave, band, _reach(sky, mjd)) if sky.smearing else None
     if smearing:
         uv, wave, plane = smearing.uv, smearing.wave, np.repeat(plane, smearing.count)
-        mjd = None if mjd is None else np.repeat(mjd, smearing.count)
+        mjd, dimming = (None if column is None else np.repeat(column, smearing.count) for column in (mjd, dimming))
     order = np.argsort(plane, kind="stable")
     values = np.empty(len(uv), complex)
-    sampling = NufftSampling(sky.grid, uv[order], plane[order], len(sky.planes))
+    sampling: Sampling = NufftSampling(sky.grid, uv[order], plane[order], len(sky.planes))
+    if dimming is not None:
+        sampling = dimmed(sampling, dimming[order])
     values[order] = sampling.forward(unit_flux(sky.planes))
     if sky.components:
-        values = sky.components.mix(values, uv, wave, mjd)[0]
+        values = sky.components.mix(values, uv, wave, mjd, dimming)[0]
     return smearing.average(values) if smearing else values
 
 
 def predict(sky: Sky, data: Dataset) -> dict[str, np.ndarray]:
     """Return the model of every value in the data."""
     at = Frequencies.of(data)
-    return model_values(data, at, sky_visibilities(sky, at.uv, at.wave, at.band, at.mjd))
+    return model_values(data, at, sky_visibilities(sky, at.uv, at.wave, at.band, at.mjd, at.aperture))

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from oirecon.likelihood.triples import Triples
+from oirecon.operators.fourier.fibres import DimmedSampling
 from oirecon.operators.fourier.nufft import ToeplitzNormal
 from oirecon.operators.fourier.sampling import Quadratic, Sampling
 from oirecon.operators.fourier.smearing import SmearedSampling
@@ -29,7 +30,7 @@ class TrilinearTerm:
         self._cross_weight = (triples.along - triples.across) / 2 * self._axis**2
         self._cross_weight[np.isclose(triples.along, triples.across, rtol=1e-9, atol=0)] = 0
         self._weighted_y = triples.along * triples.amplitude * self._axis
-        direct = isinstance(sampling, SnappedSampling | SmearedSampling)
+        direct = isinstance(sampling, SnappedSampling | SmearedSampling | DimmedSampling)
         # Interpolating to few frequencies is cheaper than the padded FFT pair.
         direct |= sampling.real is np.float32 and len(sampling.uv) < 0.6 * math.prod(sampling.shape)
         self._normal = sampling.normal if direct else ToeplitzNormal(sampling)

@@ -6,20 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from oirecon.core.components import FLUX, IMAGE
 from oirecon.core.framing import light_box
 from oirecon.core.grid import Grid, regrid, unit_flux
 from oirecon.imaging.trust.features import Appearance
+from oirecon.imaging.uncertainty.sources import SHOWS_PROFILE
 from oirecon.measurement.methods import describe_methods
 from oirecon.measurement.record import Record
 from oirecon.measurement.ring import measure_ring
 from oirecon.measurement.shape import measure_profiles, measure_shape, outline_of, radius_holding
-from oirecon.measurement.spectral import brightness_temperature, colour_temperature, is_calibrated, photocentres
+from oirecon.measurement.spectral import (
+    Calibration,
+    brightness_temperature,
+    colour_temperature,
+    is_calibrated,
+    photocentres,
+)
 from oirecon.measurement.surface import measure_surface
 from oirecon.scene.limb import RESOLVED
 
 _FAINTEST = 2e-3  # share of the image's flux, below which there is no extended light
-_SMALL_STAR = 1.5  # resolution elements across
 _EDGED = 0.62  # of a star's diameter holds half its light: 0.71 if it is uniform, and 0.59 for a Gaussian knot
 _MOST_SIZE = 128  # pixels on a side that are measured on
 _PLANE_SAMPLES = 8  # for each plane of a large cube, which give its errors to a quarter
@@ -31,7 +36,7 @@ def _without_small_stars(stack: np.ndarray, record: Record) -> np.ndarray:
     beside = [(s["east_mas"], s["north_mas"]) for s in record.summary.get("model", {}).get("stars", [])]
     for source in record.sources:
         place, size = np.array([source["east_mas"], source["north_mas"]]), source["diameter_mas"] or 0
-        if size < _SMALL_STAR * resolution and all(np.hypot(*(place - other)) > grid.pixel for other in beside):
+        if size < SHOWS_PROFILE * resolution and all(np.hypot(*(place - other)) > grid.pixel for other in beside):
             distance = np.hypot(grid.east - place[0], grid.north[:, None] - place[1]) - size / 2
             inside = distance < 2 * grid.pixel
             if (around := ~inside & (distance < 3.5 * grid.pixel)).any():
@@ -42,7 +47,7 @@ def _without_small_stars(stack: np.ndarray, record: Record) -> np.ndarray:
 def extended_light(record: Record) -> tuple[np.ndarray, Grid, np.ndarray] | None:
     """Return (1 + samples, planes, rows, columns) of it, cropped, with their grid and where its origin lies."""
     sky = record.sky
-    if sky.components and not sky.components.values[IMAGE, FLUX]:
+    if sky.only_shows_stars:
         return None
     stack, grid = record.extended or (_without_small_stars(record.stack, record), sky.grid)
     if not stack[0].sum() > _FAINTEST * sky.planes.sum():
@@ -60,8 +65,7 @@ def appearance_of(record: Record) -> Appearance | None:
         return None
     sky = record.sky
     stack, grid = record.extended or (_without_small_stars(sky.planes[None], record), sky.grid)
-    share = sky.components.values[IMAGE, FLUX] if sky.components else 1
-    return Appearance(stack[0].sum(axis=0) * share / sky.planes.sum(), grid, record.resolution)
+    return Appearance(stack[0].sum(axis=0) * sky.image_share / sky.planes.sum(), grid, record.resolution)
 
 
 def _measure_light(
@@ -89,6 +93,7 @@ def measure_record(record: Record) -> dict[str, Any]:
     measured |= dict.fromkeys(("shape", "ring", "surface", "profiles", "planes", "temperature"))
     line, samples = summary.get("line", {}).get("planes", []), len(record.stack) - 1
     planes: list[dict[str, Any]] = [{"wave_m": float(wave)} for wave in sky.channels.wave]
+    notes = []
     if found := extended_light(record):
         stack, grid, middle = found
         samples = len(stack) - 1
@@ -96,16 +101,24 @@ def measure_record(record: Record) -> dict[str, Any]:
             s | {"east_mas": s["east_mas"] - middle[0], "north_mas": s["north_mas"] - middle[1]} for s in record.stars
         ]
         origin = np.array([sources[0]["east_mas"], sources[0]["north_mas"]]) if sources else -middle
-        share = (sky.components.values[IMAGE, FLUX] if sky.components else 1) / sky.planes.sum()
+        share = sky.image_share / sky.planes.sum()
         measured |= _measure_light(stack.sum(axis=1) * share, grid, sources, origin, resolution)
-        for plane, lights in zip(planes if len(planes) > 1 else (), stack.swapaxes(0, 1), strict=False):
-            lights = lights[: 1 + _PLANE_SAMPLES if len(planes) > 20 else None]
+        scale = Calibration.of(record) if is_calibrated(record.unit) else None
+        for number, plane in enumerate(planes if len(planes) > 1 else ()):
+            lights = stack[: 1 + _PLANE_SAMPLES if len(planes) > 20 else None, number]
             if lights[0].sum() > 0:
                 plane |= _measure_light(lights * share * len(planes), grid, sources, origin, resolution)
-                if is_calibrated(record.unit):
-                    plane["temperature"] = brightness_temperature(lights, grid, plane["wave_m"], record.unit)
-        if is_calibrated(record.unit):
-            measured["temperature"] = colour_temperature(stack, sky.channels.wave, line)
+                if scale:
+                    plane["temperature"] = brightness_temperature(
+                        lights * scale.factors[number], grid, plane["wave_m"], record.unit, scale.errors[number]
+                    )
+        if scale:
+            cubes = stack * scale.factors[:, None, None]
+            measured["temperature"] = colour_temperature(
+                cubes, sky.channels.wave, line, scale.flux_errors, scale.index_error
+            )
+            if "oi_flux" not in summary:
+                notes.append("this result does not record the errors of OI_FLUX, so the temperatures leave them out")
     if len(planes) > 1:
         for plane, photocentre in zip(planes, photocentres(*_whole_light(record), line), strict=True):
             plane["photocentre"] = photocentre
@@ -113,9 +126,10 @@ def measure_record(record: Record) -> dict[str, Any]:
     measured["methods"] = describe_methods(
         summary, record.is_automatic, sky.smearing, samples, record.resamplings, measured["ring"] is not None
     )
-    hint = "--bootstrap 50" if not record.is_automatic else "this release"
-    lacks_errors = [f"this result holds no samples, so there are no errors; reconstruct it again with {hint}"]
-    return measured | {"notes": lacks_errors * (not samples and bool(found))}
+    if found and not samples:
+        hint = "this release" if record.is_automatic or record.config.bootstrap else "--bootstrap 50"
+        notes.append(f"this result holds no samples, so there are no errors; reconstruct it again with {hint}")
+    return measured | {"notes": notes}
 
 
 def _whole_light(record: Record) -> tuple[np.ndarray, Grid]:

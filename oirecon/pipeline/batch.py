@@ -1,8 +1,6 @@
 """One reconstruction for each of many files, resumable, with a summary table."""
 
-import hashlib
 import time
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -15,7 +13,8 @@ from oirecon.core.sky import Sky
 from oirecon.io.atomic import PARTIAL_SUFFIX, check_writable, write_files
 from oirecon.io.config_file import load_config
 from oirecon.io.fits_file import sha256_of
-from oirecon.io.result_file import encode_csv, read_csv, recorded_summary
+from oirecon.io.result_file import encode_csv, read_csv
+from oirecon.pipeline.batch_folder import Earlier, earlier_results, files_of, keep_superseded, name_outputs
 from oirecon.pipeline.inputs import image_paths, load_data, read_named_images
 from oirecon.pipeline.jobs import Job
 from oirecon.pipeline.outputs import encode_outputs, output_paths
@@ -48,14 +47,17 @@ class Batch:
         for leftover in self.folder.glob(f".*{PARTIAL_SUFFIX}"):
             if time.time() - leftover.stat().st_mtime > _ABANDONED_SECONDS:
                 leftover.unlink(missing_ok=True)
-        outputs = self._name_outputs(jobs)
-        names = {path.name for path in outputs.values()}  # an epoch that has grown replaces its earlier row
+        earlier = earlier_results(self.folder)
+        outputs = name_outputs(jobs, self.folder, earlier)
+        others = [result for path, result in earlier.items() if path not in outputs.values()]
+        names = {path.name for path in outputs.values()}  # a job whose files have changed replaces its earlier row
         rows = {label: row for label, row in rows.items() if label in outputs or row.get("output") not in names}
         rows |= {job.label: {"input": job.label, "status": "pending"} for job in jobs}
         pending = []
         for job in jobs:
-            if summary := self._finished(job, outputs[job.label], image_digests):
-                rows[job.label] = _row(job, "skipped", outputs[job.label], summary)
+            if (own := earlier.get(outputs[job.label])) and self._is_finished(job, own, image_digests):
+                rows[job.label] = _row(job, "skipped", own.path, own.summary)
+                rows = self._retire_overlapping(job, others, rows)
                 yield rows[job.label]
             else:
                 pending.append(job)
@@ -67,6 +69,7 @@ class Batch:
                     raise outcome
                 self._store(outputs[job.label], outcome[1], sources)
                 rows[job.label] = _row(job, "ok", outputs[job.label], outcome[0])
+                rows = self._retire_overlapping(job, others, rows)
             except Exception as error:
                 rows[job.label] = {"input": job.label, "status": "failed", "message": one_line(error)}
             self._write_summary(rows)
@@ -84,43 +87,36 @@ class Batch:
     def _write_summary(self, rows: dict[str, BatchRow]) -> None:
         write_files({self.folder / SUMMARY_NAME: encode_csv(_COLUMNS, rows.values())}, overwrite=True)
 
-    def _name_outputs(self, jobs: Sequence[Job]) -> dict[str, Path]:
-        """Use the job's own name, unless other files have it, in this run or an earlier one."""
-        counts = Counter(job.stem.casefold() for job in jobs)
-        outputs: dict[str, Path] = {}
-        for job in jobs:
-            plain = self.folder / f"{job.stem}.recon.fits"
-            tagged = self.folder / f"{job.stem}-{hashlib.sha256(bytes(job.files[0])).hexdigest()[:8]}.recon.fits"
-            if plain.exists():
-                is_free = bool(
-                    {given["path"] for given in recorded_summary(plain).get("inputs", [])} & set(map(str, job.files))
-                )
-            else:
-                is_free = counts[job.stem.casefold()] == 1 and not tagged.exists()
-            outputs[job.label] = plain if is_free and plain not in outputs.values() else tagged
-        return outputs
-
-    def _finished(self, job: Job, output: Path, image_digests: list[str]) -> BatchRow | None:
-        if self.overwrite or not all(path.exists() for path in output_paths(output)):
-            return None
-        summary = recorded_summary(output)
+    def _is_finished(self, job: Job, earlier: Earlier, image_digests: list[str]) -> bool:
+        if self.overwrite or not all(path.exists() for path in output_paths(earlier.path)):
+            return False
+        if not job.digests or set(earlier.digests.values()) != job.digests:
+            return False
         try:
-            same_input = [given["sha256"] for given in summary.get("inputs", [])] == list(
-                dict.fromkeys(map(sha256_of, job.files))
-            )
-            same_settings = load_config(output) == job.config and summary.get("image_sha256") == image_digests
+            recorded = load_config(earlier.path).model_copy(update={"batch": job.config.batch})
         except (OSError, OireconError):
-            return None
-        return summary if same_input and same_settings else None
+            return False
+        return recorded == job.config and earlier.summary.get("image_sha256") == image_digests
 
     def _store(self, output: Path, contents: tuple[bytes, ...], sources: Sequence[Path]) -> None:
         """Put a result in place. One made from other data or settings is first copied to superseded/."""
         paths = output_paths(output)
         check_writable(paths, True, sources)
         if output.exists() and not self.overwrite:
-            attic = self.folder / "superseded" / sha256_of(output)[:8]
-            write_files({attic / path.name: path.read_bytes() for path in paths if path.exists()}, overwrite=True)
+            keep_superseded(output)
         write_files(dict(zip(paths, contents, strict=True)), overwrite=True)
+
+    def _retire_overlapping(
+        self, job: Job, others: Sequence[Earlier], rows: dict[str, BatchRow]
+    ) -> dict[str, BatchRow]:
+        """An epoch is named after its first date, which can change. Return the rows of the results that remain."""
+        for result in (other.path for other in others if other.overlaps(job) and other.path.exists()):
+            if not self.overwrite:
+                keep_superseded(result)
+            for path in files_of(result):
+                path.unlink()
+            rows = {label: row for label, row in rows.items() if row.get("output") != result.name}
+        return rows
 
 
 def _row(job: Job, status: str, output: Path, summary: BatchRow) -> BatchRow:
@@ -133,6 +129,6 @@ def _row(job: Job, status: str, output: Path, summary: BatchRow) -> BatchRow:
 def _reconstruct(images: dict[str, Sky], image_digests: list[str], job: Job) -> tuple[BatchRow, tuple[bytes, ...]]:
     if job.failure:
         raise job.failure
-    result = run(load_data(job.files, job.config), job.config, Executor(), images=images)
+    result = run(load_data(job.files, job.config), job.config, Executor(), images=images, is_epoch=job.is_epoch)
     summary = summarise(result) | {"image_sha256": image_digests}
     return summary, encode_outputs(result, summary)

@@ -1,7 +1,8 @@
 """Reading what a reconstruction needs."""
 
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import replace
+from glob import glob
 from pathlib import Path
 
 import numpy as np
@@ -19,10 +20,17 @@ from oirecon.settings.config import Config
 Paths = str | Path | Sequence[str | Path]
 
 
+def _expanded(paths: Sequence[str | Path]) -> Iterator[str]:
+    """Expand the patterns that no shell did."""
+    for path in paths:
+        matches = [] if Path(path).exists() else sorted(glob(str(path)))  # noqa: PTH207 - patterns may be absolute
+        yield from matches or [str(path)]
+
+
 def read_observations(paths: Paths) -> list[Observation]:
     """Read each file once, however many times and names it is given under."""
     distinct: dict[str, Observation] = {}
-    for path in [paths] if isinstance(paths, str | Path) else paths:
+    for path in _expanded([paths] if isinstance(paths, str | Path) else paths):
         observation = read_oifits(path)
         if first := distinct.get(observation.sha256):
             observation = replace(first, notes=(*first.notes, f"left out {path}, which is the same as {first.path}"))

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from oirecon.core.dataset import epochs_of
 from oirecon.core.errors import OireconError
 from oirecon.core.observation import Observation, Target, stem_of
 from oirecon.imaging.search.geometry import grid_for_all
+from oirecon.io.fits_file import sha256_of
 from oirecon.io.oifits_reader import read_oifits
 from oirecon.selection.exclusions import applicable, check_exclusions, excluded, has_exclusions, mjd_span, what_there_is
 from oirecon.selection.names import named_targets, observed_targets, same_star
@@ -27,14 +29,27 @@ class Job:
     files: tuple[Path, ...]
     config: Config
     failure: Exception | None = None  # why its file cannot be read
+    targets: tuple[str, ...] = ()  # the names of an epoch's star
+
+    @property
+    def is_epoch(self) -> bool:
+        return bool(self.targets)
+
+    @cached_property
+    def digests(self) -> set[str]:
+        """Return the SHA-256 of its files, or nothing if one cannot be read."""
+        try:
+            return set(map(sha256_of, self.files))
+        except OSError:
+            return set()
 
 
 def plan_jobs(files: Sequence[str | Path], config: Config) -> list[Job]:
     """An exclusion must match something in some file, and each job keeps those that match its own data."""
-    sources, gap = list(dict.fromkeys(Path(file).resolve() for file in files)), config.batch.epoch_gap
-    by_epoch, config = config.batch.by_epoch, config.model_copy(update={"batch": BatchConfig()})
+    sources = list(dict.fromkeys(Path(file).resolve() for file in files))
+    batch, config = config.batch, config.model_copy(update={"batch": BatchConfig()})
     jobs = {source: Job(str(source), stem_of(source), (source,), config) for source in sources}
-    if not (by_epoch or has_exclusions(config.data)):
+    if not (batch.by_epoch or has_exclusions(config.data)):
         return list(jobs.values())
     observations, failed = [], []
     for source, job in jobs.items():
@@ -44,8 +59,9 @@ def plan_jobs(files: Sequence[str | Path], config: Config) -> list[Job]:
             failed.append(replace(job, failure=error))
     if observations:
         check_exclusions(observations, config.data)
-    if by_epoch:
-        return [*(_epochs(observations, config, gap) if observations else ()), *failed]
+    if batch.by_epoch:
+        observations.sort(key=lambda observation: observation.path)  # their order must not name the results
+        return [*(_epochs(observations, config, batch) if observations else ()), *failed]
     return [
         *(
             replace(jobs[Path(o.path)], config=config.model_copy(update={"data": applicable([o], config.data)}))
@@ -79,12 +95,16 @@ def _on_one_grid(jobs: list[Job], observations: Sequence[Observation]) -> list[J
     for job in jobs if not (settings.grid.size and settings.grid.pixel_size) else ():
         with suppress(OireconError):  # the job itself will say what is wrong
             datasets.append(select([o for o in observations if Path(o.path) in job.files], job.config.data))
-    shared = grid_for_all(datasets, settings.grid) if datasets else None
+    shared = (
+        grid_for_all(datasets, settings.grid, settings.priors is None and not settings.cube.wanted)
+        if datasets
+        else None
+    )
     own = settings.grid.model_copy(update=grid | ({"size": shared.rows, "pixel_size": shared.pixel} if shared else {}))
     return [replace(job, config=job.config.model_copy(update={"grid": own})) for job in jobs]
 
 
-def _epochs(observations: Sequence[Observation], config: Config, gap: float) -> list[Job]:
+def _epochs(observations: Sequence[Observation], config: Config, batch: BatchConfig) -> list[Job]:
     jobs: list[Job] = []
     for star in _stars(observations, config.data.target):
         dates, first_job = [], len(jobs)
@@ -95,7 +115,7 @@ def _epochs(observations: Sequence[Observation], config: Config, gap: float) -> 
             ]
             dates.append(np.concatenate([t.mjd[rows] for t, rows in zip(tables, kept, strict=True)]))
         every = np.concatenate(dates)
-        epochs = epochs_of(every, gap)
+        epochs = epochs_of(every, batch.epoch_gap)
         for epoch in np.unique(epochs):
             first, last = float(every[epochs == epoch].min()), float(every[epochs == epoch].max())
             here = [entry for entry, own in zip(star, dates, strict=True) if ((own >= first) & (own <= last)).any()]
@@ -110,8 +130,10 @@ def _epochs(observations: Sequence[Observation], config: Config, gap: float) -> 
             paths = tuple(Path(o.path) for o in files)
             stem = re.sub(r"[^A-Za-z0-9+-]+", "_", names[0]).strip("_-")[:80] or "target"
             label = f"{'; '.join(map(str, paths))} ({names[0]}, MJD {mjd_span(first, last)})"
-            jobs.append(Job(label, f"{stem}-mjd{first:09.3f}", paths, config.model_copy(update={"data": data})))
-        jobs[first_job:] = _on_one_grid(jobs[first_job:], observations)
+            settings = config.model_copy(update={"data": data})
+            jobs.append(Job(label, f"{stem}-mjd{first:09.3f}", paths, settings, targets=names))
+        if batch.shared_grid:
+            jobs[first_job:] = _on_one_grid(jobs[first_job:], observations)
     if not jobs:
         raise OireconError(f"the selection leaves no data ({what_there_is(observations, config.data)})")
     return jobs

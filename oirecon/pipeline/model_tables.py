@@ -7,6 +7,7 @@ from oirecon.core.dataset import Dataset
 from oirecon.core.observation import Observation
 from oirecon.core.sky import Sky
 from oirecon.imaging.diagnosis.fit import Fit
+from oirecon.selection.instruments import with_known_facts
 from oirecon.selection.names import narrow
 from oirecon.selection.values import first_cells
 from oirecon.settings.data import DataConfig
@@ -28,18 +29,18 @@ def model_observations(
     chosen = narrow(observations, config.target, config.instrument, [], [])[1]
     firsts = iter(first_cells([table for observation in chosen for table in observation.tables]))
     models = []
-    for observation in chosen:
+    for given, observation in zip(chosen, with_known_facts(chosen, config, [], []), strict=True):
         model, tables = observe(observation, sky), []
-        for table, modelled in zip(observation.tables, model.tables, strict=True):
+        for as_given, table, modelled in zip(given.tables, observation.tables, model.tables, strict=True):
             first = next(firsts)
             for kind, (column, key, meaning) in _VIS_KINDS.items() if table.name == "OI_VIS" else ():
                 if (
                     kind in data
-                    and (here := (data[kind].cell >= first) & (data[kind].cell < first + table.flag.size)).any()
+                    and (here := (data[kind].source >= first) & (data[kind].source < first + table.flag.size)).any()
                 ):
                     o, values = data[kind].take(here), modelled.columns[column].copy()
-                    values.flat[o.cell - first] = (
-                        table.columns[column].flat[o.cell - first] + (fit.models[kind][here] - o.value) * o.unit
+                    values.flat[o.source - first] = (
+                        table.columns[column].flat[o.source - first] + (fit.models[kind][here] - o.value) * o.unit
                     )
                     keywords = {key: meaning} | (
                         {f"{key[:3]}ORDER": int(o.order[0])} if meaning == "differential" else {}
@@ -49,6 +50,6 @@ def model_observations(
                     )
             if table.name == "OI_FLUX" and "corrflux" in data:  # the total that the correlated fluxes were divided by
                 modelled = replace(table, flag=table.flag | (table.keywords.get("CALSTAT") != "C"))
-            tables.append(modelled)
+            tables.append(replace(modelled, band=as_given.band))
         models.append(replace(model, tables=tuple(tables)))
     return models

@@ -1,6 +1,7 @@
 """The files of a result."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +32,10 @@ def encode_outputs(result: Result, summary: dict[str, Any]) -> tuple[bytes, byte
 
 def encode_model(result: Result, observations: Sequence[Observation], config: Config) -> bytes:
     """Return the chosen target and instruments as OIFITS, with the model in place of every value."""
-    models = model_observations(result.sky, result.data, result.fit, observations, config.data)
+    sky, flux = result.solution.sky, result.spectral.flux
+    if flux:  # a model's OI_FLUX is that of all its light
+        sky = replace(sky, planes=sky.planes * flux.total[:, None, None])
+    models = model_observations(sky, result.data, result.fit, observations, config.data)
     return encode_oifits(models, result.data.target)
 
 

@@ -35,7 +35,8 @@ def encode_result(result: Result, config_text: str, summary: Mapping[str, Any]) 
         columns["TOTAL_FLUX"] = result.spectral.totals
     if result.spectral.line:
         columns["LINE_RATIO"] = result.spectral.line.ratio
-    hdus = image_hdus(result.sky, result.is_cube, result.data.target, columns)
+    axis = result.config.cube.uneven_axis
+    hdus = image_hdus(result.sky, result.is_cube, result.data.target, columns, axis)
     header = hdus[0].header
     header["CREATOR"] = f"oirecon {__version__}"
     header["SEED"] = result.config.seed
@@ -49,7 +50,7 @@ def encode_result(result: Result, config_text: str, summary: Mapping[str, Any]) 
     if "total_flux" in summary:
         header["TOTFLUX"] = summary["total_flux"]["value"], "mean total flux, in FLUXUNIT"
         header["FLUXUNIT"] = ascii_text(summary["total_flux"]["unit"])
-    wcs, flat = (wcs_header(result.sky, cube, result.data.target) for cube in (result.is_cube, False))
+    wcs, flat = (wcs_header(result.sky, cube, result.data.target, axis) for cube in (result.is_cube, False))
     if errors := result.errors:
         if errors.resamplings:
             header["NBOOT"] = errors.resamplings, "number of bootstrap samples"

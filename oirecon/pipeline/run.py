@@ -38,9 +38,10 @@ def run(
     listener: Listener | None = None,
     truth: Sky | None = None,
     images: dict[str, Sky] | None = None,
+    is_epoch: bool = False,
 ) -> Result:
     images = read_named_images(config) if images is None else images
-    context = Context(config, images, executor, Journal(listener or Listener(), Recorder(truth)))
+    context = Context(config, images, executor, Journal(listener or Listener(), Recorder(truth)), is_epoch)
     # The products are too small to gain from threads, and one thread keeps the rounding the same everywhere.
     with threadpool_limits(1):
         return reconstruct_dataset(data, context)

@@ -27,7 +27,7 @@ def marked_sources(sky: Sky, sources: Sequence[Mapping[str, Any]]) -> list[Mappi
 
 def all_light(sky: Sky, resolution: float) -> Sky:
     """Return the sky with the stars that lie beside its image drawn into it. The field grows to hold them."""
-    if not (sky.components and sky.components.has_stars and sky.components.values[IMAGE, FLUX]):
+    if not (sky.components and sky.components.has_stars) or sky.only_shows_stars:
         return sky
     values, grid, components = sky.components.values, sky.grid, sky.components
     field = 2.2 * (np.abs(values[:, [EAST, NORTH]]).max(axis=1) + values[:, DIAMETER] / 2).max() + 4 * resolution
@@ -39,15 +39,16 @@ def all_light(sky: Sky, resolution: float) -> Sky:
     planes = regrid(unit_flux(sky.planes), sky.grid, grid) * fluxes[:, IMAGE, None, None]
     for star, flux in zip(values[FIRST_STAR:], fluxes.T[FIRST_STAR:], strict=True):
         planes += flux[:, None, None] * Source.uniform(star[[EAST, NORTH]], star[DIAMETER]).draw(grid, np.zeros(2))
-    return replace(
-        sky, planes=unit_flux(planes) * sky.planes.sum(axis=(1, 2), keepdims=True), grid=grid, components=None
-    )
+    # The image's own light keeps its unit.
+    planes *= sky.planes.sum(axis=(1, 2), keepdims=True) / fluxes[:, IMAGE, None, None]
+    return replace(sky, planes=planes, grid=grid, components=None)
 
 
 def stars_beside(sky: Sky) -> list[list[float]]:
     """Return the east, north and diameter of each star that the pixels do not show."""
-    is_beside = sky.components and sky.components.values[IMAGE, FLUX]
-    return sky.components.values[FIRST_STAR:, [EAST, NORTH, DIAMETER]].tolist() if sky.components and is_beside else []
+    if not sky.components or sky.only_shows_stars:
+        return []
+    return sky.components.values[FIRST_STAR:, [EAST, NORTH, DIAMETER]].tolist()
 
 
 def path_of(sources: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:

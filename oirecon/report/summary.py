@@ -66,6 +66,15 @@ def summarise(result: Result) -> dict[str, Any]:
     if (totals := result.spectral.totals) is not None:
         source = "fitted" if result.data["corrflux"].order.max() >= 0 else "oi_flux"
         summary["total_flux"] = {"value": float(np.nanmean(totals)), "unit": result.data.flux_unit, "source": source}
+    if flux := result.spectral.flux:
+        share_std = None if flux.share_std is None else flux.share_std.tolist()
+        std = {"total": flux.total_std.tolist(), "image_share": share_std, "image_share_index": flux.share_index_std}
+        summary["oi_flux"] = {
+            "unit": flux.unit,
+            "total": flux.total.tolist(),
+            "image_share": flux.share.tolist(),
+            "std": std,
+        }
     if line := result.spectral.line:
         summary["line"] = {"rest_wave_m": line.rest, "planes": line.planes.tolist(), "from_oi_flux": line.is_measured}
     if components := result.sky.components:

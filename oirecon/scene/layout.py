@@ -37,11 +37,9 @@ def in_image(scene: Scene, resolution: float, cube: bool) -> list[int]:
     ]
 
 
-def is_pictured(scene: Scene, resolution: float) -> bool:
-    """Tell whether the sky is plain stars that no grey image can hold. The image then shows them, but has no flux."""
-    shapes = [scene.parts[number].shape for number in scene.drawn]
-    are_plain = all(shape.is_plain and not shape.is_given for shape in shapes)
-    return are_plain and len(in_image(scene, resolution, False)) < len(shapes)
+def are_plain_stars(scene: Scene) -> bool:
+    """Tell whether uniform round discs, which the search found, hold all the light that can be drawn."""
+    return all(scene.parts[n].shape.is_plain and not scene.parts[n].shape.is_given for n in scene.drawn)
 
 
 def extent(scene: Scene, numbers: Sequence[int], resolution: float) -> tuple[np.ndarray, np.ndarray]:

@@ -60,11 +60,11 @@ class Moving(Source):
         return Source.of(self.place, self.diameter, self.resolution, self.places)
 
     def respond(self, view: View) -> Response:
-        motion, (dates, which), uv = self.motion, view.dates, view.frequencies.uv
+        motion, (dates, which) = self.motion, view.dates
         track, steps = motion.track(dates), _STEP * self.parameters.spread[MOTION]
         rates = [
             (replace(motion, values=motion.values + step).track(dates) - track) / (step.sum() or 1)
             for step in np.diag(steps)
         ]
-        cycles = (uv * (track[which] + self.parameters.values[PLACE])).sum(axis=1)
-        return self.respond_at(view, cycles, (np.array(rates)[:, which] * uv).sum(axis=2).astype(np.float32))
+        levers = np.array(rates, np.float32).swapaxes(1, 2)[..., which]
+        return self.respond_at(view, (track + self.parameters.values[PLACE])[which].T, levers)

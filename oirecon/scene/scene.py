@@ -13,6 +13,7 @@ import numpy as np
 from scipy import special
 
 from oirecon.core.components import LOWEST_BACKGROUND
+from oirecon.operators.fourier.fibres import Normalised
 from oirecon.scene.parameters import Parameters
 from oirecon.scene.shape import Response, Shape, View
 from oirecon.scene.spectrum import COLOUR_SURPRISE, LOG_FLUX, Spectrum
@@ -191,6 +192,17 @@ class Scene:
 
     def respond(self, view: View) -> Response:
         """Return the (frequencies,) visibilities."""
+        response = self._sum_of_parts(view)
+        if view.frequencies.loss is None:
+            return response
+        normalised = Normalised(response.value, view.frequencies.loss)
+        return Response(
+            normalised.value,
+            lambda changes: normalised.push(response.push(changes)),
+            lambda gradients: response.pull(normalised.pull(gradients)),
+        )
+
+    def _sum_of_parts(self, view: View) -> Response:
         waves, which = view.waves
         responses = [part.shape.respond(view) for part in self.parts]
         shares = [share.astype(np.float32).T[which] for share in self.shares(waves)]

@@ -28,7 +28,8 @@ class View:
 
     frequencies: Frequencies
     smearing: bool = False
-    _samplings: dict[Grid, Sampling] = field(default_factory=dict, init=False)
+    _samplings: dict[tuple[Grid, tuple[float, float]], Sampling] = field(default_factory=dict, init=False)
+    _transforms: dict[tuple[Grid, int], Sampling] = field(default_factory=dict, init=False)
 
     def __reduce__(self) -> tuple:
         return View, (self.frequencies, self.smearing)
@@ -57,10 +58,12 @@ class View:
         which = self.waves[1]
         return sparse.csr_array((np.ones(len(which), np.float32), (which, np.arange(len(which)))))
 
-    def sampling(self, grid: Grid) -> Sampling:
-        if grid not in self._samplings:
-            self._samplings[grid] = SamplingChoice(smearing=self.smearing).build(grid, self.frequencies)
-        return self._samplings[grid]
+    def sampling(self, grid: Grid, origin: tuple[float, float] = (0, 0)) -> Sampling:
+        """Return that of a grid whose centre lies at ``origin``."""
+        if (grid, origin) not in self._samplings:
+            choice = SamplingChoice(smearing=self.smearing, fibres=True)
+            self._samplings[grid, origin] = choice.build(grid, self.frequencies, origin, self._transforms)
+        return self._samplings[grid, origin]
 
 
 @dataclass(frozen=True)

@@ -175,16 +175,19 @@ class Source(Shape):
         return self.diameter < self.largest
 
     def respond(self, view: View) -> Response:
-        return self.respond_at(view, view.frequencies.uv @ self.place)
+        return self.respond_at(view, self.place[:, None])
 
-    def respond_at(self, view: View, cycles: np.ndarray, levers: Any = 0) -> Response:
-        """Return the response of a source that lies so many fringes from the origin at each frequency.
+    def respond_at(self, view: View, places: np.ndarray, levers: np.ndarray | None = None) -> Response:
+        """Return the response of a source that has one (2, 1) place, or (2, frequencies) of them.
 
-        ``levers`` are the derivatives of those fringes in any further parameters.
+        ``levers`` are the derivatives of those places in any further parameters.
         """
         frequencies = view.frequencies
+        cycles = frequencies.uv[:, 0] * places[0] + frequencies.uv[:, 1] * places[1]
         angle = (-2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
         turn, slopes = np.cos(angle) + 1j * np.sin(angle), np.zeros((len(self.parameters), len(cycles)), np.complex64)
+        if frequencies.loss is not None:
+            turn *= np.exp(-np.minimum(frequencies.dimming * (places**2).sum(axis=0), 30))
         along = -2j * np.pi * turn
         if view.smearing:
             width = (np.pi * frequencies.band / frequencies.wave).astype(np.float32)
@@ -206,8 +209,11 @@ class Source(Shape):
                 row[:] = slopes[LOG_DIAMETER] * ((term / trace * square - side) / (2 * seen))
             slopes[LOG_DIAMETER] *= self.diameter < self.largest
             slopes[SOFTNESS] = turn * (knot - disc)
-        along = along * profile
-        slopes[PLACE], slopes[STRETCH.stop :] = along * view.axes, along * levers
+        slopes[PLACE] = along * profile * view.axes
+        if frequencies.loss is not None:
+            slopes[PLACE] -= 2 * frequencies.dimming * places * turn * profile
+        if levers is not None:
+            slopes[STRETCH.stop :] = (levers * slopes[PLACE]).sum(axis=1)
         return Response(
             (turn * profile).astype(np.complex64)[:, None],
             lambda changes: (slopes.T @ changes.T)[:, None],

@@ -129,13 +129,7 @@ class Textured(Shape):
         painting, bases = self._painted(self.grid, np.array(self.origin))
         total = painting.intensity.sum(axis=(1, 2), keepdims=True) + np.float32(1e-30)
         image, slope = painting.intensity / total, painting.slope
-        sampling, shape, few = view.sampling(self.grid), self.grid.shape, self.few
-        turn = (
-            np.exp(-2j * np.pi * view.frequencies.uv @ self.origin).astype(np.complex64)[:, None]
-            if any(self.origin)
-            else np.float32(1)
-        )
-        centred = sampling.forward_each(image)
+        sampling, shape, few = view.sampling(self.grid, self.origin), self.grid.shape, self.few
 
         def push(changes: np.ndarray) -> np.ndarray:
             change = bases.synthesise(self._coefficients(changes))
@@ -144,13 +138,11 @@ class Textured(Shape):
             change += (changes[:, :few] @ painting.directions).reshape(-1, 1, *shape)
             change *= image
             change -= image * change.sum(axis=(2, 3), keepdims=True)
-            moved = sampling.forward_each(change.swapaxes(0, 1).reshape(-1, *shape)) * turn
+            moved = sampling.forward_each(change.swapaxes(0, 1).reshape(-1, *shape))
             return moved.reshape(len(moved), self.images, -1)
 
         def pull(gradients: np.ndarray) -> np.ndarray:
-            back = sampling.adjoint_each(gradients.reshape(len(gradients), -1) * np.conj(turn)).reshape(
-                self.images, -1, *shape
-            )
+            back = sampling.adjoint_each(gradients.reshape(len(gradients), -1)).reshape(self.images, -1, *shape)
             back -= np.einsum("kbij,kij->kb", back, image)[..., None, None]
             back *= image[:, None]
             own = bases.analyse(back if slope is None else back * slope[:, None])
@@ -159,7 +151,7 @@ class Textured(Shape):
             count = own.shape[1]
             return np.hstack([back.reshape(count, -1) @ painting.directions.T, *own])
 
-        return Response(centred * turn, push, pull)
+        return Response(sampling.forward_each(image), push, pull)
 
 
 @lru_cache(32)

@@ -75,16 +75,17 @@ def steady_band(data: Dataset) -> Dataset:
     return data
 
 
-def plane_fluxes(data: Dataset, channels: Channels, config: CubeConfig) -> np.ndarray:
-    if config.flux == "unit":
-        return np.ones((len(channels), 1, 1))
-    if data.spectrum is None:
+def plane_fluxes(data: Dataset, channels: Channels) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean OI_FLUX of each plane, and its error. Neighbours err together, so that is a mean too."""
+    if data.spectrum is None or data.spectrum_errors is None:
         raise OireconError("cube.flux is oi_flux, but the selection has no usable OI_FLUX")
     wave, flux = data.spectrum
     plane = channels.assign(wave)
     inside = np.abs(wave - channels.wave[plane]) <= 0.501 * channels.band[plane] + 1e-6 * wave
-    counts = np.bincount(plane[inside], minlength=len(channels))
-    means = np.bincount(plane[inside], flux[inside], len(channels)) / np.maximum(counts, 1)
+    counts = np.maximum(np.bincount(plane[inside], minlength=len(channels)), 1)
+    means, errors = (
+        np.bincount(plane[inside], v[inside], len(channels)) / counts for v in (flux, data.spectrum_errors)
+    )
     for index in np.flatnonzero(~(means > 0)):
         raise OireconError(f"OI_FLUX has no positive value in the channel at {channels.wave[index] * 1e6:.5g} um")
-    return means[:, None, None]
+    return means, errors

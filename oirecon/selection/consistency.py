@@ -21,7 +21,8 @@ def check_normalisation(data: Dataset) -> None:
     if "v2" in data and np.mean(data["v2"].value - 5 * data["v2"].error > _LARGEST_V2) > _MANY:
         raise OireconError(
             f"VIS2DATA reaches {np.quantile(data['v2'].value, 0.95):.3g}, but V2 cannot exceed 1: if it is in "
-            "per cent, give the column the unit '%'; if it is not normalised, set data.v2=false"
+            "per cent, give the column the unit '%'; if it holds squared correlated fluxes, "
+            "set data.squared_fluxes=true"
         )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from oirecon.core.dataset import epochs_of
 from oirecon.core.errors import OireconError
 from oirecon.core.observation import Observation, Table
+from oirecon.selection.instruments import flippable, matching_flips
 from oirecon.settings.data import DataConfig
 
 WAVE_SLACK = 1e-6  # EFF_WAVE is single precision, and limits are inclusive
@@ -74,23 +75,24 @@ def _data_tables(observations: Sequence[Observation]) -> list[tuple[Table, np.nd
 
 
 def applicable(observations: Sequence[Observation], config: DataConfig) -> DataConfig:
-    """Return the settings without the exclusions that match nothing in these observations."""
+    """Return the settings without the exclusions and the reversed instruments that match nothing here."""
     tables = [(t, np.char.lower(names)) for t, names in _data_tables(observations)] if has_exclusions(config) else []
-    return config.model_copy(
-        update={
-            key: tuple(i for i in getattr(config, key) if any(_matches(key, i, *t).any() for t in tables))
-            for key in _KEYS
-        }
-    )
+    matching = {
+        key: tuple(i for i in getattr(config, key) if any(_matches(key, i, *t).any() for t in tables)) for key in _KEYS
+    }
+    return config.model_copy(update=matching | {"flip_phases": matching_flips(observations, config)})
 
 
 def has_exclusions(config: DataConfig) -> bool:
-    return any(getattr(config, key) for key in _KEYS)
+    return any(getattr(config, key) for key in (*_KEYS, "flip_phases"))
 
 
 def check_exclusions(observations: Sequence[Observation], config: DataConfig) -> None:
     """An exclusion that matches nothing is most likely mistyped, and would leave bad data in."""
     matching = applicable(observations, config)
+    for pattern in (pattern for pattern in config.flip_phases if pattern not in matching.flip_phases):
+        names = ", ".join(flippable(observations))
+        raise OireconError(f"--flip-phases {pattern} matches nothing; the data hold: {names}")
     for key in _KEYS:
         for item in (item for item in getattr(config, key) if item not in getattr(matching, key)):
             text = (

@@ -1,8 +1,9 @@
 """Matching the names of targets and instruments."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import astuple, replace
 from fnmatch import fnmatchcase
 from itertools import combinations
 
@@ -31,9 +32,17 @@ def same_star(a: Target, b: Target) -> bool:
     return not components and a.degrees_from(b) < _SAME_STAR_DEGREES
 
 
+def _completeness(target: Target) -> tuple:
+    """Rank the entries that files have for one name, in a way that does not depend on the order of the files."""
+    return target.parallax_error > 0, target.parallax > 0, (target.ra, target.dec) != (0, 0), astuple(target)
+
+
 def observed_targets(observations: Sequence[Observation]) -> list[Target]:
     """Return the targets that have data rows."""
-    listed = {t.name: t for o in observations for t in o.targets}
+    entries: dict[str, list[Target]] = defaultdict(list)
+    for target in (target for observation in observations for target in observation.targets):
+        entries[target.name].append(target)
+    listed = {name: max(own, key=_completeness) for name, own in entries.items()}
     names = {str(n) for o in observations for t in o.tables if t.name != "OI_FLUX" for n in np.unique(t.target)}
     return [t for n, t in listed.items() if n in names] + [Target(n) for n in sorted(names - set(listed))]
 

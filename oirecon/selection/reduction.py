@@ -22,7 +22,7 @@ def thinned(data: Dataset, most: int) -> Dataset:
 def binned(data: Dataset, channels: Channels, independent: float = np.inf) -> Dataset:
     """Average the values of each row over each channel. The error shrinks as for at most ``independent`` values."""
     # The rows of a table keep one wavelength for each bin, so that they still share their baselines' frequencies.
-    places = labels_of(data.column("instrument"), data.column("file"), channels.assign(data.column("wave")))
+    places = labels_of(data.column("instrument"), data.column("setup"), channels.assign(data.column("wave")))
     numbers, widths = 1 / data.column("wave"), data.column("band") / data.column("wave") ** 2
     centre, low, high = np.bincount(places, numbers) / np.bincount(places), *np.full((2, places.max() + 1), np.inf)
     np.minimum.at(low, places, numbers - widths / 2)

@@ -15,18 +15,25 @@ _PASSES = 20  # of the alternating fit; with few flags it converges in two or th
 @dataclass(frozen=True)
 class FluxSpectrum:
     values: np.ndarray  # (2, n): rising wavelengths, and fluxes
+    errors: np.ndarray
     unit: str
     is_calibrated: bool
 
 
-def _common_shape(flux: np.ndarray, usable: np.ndarray) -> np.ndarray:
-    """Fit flux = level of the row x spectrum, so that a row that is missing from a channel leaves no mark."""
-    flux, level = np.where(usable, flux, 0), np.ones(len(flux))
+def _common_shape(flux: np.ndarray, error: np.ndarray, usable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Fit flux = level of the row x spectrum, so that a row that is missing from a channel leaves no mark.
+
+    Return the spectrum and its errors.
+    """
+    flux, variance = np.where(usable, flux, 0), np.where(usable, error, 0) ** 2
+    order = np.lexsort((variance.sum(axis=1), flux.sum(axis=1)))  # even the rounding must not depend on the files
+    flux, variance, usable, level = flux[order], variance[order], usable[order], np.ones(len(flux))
     for _ in range(_PASSES):
         spectrum = flux.sum(axis=0) / np.maximum(level @ usable, 1e-300)
         level = np.maximum(flux.sum(axis=1) / np.maximum(usable @ spectrum, 1e-300), 0)
         level /= level[usable.any(axis=1)].mean() or 1
-    return flux.sum(axis=0) / np.maximum(level @ usable, 1e-300)
+    rows = np.maximum(level @ usable, 1e-300)
+    return flux.sum(axis=0) / rows, np.sqrt(variance.sum(axis=0)) / rows
 
 
 def read_spectrum(tables: Sequence[tuple[Table, np.ndarray]], notes: list[str]) -> FluxSpectrum | None:
@@ -38,7 +45,7 @@ def read_spectrum(tables: Sequence[tuple[Table, np.ndarray]], notes: list[str]) 
         notes.append("left out OI_FLUX, which has no usable value")
     if not counts.total():
         return None
-    chosen = max(+counts, key=lambda key: (key[0], counts[key]))
+    chosen = max(+counts, key=lambda key: (key[0], counts[key], key[1]))
     for calibrated, unit in set(+counts) - {chosen}:
         what = f"{'' if calibrated else 'un'}calibrated OI_FLUX" + f" in {unit}" * bool(unit)
         notes.append(
@@ -48,16 +55,15 @@ def read_spectrum(tables: Sequence[tuple[Table, np.ndarray]], notes: list[str]) 
     alike = defaultdict(list)
     for table, usable in tables:
         if (table.keywords.get("CALSTAT") == "C", table.unit) == chosen and usable.any():
-            alike[table.wave.tobytes()].append((table.columns["FLUXDATA"], usable))
-    waves, fluxes = [], []
-    for key, group in alike.items():
-        flux, usable = map(np.vstack, zip(*group, strict=True))
-        waves.append(np.frombuffer(key)[usable.any(axis=0)])
-        fluxes.append(_common_shape(flux, usable)[usable.any(axis=0)])
-    wave, which = np.unique(np.concatenate(waves), return_inverse=True)
-    return FluxSpectrum(
-        np.array([wave, np.bincount(which, np.concatenate(fluxes)) / np.bincount(which)]), chosen[1], chosen[0]
-    )
+            alike[table.wave.tobytes()].append((table.columns["FLUXDATA"], table.columns["FLUXERR"], usable))
+    pieces = []
+    for key, group in sorted(alike.items()):
+        flux, error, usable = map(np.vstack, zip(*group, strict=True))
+        pieces.append(np.array([np.frombuffer(key), *_common_shape(flux, error, usable)])[:, usable.any(axis=0)])
+    waves, fluxes, errors = np.hstack(pieces)
+    wave, which, count = np.unique(waves, return_inverse=True, return_counts=True)
+    values = np.array([wave, np.bincount(which, fluxes) / count])
+    return FluxSpectrum(values, np.sqrt(np.bincount(which, errors**2)) / count, chosen[1], chosen[0])
 
 
 def per_total_flux(o: Observable, unit: str, spectrum: FluxSpectrum | None, notes: list[str]) -> Observable:

@@ -3,38 +3,28 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import accumulate
 
 import numpy as np
 from scipy import sparse
 
 from oirecon.core.dataset import PHASE_KINDS, Dataset, Observable, labels_of
 from oirecon.core.errors import OireconError
-from oirecon.core.observation import PHASE_COLUMNS, VALUE_COLUMNS, Observation, Table
+from oirecon.core.observation import VALUE_COLUMNS, Observation, Table
+from oirecon.likelihood.noise.correlation import note_approximations
 from oirecon.selection.consistency import check_normalisation, doubt_normalisation, has_opposite_signs
 from oirecon.selection.exclusions import check_exclusions, excluded, wanted_fluxes, what_there_is
+from oirecon.selection.flattening import Origin, flatten
 from oirecon.selection.instruments import with_known_facts
 from oirecon.selection.names import narrow
+from oirecon.selection.order import first_cells_in_order, spectral_setups
 from oirecon.selection.spectrum import per_total_flux, read_spectrum
-from oirecon.selection.vis_types import VisPolicy, leverages, reference_sets
+from oirecon.selection.vis_types import VisPolicy
 from oirecon.settings.data import DataConfig
 
 _PLAIN_KINDS = {"VIS2DATA": "v2", "T3AMP": "t3amp", "T3PHI": "t3phi"}
 _ABSURD = 1e4  # normalised amplitudes are near 1
 _PLACEHOLDER_ERROR = 100.0  # pipelines mark an unmeasured amplitude by a huge error
 _SMALLEST_ERROR = 1e-12  # the weight of anything smaller overflows
-_EXPOSURES_PER_DAY = 8640  # rows within ten seconds are one exposure
-
-
-@dataclass(frozen=True)
-class _Origin:
-    """Where a table lies among all the data."""
-
-    first_cell: int
-    file: int
-    instrument: int
-    stations: np.ndarray
-    correlation: tuple[int, int]  # the start and the size of its block of the dataset's matrix
 
 
 @dataclass
@@ -61,7 +51,7 @@ class _Ledger:
 
 
 def first_cells(tables: Sequence[Table]) -> np.ndarray:
-    """Return the number of the first cell of each table."""
+    """Return the number of the first cell of each table, in the order of the files."""
     return np.cumsum([0, *(table.flag.size for table in tables)])
 
 
@@ -72,73 +62,101 @@ def select(observations: Sequence[Observation], config: DataConfig, cube: bool =
     target, narrowed = narrow(observations, config.target, config.instrument, notes, warnings)
     check_exclusions(narrowed, config)
     narrowed = with_known_facts(narrowed, config, notes, warnings)
-    places = [(file, o, table) for file, o in enumerate(narrowed) for table in o.tables]
-    tables = [table for *_, table in places]
-    stations = np.unique(np.concatenate([o.station_names(t).ravel() for _, o, t in places if t.name != "OI_FLUX"]))
-    groups = _groups(tables, notes)
-    instruments = tuple(dict.fromkeys(groups))
-    matrices = {(file, name): matrix for file, o in enumerate(narrowed) for name, matrix in o.correlations.items()}
-    matrices = matrices if config.correlations else {}
-    starts = dict(zip(matrices, accumulate((m.shape[0] for m in matrices.values()), initial=0), strict=False))
+    layout = _Layout.of(narrowed, config.correlations, notes)
 
-    ledger, policy, firsts = _Ledger(), VisPolicy(config, cube, notes), first_cells(tables)
-    parts: dict[str, list[Observable]] = defaultdict(list)
-    units = []
-    # OI_VIS comes last, because its use depends on what the other tables give.
-    for index in sorted(range(len(tables)), key=lambda i: tables[i].name == "OI_VIS"):
-        file, observation, table = places[index]
-        if table.name == "OI_FLUX":
-            continue
-        unwanted = excluded(observation, table, config)
-        key = file, str(table.keywords.get("CORRNAME"))
-        span = (starts[key], matrices[key].shape[0]) if key in matrices else (0, 0)
-        origin = _Origin(
-            firsts[index],
-            file,
-            instruments.index(groups[index]),
-            np.searchsorted(stations, observation.station_names(table)),
-            span,
+    ledger = _Ledger()
+    observables, unit = _observables(layout, VisPolicy(config, cube, notes), ledger)
+    if not observables:
+        raise OireconError(
+            f"the selection leaves no data ({what_there_is(narrowed, config)}): " + "; ".join(ledger.notes())
         )
-        for column in VALUE_COLUMNS[table.name]:
-            faults = table.faults(column) | unwanted | _other_faults(table, column, config)
+    spectrum = read_spectrum(wanted_fluxes(narrowed, config, notes), notes)
+    if "corrflux" in observables:
+        observables["corrflux"] = per_total_flux(observables["corrflux"], unit, spectrum, notes)
+    data = Dataset(
+        observables,
+        target,
+        spectrum=spectrum.values if spectrum else None,
+        spectrum_errors=spectrum.errors if spectrum else None,
+        notes=tuple(dict.fromkeys(notes + ledger.notes())),
+        inputs=tuple((o.path, o.sha256) for o in observations),
+        instruments=layout.instruments,
+        stations=layout.stations,
+        warnings=tuple(dict.fromkeys(warnings)),
+        spectrum_unit=spectrum.unit if spectrum else "",
+        flux_unit=unit or (spectrum.unit if spectrum and spectrum.is_calibrated else ""),
+        correlation=layout.correlation,
+        aperture=min(float(o.aperture.min()) for o in observables.values()),
+    )
+    return _checked(data, config)
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """All the tables, and how their instruments, stations and correlations are numbered."""
+
+    tables: list[tuple[Observation, Table, Origin]]
+    instruments: tuple[str, ...]
+    twins: list[int]  # the instruments that have a table for each polarisation
+    stations: tuple[str, ...]
+    correlation: sparse.csr_array | None
+
+    @staticmethod
+    def of(observations: Sequence[Observation], with_correlations: bool, notes: list[str]) -> "_Layout":
+        places = [(file, o, table) for file, o in enumerate(observations) for table in o.tables]
+        tables = [table for *_, table in places]
+        names = [o.station_names(table) for _, o, table in places]
+        stations = np.unique(
+            np.concatenate([own.ravel() for own, t in zip(names, tables, strict=True) if t.name != "OI_FLUX"])
+        )
+        numbers = [
+            np.pad(np.searchsorted(stations, own).astype(np.int16), ((0, 0), (0, 3 - own.shape[1])), constant_values=-1)
+            for own in names
+        ]
+        groups = _groups(tables, notes)
+        instruments = tuple(sorted(set(groups)))
+        matrices, spans, start = [], {}, 0
+        for file, observation in enumerate(observations if with_correlations else ()):
+            for name, matrix in observation.correlations.items():
+                matrices.append(matrix)
+                spans[file, name] = start, matrix.shape[0]
+                start += matrix.shape[0]
+        sources, cells, setups = first_cells(tables), first_cells_in_order(tables, numbers), spectral_setups(tables)
+        placed = []
+        for n, (file, observation, table) in enumerate(places):
+            span = spans.get((file, str(table.keywords.get("CORRNAME"))), (0, 0))
+            origin = Origin(sources[n], cells[n], file, instruments.index(groups[n]), setups[n], numbers[n], span)
+            placed.append((observation, table, origin))
+        twins = [n for n, name in enumerate(instruments) if len({t.instrument for t in tables if t.group == name}) > 1]
+        correlation = sparse.block_diag(matrices, format="csr") if matrices else None
+        return _Layout(placed, instruments, twins, tuple(stations.tolist()), correlation)
+
+
+def _observables(layout: _Layout, policy: VisPolicy, ledger: _Ledger) -> tuple[dict[str, Observable], str]:
+    """Return the values that are kept, and the unit of the correlated fluxes among them."""
+    config, units = policy.config, set()
+    parts: dict[str, list[Observable]] = defaultdict(list)
+    # OI_VIS comes last, because its use depends on what the other tables give. Its phases depend on its amplitudes.
+    for column in (*_PLAIN_KINDS, "VISAMP", "VISPHI"):
+        for observation, table, origin in (entry for entry in layout.tables if column in entry[1].columns):
+            faults = table.faults(column) | excluded(observation, table, config) | _other_faults(table, column, config)
             if table.name == "OI_VIS":
                 kind, order, refusals = policy.decide(table, column, ~np.any(list(faults.values()), axis=0), set(parts))
             else:
                 kind, order = _PLAIN_KINDS[column], -1
                 refusals = {f"switched off by data.{kind}": np.array(getattr(config, kind) is False)}
             if (keep := ledger.sift(column, np.ones_like(table.flag), faults | refusals)).any():
-                parts[kind].append(_flatten(table, column, keep, order, origin))
-                units += [table.unit] * (kind == "corrflux")
-
-    observables = {kind: _with_floors(kind, Observable.join(p), config) for kind, p in parts.items()}
-    twins = [n for n, name in enumerate(instruments) if len({t.instrument for t in tables if t.group == name}) > 1]
-    observables = {kind: _sharing_rows(o, twins) for kind, o in observables.items()}
-    if not observables:
-        raise OireconError(
-            f"the selection leaves no data ({what_there_is(narrowed, config)}): " + "; ".join(ledger.notes())
-        )
-    spectrum, unit = read_spectrum(wanted_fluxes(narrowed, config, notes), notes), max(units, default="")
-    if len({u.lower() for u in units if u}) > 1:
-        raise OireconError(
-            f"the correlated fluxes are in both {' and '.join(sorted(set(units) - {''}))}; choose one --instrument"
-        )
-    if "corrflux" in observables:
-        observables["corrflux"] = per_total_flux(observables["corrflux"], unit, spectrum, notes)
-    data = Dataset(
-        observables,
-        target,
-        spectrum.values if spectrum else None,
-        tuple(dict.fromkeys(notes + ledger.notes())),
-        tuple((o.path, o.sha256) for o in observations),
-        instruments,
-        tuple(stations.tolist()),
-        tuple(dict.fromkeys(warnings)),
-        spectrum.unit if spectrum else "",
-        unit or (spectrum.unit if spectrum and spectrum.is_calibrated else ""),
-        sparse.block_diag(list(matrices.values()), format="csr") if matrices else None,
-        tuple(max(t.aperture for t, own in zip(tables, groups, strict=True) if own == name) for name in instruments),
-    )
-    return _checked(data, config)
+                parts[kind].append(flatten(table, column, keep, order, origin))
+                if kind == "corrflux" and table.unit:
+                    units.add(table.unit)
+    if len({unit.lower() for unit in units}) > 1:
+        raise OireconError(f"the correlated fluxes are in both {' and '.join(sorted(units))}; choose one --instrument")
+    observables = {}
+    for kind, pieces in parts.items():
+        joined = Observable.join(pieces)
+        in_order = joined.take(np.argsort(joined.cell))
+        observables[kind] = _with_floors(kind, _sharing_rows(in_order, layout.twins), config)
+    return observables, max(units, default="")
 
 
 def _groups(tables: Sequence[Table], notes: list[str]) -> list[str]:
@@ -156,10 +174,10 @@ def _groups(tables: Sequence[Table], notes: list[str]) -> list[str]:
 
 
 def _sharing_rows(o: Observable, twins: list[int]) -> Observable:
-    """Make one row of those that two tables of an instrument have for the same baseline and time."""
+    """Make one row of those that two tables of an instrument have for the same baseline and exposure."""
     if not twins:
         return o
-    same = labels_of(o.file, o.instrument, o.mjd, *o.stations.T)
+    same = labels_of(o.instrument, o.exposure, *o.stations.T)
     first = o.row[np.unique(same, return_index=True)[1]]
     return replace(o, row=np.where(np.isin(o.instrument, twins), first[same], o.row))
 
@@ -169,6 +187,7 @@ def _checked(data: Dataset, config: DataConfig) -> Dataset:
         raise OireconError("every baseline has zero length: UCOORD and VCOORD are not filled in")
     check_normalisation(data)
     data = replace(data, warnings=(*data.warnings, *doubt_normalisation(data)))
+    data = replace(data, notes=(*data.notes, *note_approximations(data)))
     for kind in ("visphi", "diffphi"):
         if has_opposite_signs(data, kind):
             fate = "left out VISPHI (data.visphi: use keeps it)" if config.visphi == "auto" else "no image can fit both"
@@ -184,45 +203,13 @@ def _other_faults(table: Table, column: str, config: DataConfig) -> dict[str, np
             "with an absurd value or error": (np.abs(value) > 1e30) | (error < 1e-30) | (error > 1e30)
         }  # in any unit
     faults = {}
+    if not table.is_normalised and column in ("VIS2DATA", "T3AMP"):
+        faults["that are products of correlated fluxes"] = np.ones(value.shape, bool)
     if column in ("T3AMP", "VISAMP"):
         constant = value.size > 3 and value.flat[0] in (0, 1) and (value == value.flat[0]).all()
         faults["placeholders"] = (error > _PLACEHOLDER_ERROR) | (value == -1) | constant
     faults["with an absurd value or error"] = (np.abs(value) > _ABSURD) | (error < _SMALLEST_ERROR) | (error > 1e15)
     return faults
-
-
-def _flatten(table: Table, column: str, keep: np.ndarray, order: int, origin: _Origin) -> Observable:
-    rows, channels = np.nonzero(keep)
-    value, row = table.columns[column][keep], origin.first_cell + rows * len(table.wave)
-    unit, segment, neutral = np.full(len(rows), 180 / np.pi if column in PHASE_COLUMNS else 1.0), row, 0.0
-    if order >= 0 and table.references is not None and table.keywords.get(f"{column[3:]}TYP") != "correlated flux":
-        sets, is_left_out = reference_sets(table, keep)
-        segment, neutral = row + sets[keep], float(column == "VISAMP")
-        unit /= 1 - leverages(table, is_left_out, order)[keep]
-    (start, size), dates = origin.correlation, table.mjd if table.exposure is None else table.exposure
-    index = table.correlated.get(column, np.zeros(len(keep), int))[rows]
-    return Observable(
-        uv=table.uv[keep],
-        wave=table.wave[channels],
-        band=table.band[channels],
-        value=neutral + (value - neutral) / unit,
-        error=table.columns[VALUE_COLUMNS[table.name][column]][keep] / unit,
-        cell=row + channels,
-        row=row,
-        exposure=np.rint(np.clip(dates[rows], 0, 1e7) * _EXPOSURES_PER_DAY).astype(np.int64),
-        order=np.full(len(rows), order, np.int8),
-        segment=segment,
-        correlated=np.where((index >= 1) & (index + channels <= size), start + index - 1 + channels, -1).astype(
-            np.int32
-        ),
-        unit=unit,
-        file=np.full(len(rows), origin.file, np.int32),
-        instrument=np.full(len(rows), origin.instrument, np.int16),
-        mjd=table.mjd[rows],
-        stations=np.pad(
-            origin.stations.astype(np.int16), ((0, 0), (0, 3 - origin.stations.shape[1])), constant_values=-1
-        )[rows],
-    )
 
 
 def _with_floors(kind: str, observable: Observable, config: DataConfig) -> Observable:

@@ -1,6 +1,6 @@
 """All the settings of a reconstruction, and the rules between their sections."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import (
     BeforeValidator,
@@ -20,8 +20,10 @@ from oirecon.settings.solver import SolverConfig
 from oirecon.settings.start import StartConfig
 from oirecon.settings.types import Auto, Versioned, Whole, as_list
 
-_BEFORE_3: dict[str, dict] = {"model": {"motion": "none", "keep_stars": False}}
-_EARLIER_DEFAULTS = {"1": _BEFORE_3 | {"grid": {"smearing": False}}, "2": _BEFORE_3}
+_BEFORE_3: dict[str, dict] = {
+    "model": {"motion": "none", "keep_stars": False, "stars_alone": "image"},
+    "batch": {"shared_grid": False},
+}
 
 
 def _named_priors(value: Any) -> Any:
@@ -46,15 +48,10 @@ class Config(Versioned):
     bootstrap: Annotated[Whole, Field(ge=0, le=MAX_REPEATS)] = 0
     samples: Annotated[Whole, Field(ge=0, le=MAX_REPEATS)] = 0
 
-    @model_validator(mode="before")
-    @classmethod
-    def _migrated(cls, tree: Any) -> Any:
-        """Give what came after a file's version the value that keeps its behaviour."""
-        version = str(tree.get("version")) if isinstance(tree, dict) else ""
-        for section, earlier in _EARLIER_DEFAULTS.get(version, {}).items():
-            if isinstance(own := tree.get(section, {}), dict):
-                tree = tree | {section: earlier | own}
-        return tree
+    earlier_defaults: ClassVar[dict[int, dict]] = {
+        1: _BEFORE_3 | {"grid": {"smearing": False}, "cube": {"uneven_axis": "channel"}},
+        2: _BEFORE_3 | {"cube": {"uneven_axis": "table"}},
+    }
 
     @property
     def finds_sources(self) -> bool:

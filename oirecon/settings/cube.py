@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field, field_validator
 
 from oirecon.core.limits import MAX_CHANNELS
-from oirecon.settings.types import Auto, Section, Wavelength, Whole
+from oirecon.settings.types import Auto, Section, UnevenAxis, Wavelength, Whole
 
 
 class CubeConfig(Section):
@@ -14,6 +14,7 @@ class CubeConfig(Section):
     edges: tuple[Wavelength, ...] = ()
     rest_wavelength: Annotated[Wavelength | None, Auto] = None
     flux: Literal["unit", "oi_flux"] = "unit"
+    uneven_axis: UnevenAxis = "nominal"
 
     @field_validator("edges")
     @classmethod

@@ -44,6 +44,7 @@ class DataConfig(Section):
     channel_width: Annotated[Annotated[Number, Field(ge=0.1, le=100)] | None, Auto] = None
     exposure_span: Annotated[Annotated[Number, Field(ge=0, le=3600)] | None, Auto] = None
     fibre_aperture: Annotated[Annotated[Number, Field(ge=0, le=100)] | None, Auto] = None
+    squared_fluxes: Annotated[bool | None, Auto] = None
     noise_groups: Literal["auto", "insname"] = "auto"
 
     @model_validator(mode="after")

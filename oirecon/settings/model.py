@@ -35,6 +35,7 @@ class OrbitConfig(Elements):
     period_min_days: Days | None = None
     period_max_days: Days | None = None
     parallax_mas: Annotated[Number, Field(gt=0, le=1000)] | None = None
+    parallax_error_mas: Annotated[Number, Field(gt=0, le=1000)] | None = None
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -49,6 +50,7 @@ class ModelConfig(Section):
     motion: Literal["auto", "none", "linear", "orbit"] = "auto"
     orbit: OrbitConfig = OrbitConfig()
     keep_stars: bool = True
+    stars_alone: Literal["table", "image"] = "table"
     image_index: Annotated[Index | None, Auto] = None
     background: Annotated[bool | None, Auto] = None
     background_index: Annotated[Index | None, Auto] = None

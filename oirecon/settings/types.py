@@ -2,12 +2,21 @@
 
 import re
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, field_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    field_validator,
+    model_validator,
+)
 
 from oirecon.core.limits import MAX_REPEATS, MAX_SIZE
-from oirecon.core.units import ANGLE_UNITS, LENGTH_UNITS, PHASE_UNITS, parse_quantity
+from oirecon.core.units import ANGLE_UNITS, JULIAN_DATE_OF_MJD_ZERO, LENGTH_UNITS, PHASE_UNITS, parse_quantity
 
 CONFIG_VERSION = 3
 
@@ -75,6 +84,7 @@ Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
 
 Index = Annotated[Number, Field(ge=-20, le=20)]
 
+UnevenAxis = Literal["nominal", "table", "channel"]  # how a FITS header describes unevenly spaced planes
 Names = Annotated[tuple[str, ...], BeforeValidator(as_list)]
 
 
@@ -94,10 +104,15 @@ def _span(read: Callable[[str], float], example: str) -> BeforeValidator:
 def _date(text: str) -> float:
     if not re.fullmatch(r"\s*\d+\.?\d*(e\+?\d+)?\s*", text):
         raise ValueError(f"'{text}' is not a modified Julian date, such as 60001.5")
-    return float(text)
+    return _modified(float(text))
 
 
-Mjd = Annotated[Number, Field(ge=0, le=1e7)]
+def _modified(date: float) -> float:
+    """Take a Julian date for what it is, as in the files."""
+    return date - JULIAN_DATE_OF_MJD_ZERO if date >= JULIAN_DATE_OF_MJD_ZERO else date
+
+
+Mjd = Annotated[Number, Field(ge=0, le=1e7), AfterValidator(_modified)]
 MjdSpan = Annotated[
     tuple[float, float], _span(_date, "60001:60002.5"), PlainSerializer(lambda span: "{!r}:{!r}".format(*span))
 ]
@@ -115,6 +130,21 @@ class Section(BaseModel):
 class Versioned(Section):
     version: Whole = CONFIG_VERSION
     seed: Seed = 0
+
+    earlier_defaults: ClassVar[dict[int, dict]] = {}  # by version and section
+
+    @model_validator(mode="before")
+    @classmethod
+    def _migrated(cls, tree: Any) -> Any:
+        """Give what came after a file's version the value that keeps its behaviour."""
+        try:
+            version = int(float(tree["version"]))
+        except (KeyError, TypeError, ValueError, OverflowError):
+            return tree
+        for section, earlier in cls.earlier_defaults.get(version, {}).items():
+            if isinstance(own := tree.get(section, {}), dict):
+                tree = tree | {section: earlier | own}
+        return tree
 
     @field_validator("version")
     @classmethod

@@ -39,8 +39,10 @@ def model_columns(table: Table, sky: Sky) -> dict[str, np.ndarray]:
     legs = np.full(located.shape, np.nan + 0j)
     if located.any():
         wave, band = (np.broadcast_to(a[:, None], located.shape)[located] for a in (table.wave, table.band))
-        mjd = np.broadcast_to(table.mjd[:, None, None], located.shape)[located]
-        legs[located] = sky_visibilities(sky, uv[located], wave, band, mjd)
+        mjd, aperture = (
+            np.broadcast_to(a[:, None, None], located.shape)[located] for a in (table.mjd, table.apertures)
+        )
+        legs[located] = sky_visibilities(sky, uv[located], wave, band, mjd, aperture)
     product = legs.prod(axis=-1)
     if table.name == "OI_VIS2":
         return {"VIS2DATA": np.abs(product) ** 2}

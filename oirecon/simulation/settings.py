@@ -1,6 +1,7 @@
 """Typed settings of `oirecon simulate`. Each key is described in docs/simulation.md."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Iterator
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -21,10 +22,12 @@ from oirecon.settings.types import (
     Phase,
     Section,
     Size,
+    UnevenAxis,
     Versioned,
     Wavelength,
     Whole,
 )
+from oirecon.settings.unused import Rule, ignored, keys_in
 from oirecon.simulation.scenes import SCENES
 
 Metres = Annotated[Number, Field(ge=-1e5, le=1e5)]
@@ -108,6 +111,7 @@ class SpectrumSettings(Section):
     wave_max: Wavelength = 1.75e-6
     channels: Annotated[Annotated[Whole, Field(ge=1, le=MAX_CHANNELS)] | None, Auto] = None
     smearing: bool = False
+    uneven_axis: UnevenAxis = "nominal"
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -144,3 +148,27 @@ class SimulationConfig(Versioned):
     coverage: CoverageSettings = CoverageSettings()
     spectrum: SpectrumSettings = SpectrumSettings()
     noise: NoiseSettings = NoiseSettings()
+
+    earlier_defaults: ClassVar[dict[int, dict]] = {
+        1: {"spectrum": {"uneven_axis": "channel"}},
+        2: {"spectrum": {"uneven_axis": "table"}},
+    }
+
+
+def ignored_settings(config: SimulationConfig, has_own_channels: bool) -> Iterator[str]:
+    """``has_own_channels`` tells that the scene is a cube, whose planes are the channels unless some are asked for."""
+    like, is_gaussian = bool(config.coverage.like), config.coverage.kind == "gaussian"
+    of_array, of_cells = keys_in("coverage", "declination", "hours", "exposures"), keys_in("coverage", "u_p", "u_b")
+    band, error_model = keys_in("spectrum", "wave_min", "wave_max"), keys_in("noise", "relative", "floor", "phase")
+    of_file = [*keys_in("coverage", "kind", "latitude", "stations"), *of_array, *of_cells, *band, "spectrum.channels"]
+    fixed_errors = keys_in("noise", "v2", "t3amp", "t3phi", "visamp", "visphi")
+    rules: list[Rule] = [
+        (like, [*of_file, *error_model], "the coverage and the errors are those of coverage.like"),
+        (not like, ["coverage.target", "coverage.instrument"], "that chooses within the file of coverage.like"),
+        (not like and is_gaussian, of_array, "coverage.kind: gaussian has no array"),
+        (not like and not is_gaussian, of_cells, "only coverage.kind: gaussian takes that"),
+        (not like and has_own_channels and not config.spectrum.channels, band, "the cube's planes are the channels"),
+        (bool(config.scene.image), ["scene.name", "scene.size"], "scene.image is the scene"),
+        (config.noise.isnr is not None, [*error_model, *fixed_errors], "noise.isnr sets all the errors"),
+    ]
+    return ignored(config, rules)

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from oirecon.core.channels import GREY, Channels
 from oirecon.core.components import Components
@@ -42,6 +43,10 @@ class Problem:
     def sampling(self) -> Sampling:
         return self.choice.build(self.grid, self.frequencies)
 
+    @property
+    def fibre_loss(self) -> sparse.csr_array | None:
+        return self.frequencies.loss if self.choice.fibres else None
+
     @cached_property
     def term(self) -> TiedTerm:
         term = TiedTerm(self.data, self.frequencies, real=self.sampling.real)
@@ -68,7 +73,10 @@ class Problem:
         )
 
     def sky(self, estimate: "Estimate") -> Sky:
-        return Sky(estimate.image, self.grid, self.channels, estimate.components, self.choice.smearing)
+        aperture = self.data.aperture if self.choice.fibres else None
+        return Sky(
+            estimate.image, self.grid, self.channels, estimate.components, self.choice.smearing, aperture=aperture
+        )
 
 
 @dataclass(frozen=True)

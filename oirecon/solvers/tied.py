@@ -13,12 +13,14 @@ import numpy as np
 from oirecon.core.components import BACKGROUND, EAST, FLUX, INDEX, LOWEST_BACKGROUND, NORTH, Components
 from oirecon.core.grid import unit_flux
 from oirecon.likelihood.tied import TiedTerm
+from oirecon.operators.fourier.fibres import Normalised
 from oirecon.operators.fourier.smearing import SmearedSampling
 from oirecon.priors.base import Prior, Scale
 from oirecon.solvers.problem import Estimate, Problem
 from oirecon.solvers.quasi_newton import minimise
 
 WeightedPriors = Sequence[tuple[float, Prior]]
+PullBack = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray | None]]
 Watcher = Callable[[int, float, Callable[[], Estimate]], None]
 
 # Keeps a free noise level from chasing a perfect fit; errors may still be overstated about four times.
@@ -89,10 +91,6 @@ class TiedObjective:
 
     def misfit(self, image: np.ndarray, components: Components | None) -> tuple[float, np.ndarray, np.ndarray | None]:
         """Return chi^2 / 2, and its gradients in the image and in the free parameters."""
-        sampling = self._sampling
-        if not components:
-            cost, gradient = self._term(sampling.forward(image))
-            return cost, sampling.adjoint(gradient), None
         visibilities, pull_back = model_visibilities(self._problem, Estimate(image, components))
         cost, gradient = self._term(visibilities)
         return cost, *pull_back(gradient)
@@ -133,19 +131,28 @@ def _power(values: np.ndarray, exponent: int) -> np.ndarray | float:
     return square if exponent == 2 else square * (values if exponent == 3 else square)
 
 
-def model_visibilities(
-    problem: Problem, estimate: Estimate
-) -> tuple[np.ndarray, Callable[[np.ndarray], tuple[np.ndarray, np.ndarray | None]]]:
+def model_visibilities(problem: Problem, estimate: Estimate) -> tuple[np.ndarray, PullBack]:
     """Return the visibilities, and a map from a gradient in them to gradients in the image and parameters."""
+    visibilities, pull_back = dimmed_visibilities(problem, estimate)
+    if problem.fibre_loss is None:
+        return visibilities, pull_back
+    normalised = Normalised(visibilities, problem.fibre_loss)
+    return normalised.value, lambda gradient: pull_back(normalised.pull(gradient[:, None])[:, 0])
+
+
+def dimmed_visibilities(problem: Problem, estimate: Estimate) -> tuple[np.ndarray, PullBack]:
+    """Return the same before each is divided by the flux that its fibre passes."""
     sampling, wave = problem.sampling, problem.frequencies.wave
     if not estimate.components:
         return sampling.forward(estimate.image), lambda gradient: (sampling.adjoint(gradient), None)
-    smearing = None
+    smearing, dimming = None, problem.frequencies.dimming
     if isinstance(sampling, SmearedSampling):
         smearing = sampling.smearing
-        sampling, wave = sampling.at_nodes, smearing.wave
+        sampling, wave, dimming = sampling.at_nodes, smearing.wave, np.repeat(dimming, smearing.count)
     of_image = sampling.forward(estimate.image)
-    total, unmix = estimate.components.mix(of_image, sampling.uv, wave)
+    total, unmix = estimate.components.mix(
+        of_image, sampling.uv, wave, None, dimming if problem.choice.fibres else None
+    )
 
     def pull_back(gradient: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         in_image, in_parameters = unmix(smearing.spread(gradient) if smearing else gradient)

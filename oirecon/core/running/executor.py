@@ -11,6 +11,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from multiprocessing.connection import Connection, wait
@@ -102,6 +103,25 @@ def _serve(connection: Connection, function: Callable[[Item], Any], items: Seque
                 return
 
 
+@contextmanager
+def _stops_deferred() -> Iterator[None]:
+    """Hold back Ctrl-C and SIGTERM until the block ends. Python swallows what the hooks of a fork raise."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    heard: list[int] = []
+    earlier = {
+        stop: signal.signal(stop, lambda number, _: heard.append(number)) for stop in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield
+    finally:
+        for stop, handler in earlier.items():
+            signal.signal(stop, handler)
+        for number in heard:
+            signal.raise_signal(number)
+
+
 def _on_processes(jobs: int, function: Callable[[Item], Any], items: Sequence[Item]) -> Outcomes:
     # A fork inherits the imports and the operators, but is safe only on Linux.
     context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
@@ -111,8 +131,10 @@ def _on_processes(jobs: int, function: Callable[[Item], Any], items: Sequence[It
 
     def start_worker() -> Connection:
         ours, theirs = context.Pipe()
-        processes.append(context.Process(target=_serve, args=(theirs, function, items), daemon=True))
-        processes[-1].start()
+        process = context.Process(target=_serve, args=(theirs, function, items), daemon=True)
+        with _stops_deferred():
+            process.start()
+            processes.append(process)
         theirs.close()
         return ours
 

@@ -49,7 +49,10 @@ def _points(linear: Linear, setup: Setup, places: np.ndarray) -> np.ndarray:
     cycles = (frequencies.uv @ places.T).astype(np.float32)
     width = (setup.may_smear * frequencies.band / frequencies.wave).astype(np.float32)[:, None]
     angle = np.float32(-2 * np.pi) * cycles
-    return (np.cos(angle) + 1j * np.sin(angle)) * np.sinc(cycles * width) - linear.visibilities[:, None]
+    changes = (np.cos(angle) + 1j * np.sin(angle)) * np.sinc(cycles * width) - linear.visibilities[:, None]
+    if frequencies.loss is not None:
+        changes *= np.exp(-np.minimum(np.outer(frequencies.dimming, (places**2).sum(axis=1)), 30))
+    return changes
 
 
 def free_peaks(linear: Linear, pull: np.ndarray, setup: Setup) -> np.ndarray:

@@ -10,6 +10,7 @@ from oirecon.core.dataset import AMPLITUDE_KINDS, DIFFERENTIAL_KINDS, Dataset
 from oirecon.core.grid import Grid
 from oirecon.imaging.context import Context
 from oirecon.imaging.noise_rules import noise_rules
+from oirecon.scene.layout import extent
 from oirecon.scene.light import Light
 from oirecon.scene.scene import Part, Scene
 from oirecon.scene.shape import PLACE, Shape, View
@@ -69,6 +70,15 @@ class Setup:
     @property
     def may_smear(self) -> bool:
         return self.config.grid.smearing is not False and self.config.grid.sampling != "grid"
+
+    def is_dimmed(self, scene: Scene) -> bool:
+        """Tell whether the fibres of the data differ in what they pass of a scene."""
+        corners = np.array(extent(scene, scene.drawn, self.resolution))
+        return self.observed.frequencies.dims_light_at(np.abs(corners).max())
+
+    def has_phase_centre(self, scene: Scene) -> bool:
+        """Tell whether an image of the scene must keep its origin."""
+        return self.anchored or scene.smearing or self.is_dimmed(scene)
 
     def may_add_background(self, scene: Scene | None = None) -> bool:
         # With no calibrated amplitudes, a background is the same as a fainter total.

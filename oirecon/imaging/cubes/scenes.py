@@ -164,6 +164,8 @@ def cube_scenes(greys: list[Posterior], setup: Setup, data: Dataset, context: Co
     native = native_channels(data.column("wave"), data.column("band"))
     if len(channels) < len(native):
         journal.note(f"the model tells {len(channels)} bins of wavelength apart; within one, the data look alike")
+        if data.correlation is not None:
+            journal.note(f"the bins do without OI_CORR: each counts as at most {_INDEPENDENT_CHANNELS} channels")
         data = binned(data, channels, _INDEPENDENT_CHANNELS)
     if "v2" in data and "t3amp" in data and len(data) > 2 * _MOST_VALUES:
         journal.note("fitted the cube without T3AMP, which adds little to so many V2; its chi-square is still given")

@@ -7,11 +7,13 @@ import numpy as np
 from oirecon.core.dataset import Dataset
 from oirecon.core.sky import Sky
 from oirecon.imaging.cubes.channels import line_profile
+from oirecon.imaging.cubes.fluxes import FluxScale
 from oirecon.imaging.diagnosis.fit import Fit
 from oirecon.imaging.journal import Journal
+from oirecon.imaging.solution import Solution
+from oirecon.io.wcs import nominal_axis_warning
 from oirecon.likelihood.prediction import sky_visibilities
 from oirecon.operators.blur import blur
-from oirecon.selection.channels import plane_fluxes
 from oirecon.settings.cube import CubeConfig
 
 _LIGHT = 299_792.458  # km/s
@@ -37,17 +39,25 @@ class Line:
 
 @dataclass(frozen=True)
 class Spectral:
-    scales: np.ndarray  # (planes, 1, 1): what each plane sums to
-    unit: str = ""  # of those
+    flux: FluxScale | None = None  # without it, each plane sums to 1
     totals: np.ndarray | None = None  # of each plane, in the data's unit, where correlated fluxes were fitted
     line: Line | None = None
+
+    @property
+    def scales(self) -> np.ndarray:
+        """Return (planes, 1, 1) or (1, 1, 1): what the planes sum to."""
+        return (self.flux.total * self.flux.share if self.flux else np.ones(1))[:, None, None]
+
+    @property
+    def unit(self) -> str:
+        return self.flux.unit if self.flux else ""
 
 
 def _totals(sky: Sky, data: Dataset, fit: Fit) -> np.ndarray | None:
     if "corrflux" not in data:
         return None
     o = data["corrflux"]
-    amplitude = np.abs(sky_visibilities(sky, o.uv[:, 0], o.wave, o.band, o.mjd))
+    amplitude = np.abs(sky_visibilities(sky, o.uv[:, 0], o.wave, o.band, o.mjd, o.aperture))
     total, plane = (
         o.unit * fit.models["corrflux"] / (amplitude + 1e-30),
         sky.channels.assign(o.wave),
@@ -98,7 +108,8 @@ def _line(sky: Sky, data: Dataset, rest: float | None) -> Line | None:
     return Line(rest, planes, ratio, profile is not None, continuum, light.sum(axis=0), velocity)
 
 
-def spectral_products(sky: Sky, data: Dataset, fit: Fit, config: CubeConfig, journal: Journal) -> Spectral:
+def spectral_products(solution: Solution, data: Dataset, fit: Fit, config: CubeConfig, journal: Journal) -> Spectral:
+    sky = solution.sky
     totals, line = _totals(sky, data, fit), _line(sky, data, config.rest_wavelength)
     if totals is not None:
         source = "fitted" if data["corrflux"].order.max() >= 0 else "from OI_FLUX"
@@ -108,5 +119,6 @@ def spectral_products(sky: Sky, data: Dataset, fit: Fit, config: CubeConfig, jou
         journal.note(f"line: {len(line.planes)} planes, with velocities from {line.rest * 1e6:.5f} um ({how})")
     elif config.rest_wavelength:
         journal.warn(f"wrote no line maps: the planes show no resolved line near {config.rest_wavelength * 1e6:.5g} um")
-    scales = plane_fluxes(data, sky.channels, config)
-    return Spectral(scales, data.spectrum_unit if config.flux == "oi_flux" else "", totals, line)
+    if config.uneven_axis == "nominal" and (warning := nominal_axis_warning(sky.channels)):
+        journal.warn(warning)
+    return Spectral(FluxScale.of(solution, data) if config.flux == "oi_flux" else None, totals, line)

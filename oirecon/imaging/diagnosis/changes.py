@@ -1,6 +1,7 @@
 """Telling whether the object changed between epochs, or changes with wavelength."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -31,32 +32,46 @@ _WORTH_A_CUBE = 30.0  # gain in score
 _CHANGE = 0.02  # likely share by which each pattern varies across a band
 
 
-def _sides(data: Dataset, is_suspect: bool, is_quick: bool) -> tuple[list[Dataset], str, str]:
-    """Split the data at their longest gap, or by file. Return the sides, what to say of them, and the advice.
+@dataclass(frozen=True)
+class _Split:
+    sides: list[Dataset]
+    fault: str
+    advice: str
+
+
+def _by_epoch(setup: Setup) -> str:
+    return "epochs that are parted by shorter gaps" if setup.context.is_epoch else "batch --by-epoch"
+
+
+def _splits(setup: Setup, is_suspect: bool, is_quick: bool) -> Iterator[_Split]:
+    """Split the data by file, and at their longest gap.
 
     Sides cost a fit each, so nights that are close are tried only where the noise ``is_suspect``.
     """
+    data = setup.observed.data
     dates, files = np.unique(data.column("mjd")), np.unique(data.column("file"))
-    gaps = np.diff(dates, append=dates[-1])
+    gaps, by_file = np.diff(dates, append=dates[-1]), []
     if (is_suspect or is_quick) and 1 < len(files) <= _MOST_FILES and gaps.max() < EPOCH_GAP:
-        sides = [data.where(partial(_is_in_file, file)) for file in files]
+        by_file = [data.where(partial(_is_in_file, file)) for file in files]
         every = " and ".join(Path(data.inputs[file][0]).name for file in files)
-        return sides, f"the files {every} disagree", "image each alone, and check their targets and calibrations"
+        yield _Split(
+            by_file, f"the files {every} disagree", "image each alone, and check their targets and calibrations"
+        )
     if gaps.max() < (NIGHT_GAP if is_suspect else EPOCH_GAP):
-        return [], "", ""
+        return
     last, first = dates[gaps.argmax() :][:2]
     sides = [data.where(lambda o: o.mjd <= last), data.where(lambda o: o.mjd >= first)]
-    names = [
-        ", ".join(Path(data.inputs[file][0]).name for file in np.unique(s.column("file"))[:3])
-        for s in sides
-        if data.inputs
-    ]
-    told = f" ({' against '.join(names)})" * (len(set(names)) > 1)
-    return (
+    files_of_sides = [np.unique(side.column("file")) for side in sides]
+    if len(by_file) == sum(map(len, files_of_sides)) == 2:  # the same split again
+        return
+    names = [", ".join(Path(data.inputs[file][0]).name for file in own[:3]) for own in files_of_sides if data.inputs]
+    told = f" ({' against '.join(names)})" if len(set(names)) > 1 else ""
+    middle = (last + first) / 2
+    yield _Split(
         sides,
         f"the nights up to MJD {last:.1f} and from {first:.1f} disagree{told}: "
         "the object changed, or a calibration is wrong",
-        f"use batch --by-epoch, or --mjd-max {(last + first) / 2:.1f} and --mjd-min {(last + first) / 2:.1f} in turn",
+        f"use {_by_epoch(setup)}, or --mjd-max {middle:.1f} and --mjd-min {middle:.1f} in turn",
     )
 
 
@@ -66,26 +81,32 @@ def _is_in_file(file: int, observable: Observable) -> np.ndarray:
 
 def change_in_time(fit: Posterior, setup: Setup) -> tuple[str, str] | None:
     """Return what is wrong and what to do, if parts of the data fit far better apart than together."""
-    data, together, scene = setup.observed.data, setup.observed.misfit(fit.scene), fit.scene
+    together = setup.observed.misfit(fit.scene)
     if together < _SUSPECT:
         return None
     if setup.finds_sources and len(epochs := wandering_pair(fit, setup)) > 2:
+        orbit = "" if setup.config.model.motion == "orbit" else "--motion orbit, or "
         return (
             f"a companion seems to move: a pair of stars fits each of {len(epochs)} epochs, but in changing places",
-            "use --motion orbit, or batch --by-epoch",
+            f"use {orbit}{_by_epoch(setup)}",
         )
-    sides, fault, advice = _sides(data, not fit.noise.is_usual, not scene.clouds)
-    if not sides or min(map(len, sides)) < _FEWEST_VALUES:
-        return None
-    apart, quiet = 0.0, replace(setup, context=replace(setup.context, journal=Journal()))
+    for split in _splits(setup, not fit.noise.is_usual, not fit.scene.clouds):
+        if min(map(len, split.sides)) >= _FEWEST_VALUES:
+            apart = _misfit_apart(fit, split.sides, setup)
+            if together >= _BETTER_APART * max(apart, 0.5):
+                fits = f"they fit to a chi-square of {apart:.2g} each, and {together:.3g} together"
+                return split.fault, f"{fits}; {split.advice}"
+    return None
+
+
+def _misfit_apart(fit: Posterior, sides: list[Dataset], setup: Setup) -> float:
+    misfits, quiet = [], replace(setup, context=replace(setup.context, journal=Journal()))
     for side in (replace(quiet.on(side), whole=side) for side in sides):
         own = star_scenes(fit_shapes(side.observed.data), side)
         if not own or side.observed.misfit(own[0].scene) > _SUSPECT:
-            own.append(revised(run_heat(side, carried_noise(fit, side), Entrant(scene), learn=True), side, ()))
-        apart += min(side.observed.misfit(each.scene) for each in own) * len(side.observed.data) / len(data)
-    if together < _BETTER_APART * max(apart, 0.5):
-        return None
-    return fault, f"they fit to a chi-square of {apart:.2g} each, and {together:.3g} together; {advice}"
+            own.append(revised(run_heat(side, carried_noise(fit, side), Entrant(fit.scene), learn=True), side, ()))
+        misfits.append(min(side.observed.misfit(each.scene) for each in own))
+    return float(np.average(misfits, weights=[len(side) for side in sides]))
 
 
 def change_with_wavelength(fit: Posterior, setup: Setup) -> str:
@@ -102,8 +123,7 @@ def change_with_wavelength(fit: Posterior, setup: Setup) -> str:
         cosines(axis - at, width, _MODES).T for axis, at in ((grid.north, middle[1]), (grid.east, middle[0]))
     )
     patterns = (image[0] * rows[:, None, :, None] * columns[None, :, None, :]).reshape(-1, *grid.shape)
-    turn = np.exp(-2j * np.pi * frequencies.uv @ centre)[:, None]
-    changes = observed.views[False].sampling(grid).forward_each(patterns) * turn
+    changes = observed.views[fit.scene.smearing].sampling(grid, tuple(centre)).forward_each(patterns)
     changes -= np.outer(observed.respond(fit.scene).value, patterns.sum(axis=(1, 2)))
     strongest = spectral_patterns(data, observed.errors(fit.scene), channels)[1][0]
     for spectrum in (np.log(channels.wave), strongest):

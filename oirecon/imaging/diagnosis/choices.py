@@ -7,17 +7,28 @@ from typing import Any
 import numpy as np
 
 from oirecon.core.components import BACKGROUND, DIAMETER, EAST, FIRST_STAR, FLUX, IMAGE, INDEX, NORTH, Components
-from oirecon.core.motion import ELEMENTS, RATES
+from oirecon.core.motion import RATES
 from oirecon.imaging.journal import Journal
 from oirecon.imaging.solution import Solution
 
 _DIMMED = 0.03  # change of a flux by the fibre that is worth telling
 _MASS = "total_mass_msun"
+_ELEMENT_WORDS = {
+    "period_days": ("P", " days"),
+    "a_mas": ("a", " mas"),
+    "e": ("e", ""),
+    "i_deg": ("i", " deg"),
+    "node_deg": ("node", " deg"),
+    "periastron_deg": ("the companion's periastron", " deg"),
+    "t0_mjd": ("T0", ""),
+}
+_ROUNDING = 1e-12  # the error that earlier releases gave a fixed element
 
 
 def describe_components(components: Components, with_stars: bool) -> list[str]:
-    values = components.values
+    values = components.values.copy()
     background = values[BACKGROUND, FLUX]
+    values[:, FLUX] = components.shares(np.array([components.reference_wave]))[:, 0]
     lines = []
     if background < 0:
         lines.append(f"the data are normalised to V(0) = {1 - background:.3f}, not 1")
@@ -43,7 +54,7 @@ def _measured(values: Mapping[str, Any], key: str, unit: str = "", factor: float
     return with_error(factor * values[key], factor * (values["std"][key] or 0), unit)
 
 
-def _describe_source(number: int, source: Mapping[str, Any]) -> list[str]:
+def _describe_source(number: int, source: Mapping[str, Any], first: Mapping[str, Any]) -> list[str]:
     of = partial(_measured, source)
     facts = [of("flux", "% of the flux", 100)]
     if abs(source.get("flux_on_sky", source["flux"]) / source["flux"] - 1) > _DIMMED:
@@ -57,20 +68,32 @@ def _describe_source(number: int, source: Mapping[str, Any]) -> list[str]:
     if RATES[0] in source:
         lines.append(f"  at MJD {source['mjd']:.3f}; moves {of(RATES[0])} east and {of(RATES[1])} north, in mas a day")
     if orbit := source.get("orbit"):
-        labels = zip(("P", "a", "e", "i", "node", "periastron", "T0", "total mass"), (*ELEMENTS, _MASS), strict=True)
-        units = (" days", " mas", "", " deg", " deg", " deg", "", " solar masses")
-        told = [f"{n} {_measured(orbit, k, unit)}" for (n, k), unit in zip(labels, units, strict=True) if k in orbit]
-        lines.append(f"  at MJD {source['mjd']:.3f}; orbit: " + ", ".join(told))
-    lines += [
-        f"  or at {other['east_mas']:.4g} mas east, {other['north_mas']:.4g} mas north, at odds of {other['odds']:.2g}"
-        for other in source.get("alternatives", ())
-    ]
+        lines += _describe_orbit(orbit, source["mjd"])
+    for other in source.get("alternatives", ()):
+        # Results of earlier releases give only the place in the image.
+        east, north = (other[key] - first[key] for key in ("east_mas", "north_mas"))
+        place = f"{np.hypot(east, north):.4g} mas away at PA {np.degrees(np.arctan2(east, north)) % 360:.1f} deg"
+        lines.append(f"  or {place}, at odds of {other['odds']:.2g}")
+    return lines
+
+
+def _describe_orbit(orbit: Mapping[str, Any], mjd: float) -> list[str]:
+    told = []
+    for key, (name, unit) in _ELEMENT_WORDS.items():
+        is_fixed = orbit["std"][key] < _ROUNDING * max(abs(orbit[key]), 1)
+        told.append(f"{name} {orbit[key]:.10g}{unit} (fixed)" if is_fixed else f"{name} {_measured(orbit, key, unit)}")
+    lines = [f"  at MJD {mjd:.3f}; orbit about source 1: " + ", ".join(told)]
+    if _MASS in orbit:
+        parallax = f"{orbit['parallax_mas']:.6g} mas, whose error is not known and is left out"
+        if orbit["std"].get("parallax_mas"):
+            parallax = _measured(orbit, "parallax_mas", " mas")
+        lines.append(f"  total mass {_measured(orbit, _MASS, ' solar masses')}, for a parallax of {parallax}")
     return lines
 
 
 def describe_findings(sources: Sequence[Mapping[str, Any]], limits: Sequence[Sequence[float]]) -> list[str]:
     """Return lines for each source, and one for the companions that there are not."""
-    lines = [line for number, source in enumerate(sources, 1) for line in _describe_source(number, source)]
+    lines = [line for number, source in enumerate(sources, 1) for line in _describe_source(number, source, sources[0])]
     if limits:
         told = [limits[round(share * (len(limits) - 1))] for share in (0, 0.45, 0.9)]
         at = ", ".join(f"{100 * flux:.2g}% at {radius:.3g} mas" for radius, flux in told)

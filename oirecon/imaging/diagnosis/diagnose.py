@@ -58,6 +58,11 @@ def diagnose(
         name_culprits(noise, errors, partial(is_mended, fits[0], setup) if fits else lambda _: True, journal)
         if is_grey and (colour := change_with_wavelength(fits[0], setup)):
             journal.warn(colour)
-    warn_after(sky, data, fit, as_fitted, config.grid.smearing is False or not fits, journal)
+    remedy = ""
+    if config.grid.smearing is False:
+        remedy = "auto" if fits else "true"
+    elif not fits:  # `auto` leaves it to the search, which did not run
+        remedy = "true"
+    warn_after(sky, data, fit, as_fitted, remedy, journal)
     warn_of_fibres(sky, solution.sources, data, journal)
     return fit, summary

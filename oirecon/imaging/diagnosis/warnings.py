@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from oirecon.core.components import FLUX, IMAGE
 from oirecon.core.dataset import AMPLITUDE_KINDS, PHASE_KINDS, Dataset
 from oirecon.core.framing import edge_flux, light_box
 from oirecon.core.frequencies import Frequencies
@@ -35,9 +34,8 @@ def warn_before(data: Dataset, cube: bool, journal: Journal) -> None:
         journal.note("no phase ties the channels together: they are registered by their common start and the prior")
 
 
-def warn_after(
-    sky: Sky, data: Dataset, fit: Fit, noise: Mapping[str, Any], smearing_is_off: bool, journal: Journal
-) -> None:
+def warn_after(sky: Sky, data: Dataset, fit: Fit, noise: Mapping[str, Any], remedy: str, journal: Journal) -> None:
+    """``remedy`` is the value of grid.smearing that would model smearing, unless that was tried and not needed."""
     if noise["chi2"] > _POOR_CHI2:
         journal.doubt(
             f"poor fit (chi-square {noise['chi2']:.3g} under the noise model): the image or the errors are wrong"
@@ -55,13 +53,13 @@ def warn_after(
         listing = ", ".join(f"{i + 1} ({sky.channels.wave[i] * 1e6:.4g} um: {channels[i]:.3g})" for i in worst)
         more = f" and {len(outlying) - len(worst)} more" * (len(outlying) > len(worst))
         journal.doubt(f"far worse than the median chi-square of {typical:.3g}: channel {listing}{more}")
-    if sky.components and not sky.components.values[IMAGE, FLUX]:  # the pixels only show the stars
+    if sky.only_shows_stars:
         return
     if (at_edge := edge_flux(sky.planes, 20)) > 0.03:
         journal.warn(f"{at_edge:.0%} of the flux lies at the edge of the field, which may be too small")
     if sky.grid.pixel > data.resolution:
         journal.warn(f"the pixels are larger than the {data.resolution:.3g} mas resolution, so long baselines alias")
-    if not sky.smearing and smearing_is_off:
+    if not sky.smearing and remedy:
         box = np.array(light_box(sky.planes, sky.grid, 3e-3)) - centroid(sky.planes, sky.grid)
         offset = float(np.abs(box).max())
         frequencies = Frequencies.of(data)
@@ -69,7 +67,7 @@ def warn_after(
         if cycles > _SMEARING_CYCLES:
             journal.warn(
                 f"bandwidth smearing takes up to {1 - np.sinc(min(cycles, 1)):.0%} of the fringe contrast from light "
-                f"{offset:.3g} mas from the centre; model it with --set grid.smearing=auto"
+                f"{offset:.3g} mas from the centre; model it with --set grid.smearing={remedy}"
             )
 
 

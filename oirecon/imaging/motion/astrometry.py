@@ -39,6 +39,14 @@ def _epoch_places(fit: Posterior, number: int, origin: np.ndarray, sign: int, se
     return places
 
 
+def _parallax(setup: Setup) -> tuple[float, float]:
+    """Return it and its error in mas. What is not known is 0."""
+    settings, target = setup.config.model.orbit, setup.whole.target
+    if settings.parallax_mas:
+        return settings.parallax_mas, settings.parallax_error_mas or 0.0
+    return target.parallax, settings.parallax_error_mas or target.parallax_error
+
+
 def describe_motion(
     fit: Posterior, number: int, first: int, variants: list[Any], setup: Setup
 ) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -49,17 +57,29 @@ def describe_motion(
     settings, journal = setup.config.model.orbit, setup.context.journal
     motion: Motion = (own if moving == number else own.reversed()).canonical(settings.node_deg or 90)
     draws = np.array([scene.parts[moving].shape.motion.values for scene in variants])
-    values, std = (dict(zip(motion.names, row.tolist(), strict=True)) for row in (motion.values, draws.std(axis=0)))
+    deviations = np.where(np.ptp(draws, axis=0) > 0, draws.std(axis=0), 0.0)
+    values, std = (dict(zip(motion.names, row.tolist(), strict=True)) for row in (motion.values, deviations))
     epochs = _epoch_places(fit, moving, fit.scene.parts[still].shape.place, 1 if moving == number else -1, setup)
     if not motion.is_orbit:
         return {"mjd": motion.mjd, **values, "epochs": epochs}, std
     values |= {name: given for name in ELEMENTS if (given := getattr(settings, name)) is not None}
-    if parallax := settings.parallax_mas or setup.whole.target.parallax:
+    values["fixed"] = [name for name in ELEMENTS if not std[name]]
+    parallax, error = _parallax(setup)
+    if parallax:
         elements = np.vstack([motion.values, draws])
         masses = (np.abs(elements[:, AXIS]) / parallax) ** 3 / (elements[:, PERIOD] / _DAYS_PER_YEAR) ** 2
         values |= {"parallax_mas": parallax, "total_mass_msun": float(masses[0])}
-        std["total_mass_msun"] = float(masses[1:].std())
-    journal.note("places alone cannot tell the node from the one 180 degrees away; the periastron turns with it")
+        of_parallax = 3 * masses[0] * error / parallax
+        std |= {"parallax_mas": error or None, "total_mass_msun": float(np.hypot(masses[1:].std(), of_parallax))}
+        if not error:
+            journal.warn(
+                "the parallax has no error, so that of the total mass is too small; "
+                "model.orbit.parallax_error_mas gives it"
+            )
+    journal.note(
+        "the periastron is the companion's, 180 degrees from the primary's that radial velocities give; "
+        "places alone cannot tell the node from the one 180 degrees away, and the periastron turns with it"
+    )
     if (arc := (epochs[-1]["mjd"] - epochs[0]["mjd"]) / motion.values[PERIOD]) < _SHORT_ARC and std["period_days"]:
         journal.warn(
             f"the data span {arc:.0%} of the period, too short an arc for an orbit: very different elements fit as "

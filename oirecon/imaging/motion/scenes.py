@@ -141,7 +141,8 @@ def best_orbit(setup: Setup) -> Posterior:
     scenes = [_pair(epochs, np.zeros(2), orbit, places.scales(orbit.values) * is_free, setup) for orbit in orbits]
     fits = [fit for fit in first_fits("orbit", scenes, setup) if fit.scene.moving and np.isfinite(fit.cost)]
     if not fits:
-        raise OireconError("no orbit fits the data; batch --by-epoch shows what each epoch holds")
+        advice = "" if setup.context.is_epoch else "; batch --by-epoch shows what each epoch holds"
+        raise OireconError(f"no orbit fits the data{advice}")
     periods = {
         f"{motion.values[PERIOD]:.4g}": None
         for fit in fits

@@ -23,11 +23,12 @@ from oirecon.imaging.search.start import Start
 from oirecon.likelihood.noise.sharing import WHITE
 from oirecon.likelihood.trilinear import TrilinearTerm
 from oirecon.likelihood.triples import Triples
+from oirecon.operators.fourier.fibres import Normalised
 from oirecon.settings.priors import PriorConfig
 from oirecon.settings.solver import SolverConfig
 from oirecon.solvers.bcfb import Settings, sweeps
 from oirecon.solvers.problem import Estimate, Problem
-from oirecon.solvers.tied import WeightedPriors, model_residuals, model_visibilities, solve_tied
+from oirecon.solvers.tied import WeightedPriors, dimmed_visibilities, model_residuals, model_visibilities, solve_tied
 
 _DEFAULT_SWEEPS = 50  # as in the paper
 _WARM_STEPS, _WARM_TOLERANCE = 1000, 1e-5
@@ -114,12 +115,18 @@ class Stages:
 
 def _beside_the_image(problem: Problem, estimate: Estimate) -> tuple[Any, Any]:
     """Return the image's share of each visibility, and what stars add. They keep their starting values."""
-    if not (components := estimate.components):
+    if not estimate.components and problem.fibre_loss is None:
         return 1.0, 0.0
-    at, values = problem.frequencies, components.values
-    fluxes = values[:, FLUX, None] * (at.wave / components.reference_wave) ** values[:, INDEX, None]
-    share = fluxes[IMAGE] / fluxes.sum(axis=0)
-    stars = model_visibilities(problem, replace(estimate, image=0 * estimate.image))[0].astype(complex)
+    at = problem.frequencies
+    share, stars = np.ones(len(at)), np.zeros(len(at), complex)
+    if components := estimate.components:
+        values = components.values
+        fluxes = values[:, FLUX, None] * (at.wave / components.reference_wave) ** values[:, INDEX, None]
+        share = fluxes[IMAGE] / fluxes.sum(axis=0)
+        stars += dimmed_visibilities(problem, replace(estimate, image=0 * estimate.image))[0]
+    if problem.fibre_loss is not None:
+        passed = Normalised(dimmed_visibilities(problem, estimate)[0], problem.fibre_loss).passed
+        share, stars = share / passed, stars / passed
     share[at.zero], stars[at.zero] = 1, 0  # V(0) stands for the image's own flux
     return share, stars
 

@@ -17,9 +17,12 @@ def _is_fixed(config: Config) -> bool:
     return bool(config.grid.size or config.start.image)
 
 
+def _may_move(problem: Problem, context: Context) -> bool:
+    return context.config.grid.recentre and not (problem.choice.has_phase_centre or context.is_anchored(problem.data))
+
+
 def centred_early(problem: Problem, estimate: Estimate, context: Context) -> Estimate:
-    config = context.config
-    if not (config.grid.recentre and _is_fixed(config)) or context.is_anchored(problem.data):
+    if not (_may_move(problem, context) and _is_fixed(context.config)):
         return estimate
     centre = centre_within(estimate.image, problem.grid, 5e-3, margin=problem.data.resolution)
     return estimate.moved(problem.grid, problem.grid, centre)
@@ -27,9 +30,8 @@ def centred_early(problem: Problem, estimate: Estimate, context: Context) -> Est
 
 def final_frame(problem: Problem, estimate: Estimate, context: Context) -> tuple[Grid, np.ndarray]:
     """Return the grid of the result, and where its origin lies."""
-    config = context.config
-    if not config.grid.recentre or problem.choice.smearing or context.is_anchored(problem.data):
+    if not _may_move(problem, context):
         return problem.grid, np.zeros(2)
-    if _is_fixed(config):
+    if _is_fixed(context.config):
         return problem.grid, centre_within(estimate.image, problem.grid, 1e-5)
     return centred_grid(estimate.image, problem.grid)

@@ -29,7 +29,7 @@ from oirecon.imaging.search.geometry import choose_grid
 from oirecon.imaging.search.start import Start
 from oirecon.imaging.solution import Solution
 from oirecon.imaging.uncertainty.bootstrap import bootstrap
-from oirecon.imaging.uncertainty.samples import samples_beside
+from oirecon.imaging.uncertainty.samples import samples_beside, share_samples
 from oirecon.imaging.uncertainty.sources import describe_sources
 from oirecon.likelihood.noise.known import KnownNoise
 from oirecon.operators.fourier.choice import SamplingChoice
@@ -42,15 +42,15 @@ from oirecon.solvers.evidence import Posterior
 from oirecon.solvers.problem import Estimate, Problem
 
 
-def _choose_sampling(data: Dataset, grid: Grid, smearing: bool, context: Context) -> SamplingChoice:
+def _choose_sampling(data: Dataset, grid: Grid, smearing: bool, fibres: bool, context: Context) -> SamplingChoice:
     config = context.config.grid
     snapped = config.sampling == "grid"
-    if config.sampling == "auto" and not smearing:
+    if config.sampling == "auto" and not (smearing or fibres):
         legs = [o.uv.reshape(-1, 2) for o in data.observables.values()]
         snapped = all(np.abs(snap(grid, uv, config.oversampling) - uv).max() * grid.field < 1e-4 for uv in legs)
     if snapped:
         check_cube(1, grid.rows * config.oversampling // 2, grid.columns * config.oversampling // 2)
-    return SamplingChoice(snapped, config.oversampling, smearing, context.executor.local)
+    return SamplingChoice(snapped, config.oversampling, smearing, context.executor.local, fibres and not snapped)
 
 
 def _on_pixels(scene: Scene, setup: Setup, planes: int) -> list[int]:
@@ -64,7 +64,8 @@ def _from_scene(fit: Posterior, setup: Setup, data: Dataset, channels: Channels)
     scene, config, wave = fit.scene, setup.config, np.unique(data.column("wave"))
     numbers = _on_pixels(scene, setup, len(channels))
     grid, centre = frame(scene, numbers, len(channels), setup, None, sharp=False)
-    if not (config.grid.size or setup.anchored):  # the least field that holds the light; it is centred at the end
+    if not (config.grid.size or setup.has_phase_centre(scene)):
+        # The least field that holds the light; it is centred at the end.
         low, high = extent(scene, numbers, setup.resolution)
         field, centre = enclose(low, high, anchored=False)
         grid = choose_grid(config.grid, max(field, SMALLEST_FIELD * setup.resolution), setup.resolution, len(channels))
@@ -102,7 +103,10 @@ def solve_pixels(
     assert model
     grid, smearing = start.grid, fits[0].scene.smearing if start.is_fitted else bool(config.grid.smearing)
     check_cube(len(channels), *grid.shape)
-    choice = _choose_sampling(data, grid, smearing, context)
+    fibres = (
+        setup.is_dimmed(fits[0].scene) if start.is_fitted else setup.observed.frequencies.dims_light_at(grid.field / 2)
+    )
+    choice = _choose_sampling(data, grid, smearing, fibres, context)
     problem = Problem(data, grid, channels, choice, context.support(grid) if context.support else None)
     if start.is_fitted and len(channels) > 1:  # closure phases cannot register planes that start apart
         start = replace(start, estimate=settle(problem, softened(problem, start.estimate), soft_first=True))
@@ -110,6 +114,7 @@ def solve_pixels(
         sky = None
         if start.is_fitted or len(channels) == 1:  # against a grey scene, a cube's colour would look like outliers
             sky = Sky(model.estimate.image, model.grid, channels, model.estimate.components, fits[0].scene.smearing)
+            sky = replace(sky, aperture=data.aperture if fibres else None)
         problem = replace(problem, noise=KnownNoise(fits[0].noise.sizes, sky, config.noise.outliers))
     grey = problem
     if len(channels) > 1:
@@ -128,7 +133,7 @@ def solve_pixels(
         context.journal.warn("wrote no samples: with priors of your own, error maps and samples need --bootstrap N")
     else:
         context.journal.note("with priors of your own, error maps need --bootstrap N")
-    sky = Sky(moved.image, final, channels, moved.components, smearing, data.resolution)
+    sky = replace(problem.sky(moved), grid=final, resolution=data.resolution)
     sources = []
     if member and start.is_fitted and config.model.keep_stars:
         sources = describe_sources(
@@ -143,5 +148,6 @@ def solve_pixels(
         tuple(recipe.weights),
         sources=tuple(sources),
         draws=samples_beside(sky, member, setup) if member else errors.draws if errors else None,
+        share_draws=share_samples(member, channels.wave) if member and config.cube.flux == "oi_flux" else None,
         distances=estimate.distances,
     )

@@ -15,6 +15,8 @@ from oirecon.settings.grid import GridConfig
 _COMFORTABLE_SIZE = 72  # pixels on a side that solve quickly
 _ROOM, _LARGEST_SHARED = 1.3, 320  # of a grid for several datasets: over their simple models, and its most pixels
 _PIXELS_PER_BEAM = (2.5, 4.0)  # from what samples the beam to what looks smooth
+SHARP_PIXELS_PER_BEAM = (4.0, 8.0)  # a star between coarser pixels would lose contrast on the longest baselines
+_SHARP_SHARED = 200  # pixels on a side to aim for, in a sharp grid for several datasets
 
 
 def field_for_shapes(shapes: list[SimpleModel], data: Dataset, anchored: bool) -> tuple[float, np.ndarray]:
@@ -45,13 +47,17 @@ def choose_grid(config: GridConfig, field: float, resolution: float, planes: int
     return Grid.square(size, pixel)
 
 
-def grid_for_all(datasets: Sequence[Dataset], config: GridConfig) -> Grid:
-    """Return a grid that resolves the finest of some datasets, and holds the largest object about its middle."""
+def grid_for_all(datasets: Sequence[Dataset], config: GridConfig, sharp: bool) -> Grid:
+    """Return a grid that resolves the finest of some datasets, and holds the largest object about its middle.
+
+    A ``sharp`` one has finer pixels, as far as its size allows, on which stars keep their contrast.
+    """
     fields = [_ROOM * field_for_shapes(fit_shapes(data), data, anchored=True)[0] for data in datasets]
     resolution = min(data.resolution for data in datasets)
     field = min(max(fields), _LARGEST_SHARED * (config.pixel_size or resolution / _PIXELS_PER_BEAM[1]))
     if not (config.size or config.pixel_size):
-        config = config.model_copy(update={"pixel_size": float(f"{resolution / _PIXELS_PER_BEAM[1]:.3g}")})
+        per_beam = np.clip(_SHARP_SHARED * resolution / field, *SHARP_PIXELS_PER_BEAM) if sharp else _PIXELS_PER_BEAM[1]
+        config = config.model_copy(update={"pixel_size": float(f"{resolution / per_beam:.3g}")})
     return choose_grid(config, field, resolution)
 
 

@@ -102,9 +102,9 @@ class _Bench:
         if own := self.appearance(scene):
             plain = own.ellipses.falling(own.symmetric) if kind == "ring" else own.symmetric
             change = (plain / plain.sum() - own.light / own.light.sum())[None]
-            change = observed.views[scene.smearing].sampling(self.grid).forward_each(change.astype(np.float32))[:, 0]
+            change = observed.views[scene.smearing].sampling(self.grid, tuple(self.middle)).forward(change)
             share = sum(scene.shares(at.wave)[n][0] for n in self.extended)
-            visibilities = visibilities + share * change * np.exp(-2j * np.pi * at.uv @ self.middle)
+            visibilities = visibilities + share * change
             if kind == "ring":  # the scene itself may be unable to lose its ring
                 number_of_light, light = self.extended[0], self.setup.light(plain / plain.sum(), self.grid, self.middle)
                 scene = scene.replacing(

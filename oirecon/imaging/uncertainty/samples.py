@@ -87,6 +87,15 @@ def posterior_maps(members: Sequence[Member], canvas: Canvas, sky: Sky, setup: S
     return ErrorMaps(sky.planes, deviation, 0, kept[:wanted] if wanted else None, None, kept[:few], extended)
 
 
+def share_samples(member: Member, wave: np.ndarray) -> np.ndarray:
+    """Return (samples, wavelengths) of the share of the light that lies in the image."""
+    scene, samples = member.fit.scene, []
+    for departure in member.fit.departures(np.random.default_rng(0), _FOR_THE_MAPS):
+        shares = np.array([share.sum(axis=0) for share in scene.at(scene.gather("values") + departure).shares(wave)])
+        samples.append(shares[member.numbers].sum(axis=0) / shares.clip(0).sum(axis=0))
+    return np.array(samples)
+
+
 def scene_samples(member: Member, setup: Setup) -> tuple[Sky, np.ndarray]:
     """Return one scene's mean image on coarse pixels, with a few samples of it."""
     _, grid, centre = overview(member.fit.scene, setup.resolution)

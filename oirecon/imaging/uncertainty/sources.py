@@ -10,12 +10,12 @@ from oirecon.imaging.choice.linear import Linear
 from oirecon.imaging.choice.setup import Setup
 from oirecon.imaging.motion.astrometry import describe_motion
 from oirecon.imaging.picture import Member
-from oirecon.scene.layout import power_laws
+from oirecon.scene.layout import image_part, power_laws
 from oirecon.scene.scene import Scene
 from oirecon.scene.textured import axes_of
 
 _DRAWS = 200  # give an error to 5%
-_SHOWS_PROFILE = 1.5  # resolution elements across, from which a soft profile tells a knot from a star
+SHOWS_PROFILE = 1.5  # resolution elements across, from which a soft profile tells a knot from a star
 _LEARNED = 1.1  # on the errors, since the sizes of the noise are themselves learned from few tracks
 _RESOLVED = 4.0  # deviations by which a small diameter must pass 0 to be told
 _FLATTENED = 3.0  # deviations by which an axis ratio must pass 1 to be told
@@ -26,10 +26,10 @@ def _is_separate(scene: Scene, number: int, resolution: float) -> bool:
     """Tell whether a star is a thing of its own, and not a knot or a spot of the light around it."""
     part, others = scene.parts[number], [n for n in scene.drawn if not scene.parts[n].shape.is_compact]
     star = part.shape
+    if star.is_knot and star.diameter > SHOWS_PROFILE * resolution:  # it has no edge, and so no diameter
+        return False
     if not star.is_compact or star.is_given or part.spectra[0].is_coloured:
         return True
-    if star.is_knot and star.diameter > _SHOWS_PROFILE * resolution and (others or len(scene.compact) > 2):
-        return False
     near = Grid.square(8, max(star.diameter, resolution) / 4)
     around = 0.0
     for other in others:
@@ -48,7 +48,7 @@ def stars_of(scene: Scene, resolution: float) -> list[int]:
 def extended_parts(scene: Scene, resolution: float) -> list[int]:
     """Return the parts whose light is measured as an image: all but the small stars."""
     listed = stars_of(scene, resolution)
-    small = [n for n in scene.compact if n in listed and scene.parts[n].shape.diameter < _SHOWS_PROFILE * resolution]
+    small = [n for n in scene.compact if n in listed and scene.parts[n].shape.diameter < SHOWS_PROFILE * resolution]
     return [number for number in scene.drawn if number not in small]
 
 
@@ -60,7 +60,9 @@ _TURNS = {"pa_deg": 360, "major_pa_deg": 180}
 
 
 def _numbers(scene: Scene, stars: list[int], member: Member, wave: np.ndarray, passed: np.ndarray) -> np.ndarray:
-    flux, index = (values[1:][stars] for values in power_laws(scene, member.in_light, wave))
+    fluxes, indices = (values[1:] for values in power_laws(scene, member.in_light, wave))
+    # A negative background stands for the data's normalisation, and is no part of the light.
+    flux, index = fluxes[stars] / (1 - fluxes.clip(max=0).sum()), indices[stars]
     shapes = [scene.parts[number].shape for number in stars]
     places = np.array([shape.place for shape in shapes]) - member.centre
     east, north = (places - places[0]).T
@@ -72,6 +74,12 @@ def _numbers(scene: Scene, stars: list[int], member: Member, wave: np.ndarray, p
 
 def _is_unresolved(source: dict[str, float], std: dict[str, float], setup: Setup) -> bool:
     return source["diameter_mas"] <= min(_RESOLVED * std["diameter_mas"], setup.resolution)
+
+
+def _alternative(in_image: np.ndarray, from_first: np.ndarray, odds: float) -> dict[str, float]:
+    (east, north), angle = in_image.tolist(), float(np.degrees(np.arctan2(*from_first)) % 360)
+    polar = {"separation_mas": float(np.hypot(*from_first)), "pa_deg": angle}
+    return {"east_mas": east, "north_mas": north, **polar, "odds": odds}
 
 
 def describe_sources(member: Member, wave: np.ndarray, setup: Setup) -> list[dict[str, Any]]:
@@ -95,9 +103,10 @@ def describe_sources(member: Member, wave: np.ndarray, setup: Setup) -> list[dic
         if source["axis_ratio"] - 1 <= _FLATTENED * std["axis_ratio"]:
             absent |= {"axis_ratio": None, "major_pa_deg": None}
         others = [
-            dict(zip(("east_mas", "north_mas", "odds"), [*(place - member.centre).tolist(), odds], strict=True))
+            _alternative(place - member.centre, place - places[0], odds)
             for place, odds in alternatives(linear, number, setup)
         ]
-        motion, motion_std = describe_motion(fit, number, stars[0], variants, setup)
+        primary = stars[0] if len(stars) > 1 else image_part(scene)
+        motion, motion_std = describe_motion(fit, number, primary, variants, setup)
         sources.append(source | absent | motion | {"alternatives": others, "std": std | absent | motion_std})
     return sources

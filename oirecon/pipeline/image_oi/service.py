@@ -29,6 +29,7 @@ from oirecon.pipeline.image_oi.settings import as_used, positive, settings_of
 from oirecon.pipeline.inputs import non_negative, read_named_images
 from oirecon.pipeline.model_tables import model_observations
 from oirecon.pipeline.run import run
+from oirecon.selection.instruments import with_known_facts
 from oirecon.selection.values import select
 from oirecon.settings.config import Config
 from oirecon.simulation.observe import model_columns
@@ -91,7 +92,8 @@ def _models(
     sky: Sky, data: Dataset, fit: Fit, observation: Observation, config: Config
 ) -> dict[int, dict[str, np.ndarray]]:
     """Return the model of every row of each table, by HDU number."""
-    models = {t.hdu: model_columns(t, sky) for t in observation.tables if t.name != "OI_FLUX"}
+    (known,) = with_known_facts([observation], config.data, [], [])
+    models = {t.hdu: model_columns(t, sky) for t in known.tables if t.name != "OI_FLUX"}
     whole = {table.hdu: table for table in observation.tables}
     for table in model_observations(sky, data, fit, [observation], config.data)[0].tables:
         for column, values in models[table.hdu].items() if table.name == "OI_VIS" else ():

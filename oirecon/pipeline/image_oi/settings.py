@@ -24,8 +24,8 @@ _PRIORS: dict[str, dict[str, Any]] = {
     "totvar": {"name": "tv"},
 }
 
-_WITHOUT_AUTO_WEIGHT = ("mira-ci", "sparco-ci")  # for these OImaging hides AUTO_WGT, and leaves it true
-_HEAVY = 1e3  # a weight that smooths any image away
+_WITHOUT_AUTO_WEIGHT = ("mira-ci", "sparco-ci", "wisard-ci")  # for these OImaging hides AUTO_WGT, and leaves it true
+_LIGHT, _HEAVY = 0.03, 1e3  # weights that leave an image as noisy as it can be, and that smooth any away
 _USES = {"NONE": (False, False), "AMP": (True, False), "PHI": (False, True), "ALL": (True, True)}
 _SECOND_RADIATION = 0.014388  # h c / k, in metre kelvins
 
@@ -68,7 +68,7 @@ def settings_of(request: Request, listener: Listener, program: str = "") -> dict
     is_manual = parameters.get("AUTO_WGT") is not True and "RGL_WGT" in parameters
     if program in _WITHOUT_AUTO_WEIGHT:
         is_manual = bool(weight := positive(request, "RGL_WGT"))
-        if weight and weight > _HEAVY:
+        if weight and not _LIGHT < weight < _HEAVY:
             listener.warn(f"RGL_WGT is {weight:g}, and in oirecon's units 3 to 30 is usual; 0 chooses it from the data")
     if name != "auto" and name not in _PRIORS:
         listener.warn(f"RGL_NAME '{name}' is not one of {', '.join(_PRIORS)}; choosing a prior instead")

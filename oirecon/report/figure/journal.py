@@ -11,7 +11,6 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
-from oirecon.core.components import FLUX, IMAGE
 from oirecon.core.grid import unit_flux
 from oirecon.measurement.record import Record
 from oirecon.report.figure.maps import draw_beam, draw_paths, top_of
@@ -26,8 +25,7 @@ _FOR_PRINT = {"font.size": 7, "axes.titlesize": 7, "pdf.fonttype": 42, "xtick.di
 def _top(record: Record) -> float:
     """Return the share of the flux in a square mas to saturate at. Stars beside the image may pass it."""
     sky = record.sky
-    share = sky.components.values[IMAGE, FLUX] if sky.components else 1
-    return (share or 1) * top_of(unit_flux(sky.planes.mean(axis=0))) / sky.grid.pixel**2
+    return sky.image_share * top_of(unit_flux(sky.planes.mean(axis=0))) / sky.grid.pixel**2
 
 
 def _draw_image(axes: Axes, record: Record, half: float, top: float) -> AxesImage:

@@ -12,7 +12,6 @@ from matplotlib.patches import Circle
 from matplotlib.ticker import LogLocator, NullLocator
 
 from oirecon.core.beam import Beam
-from oirecon.core.components import FLUX, IMAGE
 from oirecon.core.grid import Grid
 from oirecon.imaging.result import Result
 from oirecon.operators.blur import blur
@@ -75,9 +74,9 @@ def draw_image(figure: Figure, cell: SubplotSpec, result: Result) -> None:
     sky = all_light(result.sky, result.data.resolution)
     image, own = sky.planes.mean(axis=0), result.sky.planes.mean(axis=0)
     axes = draw_map(figure, cell, image, sky.grid, "Mean image" if result.is_cube else "Image")
-    if sky is not result.sky and (components := result.sky.components):  # stars must not leave the rest dark
-        share = components.values[IMAGE, FLUX] * (sky.grid.pixel / result.sky.grid.pixel) ** 2
-        axes.images[0].set_clim(0, min(top_of(image), share * top_of(own)))
+    if sky is not result.sky:  # stars must not leave the rest dark
+        area = (sky.grid.pixel / result.sky.grid.pixel) ** 2
+        axes.images[0].set_clim(0, min(top_of(image), area * top_of(own)))
     draw_beam(axes, Beam.of(result.data))
     _mark_sources(axes, result)
 
