@@ -71,9 +71,8 @@ def _is_pictured(scene: Scene, setup: Setup) -> bool:
     grid = setup.config.grid
     if setup.config.model.stars_alone != "table" or not are_plain_stars(scene):
         return False
-    is_on_shared_grid = (
-        grid.origin == "star" and grid.pixel_size is not None
-    )  # its pixels cannot suit each epoch's stars
+    # The pixels that epochs share cannot suit the stars of each.
+    is_on_shared_grid = grid.origin == "star" and grid.pixel_size is not None
     return is_on_shared_grid or len(in_image(scene, setup.resolution, False)) < len(scene.drawn)
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from oirecon.core.framing import light_box
 from oirecon.core.grid import Grid, regrid, unit_flux
 from oirecon.imaging.trust.features import Appearance
-from oirecon.imaging.uncertainty.sources import SHOWS_PROFILE
 from oirecon.measurement.methods import describe_methods
 from oirecon.measurement.record import Record
 from oirecon.measurement.ring import measure_ring
@@ -22,6 +21,7 @@ from oirecon.measurement.spectral import (
     photocentres,
 )
 from oirecon.measurement.surface import measure_surface
+from oirecon.scene.layout import SHOWS_PROFILE
 from oirecon.scene.limb import RESOLVED
 
 _FAINTEST = 2e-3  # share of the image's flux, below which there is no extended light

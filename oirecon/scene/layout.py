@@ -9,8 +9,10 @@ from oirecon.core.grid import Grid
 from oirecon.core.motion import Motion
 from oirecon.operators.alignment import Aligner
 from oirecon.scene.scene import Scene
+from oirecon.scene.shape import Shape
 
 NEAR = 20.0  # resolution elements from the main part; a source further out would make the grid large
+SHOWS_PROFILE = 1.5  # resolution elements across, from which a soft profile tells a knot from a star
 _AMONG_STARS = 1.6  # times as far where there are only stars, which cost nothing to draw
 _HOT_STAR = -4.0  # only differences of index are measured, so a star is taken to be on the Rayleigh-Jeans tail
 
@@ -23,6 +25,11 @@ def is_near(scene: Scene, number: int, resolution: float) -> bool:
     reach = max([0, *(np.ptp(scene.parts[n].shape.bounds(resolution)[:, 0]) / 2 for n in _extended(scene))])
     reach = max(reach, NEAR * resolution * (1 if reach else _AMONG_STARS))
     return not shape.is_given and not shape.motion and bool(np.hypot(*(shape.place - main.place)) < reach)
+
+
+def is_formless(shape: Shape, resolution: float) -> bool:
+    """Tell whether a shape is extended light with no edge, as a cloud is, or a knot that the data resolve."""
+    return shape.is_diffuse or (shape.is_knot and shape.diameter > SHOWS_PROFILE * resolution)
 
 
 def _extended(scene: Scene) -> list[int]:

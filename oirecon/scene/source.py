@@ -22,6 +22,7 @@ LOG_DIAMETER, SOFTNESS, STRETCH = 2, 3, slice(4, 6)
 POINT = -30.0  # the log diameter of an unresolved source
 _LARGEST = 8.0  # resolution elements
 _SUBPIXELS = 8  # on which a disc is drawn
+_KNOT_REACH = 2.4  # radii, which are 4.8 deviations
 _SPREADS = np.array([1.0, 0.5, 0.4, 0.4])  # of the log diameter, the softness and the stretch
 _DARKENED = 0.12  # the softness that limb darkening can give a star
 _UNSEEN_SOFTNESS = 0.1  # at one resolution element across, it changes no visibility by more than 0.001
@@ -43,6 +44,12 @@ def _disc(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         term = (-1) ** order / (math.factorial(order) * math.factorial(order + 1))
         disc, growth = (disc + term) * square, (growth + 2 * order * term) * square
     return np.asarray(1 + disc), np.asarray(growth)
+
+
+def _overlap(pixels: np.ndarray, places: np.ndarray, pixel: float, width: float) -> np.ndarray:
+    """Return (pixels, places): the share of a top hat of ``width`` at each place that lies in each pixel."""
+    common = (pixel + width) / 2 - np.abs(pixels[:, None] - places)
+    return np.clip(common, 0, min(pixel, width)) / width
 
 
 @dataclass(frozen=True)
@@ -221,18 +228,21 @@ class Source(Shape):
         )
 
     def draw(self, grid: Grid, centre: np.ndarray) -> np.ndarray:
-        """Share the light between neighbouring pixels. That widens it, so the profile is drawn narrower to match."""
-        variance = max(self.diameter**2 / 16 - grid.pixel**2 / 6, 1e-6 * grid.pixel**2)
+        """Each pixel gets the light that falls in it. That widens the profile, so it is drawn narrower to match.
+
+        A source of a few pixels is first spread over one pixel, or it would jump to the nearest pixel's centre.
+        """
+        spread = np.clip(3 * grid.pixel - self.diameter / 2, grid.pixel / _SUBPIXELS, grid.pixel)
+        variance = max(self.diameter**2 / 16 - (grid.pixel**2 + spread**2) / 12, 1e-6 * grid.pixel**2)
         softness, radius = np.clip(self.softness, -0.3, 1), 2 * np.sqrt(variance)
         stretch = self.parameters.values[STRETCH]
-        reach = radius * (2 if softness > 0 else 1) * np.sqrt(axes_of(stretch)[0])
-        steps = np.linspace(-reach, reach, 2 * int(np.clip(_SUBPIXELS * reach / grid.pixel, 12, 100)) + 1)
+        reach = radius * (_KNOT_REACH if softness > 0 else 1) * np.sqrt(axes_of(stretch)[0])
+        steps = np.linspace(-reach, reach, 2 * int(np.clip(_SUBPIXELS * reach / grid.pixel, 12, 200)) + 1)
         distance = elliptical_radius(steps / radius, steps / radius, *stretch)[0] * radius
         disc = np.clip((radius - distance) / (steps[1] - steps[0]) + 0.5, 0, 1)
         light = (1 - softness) * unit_flux(disc) + softness * unit_flux(np.exp(-(distance**2) / (2 * variance)))
         light = unit_flux(np.maximum(light, 0))
-        rows, columns = (
-            np.maximum(1 - np.abs(axis[:, None] - offset - steps) / grid.pixel, 0)
-            for axis, offset in zip((grid.north, grid.east), (self.place - centre)[::-1], strict=True)
-        )
+        east, north = (self.place - centre)[:, None] + steps
+        spread = max(spread, steps[1] - steps[0])
+        rows, columns = (_overlap(*pair, grid.pixel, spread) for pair in ((grid.north, north), (grid.east, east)))
         return (rows @ light @ columns.T)[None]

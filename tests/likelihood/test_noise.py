@@ -1,9 +1,11 @@
 """The covariance of the data, against dense matrices written from their definitions."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from astropy.io import fits
-from helpers import edited, simulated_data
+from helpers import edited, simulated_data, stars
 from scipy import linalg
 
 from oirecon import load_data
@@ -26,14 +28,15 @@ def same(column):
 
 
 def test_gains_of_rows_telescopes_and_nights():
-    data = simulated_data(NIGHT | {"scene.name": "binary"}, t3amp=False, t3phi=False)[0]
+    data = simulated_data(NIGHT, stars((0.9, 0, 0, 0, 0), (0.1, 0, 3, 2, 0)), t3amp=False, t3phi=False)[0]
+    data = data.transform(lambda _, v2: replace(v2, error=0.02 * v2.value))  # so that all count alike in the mean
     sizes, v2 = plain_sizes(data), data["v2"]
     sizes[..., [WHITE, ROW, TELESCOPE, BASELINE]] = np.square([1.5, 0.05, 0.04, 0.03])
     common = sum(v2.stations[:, i, None] == v2.stations[:, j] for i in (0, 1) for j in (0, 1))
     gains = 0.05**2 * same(v2.row) + 0.04**2 * same(v2.mjd) * common / 2 + 0.03**2 * (common == 2)
-    votes = v2.value / np.hypot(v2.value, 10 * v2.error)  # the mean gain is as if measured to be 0, within 1.5%
-    votes /= votes.sum() + 1
-    gains -= np.outer(gains @ votes, gains @ votes) / (votes @ gains @ votes + 0.015**2)
+    # The mean of the gains is as if measured to be 0, within 1.5%. That is one more term in their inverse covariance.
+    mean = np.full(len(v2), 1 / len(v2))
+    gains = np.linalg.solve(np.eye(len(v2)) + gains @ np.outer(mean, mean) / 0.015**2, gains)
     assert_is(Noise.of(data, sizes).covariance, np.diag((1.5 * v2.error) ** 2) + gains * np.outer(v2.value, v2.value))
 
 
@@ -60,7 +63,10 @@ def test_oi_corr_with_a_flagged_value(small, tmp_path):
         hdus.append(
             fits.BinTableHDU.from_columns(columns, fits.Header({"CORRNAME": "C", "NDATA": count + 4}), name="OI_CORR")
         )
-    data, kept = load_data(tmp_path / "a.fits"), np.delete(np.arange(count), 7)
+        in_file = hdus["OI_VIS2"].data["VIS2DATA"].ravel().tolist()
+    data = load_data(tmp_path / "a.fits")
+    kept = [in_file.index(value) for value in data["v2"].value]
+    assert sorted(kept) == [place for place in range(count) if place != 7]
     dense = blocks[kept][:, kept] * np.outer(data["v2"].error, data["v2"].error)
     assert_is(Noise.of(data, plain_sizes(data)).covariance, dense)
 

@@ -102,4 +102,4 @@ def test_a_limb_has_the_visibility_of_a_power_law_disc(frequencies):
 def test_what_is_drawn_is_what_was_fitted(frequencies, shape):
     grid = Grid.square(80, 0.08)
     drawn = direct_transform(shape.draw(grid, np.zeros(2))[0], grid, frequencies.uv)
-    np.testing.assert_allclose(drawn, shape.respond(View(frequencies)).value[:, 0], atol=6e-3)
+    np.testing.assert_allclose(drawn, shape.respond(View(frequencies)).value[:, 0], atol=5e-3)

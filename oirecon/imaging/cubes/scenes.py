@@ -25,7 +25,7 @@ from oirecon.likelihood.prediction import sky_visibilities
 from oirecon.operators.blur import blur
 from oirecon.scene.cloud import Cloud
 from oirecon.scene.field import cosines, matern
-from oirecon.scene.layout import is_near
+from oirecon.scene.layout import is_formless, is_near
 from oirecon.scene.parameters import Parameters
 from oirecon.scene.scene import Part, Scene
 from oirecon.scene.spectrum import COLOUR, INDEX_SPREAD, LOG_FLUX, Spectrum
@@ -98,9 +98,9 @@ def _like_sketch(
 ) -> Scene:
     """Add to the stars a cloud of what they leave of a sketch, and make the whole resemble that."""
     grid, plane, beam = cube.grid, cube.channels.assign(channels.wave), setup.resolution / cube.grid.pixel
-    kept = [part for part in stars.parts if not part.shape.is_diffuse]
+    kept = [part for part in stars.parts if not is_formless(part.shape, setup.resolution)]
     near = [part for part in kept if part.spectra[0].functions is not None]
-    if near:
+    if near and "diffphi" not in setup.observed.data:  # differential phases tell where each plane lies
         cube = registered(
             cube, max(near, key=lambda part: part.spectra[0].parameters.values[LOG_FLUX]).shape.draw(grid, origin), beam
         )

@@ -14,13 +14,14 @@ from oirecon.operators.blur import blur
 
 _FAINTEST = 0.02  # of the peak, or of the whole: weaker features are not listed
 _MOST_PEAKS = 8
+_FOOT = 0.1  # of a peak, down to which its excess is summed
 
 
 @dataclass(frozen=True)
 class Feature:
     kind: str  # spot, clump, companion, ring or asymmetry
     place: np.ndarray
-    flux: float  # negative for a dark one
+    flux: float  # its excess over the featureless counterpart; negative for a dark one
 
 
 @dataclass(frozen=True)
@@ -77,16 +78,28 @@ class Appearance:
             (np.sign(feature.flux) * self.departure)[distance < max(0.4 * self.resolution, self.grid.pixel)].max()
         )
 
+    def _regions(self, peaks: np.ndarray) -> list[np.ndarray]:
+        """Return the pixels of each (row, column) peak of the departure. No pixel belongs to two."""
+        if not len(peaks):
+            return []
+        rows, columns = np.indices(self.grid.shape)
+        distances = []
+        for row, column in peaks:
+            labels = ndimage.label(self.departure / self.departure[row, column] > _FOOT)[0]
+            distances.append(np.where(labels == labels[row, column], np.hypot(rows - row, columns - column), np.inf))
+        nearest = np.argmin(distances, axis=0)
+        return [(nearest == number) & np.isfinite(distance) for number, distance in enumerate(distances)]
+
     def peaks(self, sources: Sequence[Mapping[str, Any]], least: np.ndarray | float = _FAINTEST) -> list[Feature]:
         """Return the spots and clumps, strongest first."""
         size, scale = np.abs(self.departure), self._seen(self.symmetric).max()
         reach = 2 * round(self.resolution / self.grid.pixel) + 1
         places = np.argwhere((size == ndimage.maximum_filter(size, reach)) & (size > least))
+        places = places[np.argsort(-size[tuple(places.T)])][:_MOST_PEAKS]
         features = []
-        for row, column in places[np.argsort(-size[tuple(places.T)])][:_MOST_PEAKS]:
+        for (row, column), own in zip(places, self._regions(places), strict=True):
             place = np.array([self.grid.east[column], self.grid.north[row]])
-            labels = ndimage.label(self.departure / self.departure[row, column] > 0.5)[0]
-            flux = 2 * scale * self.departure[labels == labels[row, column]].sum()  # half lies within half the peak
+            flux = scale * self.departure[own].sum()
             is_on_a_star = any(
                 np.hypot(*(place - (s["east_mas"], s["north_mas"]))) < 0.55 * (s["diameter_mas"] or 0) for s in sources
             )

@@ -10,12 +10,11 @@ from oirecon.imaging.choice.linear import Linear
 from oirecon.imaging.choice.setup import Setup
 from oirecon.imaging.motion.astrometry import describe_motion
 from oirecon.imaging.picture import Member
-from oirecon.scene.layout import image_part, power_laws
+from oirecon.scene.layout import SHOWS_PROFILE, image_part, is_formless, power_laws
 from oirecon.scene.scene import Scene
 from oirecon.scene.textured import axes_of
 
 _DRAWS = 200  # give an error to 5%
-SHOWS_PROFILE = 1.5  # resolution elements across, from which a soft profile tells a knot from a star
 _LEARNED = 1.1  # on the errors, since the sizes of the noise are themselves learned from few tracks
 _RESOLVED = 4.0  # deviations by which a small diameter must pass 0 to be told
 _FLATTENED = 3.0  # deviations by which an axis ratio must pass 1 to be told
@@ -26,7 +25,7 @@ def _is_separate(scene: Scene, number: int, resolution: float) -> bool:
     """Tell whether a star is a thing of its own, and not a knot or a spot of the light around it."""
     part, others = scene.parts[number], [n for n in scene.drawn if not scene.parts[n].shape.is_compact]
     star = part.shape
-    if star.is_knot and star.diameter > SHOWS_PROFILE * resolution:  # it has no edge, and so no diameter
+    if is_formless(star, resolution):  # it has no edge, and so no diameter
         return False
     if not star.is_compact or star.is_given or part.spectra[0].is_coloured:
         return True

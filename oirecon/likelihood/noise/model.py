@@ -113,7 +113,7 @@ class Noise:
         sharing = self.sharing
         votes = (sharing.group % len(KINDS) == KINDS.index("v2")) * (1 - self.rows.chance[sharing.row])
         votes /= np.hypot(self.model, _FAINT * sharing.error)
-        shares = votes @ self.loading / (MEAN_GAIN * (votes @ np.abs(self.model) + 1))
+        shares = votes @ self.loading / (MEAN_GAIN * max(votes @ np.abs(self.model), 1))
         shares[sharing.station_rows[0]] *= 1 - self.stations.chance
         return shares * (sharing.part != WHITE)  # the correlations that a file states are no gains
 
