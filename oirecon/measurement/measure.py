@@ -30,13 +30,26 @@ _MOST_SIZE = 128  # pixels on a side that are measured on
 _PLANE_SAMPLES = 8  # for each plane of a large cube, which give its errors to a quarter
 
 
+def _is_small_star(source: Mapping[str, Any], resolution: float) -> bool:
+    return not source.get("fwhm_mas") and (source["diameter_mas"] or 0) < SHOWS_PROFILE * resolution
+
+
+def _are_stars_alone(record: Record) -> bool:
+    """Tell whether small stars hold all the light. A prior blurs them, and their wings are no extended light."""
+    stars = [source for source in record.sources if _is_small_star(source, record.resolution)]
+    background = record.summary.get("model", {}).get("background", {}).get("flux", 0)
+    rest = 1 - max(background, 0) - sum(star["flux"] for star in stars)
+    return bool(stars) and rest < _FAINTEST
+
+
 def _without_small_stars(stack: np.ndarray, record: Record) -> np.ndarray:
     """Fill the places of the small stars that the pixels hold with the level around them."""
     grid, resolution, stack = record.sky.grid, record.resolution, stack.copy()
     beside = [(s["east_mas"], s["north_mas"]) for s in record.summary.get("model", {}).get("stars", [])]
     for source in record.sources:
         place, size = np.array([source["east_mas"], source["north_mas"]]), source["diameter_mas"] or 0
-        if size < SHOWS_PROFILE * resolution and all(np.hypot(*(place - other)) > grid.pixel for other in beside):
+        is_on_pixels = all(np.hypot(*(place - other)) > grid.pixel for other in beside)
+        if is_on_pixels and _is_small_star(source, resolution):
             distance = np.hypot(grid.east - place[0], grid.north[:, None] - place[1]) - size / 2
             inside = distance < 2 * grid.pixel
             if (around := ~inside & (distance < 3.5 * grid.pixel)).any():
@@ -47,7 +60,7 @@ def _without_small_stars(stack: np.ndarray, record: Record) -> np.ndarray:
 def extended_light(record: Record) -> tuple[np.ndarray, Grid, np.ndarray] | None:
     """Return (1 + samples, planes, rows, columns) of it, cropped, with their grid and where its origin lies."""
     sky = record.sky
-    if sky.only_shows_stars:
+    if sky.only_shows_stars or (not record.extended and _are_stars_alone(record)):
         return None
     stack, grid = record.extended or (_without_small_stars(record.stack, record), sky.grid)
     if not stack[0].sum() > _FAINTEST * sky.planes.sum():

@@ -19,6 +19,7 @@ _FWHM = np.sqrt(np.log(256))
 _HOLLOW = 0.65  # of the brightest radius: the brightness within, below which light is a ring
 _SURE = 0.85  # share of the samples that must be hollow too
 _BROADEST = 1.4  # FWHM over the radius
+_LEAST_HOLE = 0.55  # resolution elements: a smaller radius along the minor axis leaves no hole to see
 _THINNEST = 0.6  # resolution elements: a narrower FWHM changes no visibility by a quarter
 _FREQUENCIES = 400
 _GOLDEN = (5**0.5 - 1) / 2
@@ -83,6 +84,8 @@ def measure_ring(lights: np.ndarray, ellipses: Ellipses, resolution: float) -> t
     start = [*ellipses.centre / radius, *ellipses.stretch, np.log(radius * axes_of(ellipses.stretch)[0] ** 0.5), 0.2]
     best, amounts = fitter.fitted(lights[0], np.array(start), 20)
     own = Ellipses(ellipses.grid, radius * best[:2], best[2:4])
+    if np.exp(best[4]) / axes_of(best[2:4])[0] < _LEAST_HOLE * resolution:  # seen edge on, it is two blobs
+        return None
     hollow = np.mean([_is_hollow(light, own, resolution)[0] for light in lights])
     if hollow < _SURE or amounts[0] < 0.2 or _FWHM * abs(best[5]) > _BROADEST:
         return None

@@ -26,18 +26,22 @@ def _cell_size(pattern: np.ndarray, pixel: float, diameter: float, resolution: f
     return float(np.exp(-np.average(np.log(frequency[seen]), weights=power[seen] + 1e-30)))
 
 
+def _pattern(light: np.ndarray, squares: np.ndarray, width: float) -> np.ndarray:
+    """Return I / I_limb - 1, blurred by ``width`` pixels. ``squares`` are those of the radius, over the star's."""
+    inside, pattern = squares < _INNER**2, np.zeros(light.shape)
+    design = np.vander(squares[inside], 3)
+    smooth = design @ np.linalg.lstsq(design, light[inside])[0]
+    pattern[inside] = light[inside] / np.maximum(smooth, 0.05 * smooth.max()) - 1
+    return blur(pattern, width) / np.maximum(blur(1.0 * inside, width), 1e-3) * inside
+
+
 def measure_surface(lights: np.ndarray, shown: Appearance, star: Mapping[str, Any]) -> dict[str, Any]:
     grid, resolution, diameter = shown.grid, shown.resolution, star["diameter_mas"]
     squares = (2 * shown.ellipses.radius / diameter) ** 2
-    inside, width = squares < _INNER**2, resolution / grid.pixel
-    design, rows = np.vander(squares[inside], 3), []
-    for light in lights:
-        pattern = np.zeros(grid.shape)
-        smooth = design @ np.linalg.lstsq(design, light[inside])[0]
-        pattern[inside] = light[inside] / np.maximum(smooth, 0.05 * smooth.max()) - 1
-        pattern = blur(pattern, width) / np.maximum(blur(1.0 * inside, width), 1e-3) * inside
-        rows.append([pattern[inside].std(), _cell_size(pattern, grid.pixel, diameter, resolution)])
-    surface = with_errors(dict(zip(("contrast", "cell_size_mas"), np.transpose(rows), strict=True)))
+    inside = squares < _INNER**2
+    patterns = np.array([_pattern(light, squares, resolution / grid.pixel) for light in lights])
+    cell_sizes = [_cell_size(pattern, grid.pixel, diameter, resolution) for pattern in patterns]
+    surface = with_errors({"contrast": patterns[:, inside].std(axis=1), "cell_size_mas": cell_sizes})
 
     least = np.full(grid.shape, _FAINTEST)
     if len(lights) > 1:
@@ -48,9 +52,12 @@ def measure_surface(lights: np.ndarray, shown: Appearance, star: Mapping[str, An
         for spot in shown.peaks([star], least)
         if spot.kind == "spot"
     ]
-    if surface["contrast"] < max(2 * (surface["std"]["contrast"] or 0), _FAINTEST / 4):  # nothing has a size
-        surface["cell_size_mas"] = surface["std"]["cell_size_mas"] = None
-    return surface | {"spots": spots}
+    if spots:
+        return surface | {"upper_limits": [], "spots": spots}
+    # Calibration errors alone mottle a plain star by a per cent. With no spot beyond that, no pattern was detected.
+    contrast = surface["contrast"] + 2 * (surface["std"]["contrast"] or 0)
+    unknown = dict.fromkeys(surface["std"])
+    return {"contrast": contrast, "cell_size_mas": None, "std": unknown, "upper_limits": ["contrast"], "spots": []}
 
 
 def _measure_spot(

@@ -60,7 +60,12 @@ def _describe_source(number: int, source: Mapping[str, Any], first: Mapping[str,
     if abs(source.get("flux_on_sky", source["flux"]) / source["flux"] - 1) > _DIMMED:
         facts[0] += f" ({of('flux_on_sky', '% on the sky', 100)})"
     facts += [f"{of('separation_mas', ' mas')} away at PA {of('pa_deg', ' deg')}"] * (number > 1)
-    facts.append(f"diameter {of('diameter_mas', ' mas')}" if source["diameter_mas"] else "unresolved")
+    if source["diameter_mas"]:
+        facts.append(f"diameter {of('diameter_mas', ' mas')}")
+    elif source.get("fwhm_mas"):
+        facts.append(f"a Gaussian of FWHM {of('fwhm_mas', ' mas')}")
+    else:
+        facts.append("unresolved")
     if source.get("axis_ratio"):
         facts.append(f"axis ratio {of('axis_ratio')} at PA {of('major_pa_deg', ' deg')}")
     facts += [f"spectral index {of('index')}"] * bool(source["index"] or source["std"]["index"])

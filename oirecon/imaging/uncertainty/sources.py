@@ -18,6 +18,7 @@ _DRAWS = 200  # give an error to 5%
 _LEARNED = 1.1  # on the errors, since the sizes of the noise are themselves learned from few tracks
 _RESOLVED = 4.0  # deviations by which a small diameter must pass 0 to be told
 _FLATTENED = 3.0  # deviations by which an axis ratio must pass 1 to be told
+_FWHM_PER_DIAMETER = np.sqrt(np.log(2) / 2)  # of a Gaussian and a disc with the same second moment
 _STANDS_OUT = 3.0  # times the brightness around it, at the resolution of the data
 
 
@@ -25,10 +26,10 @@ def _is_separate(scene: Scene, number: int, resolution: float) -> bool:
     """Tell whether a star is a thing of its own, and not a knot or a spot of the light around it."""
     part, others = scene.parts[number], [n for n in scene.drawn if not scene.parts[n].shape.is_compact]
     star = part.shape
-    if is_formless(star, resolution):  # it has no edge, and so no diameter
-        return False
     if not star.is_compact or star.is_given or part.spectra[0].is_coloured:
         return True
+    if is_formless(star, resolution) and (others or len(scene.compact) > 2):
+        return False
     near = Grid.square(8, max(star.diameter, resolution) / 4)
     around = 0.0
     for other in others:
@@ -53,7 +54,7 @@ def extended_parts(scene: Scene, resolution: float) -> list[int]:
 
 SOURCE_KEYS = (
     *("east_mas", "north_mas", "separation_mas", "pa_deg", "flux", "diameter_mas", "index"),
-    *("axis_ratio", "major_pa_deg", "flux_on_sky"),
+    *("axis_ratio", "major_pa_deg", "flux_on_sky", "fwhm_mas"),
 )
 _TURNS = {"pa_deg": 360, "major_pa_deg": 180}
 
@@ -68,7 +69,9 @@ def _numbers(scene: Scene, stars: list[int], member: Member, wave: np.ndarray, p
     polar = np.hypot(east, north), np.degrees(np.arctan2(east, north)) % 360
     axes = np.array([(1, 0) if shape.stretch is None else axes_of(shape.stretch) for shape in shapes])
     on_sky = flux / passed / (1 + (flux / passed - flux).sum())
-    return np.array([*places.T, *polar, flux, [shape.diameter for shape in shapes], index, *axes.T, on_sky]).T
+    diameters = np.array([shape.diameter for shape in shapes])
+    major_fwhm = _FWHM_PER_DIAMETER * diameters * np.sqrt(axes[:, 0])
+    return np.array([*places.T, *polar, flux, diameters, index, *axes.T, on_sky, major_fwhm]).T
 
 
 def _is_unresolved(source: dict[str, float], std: dict[str, float], setup: Setup) -> bool:
@@ -98,7 +101,12 @@ def describe_sources(member: Member, wave: np.ndarray, setup: Setup) -> list[dic
     sources, linear = [], Linear(setup.observed, fit)
     for number, own, errors in zip(stars, best, offsets.std(axis=0), strict=True):
         source, std = (dict(zip(SOURCE_KEYS, row.tolist(), strict=True)) for row in (own, errors))
-        absent: dict[str, Any] = {"diameter_mas": None} if _is_unresolved(source, std, setup) else {}
+        absent: dict[str, Any] = {}
+        is_gaussian = is_formless(scene.parts[number].shape, setup.resolution)
+        if is_gaussian or _is_unresolved(source, std, setup):  # a Gaussian has no edge, and so no diameter
+            absent["diameter_mas"] = None
+        if not is_gaussian:
+            absent["fwhm_mas"] = None
         if source["axis_ratio"] - 1 <= _FLATTENED * std["axis_ratio"]:
             absent |= {"axis_ratio": None, "major_pa_deg": None}
         others = [
