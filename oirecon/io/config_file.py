@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
+from copy import deepcopy
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -109,7 +110,7 @@ def _assign(tree: dict, key: str, value: Any) -> None:
             part = int(part)
             node.extend([None] * (part == len(node)))
         if not parts:
-            node[part] = value
+            node[part] = deepcopy(value)  # later keys are set inside it
             return
         child = node[part] if isinstance(node, list) else node.get(part)
         if isinstance(child, str) and child != "auto" and key.startswith("priors."):

@@ -127,8 +127,9 @@ def _adjusted(observation: Observation, table: Table, config: DataConfig, notes:
             f"{name}: {why}, so VIS2DATA holds squared correlated fluxes and is not fitted as V2; "
             "the amplitudes come from VISAMP"
         )
-        keywords = {"AMPTYP": "correlated flux"} | table.keywords if table.name == "OI_VIS" else table.keywords
-        table = replace(table, is_normalised=False, keywords=keywords)
+        table = replace(table, is_normalised=False)
+        if table.name == "OI_VIS" and table.keywords.get("AMPTYP") != "differential":
+            table = replace(table, keywords=table.keywords | {"AMPTYP": "correlated flux"})
     if config.noise_groups == "auto":
         table = replace(table, group=re.sub(known.polarisations, "", name) if known.polarisations else name)
     return replace(table, aperture=_apertures(observation, table, known, config))

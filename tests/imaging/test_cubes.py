@@ -10,7 +10,9 @@ from helpers import observed, rotating_disc, simulated_data, stars, written
 
 from oirecon import load_config, read_image, reconstruct
 from oirecon.core.channels import Channels
+from oirecon.core.components import BACKGROUND, FLUX, IMAGE
 from oirecon.core.grid import centroid
+from oirecon.core.units import RAD_PER_MAS
 from oirecon.imaging.picture import distinct_channels
 from oirecon.operators.alignment import Aligner
 from oirecon.scene.parameters import Parameters
@@ -68,6 +70,36 @@ def test_correlated_fluxes(cli, source):
     assert fits.getdata("like.fits", "OI_VIS")["VISAMP"].max() > 3
     scores = json.loads(cli("score", "like-truth.fits", "--data", "like.fits", "--json")[1])
     assert scores["chi2_corrflux"] == pytest.approx(1, abs=0.4)
+
+
+def test_a_cube_in_jansky_holds_only_the_light_of_its_pixels(cli):
+    """A black disc of 1500 K, beside as much light again that is resolved out."""
+    settings = {"coverage.exposures": 2, "spectrum": {"channels": 4, "wave_min": "1.5um", "wave_max": "2.3um"}}
+    sky = stars((0.5, 0, 0, 0, 2.5))
+    sky.components.values[BACKGROUND, FLUX] = 0.5
+    sky.components.values[IMAGE, FLUX] = 1e-12
+    observation = with_spectrum(observed(settings, sky))
+    *tables, flux = observation.tables
+    planck = 2 * 6.62607e-34 * 299792458 / flux.wave**3 / np.expm1(0.01438777 / (flux.wave * 1500))
+    disc = planck * np.pi * (1.25 * RAD_PER_MAS) ** 2 / 1e-26
+    columns = {"FLUXDATA": 2 * disc[None], "FLUXERR": 0.1 * disc[None]}
+    written(
+        "a.fits",
+        replace(observation, tables=(*tables, replace(flux, columns=columns, unit="Jy", keywords={"CALSTAT": "C"}))),
+    )
+    assert (
+        cli("reconstruct", "a.fits", "-o", "b.fits", "--channels", "all", "--set", "cube.flux=oi_flux", "--jobs", 1)[0]
+        == 0
+    )
+    np.testing.assert_allclose(fits.getdata("b.fits").sum(axis=(1, 2)), disc, rtol=0.02)
+    (values,) = json.loads(cli("measure", "b.fits", "--json")[1])
+    for plane in values["planes"]:
+        # An error of 5% in the flux is one of 5% times kT / (h nu) in the temperature.
+        least = 0.05 * 1500**2 * plane["wave_m"] / 0.01438777
+        assert plane["temperature"]["brightness_k"] == pytest.approx(1500, abs=20)
+        assert 0.9 * least < plane["temperature"]["std"]["brightness_k"] < 1.5 * least
+    assert values["temperature"]["colour_k"] == pytest.approx(1500, abs=30)
+    assert 20 < values["temperature"]["std"]["colour_k"] < 60
 
 
 def test_a_spectrograph_gets_few_planes_and_narrow_ones_across_its_line():

@@ -11,6 +11,8 @@ from scipy import integrate
 
 from oirecon import load_config, read_image, reconstruct
 from oirecon.core.motion import ELEMENTS, Motion
+from oirecon.imaging.diagnosis.choices import describe_findings
+from oirecon.io.result_file import recorded_summary
 
 ORBIT = dict(zip(ELEMENTS, [31.0, 7.0, 0.45, 125.0, 40.0, 250.0, 60012.0], strict=True))
 NIGHTS = [60000.2, 60004.2, 60011.2, 60019.2, 60027.2, 60046.2, 60054.2, 60069.2]
@@ -46,13 +48,26 @@ def test_an_orbit_follows_gravity_and_the_usual_angles():
 
 def test_an_orbit_is_found_with_no_hints_and_every_command_follows_it(cli):
     data = simulated_file(Path("a.fits"), pair(orbit=ORBIT) | {"coverage.nights": NIGHTS})
-    flags = ["--motion", "orbit", "--set", "model.orbit.parallax_mas=40", "--model-out", "model.fits", "--jobs", 1]
+    flags = [
+        "--motion",
+        "orbit",
+        "--set",
+        "model.orbit={parallax_mas: 40, parallax_error_mas: 2}",
+        "--model-out",
+        "model.fits",
+        "--jobs",
+        1,
+    ]
     summary = json.loads(cli("reconstruct", data, "-o", "b.fits", *flags, "--json")[1])
     orbit = summary["sources"][1]["orbit"]
     for name, true in ORBIT.items():
         error = (orbit[name] - true + 15.5) % 31 - 15.5 if name == "t0_mjd" else orbit[name] - true
         assert abs(error) < 4 * orbit["std"][name] < 3, name
     assert orbit["total_mass_msun"] == pytest.approx((7 / 40) ** 3 / (31 / 365.25) ** 2, rel=0.02)
+    assert orbit["std"]["total_mass_msun"] / orbit["total_mass_msun"] == pytest.approx(3 * 2 / 40, rel=0.02)
+    told = "".join(describe_findings(summary["sources"], ()))
+    assert "for a parallax of 40.0 +- 2.0 mas" in told
+    assert "the companion's periastron" in told
     truth, found = (read_image(path).components.values[-1, 2:4] for path in (truth_of(data), "b.fits"))
     np.testing.assert_allclose(found, truth, atol=0.05)
     assert json.loads(cli("score", "b.fits", "--data", data, "--json")[1])["chi2_t3phi"] < 1.5
@@ -73,6 +88,7 @@ def test_fixed_elements_stay_fixed_and_a_short_arc_is_told():
     result = reconstruct(data, load_config(None, {"model": {"motion": "orbit", "orbit": orbit}}))
     found = result.sources[1]["orbit"]
     assert (found["e"], found["i_deg"], found["std"]["i_deg"]) == pytest.approx((0, 125, 0))
+    assert "e 0 (fixed), i 125 deg (fixed)" in "".join(describe_findings(result.sources, ()))
     assert found["period_days"] == pytest.approx(31, abs=1)
     assert any("too short an arc" in warning for warning in result.warnings)
 
@@ -97,3 +113,13 @@ def test_bad_calls(cli):
     assert_refused(cli("reconstruct", "a.fits", "--motion", "orbit"), "needs 4 epochs, but the data have 3")
     assert_refused(cli("reconstruct", "a.fits", "--motion", "orbit", "--config", "l1.yaml"), "needs the search", 2)
     assert_refused(cli("simulate", "--set", "scene.stars=[{flux: 1, orbit: {e: 0}}]"), "also needs period_days", 2)
+
+
+def test_no_warning_advises_the_flag_that_was_given(cli):
+    data = simulated_file(Path("a.fits"), pair(orbit=ORBIT) | {"coverage.nights": NIGHTS[:4], "coverage.exposures": 2})
+    flags = ["--by-epoch", "--set", "batch.epoch_gap=100", "--out-dir", "out", "--jobs", 1]
+    assert cli("batch", data, *flags)[0] == 0
+    (result,) = Path("out").glob("*.fits")
+    warnings = recorded_summary(result)["warnings"]
+    assert any("--motion orbit" in warning for warning in warnings)
+    assert not any("--by-epoch" in warning for warning in warnings)

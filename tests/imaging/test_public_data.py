@@ -110,6 +110,15 @@ def test_known_companions(image, name, separation, angle, flux):
 
 
 @pytest.mark.long
+def test_a_plain_star_has_no_cells(cli, public):
+    files = sorted((public.parent / "cases" / "measured" / "alphaCenA").glob("*.fits"))
+    cli("reconstruct", *files, "-o", "a.fits", "--jobs", 1)
+    (values,) = json.loads(cli("measure", "a.fits", "--json")[1])
+    assert values["sources"][0]["diameter_mas"] == pytest.approx(8.502, rel=0.01)
+    assert (values["surface"]["cell_size_mas"], values["surface"]["spots"]) == (None, [])
+
+
+@pytest.mark.long
 def test_phase_referenced_data_are_imaged_in_place(image, public):
     assert image("format/cluster-phase-reference")["chi2_visphi"] < 1
     data, sky = load_data(public / "format/cluster-phase-reference.oifits"), read_image("a.fits")

@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 from helpers import JWST, observed, simulated_data, stars, written
 
-from oirecon import reconstruct
+from oirecon import load_config, reconstruct
 from oirecon.core.grid import Grid, unit_flux
 from oirecon.core.sky import Sky
+from oirecon.imaging.diagnosis.choices import describe_findings
 from oirecon.selection.values import select
 from oirecon.settings.data import DataConfig
+from oirecon.simulation.observe import add_noise
 
 VLTI = {"coverage.kind": "vlti", "coverage.exposures": 2, "spectrum.channels": 4}
 CHARA = {"coverage.exposures": 2, "spectrum.channels": 4}
@@ -111,3 +113,56 @@ def test_a_fibre_dims_a_wide_companion():
     result = reconstruct(data)
     assert result.sources[1]["flux_on_sky"] == pytest.approx(0.2, abs=0.01)
     assert any("the fibres pass only" in warning for warning in result.warnings)
+
+
+def test_each_datum_has_the_fibre_of_its_own_telescopes():
+    place = np.array([22.0, -18.0])
+
+    def through(kind, diameter):
+        observation = observed(
+            {"coverage": {"kind": kind, "exposures": 2}, "spectrum.channels": 12}, stars((1, 0, 0, 0, 0))
+        )
+        tables = []
+        for table in observation.tables:
+            fwhm = table.wave / diameter * 206264806
+            ratio = (0.25 * 0.5 ** (4 * (place @ place) / fwhm**2))[:, None]
+            legs = (1 + ratio * np.exp(-2j * np.pi * table.uv @ place)) / (1 + ratio)
+            product = legs.prod(axis=-1)
+            exact = {"VIS2DATA": abs(product) ** 2, "T3AMP": abs(product), "T3PHI": np.angle(product, deg=True)}
+            columns = {name: exact.get(name, values) for name, values in table.columns.items()}
+            tables.append(replace(table, columns=columns, instrument="GRAVITY_SC"))
+        return add_noise(replace(observation, tables=tuple(tables)), np.random.default_rng(0))
+
+    data = select([through("vlti", 1.8), through("vlti-ut", 8.2)], DataConfig())
+    result = reconstruct(data, load_config(None, {"grid.smearing": False}))
+    _, companion = result.sources
+    assert companion["flux_on_sky"] == pytest.approx(0.2, abs=0.003)
+    assert result.fit.overall < 1.2
+
+
+def test_a_gaussian_has_a_fwhm_and_no_diameter():
+    grid = Grid.square(128, 0.25)
+    turned = (grid.north[:, None] + 1j * grid.east) * np.exp(-1j * np.radians(123))
+    gaussian = 0.5 ** ((turned.real / 5) ** 2 + (turned.imag / 2.5) ** 2)
+    result = reconstruct(simulated_data(VLTI, stars((0.2, 0, 1, 0, 2), image=unit_flux(gaussian)[None], pixel=0.25))[0])
+    assert [source["diameter_mas"] for source in result.sources if source["diameter_mas"]] == pytest.approx(
+        [2], abs=0.1
+    )
+    for source in result.sources:
+        if not source["diameter_mas"]:
+            assert (source["fwhm_mas"], source["axis_ratio"]) == pytest.approx((10, 2), rel=0.03)
+
+
+def test_a_wrong_normalisation_leaves_the_sources_adding_up_to_one():
+    data = simulated_data(CHARA, stars((0.8, 0, 0, 0, 0.6), (0.2, 0, 3, -4, 0)), t3amp=False)[0]
+    result = reconstruct(data.transform(lambda kind, o: replace(o, value=o.value * 1.07**2) if kind == "v2" else o))
+    assert [source["flux"] for source in result.sources] == pytest.approx([0.8, 0.2], abs=0.005)
+
+
+def test_with_v2_alone_the_mirror_place_is_in_the_frame_of_the_companion():
+    data = simulated_data(VLTI, stars((0.8, 0, 0, 0, 0), (0.2, 0, 6, 8, 0)), t3amp=False, t3phi=False)[0]
+    sources = reconstruct(data).sources
+    mirror = max(sources[1]["alternatives"], key=lambda other: other["odds"])
+    assert (mirror["separation_mas"], sources[1]["separation_mas"]) == pytest.approx((10, 10), abs=0.05)
+    assert sorted([mirror["pa_deg"], sources[1]["pa_deg"]]) == pytest.approx([36.87, 216.87], abs=0.3)
+    assert f"mas away at PA {mirror['pa_deg']:.1f} deg" in "".join(describe_findings(sources, ()))

@@ -7,23 +7,36 @@ from pathlib import Path
 import numpy as np
 import pytest
 from astropy.io import fits
-from helpers import assert_refused, blob, observed, simulated_data, written
+from helpers import assert_refused, blob, direct_transform, observed, simulated_data, written
+from scipy import optimize
 
 from oirecon import read_image, reconstruct
-from oirecon.core.grid import Grid
+from oirecon.core.grid import Grid, unit_flux
 from oirecon.core.sky import Sky
 from oirecon.operators.alignment import blurred_snr
 
 NIGHT = {"coverage.exposures": 2, "spectrum.channels": 3, "noise.gain": 0.03, "noise.offset": "0.5deg"}
 
 
+def twin_of(sky, data):
+    """Return another sky that has the same visibilities on every baseline of the data."""
+    small = Grid.square(24, sky.grid.field / 24)
+    east, north = (axis.ravel() for axis in np.meshgrid(small.east, small.north))
+    uv = np.vstack([np.zeros(2), *(o.uv.reshape(-1, 2) for o in data.observables.values())])
+    transform = np.exp(-2j * np.pi * (np.outer(uv[:, 0], east) + np.outer(uv[:, 1], north)))
+    true = direct_transform(unit_flux(sky.planes[0]), sky.grid, uv)
+    twin = optimize.nnls(np.vstack([transform.real, transform.imag]), np.append(true.real, true.imag), maxiter=10**5)[0]
+    assert np.abs(transform @ twin - true).max() < 1e-3
+    return Sky(twin.reshape(1, *small.shape), small)
+
+
 def test_a_sky_that_the_coverage_cannot_hold_is_not_called_good():
     settings = {"scene.name": "spiral", "coverage": {"kind": "vlti-ut", "exposures": 1}, "spectrum.channels": 3}
     data, truth = simulated_data(settings)
-    result = reconstruct(data)
-    assert blurred_snr(result.sky, truth, data.resolution) < 12
-    assert result.trust.verdict != "good"
-    assert result.trust.reasons
+    assert blurred_snr(twin_of(truth, data), truth, data.resolution) < 8  # no program can tell which it was
+    trust = reconstruct(data).trust
+    assert trust.verdict != "good"
+    assert trust.reasons
 
 
 def test_a_spot_is_mapped_and_confirmed_and_the_result_stays_as_it_was(cli):

@@ -29,8 +29,9 @@ def add_target(hdus, name, dec_offset):
 def test_frequencies_and_units(small):
     data, table = load_data(small), fits.getdata(small, "OI_T3")
     assert counts(data) == {"v2": 90, "t3amp": 120, "t3phi": 120}
-    assert data["t3phi"].uv[0, 0, 0] == pytest.approx(table["U1COORD"][0] / 1.5e-6 * 4.8481368e-9)
-    assert data["t3phi"].value[1] == pytest.approx(np.radians(table["T3PHI"][0, 1]))
+    as_in_file = data["t3phi"].take(np.argsort(data["t3phi"].source))
+    np.testing.assert_allclose(as_in_file.uv[::3, 0, 0], table["U1COORD"] / 1.5e-6 * 4.8481368e-9, rtol=1e-6)
+    np.testing.assert_allclose(as_in_file.value, np.radians(table["T3PHI"]).ravel())
     np.testing.assert_allclose(data["t3phi"].uv.sum(axis=1), 0, atol=1e-12)
 
 
@@ -166,8 +167,15 @@ def test_every_value_knows_where_it_came_from(small, tmp_path):
     other = simulated_file(tmp_path / "b.oifits", {"coverage.exposures": 1, "spectrum.channels": 1})
     data, table = load_data([small, other]), fits.getdata(other, "OI_T3")
     names = fits.getdata(other, "OI_ARRAY")["STA_NAME"]
-    last = data["t3phi"].take([-1])
+    last = data["t3phi"].take([data["t3phi"].source.argmax()])
     assert (data.inputs[last.file[0]][0], last.mjd[0]) == (str(other), table["MJD"][-1])
     assert [data.stations[i] for i in last.stations[0]] == [names[i - 1] for i in table["STA_INDEX"][-1]]
     assert data.instruments[last.instrument[0]] == "SIMULATED"
     assert (data["v2"].stations[:, 2] == -1).all()
+
+
+def test_the_parallax_comes_with_its_error(small, tmp_path):
+    with edited(small, tmp_path / "a.fits") as hdus:
+        hdus["OI_TARGET"].data["PARALLAX"], hdus["OI_TARGET"].data["PARA_ERR"] = 25 / 3.6e6, 1 / 3.6e6
+    target = load_data(tmp_path / "a.fits").target
+    assert (target.parallax, target.parallax_error) == pytest.approx((25, 1))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from helpers import edited, simulated_data, stars
-from scipy import linalg
+from scipy import linalg, sparse
 
 from oirecon import load_data
 from oirecon.likelihood.noise.model import Noise
@@ -69,6 +69,19 @@ def test_oi_corr_with_a_flagged_value(small, tmp_path):
     assert sorted(kept) == [place for place in range(count) if place != 7]
     dense = blocks[kept][:, kept] * np.outer(data["v2"].error, data["v2"].error)
     assert_is(Noise.of(data, plain_sizes(data)).covariance, dense)
+
+
+def test_neighbours_in_a_long_row_keep_their_correlation():
+    data = simulated_data(
+        {"coverage": {"kind": "vlti-ut", "exposures": 1}, "spectrum.channels": 400}, t3amp=False, t3phi=False
+    )[0]
+    v2 = data["v2"]
+    neighbours = sparse.diags_array(0.45 * (v2.row[1:] == v2.row[:-1]), offsets=1)
+    data = data.transform(lambda _, o: replace(o, correlated=np.arange(len(o))))
+    data = replace(data, correlation=sparse.csr_array(neighbours + neighbours.T))
+    draws = Noise.of(data, plain_sizes(data)).covariance.draw(np.random.default_rng(0), 50) / v2.error[:, None]
+    assert np.mean(draws[1:] * draws[:-1]) == pytest.approx(0.45, abs=0.03)
+    assert np.mean(draws**2) == pytest.approx(1, abs=0.03)
 
 
 def test_an_absurd_value_and_a_spoilt_row_lose_their_weight_and_no_others():

@@ -79,7 +79,8 @@ def test_a_star_has_only_the_spots_that_it_was_given(depth):
     assert (surface["contrast"] > 0.03) == bool(depth)
     for found in surface["spots"][:1]:
         assert (found["east_mas"], found["north_mas"], np.sign(found["flux"])) == pytest.approx((2, -1, -1), abs=0.15)
-    assert bool(surface["spots"]) == bool(depth)
+    assert bool(surface["spots"]) == bool(surface["cell_size_mas"]) == bool(depth)
+    assert surface["upper_limits"] == ([] if depth else ["contrast"])
 
 
 def test_a_black_disc_has_its_temperature_and_a_line_its_photocentre():
@@ -129,10 +130,30 @@ def test_from_a_file_to_the_tables_and_the_figure(cli):
     assert_refused(cli("measure", "a.fits"), "not written by oirecon")
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "tests" / "released").glob("*.fits")), ids=lambda path: path.name)
-def test_earlier_results_are_measured_and_told_what_they_lack(cli, path):
-    status, out, errors = cli("measure", path, "--json")
+def test_a_binary_that_a_prior_has_blurred_has_no_ring_and_no_shape(cli):
+    settings = {"coverage": {"kind": "vlti", "exposures": 2}, "spectrum.channels": 3}
+    written("a.fits", observed(settings, stars((0.75, 0, 0, 0, 0), (0.25, 0, -7, -2, 0))))
+    cli("reconstruct", "a.fits", "-o", "b.fits", "--set", "priors={name: tv, weight: 1}", "--jobs", 1)
+    values = oirecon.measure("b.fits")
+    assert (len(values["sources"]), values["ring"], values["shape"], values["surface"]) == (2, None, None, None)
+
+
+def test_two_blobs_are_no_ring():
+    assert ring_in(blob(GRID, 2, 1, 1) + 0.7 * blob(GRID, -2, -1, 1)) is None
+
+
+def test_clumps_hold_their_excess_and_not_the_light_under_them():
+    clumps = sum(0.02 * blob(GRID, 4 * np.sin(angle), 4 * np.cos(angle), 1) for angle in (0.3, 1.4, 3.5))
+    found = Appearance(0.31 * blob(GRID, 0, 0, 8) + clumps, GRID, 1.0).peaks([])[:3]
+    assert [feature.flux for feature in found] == pytest.approx([0.02] * 3, rel=0.25)
+
+
+@pytest.mark.parametrize(
+    ("name", "has_errors"), [("1-cube", False), ("1-grey", False), ("1-star", False), ("2-auto", True)]
+)
+def test_earlier_results_are_measured_and_told_what_they_lack(cli, name, has_errors):
+    status, out, errors = cli("measure", ROOT / "tests" / "released" / f"{name}.fits", "--json")
     (values,) = json.loads(out)
-    assert (status, values["beam"]["major_mas"] > 0) == (0, True)
-    if values["shape"] and values["shape"]["std"]["axis_ratio"] is None:
-        assert any("no samples" in line for line in errors)
+    assert (status, values["beam"]["major_mas"] > 0, values["shape"]["half_light_radius_mas"] > 0) == (0, True, True)
+    assert (values["shape"]["std"]["axis_ratio"] is not None) == has_errors
+    assert any("no samples" in line for line in errors) != has_errors

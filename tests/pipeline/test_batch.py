@@ -14,7 +14,7 @@ import numpy as np
 import psutil
 import pytest
 from astropy.io import fits
-from helpers import QUICK_FLAGS, edited
+from helpers import QUICK_FLAGS, edited, observed, stars, written
 
 from oirecon import OireconError, read_image
 from oirecon.core.running.executor import Executor
@@ -65,6 +65,45 @@ def test_equal_names_do_not_collide_within_a_run_or_across_runs(cli, small):
     assert json.loads(run_batch(cli, files)[1])["skipped"] == 3
 
 
+def test_moving_the_data_or_reordering_the_files_redoes_nothing(cli, small):
+    files = copies(small, "x/a.fits", "x/b.fits")
+    fits.setval(files[1], "OBSERVER", value="another")
+    run_batch(cli, files)
+    Path("x").rename("y")
+    assert statuses(run_batch(cli, ["y/b.fits", "y/a.fits"])) == {"a.fits": "skipped", "b.fits": "skipped"}
+    assert len(summary()) == len(list(Path("out").glob("*.fits"))) == 2
+
+
+def night(name, day, sky=None):
+    observation = observed({"coverage": {"exposures": 2, "nights": [day]}, "spectrum.channels": 3, "seed": day}, sky)
+    Path(name).parent.mkdir(exist_ok=True)
+    return written(name, observation)
+
+
+def test_an_epoch_that_gains_an_earlier_night_has_one_result(cli):
+    late, early = night("x/late.fits", 60002), night("x/early.fits", 60001)
+    run_batch(cli, [late], "--by-epoch")
+    (first,) = Path("out").glob("*.fits")
+    before = first.read_bytes()
+    assert json.loads(run_batch(cli, [late, early], "--by-epoch")[1])["ok"] == 1
+    assert len(json.loads(cli("measure", "out", "--json")[1])) == len(summary()) == 1
+    assert [path.read_bytes() for path in Path("out").glob("superseded/*/*.fits")] == [before]
+
+    Path("x").rename("y")
+    assert json.loads(run_batch(cli, ["y/early.fits", "y/late.fits"], "--by-epoch")[1])["skipped"] == 1
+    assert len(list(Path("out").glob("*.fits"))) == len(summary()) == 1
+
+
+def test_the_shared_grid_of_epochs_keeps_an_exact_binary_exact(cli):
+    files = [
+        night(f"{day}.fits", day, stars((0.7, 0, 0, 0, 0), (0.3, 0, *place, 0)))
+        for day, place in [(60001, (3.13, 2.07)), (60201, (-5.4, 1.21))]
+    ]
+    cli("batch", *files, "--by-epoch", "--out-dir", "out", "--jobs", 1)
+    for path, result in zip(files, sorted(Path("out").glob("*.fits")), strict=True):
+        assert json.loads(cli("score", result, "--data", path, "--json")[1])["chi2"] < 1.25
+
+
 def test_names_from_a_header_stay_text(cli, small):
     name = r"=1+$\bad{$/../x"
     with edited(small, "a.fits") as hdus:
@@ -94,11 +133,28 @@ def test_a_killed_worker_fails_its_file_alone(cli, small, monkeypatch):
     assert "killed" in json.loads(outcome[1])["files"][0]["message"]
 
 
+def hearing_ctrl_c():
+    """A shell starts a background job with Ctrl-C ignored, and the job's children inherit that."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only there are workers forked")
+def test_a_ctrl_c_that_arrives_while_a_worker_starts_stops_the_run(cli, small):
+    script = (
+        "import os, signal, sys; from oirecon.cli import main;"
+        "os.register_at_fork(after_in_parent=lambda: signal.raise_signal(signal.SIGINT)); sys.exit(main())"
+    )
+    command = [sys.executable, "-c", script, "batch", *copies(small, "a.fits", "b.fits"), "--out-dir", "out"]
+    done = subprocess.run([*command, *QUICK_FLAGS], capture_output=True, text=True, preexec_fn=hearing_ctrl_c)
+    assert (done.returncode, done.stderr.splitlines()[-1]) == (1, "oirecon: error: interrupted")
+    assert not list(Path("out").glob("*.fits"))
+
+
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_stopping_a_batch_leaves_whole_results_and_no_workers(cli, small, stop):
     files = copies(small, *(f"{n}.fits" for n in range(6)))
     command = [sys.executable, "-m", "oirecon", "batch", *files, "--out-dir", "out", *QUICK_FLAGS]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=hearing_ctrl_c) as process:
         deadline = time.time() + 120
         while not Path("out/0.recon.fits").exists() and time.time() < deadline:
             time.sleep(0.02)

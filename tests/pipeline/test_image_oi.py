@@ -103,3 +103,11 @@ def test_the_launcher_answers_as_oimaging_calls(cli, small):
     assert "-verb=50" in done.stderr
     assert fits.getval("out.fits", "MAXITER", INPUT) == 8
     assert [script.name for script in distribution("oirecon").entry_points] == ["oirecon"]
+
+
+@pytest.mark.parametrize("program", ["mira-ci", "wisard-ci"])
+def test_the_weight_counts_where_oimaging_hides_the_automatic_one(cli, small, program):
+    cli("oimaging-launcher", "bin")
+    call = [f"bin/{program}", request(small, "in.fits", AUTO_WGT=True, RGL_WGT=7.0, MAXITER=3), "out.fits"]
+    assert subprocess.run(call, capture_output=True).returncode == 0
+    assert fits.getval("out.fits", "RGL_WGT", INPUT) == 7

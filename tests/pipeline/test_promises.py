@@ -1,10 +1,13 @@
 """What earlier releases did with a setting or a file, they still do."""
 
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 import pytest
 from astropy.io import fits
 from astropy.wcs import WCS
-from helpers import ROOT, edited, simulated_data, stars
+from helpers import QUICK_FLAGS, ROOT, blob, edited, observed, simulated_data, stars, written
 
 from oirecon import OireconError, load_config, load_data, read_image, reconstruct
 from oirecon.core.channels import Channels
@@ -13,6 +16,8 @@ from oirecon.core.observation import Target
 from oirecon.core.sky import Sky
 from oirecon.io.fits_file import encode
 from oirecon.io.images import image_hdus
+from oirecon.likelihood.prediction import sky_visibilities
+from oirecon.pipeline.jobs import plan_jobs
 
 VLTI = {"coverage.kind": "vlti", "coverage.exposures": 2, "spectrum.channels": 3}
 PAIR = stars((0.75, 0, 0, 0, 0), (0.25, 0, -7, -2, 0))
@@ -25,9 +30,19 @@ def test_errors_that_the_user_sets_are_a_lower_bound(setting):
 
 
 def test_grid_sampling_moves_the_baselines_on_the_automatic_route_too():
-    data = simulated_data(VLTI, PAIR)[0]
-    result = reconstruct(data, load_config(None, {"grid": {"sampling": "grid", "size": 48, "pixel_size": "0.5mas"}}))
-    assert any("snapping to the grid" in warning for warning in result.warnings)
+    """Data that were observed on the cells, and are labelled with the baselines nearby, fit only if they are moved."""
+    data, cell = simulated_data(VLTI, PAIR, t3amp=False, t3phi=False)[0], 1 / (48 * 0.5)
+    on_cells = np.rint(data["v2"].uv[:, 0] / cell) * cell
+    exact = np.abs(0.75 + 0.25 * np.exp(-2j * np.pi * on_cells @ [-7, -2])) ** 2
+    data = data.transform(lambda _, v2: replace(v2, value=exact))
+
+    def misfit(sampling):
+        grid = {"sampling": sampling, "size": 48, "pixel_size": "0.5mas"}
+        sky = reconstruct(data, load_config(None, {"grid": grid})).sky
+        model = np.abs(sky_visibilities(sky, on_cells, data["v2"].wave, 0 * data["v2"].band)) ** 2
+        return np.mean(((model - exact) / data["v2"].error) ** 2)
+
+    assert misfit("grid") < 0.3 < 1 < misfit("exact")
 
 
 def test_no_flux_lies_outside_the_support():
@@ -51,6 +66,56 @@ def test_an_uneven_cube_with_its_table_in_the_primary_axis_still_opens():
     path = ROOT / "tests" / "released" / "cubes" / "2-uneven.fits"
     assert fits.getval(path, "CTYPE3") == "WAVE-TAB"
     np.testing.assert_allclose(read_image(path).channels.wave, fits.getdata(path, "CHANNELS")["EFF_WAVE"])
+
+
+@pytest.fixture
+def uneven(tmp_path):
+    wave = np.array([1.5, 1.52, 1.7, 2.2]) * 1e-6
+    sky = Sky(
+        np.array([blob(Grid.square(24, 0.2), 0, 0, 1.5)] * 4), Grid.square(24, 0.2), Channels.nearest(wave, wave / 100)
+    )
+    return written(tmp_path / "uneven.fits", observed({"coverage.exposures": 1}, sky))
+
+
+@pytest.mark.parametrize(
+    ("header", "axis"),
+    [("version: 1", "CHANNEL"), ("version: 2", "WAVE-TAB"), ("version: 3", "WAVE"), ("seed: 0", "WAVE")],
+)
+def test_an_uneven_cube_gets_the_axis_that_the_release_of_its_config_wrote(cli, uneven, header, axis):
+    Path("a.yaml").write_text(header)
+    lines = cli("reconstruct", uneven, "--config", "a.yaml", "--channels", "all", *QUICK_FLAGS, "-o", "a.fits")[2]
+    assert fits.getval("a.fits", "CTYPE3") == axis
+    np.testing.assert_allclose(read_image("a.fits").channels.wave * 1e6, [1.5, 1.52, 1.7, 2.2], rtol=1e-6)
+    assert any("over half a channel" in line and "EFF_WAVE" in line for line in lines) == (axis == "WAVE")
+
+
+@pytest.mark.parametrize(("header", "rows"), [("version: 2", 3), ("seed: 0", 4)])
+def test_stars_alone_get_the_components_that_the_release_of_the_config_wrote(tmp_path, header, rows):
+    """Two rows are the image's and the background's. Before version 3 the primary was in the image."""
+    (tmp_path / "a.yaml").write_text(header)
+    data = simulated_data(VLTI | {"spectrum.channels": 6}, stars((0.75, 0, 0, 0, 0), (0.25, 3, -7, -2, 0)))[0]
+    values = reconstruct(data, load_config(tmp_path / "a.yaml")).sky.components.values
+    assert len(values) == rows
+    assert values[0, 0] == pytest.approx(0.75 if rows == 3 else 0, abs=0.01)
+
+
+@pytest.mark.parametrize(("header", "is_beside"), [("version: 2", False), ("seed: 0", True)])
+def test_named_priors_take_a_star_out_of_the_image_only_since_version_3(tmp_path, header, is_beside):
+    (tmp_path / "a.yaml").write_text(header + "\npriors: {name: tv, weight: 1}")
+    disc = blob(Grid.square(64, 0.4), 0, 0, 8)[None]
+    data = simulated_data(VLTI, stars((0.4, -4, 0, 0, 0), image=disc, pixel=0.4, image_index=1))[0]
+    components = reconstruct(data, load_config(tmp_path / "a.yaml")).sky.components
+    assert (components is not None and len(components.values) > 2) == is_beside
+
+
+@pytest.mark.parametrize(("header", "is_shared"), [("version: 2", False), ("seed: 0", True)])
+def test_epochs_share_a_grid_only_since_version_3(small, tmp_path, header, is_shared):
+    (tmp_path / "a.yaml").write_text(header + "\nbatch: {by_epoch: true}")
+    with edited(small, tmp_path / "later.fits") as hdus:
+        for table in (hdus["OI_VIS2"], hdus["OI_T3"]):
+            table.data["MJD"] += 300
+    jobs = plan_jobs([small, tmp_path / "later.fits"], load_config(tmp_path / "a.yaml"))
+    assert [job.config.grid.pixel_size is not None for job in jobs] == [is_shared] * 2
 
 
 def with_correlations(source, path, values):

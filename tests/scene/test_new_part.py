@@ -19,7 +19,7 @@ def test_a_part_written_in_one_file_wins_on_a_sky_of_its_kind(monkeypatch):
         {"__name__": __name__},
     )
     exec(textwrap.dedent(code), names)
-    monkeypatch.setattr(choose, "FORMS", [(names["Plummer"].from_light,)])
+    monkeypatch.setattr(choose, "FORMS", [*choose.FORMS, (names["Plummer"].from_light,)])
     grid = Grid.square(200, 0.4)
     sky = Sky((1 + (grid.radius[None] / 2.5) ** 2) ** -2, grid)
     result = reconstruct(simulated_data({"coverage": {"kind": "vlti", "exposures": 1}, "spectrum.channels": 3}, sky)[0])

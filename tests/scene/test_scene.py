@@ -1,5 +1,7 @@
 """Shapes against analytic visibilities, and every derivative against differences and its adjoint."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers import blob, direct_transform, simulated_data
@@ -69,9 +71,18 @@ SCENES = {
 }
 
 
+@pytest.fixture(scope="module")
+def through_two_fibres():
+    data = simulated_data({"coverage.exposures": 2, "spectrum.channels": 3})[0]
+    later = data.column("mjd").mean()
+    data = data.transform(lambda _, o: replace(o, aperture=np.where(o.mjd > later, 40.0, 1.8)))
+    return Frequencies.of(replace(data, aperture=1.8))
+
+
+@pytest.mark.parametrize("seen", ["frequencies", "through_two_fibres"])
 @pytest.mark.parametrize("name", SCENES)
-def test_derivative_and_adjoint(frequencies, name):
-    scene, random = SCENES[name](), np.random.default_rng(0)
+def test_derivative_and_adjoint(request, seen, name):
+    frequencies, scene, random = request.getfixturevalue(seen), SCENES[name](), np.random.default_rng(0)
     view, values = View(frequencies, scene.smearing), scene.gather("values")
     response, change = scene.respond(view), random.standard_normal(len(values)) * scene.gather("scale")
     pushed = response.push(change[None].astype(np.float32))[:, 0]
@@ -87,6 +98,23 @@ def test_a_far_source_is_smeared_as_a_top_hat_in_wavenumber(frequencies):
     x = np.pi * 0.8 * np.hypot(*frequencies.uv.T) + 1e-12
     found = Source.of(place, 0.8, BEAM).respond(View(frequencies, True)).value[:, 0]
     np.testing.assert_allclose(found, 2 * special.j1(x) / x * np.exp(-2j * np.pi * cycles).mean(axis=1), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "shape", [cloud(), ring(), Limb.of(np.zeros(2), np.zeros(2), 1.0, BEAM)], ids=["cloud", "ring", "limb"]
+)
+def test_a_part_on_pixels_is_smeared_about_the_phase_centre(frequencies, shape):
+    offset, steps = np.array([9.0, -7.0]), (np.arange(41) + 0.5) / 41 - 0.5
+    grid = Grid.square(80, 0.08)
+    image = shape.draw(grid, np.zeros(2))[0]
+    some = np.arange(1, len(frequencies), 9)
+    expected = []
+    for uv, width in zip(frequencies.uv[some], (frequencies.band / frequencies.wave)[some], strict=True):
+        across = np.outer(1 + width * steps, uv)
+        expected.append(np.mean(direct_transform(image, grid, across) * np.exp(-2j * np.pi * across @ offset)))
+    moved = scene_of(shape).shifted(-offset).parts[0].shape
+    np.testing.assert_allclose(moved.respond(View(frequencies, True)).value[some, 0], expected, atol=5e-3)
+    assert np.abs(moved.respond(View(frequencies, False)).value[some, 0] - expected).max() > 0.015
 
 
 def test_a_limb_has_the_visibility_of_a_power_law_disc(frequencies):

@@ -46,6 +46,32 @@ def test_matisse_detectors_have_their_own_noise_and_signs():
         chosen(*both, flip_phases="GRAVITY")
 
 
+def test_one_name_brings_old_and_new_matisse_pipelines_to_agree():
+    old, new = (
+        named("MATISSE", {"ESO PRO REC1 PIPE ID": f"matisse/{version}"}, N_BAND | {"coverage.nights": [night]})
+        for version, night in [("1.7.6", 60001), ("2.0.0", 60010)]
+    )
+    assert not chosen(new).warnings
+    data, flipped = chosen(old, new), chosen(old, new, flip_phases="MATISSE-N-OLD")
+    assert not flipped.warnings
+    signs = np.where(data["t3phi"].mjd < 60005, -1, 1)
+    np.testing.assert_allclose(flipped["t3phi"].value, signs * data["t3phi"].value)
+    assert ["2.0.0" in warning for warning in chosen(old, new, flip_phases="MATISSE-N").warnings] == [True]
+
+
+def test_matisse_without_recipe_keywords_is_told_that_its_channels_may_be_wider():
+    assert any("data.channel_width" in note and "taken to be one" in note for note in chosen(named("MATISSE")).notes)
+
+
+def test_squared_correlated_fluxes_are_not_fitted_as_v2():
+    header = {"ESO PRO REC1 PARAM3 NAME": "corrFlux", "ESO PRO REC1 PARAM3 VALUE": "true"}
+    observation = named("MATISSE", header, {"coverage.vis": "absolute"})
+    data = chosen(observation)
+    assert ("v2" in data, "t3amp" in data, "corrflux" in data, "t3phi" in data) == (False, False, True, True)
+    assert any("squared correlated fluxes" in note for note in data.notes)
+    assert "v2" in chosen(observation, squared_fluxes=False)
+
+
 @pytest.mark.parametrize(("category", "count"), [("SINGLE_SCI_VIS", 1), ("SINGLE_SCI_VIS_CALIBRATED", 0)])
 def test_the_header_tells_an_uncalibrated_product(category, count):
     warnings = chosen(named("GRAVITY_SC", {"ESO PRO CATG": category})).warnings
@@ -60,13 +86,14 @@ def test_gravitys_polarisations_share_their_rows_and_its_tracker_is_left_out():
     assert len(np.unique(data["v2"].row)) == len(np.unique(alone.row))
 
 
-def test_rows_of_one_mirc_exposure_belong_together():
+@pytest.mark.parametrize("instrument", ["MIRCX", "GRAVITY_SC"])
+def test_rows_of_one_exposure_belong_together_though_their_dates_differ(instrument):
     def jittered(name):
         observation = named(name)
         tables = tuple(replace(t, mjd=t.mjd + np.arange(len(t.mjd)) * 5e-5) for t in observation.tables)
         return len(np.unique(chosen(replace(observation, tables=tables))["v2"].exposure))
 
-    assert jittered("MIRCX") == 2 < jittered("OTHER")
+    assert jittered(instrument) == 2 < jittered("OTHER")
 
 
 def cost_of(data, residual):
@@ -127,3 +154,19 @@ def test_dates_come_from_the_header_where_mjd_is_zero_and_time_is_never_added_tw
                 table.data["TIME"] = (table.data["MJD"] - 59999) * 86400
                 table.data["MJD"] *= keeps_mjd
         np.testing.assert_allclose(load_data(tmp_path / "b.fits").column("mjd"), dates, rtol=0, atol=1e-6)
+
+
+def test_julian_dates_are_taken_for_what_they_are(small, tmp_path):
+    with edited(small, tmp_path / "a.fits") as hdus:
+        for table in (hdus["OI_VIS2"], hdus["OI_T3"]):
+            table.data["MJD"] += 2400000.5
+    data = load_data(tmp_path / "a.fits")
+    np.testing.assert_allclose(data.column("mjd"), load_data(small).column("mjd"), rtol=0, atol=1e-6)
+    assert any("Julian dates" in note for note in data.notes)
+
+
+@pytest.mark.parametrize("name", ["OI_Q4", "OI_INSPOL", "OI_SOMETHING"])
+def test_a_table_that_is_not_used_gets_a_note(small, tmp_path, name):
+    with edited(small, tmp_path / "a.fits") as hdus:
+        hdus.append(fits.BinTableHDU.from_columns([fits.Column("VALUE", "D", array=[1.0])], name=name))
+    assert any(note.startswith(f"{name} is not used") for note in load_data(tmp_path / "a.fits").notes)

@@ -60,7 +60,8 @@ def test_one_flag_covers_its_whole_row(small, tmp_path):
         columns = [c for c in hdus["OI_VIS2"].columns if c.name != "FLAG"]
         flag = fits.Column("FLAG", "L", array=np.arange(30) < 4)
         hdus["OI_VIS2"] = fits.BinTableHDU.from_columns([*columns, flag], hdus["OI_VIS2"].header)
-    np.testing.assert_array_equal(load_data(tmp_path / "a.fits")["v2"].value, load_data(small)["v2"].value[12:])
+    unflagged = fits.getdata(small, "OI_VIS2")["VIS2DATA"][4:]
+    assert sorted(load_data(tmp_path / "a.fits")["v2"].value) == sorted(unflagged.ravel())
 
 
 def test_opposite_signs_of_visphi_and_t3phi(cube, tmp_path):

@@ -122,3 +122,9 @@ def test_version_1_had_no_smearing_unless_it_asked(tmp_path):
     for text, smearing in [("version: 1", False), ("{version: 1, grid: {smearing: true}}", True), ("version: 2", None)]:
         (tmp_path / "a.yaml").write_text(text)
         assert load_config(tmp_path / "a.yaml").grid.smearing is smearing
+
+
+def test_overrides_leave_the_callers_values_as_they_were():
+    grid = {"size": 32}
+    load_config(None, {"grid": grid, "grid.recentre": False})
+    assert grid == {"size": 32}
