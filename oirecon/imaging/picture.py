@@ -100,6 +100,14 @@ def _sharp_pixel(scene: Scene, numbers: list[int], field: float, resolution: flo
     return float(sizes[blur.argmin()])
 
 
+def _brightest_point(scene: Scene, numbers: list[int]) -> np.ndarray:
+    """Return the position of the brightest compact source among some parts, or the origin if there is none."""
+    points = [number for number in scene.compact if number in numbers]
+    if not points:
+        return np.zeros(2)
+    return scene.parts[max(points, key=lambda number: scene.fluxes[number])].shape.place
+
+
 def frame(
     scene: Scene, numbers: list[int], planes: int, setup: Setup, start: Start | None, sharp: bool = True
 ) -> tuple[Grid, np.ndarray]:
@@ -107,9 +115,10 @@ def frame(
     settings, resolution = setup.config.grid, setup.resolution
     image, coarse, middle = overview(scene, resolution)
     low, high = extent(scene, numbers, resolution)
-    stays = setup.has_phase_centre(scene) or not settings.recentre or len(numbers) < len(scene.drawn)
+    is_pinned = setup.has_phase_centre(scene) or len(numbers) < len(scene.drawn)
+    is_pinned |= settings.origin == "star" and bool(scene.stars)
     is_wide = any(np.hypot(*scene.parts[n].shape.place) > NEAR * resolution for n in scene.compact)
-    stays |= is_wide or (settings.origin == "star" and bool(scene.stars))
+    stays = is_pinned or is_wide or not settings.recentre
     centre = np.zeros(2) if stays else centroid(image, coarse) + middle
     field = max(enclose(low - centre, high - centre, anchored=True)[0], SMALLEST_FIELD * resolution)
     if start and setup.config.start.image:
@@ -136,7 +145,10 @@ def frame(
         low, high = (corner + middle for corner in light_box(image, coarse, 2e-3))
         room = np.maximum(np.array(grid.shape[::-1]) * grid.pixel - (high - low) - 2 * grid.pixel, 0) / 2
         centre = np.clip(centre, (low + high) / 2 - room, (low + high) / 2 + room)
-    return grid, np.rint(centre / grid.pixel) * grid.pixel
+    on_a_pixel = np.zeros(2)
+    if not is_pinned and grid.pixel > resolution / SHARP_PIXELS_PER_BEAM[0]:
+        on_a_pixel = _brightest_point(scene, numbers)  # between coarse pixels it would lose its contrast
+    return grid, on_a_pixel + np.rint((centre - on_a_pixel) / grid.pixel) * grid.pixel
 
 
 def picture_of_stars(fit: Posterior, setup: Setup) -> tuple[Grid, Member]:
