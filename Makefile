@@ -13,7 +13,7 @@ QUICK ?=
 ARGS ?=
 BENCH := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m
 
-.PHONY: demo test lint paper bench bench-quality bench-trust bench-intervals bench-known
+.PHONY: demo test test-long lint paper bench bench-quality bench-trust bench-intervals bench-known
 
 demo: $(READY)
 	$(BIN)/oirecon reconstruct data/demo.oifits --truth data/demo-truth.fits -o out/demo.fits --overwrite
@@ -32,8 +32,10 @@ lint: $(READY)
 test: lint
 	$(BENCH) pytest --numprocesses auto --dist worksteal -m 'not long' $(ARGS)
 
-bench-known: $(READY)
+test-long: $(READY)
 	$(BENCH) pytest --numprocesses auto --dist worksteal -m long $(ARGS)
+
+bench-known: test-long
 
 paper: $(READY)
 	$(BENCH) benchmarks.paper $(if $(IMAGE),--image $(IMAGE)) $(if $(COVERAGE),--coverage $(COVERAGE)) \
