@@ -139,9 +139,15 @@ class Posterior:
         draws = self.scene.gather("values") + self.laplace.draw(random, count) * self.scene.gather("scale")
         return [self.scene.at(values) for values in draws]
 
-    def departures(self, random: np.random.Generator, count: int) -> np.ndarray:
-        """Return (count, parameters) errors, as they are to be reported."""
-        return self.laplace.draw(random, count) * self.scene.gather("scale") * self.noise.widening
+    def departures(self, random: np.random.Generator, count: int, prior_widening: float = 1.0) -> np.ndarray:
+        """Return (count, parameters) errors, as they are to be reported.
+
+        ``prior_widening`` multiplies the priors whose size was learned, and so the errors of what the data leave open.
+        """
+        is_learned = np.concatenate([block.features.any(axis=1) for block in self.scene.blocks])
+        factors = np.where(is_learned, prior_widening, 1.0)
+        laplace = self.laplace if prior_widening == 1 else self.laplace.rescaled(factors)
+        return laplace.draw(random, count) * factors * self.scene.gather("scale") * self.noise.widening
 
 
 def linearise(observed: Measurement, scene: Scene, covariance: Covariance, measured: float | None = None) -> Laplace:

@@ -1,6 +1,8 @@
 """sample = image + (dx/dz) dz, with dz drawn from the Laplace posterior of one of the scenes
 
-Scenes are drawn by their shares, so the samples hold the spread between priors and between minima too.
+Scenes are drawn by their shares, so the samples hold the spread between priors and between minima too. No prior
+is the sky's own. Where several scenes share the odds their spread shows that; the fewer they are, the more the learned
+priors are widened instead, up to twice for a scene that stands alone.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -73,9 +75,10 @@ def posterior_maps(members: Sequence[Member], canvas: Canvas, sky: Sky, setup: S
     agreeing = [member for member in members if member.agrees]
     lights = [_extended_light(member, canvas, setup.resolution) for member in agreeing]
     extended[0] = np.average(lights, axis=0, weights=[member.share for member in agreeing])
+    prior_widening = 1 + sum(member.share**2 for member in members)
     for number, member in enumerate(members):
         places = np.flatnonzero(owner == number)
-        departures = member.fit.departures(np.random.default_rng([seed, 4, number]), len(places))
+        departures = member.fit.departures(np.random.default_rng([seed, 4, number]), len(places), prior_widening)
         for place, (sample, light) in zip(
             places, _draws(member, canvas, setup.resolution, setup.anchored, departures), strict=True
         ):
