@@ -146,7 +146,7 @@ def frame(
         room = np.maximum(np.array(grid.shape[::-1]) * grid.pixel - (high - low) - 2 * grid.pixel, 0) / 2
         centre = np.clip(centre, (low + high) / 2 - room, (low + high) / 2 + room)
     on_a_pixel = np.zeros(2)
-    if not is_pinned and grid.pixel > resolution / SHARP_PIXELS_PER_BEAM[0]:
+    if sharp and not is_pinned and grid.pixel > resolution / SHARP_PIXELS_PER_BEAM[0]:
         on_a_pixel = _brightest_point(scene, numbers)  # between coarse pixels it would lose its contrast
     return grid, on_a_pixel + np.rint((centre - on_a_pixel) / grid.pixel) * grid.pixel
 

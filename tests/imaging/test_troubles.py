@@ -131,7 +131,11 @@ def test_each_datum_has_the_fibre_of_its_own_telescopes():
             exact = {"VIS2DATA": abs(product) ** 2, "T3AMP": abs(product), "T3PHI": np.angle(product, deg=True)}
             columns = {name: exact.get(name, values) for name, values in table.columns.items()}
             tables.append(replace(table, columns=columns, instrument="GRAVITY_SC"))
-        return add_noise(replace(observation, tables=tuple(tables)), np.random.default_rng(0))
+        arrays = {
+            name: replace(array, diameters=np.full(len(array.index), diameter))
+            for name, array in observation.arrays.items()
+        }
+        return add_noise(replace(observation, tables=tuple(tables), arrays=arrays), np.random.default_rng(0))
 
     data = select([through("vlti", 1.8), through("vlti-ut", 8.2)], DataConfig())
     result = reconstruct(data, load_config(None, {"grid.smearing": False}))

@@ -107,7 +107,7 @@ def test_the_launcher_answers_as_oimaging_calls(cli, small):
 
 @pytest.mark.parametrize("program", ["mira-ci", "wisard-ci"])
 def test_the_weight_counts_where_oimaging_hides_the_automatic_one(cli, small, program):
-    cli("oimaging-launcher", "bin")
+    cli("oimaging-launcher", "bin", "--name", program)
     call = [f"bin/{program}", request(small, "in.fits", AUTO_WGT=True, RGL_WGT=7.0, MAXITER=3), "out.fits"]
     assert subprocess.run(call, capture_output=True).returncode == 0
     assert fits.getval("out.fits", "RGL_WGT", INPUT) == 7

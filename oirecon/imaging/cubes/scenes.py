@@ -77,14 +77,18 @@ def _coloured(scene: Scene, channels: Channels, profile: np.ndarray | None, reso
     return replace(scene, parts=tuple(parts))
 
 
-def _with_coloured_face(scene: Scene, channels: Channels, profile: np.ndarray | None, setup: Setup) -> Scene:
-    """Give a lone resolved star one face for each end of the band."""
-    star: Any = scene.parts[0].shape
-    ramp = np.linspace(_LEAST_SHARE, 1, len(channels))
-    spectra = (
-        _free_spectrum(Spectrum.of(1, setup.reference), channels, profile, np.log(r)) for r in (ramp, ramp[::-1])
-    )
-    return scene.replacing(0, Part(star.split(np.repeat(star.picture, 2, axis=0), setup.resolution), tuple(spectra)))
+def _with_coloured_faces(scene: Scene, channels: Channels, profile: np.ndarray | None, setup: Setup) -> Scene:
+    """Give each resolved star one face for each end of the band, in place of any cloud that stood in for colour."""
+    ramp, parts = np.linspace(_LEAST_SHARE, 1, len(channels)), []
+    for part, flux in zip(scene.parts, scene.fluxes, strict=True):
+        star: Any = part.shape
+        if star.is_star and not star.is_compact:
+            grey = Spectrum.of(flux, setup.reference)
+            spectra = tuple(_free_spectrum(grey, channels, profile, np.log(r)) for r in (ramp, ramp[::-1]))
+            parts.append(Part(star.split(np.repeat(star.picture, 2, axis=0), setup.resolution), spectra))
+        elif not star.is_diffuse:
+            parts.append(part)
+    return replace(scene, parts=tuple(parts))
 
 
 def _like_sketch(
@@ -205,10 +209,13 @@ def cube_scenes(greys: list[Posterior], setup: Setup, data: Dataset, context: Co
     )
     if not patterns:
         return [simple], setup
-    if len(grey.scene.parts) == _limbs(grey.scene) == 1:  # a cloud would take the light of a face that has colours
-        faces = fitted(_with_coloured_face(grey.scene, channels, profile, setup), 1)
-        if faces.noise.is_usual and faces.noise.strain < _NO_WORSE * grey.noise.strain:
+    rivals, is_lone_star = [simple], len(grey.scene.parts) == _limbs(grey.scene) == 1
+    # A cloud would take the light of a face that has colours.
+    if is_lone_star or (_limbs(grey.scene) and not grey.noise.is_usual):
+        faces = fitted(_with_coloured_faces(scenes[0], channels, profile, setup), 1)
+        if is_lone_star and faces.noise.is_usual and faces.noise.strain < _NO_WORSE * grey.noise.strain:
             return [min(simple, faces, key=lambda fit: fit.cost)], setup
+        rivals.append(faces)
     cube, origin = sketch(grey, setup, channels)
     stars = scenes[-1]
     if not grey.noise.is_usual:  # stars that were found in a poor fit may be anything
@@ -217,4 +224,4 @@ def cube_scenes(greys: list[Posterior], setup: Setup, data: Dataset, context: Co
     scene = _like_sketch(
         stars, cube, origin, min(_IMAGES_PER_PATTERN * int(patterns), _MOST_IMAGES), channels, profile, setup
     )
-    return [min(simple, fitted(scene, 1), key=lambda fit: fit.cost)], setup
+    return [min(*rivals, fitted(scene, 1), key=lambda fit: fit.cost)], setup

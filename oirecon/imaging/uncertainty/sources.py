@@ -36,13 +36,24 @@ def _is_separate(scene: Scene, number: int, resolution: float) -> bool:
         low, high = scene.parts[other].shape.bounds(resolution)
         grid, middle = Grid.square(64, (high - low)[0] / 64), (low + high) / 2
         image = regrid(scene.parts[other].shape.draw(grid, middle), grid, near, star.place - middle)
-        around += scene.fluxes[other] * image.mean() / near.pixel**2
+        # Weighted by the light, since the dark sky beyond a limb does not make a spot on it stand out.
+        around += scene.fluxes[other] * np.average(image, weights=image + 1e-30) / near.pixel**2
     return bool(scene.fluxes[number] / (star.diameter**2 + resolution**2) > _STANDS_OUT * around)
 
 
 def stars_of(scene: Scene, resolution: float) -> list[int]:
     """Return the parts that are listed as sources, brightest first."""
     return sorted((n for n in scene.stars if _is_separate(scene, n, resolution)), key=lambda n: -scene.fluxes[n])
+
+
+def _with_its_spots(scene: Scene, number: int, listed: list[int], resolution: float) -> list[int]:
+    """Return a star, and if it has a face, the unlisted points that lie on it."""
+    star = scene.parts[number].shape
+    if star.is_compact:
+        return [number]
+    unlisted = [n for n in scene.compact if n not in listed]
+    reach = star.diameter / 2 + resolution
+    return [number, *(n for n in unlisted if np.hypot(*(scene.parts[n].shape.place - star.place)) < reach)]
 
 
 def extended_parts(scene: Scene, resolution: float) -> list[int]:
@@ -59,10 +70,12 @@ SOURCE_KEYS = (
 _TURNS = {"pa_deg": 360, "major_pa_deg": 180}
 
 
-def _numbers(scene: Scene, stars: list[int], member: Member, wave: np.ndarray, passed: np.ndarray) -> np.ndarray:
+def _numbers(scene: Scene, bodies: list[list[int]], member: Member, wave: np.ndarray, passed: np.ndarray) -> np.ndarray:
+    """Each of the ``bodies`` is a star, followed by its spots."""
+    stars = [body[0] for body in bodies]
     fluxes, indices = (values[1:] for values in power_laws(scene, member.in_light, wave))
     # A negative background stands for the data's normalisation, and is no part of the light.
-    flux, index = fluxes[stars] / (1 - fluxes.clip(max=0).sum()), indices[stars]
+    flux = np.array([fluxes[body].sum() for body in bodies]) / (1 - fluxes.clip(max=0).sum())
     shapes = [scene.parts[number].shape for number in stars]
     places = np.array([shape.place for shape in shapes]) - member.centre
     east, north = (places - places[0]).T
@@ -71,7 +84,7 @@ def _numbers(scene: Scene, stars: list[int], member: Member, wave: np.ndarray, p
     on_sky = flux / passed / (1 + (flux / passed - flux).sum())
     diameters = np.array([shape.diameter for shape in shapes])
     major_fwhm = _FWHM_PER_DIAMETER * diameters * np.sqrt(axes[:, 0])
-    return np.array([*places.T, *polar, flux, diameters, index, *axes.T, on_sky, major_fwhm]).T
+    return np.array([*places.T, *polar, flux, diameters, indices[stars], *axes.T, on_sky, major_fwhm]).T
 
 
 def _is_unresolved(source: dict[str, float], std: dict[str, float], setup: Setup) -> bool:
@@ -93,8 +106,9 @@ def describe_sources(member: Member, wave: np.ndarray, setup: Setup) -> list[dic
     values, wave = scene.gather("values"), wave[:: -(-len(wave) // 64)]
     departures = fit.departures(np.random.default_rng(0), _DRAWS) * _LEARNED
     variants = [scene.at(values + departure) for departure in departures]
-    best = _numbers(scene, stars, member, wave, passed)
-    offsets = np.array([_numbers(variant, stars, member, wave, passed) for variant in variants]) - best
+    bodies = [_with_its_spots(scene, number, stars, setup.resolution) for number in stars]
+    best = _numbers(scene, bodies, member, wave, passed)
+    offsets = np.array([_numbers(variant, bodies, member, wave, passed) for variant in variants]) - best
     for key, turn in _TURNS.items():
         column = SOURCE_KEYS.index(key)
         offsets[..., column] = (offsets[..., column] + turn / 2) % turn - turn / 2
