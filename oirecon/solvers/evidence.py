@@ -143,7 +143,9 @@ class Posterior:
         """Return (count, parameters) errors, as they are to be reported.
 
         ``prior_widening`` multiplies the priors whose size was learned, and so the errors of what the data leave open.
+        The noise's own widening counts towards it.
         """
+        prior_widening = max(prior_widening / self.noise.widening, 1)
         is_learned = np.concatenate([block.features.any(axis=1) for block in self.scene.blocks])
         factors = np.where(is_learned, prior_widening, 1.0)
         laplace = self.laplace if prior_widening == 1 else self.laplace.rescaled(factors)
