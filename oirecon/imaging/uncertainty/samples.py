@@ -1,7 +1,7 @@
 """sample = image + (dx/dz) dz, with dz drawn from the Laplace posterior of one of the scenes
 
 Scenes are drawn by their shares, so the samples hold the spread between priors and between minima too. No prior
-is the sky's own. Where several scenes share the odds their spread shows that; the fewer they are, the more the learned
+is the sky's own. Where several scenes share the odds their spread shows that. Where one takes most of them the learned
 priors are widened instead, up to twice for a scene that stands alone.
 """
 
@@ -24,6 +24,7 @@ from oirecon.operators.blur import blur
 from oirecon.scene.layout import overview
 
 _FOR_THE_MAPS = 48  # samples, which give a deviation to 10%; a very large cube gets fewer
+_ALONE = (0.75, 1.0), (1.0, 2.0)  # shares of the best scene, and the widening of its priors at those
 _STEP = 1e-2  # of the finite difference, in posterior deviations
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples share out any number of samples evenly among the scenes
 
@@ -75,7 +76,7 @@ def posterior_maps(members: Sequence[Member], canvas: Canvas, sky: Sky, setup: S
     agreeing = [member for member in members if member.agrees]
     lights = [_extended_light(member, canvas, setup.resolution) for member in agreeing]
     extended[0] = np.average(lights, axis=0, weights=[member.share for member in agreeing])
-    prior_widening = 1 + sum(member.share**2 for member in members)
+    prior_widening = float(np.interp(max(member.share for member in members), *_ALONE))
     for number, member in enumerate(members):
         places = np.flatnonzero(owner == number)
         departures = member.fit.departures(np.random.default_rng([seed, 4, number]), len(places), prior_widening)
