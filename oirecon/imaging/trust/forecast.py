@@ -47,7 +47,9 @@ def agreement(sky: Sky, draws: np.ndarray, resolution: float) -> float:
     free = np.array([image, *np.gradient(image)]).reshape(3, -1).T
     changes = np.reshape(others, (len(others), -1)).T
     changes = changes - free @ np.linalg.lstsq(free, changes)[0]
-    return float(-10 * np.log10((changes**2).sum(axis=0).mean() / (image**2).sum() + 10 ** (-_HIGHEST_DB / 10)))
+    # The mean distance, since one wild sample would decide a mean square, and the verdict would follow the seed.
+    distance = np.linalg.norm(changes, axis=0).mean() / np.linalg.norm(image)
+    return float(-20 * np.log10(np.hypot(distance, 10 ** (-_HIGHEST_DB / 20))))
 
 
 def unpredictable(fit: Posterior) -> float:
