@@ -1,13 +1,16 @@
-# Positivity and sparsity in a wavelet basis (Birdi, Repetti & Wiaux 2017, section 5.2.2).
+# Positivity and a weighted l1 norm, by BCFB (Birdi, Repetti & Wiaux 2017, sections 4.4 and 5.2.2).
 version: 3
+start:
+  kind: quick             # a first pass gives the field, the noise and any star of another colour
 solver:
   name: bcfb
-  max_iterations: 30      # sweeps over the three images
-  inner_iterations: 50    # the paper's t_max
+  metric: variable
+  warm_start: true        # the three images first move together
+  max_iterations: 30      # sweeps over the three images; it stops once they are at the minimum
+  inner_iterations: 25    # the paper's t_max
 priors:
   - name: l1
-    # Any orthogonal PyWavelets basis, 'pixel', or a list of them. In the pixel basis the plain
-    # l1 norm of a positive image is its flux, which regularises nothing.
-    basis: db8
-    levels: 4
-    weight: auto          # by cross-validation; or a number, typically 1 to 30
+    # 'adaptive' weights Haar details by the light around them. Or any orthogonal PyWavelets basis, such as
+    # the paper's db8, or a list of them.
+    basis: adaptive
+    weight: auto          # or a number; 3 is usual

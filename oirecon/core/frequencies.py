@@ -85,6 +85,9 @@ class Frequencies:
         zero, nothing = np.searchsorted(rising, self.zero), np.zeros(len(rising))
         return Frequencies(uv, wave, band, mjd, plane, self.planes, {}, {}, zero, nothing, nothing, None)
 
+    def of_plane(self, number: int) -> slice:
+        return slice(*np.searchsorted(self.plane, [number, number + 1]))
+
     def dims_light_at(self, radius: float) -> bool:
         """Tell whether the fibres differ noticeably in what they pass of light so many mas out."""
         return bool(self.dimming.max() * radius**2 > _NOTICEABLE_DIMMING)

@@ -5,7 +5,8 @@ from oirecon.core.dataset import UNCALIBRATED, Dataset
 from oirecon.core.limits import MAX_SAMPLE_VOXELS, check_cube, check_limit
 from oirecon.imaging.automatic import average_scenes
 from oirecon.imaging.choice.choose import choose_scenes
-from oirecon.imaging.choice.finalists import finalists
+from oirecon.imaging.choice.finalists import enough_of, finalists
+from oirecon.imaging.choice.first_pass import first_pass
 from oirecon.imaging.choice.setup import Setup
 from oirecon.imaging.choice.triple_amplitudes import vetted
 from oirecon.imaging.context import Context
@@ -32,18 +33,22 @@ def reconstruct_dataset(data: Dataset, context: Context) -> Result:
     setup = Setup.of(data, len(channels) > 1, context)
     start = given_start(setup.observed.data, len(channels), context)
     needs_scene = start is None or config.priors is None or config.noise.model == "auto"
-    fits = choose_scenes(setup, start) if needs_scene else []
+    fits = []
+    if needs_scene:
+        fits = [first_pass(setup, start)] if config.starts_quickly else choose_scenes(setup, start)
 
     # 2. Fit the plausible scenes to all the data that can be trusted. In a cube, their parts get spectra.
-    data = vetted(data, fits, setup, start, context)
-    if fits and len(channels) == 1:
+    data = fitted = vetted(data, fits, setup, start, context)
+    if fits and len(channels) == 1 and config.starts_quickly:
+        fitted = enough_of(data, context)
+    elif fits and len(channels) == 1:
         fits, setup = finalists(fits, setup, data, context)
     elif fits and (config.priors is None or config.cube.channels == "auto"):
         fits, setup = cube_scenes(fits, setup, data, context)
 
     # 3. Average the scenes and sample their posterior, or solve for pixels under the priors that the settings name.
     route = average_scenes if config.priors is None else solve_pixels
-    solution = route(fits, setup, data, channels, start, context)
+    solution = route(fits, setup, fitted, channels, start, context)
     note_choices(solution, data.resolution, journal)
 
     # 4. Hold the image against the data, and say what is wrong with either.

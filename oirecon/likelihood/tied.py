@@ -6,6 +6,7 @@ the gradient.
 """
 
 import copy
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -50,6 +51,7 @@ class TiedTerm:
             return sparse.vstack(blocks, format="csr")
 
         self._soft = amplitudes is not None
+        self._nulls: np.ndarray | None = None
         self._log_sum = sums(amplitude_kinds + phase_kinds * self._soft, signed=False)
         self._phase_sum = sums(phase_kinds, signed=True)
         self._log_spread, self._phase_spread = self._log_sum.T, self._phase_sum.T
@@ -57,9 +59,22 @@ class TiedTerm:
             self._inverse_guess = np.exp(-(self._log_sum @ np.log(amplitudes))[self._split :]).astype(real)
         self._set_covariance(Covariance(data.column("error") ** -2.0))
 
+    @cached_property
+    def _leg_sum(self) -> sparse.csr_array:
+        return abs(self._phase_sum)
+
     def under(self, covariance: Covariance) -> "TiedTerm":
         other = copy.copy(self)
         other._set_covariance(covariance)
+        return other
+
+    def rounded(self, nulls: np.ndarray) -> "TiedTerm":
+        """Return the term with the phases fading out where a modelled amplitude falls below ``nulls``.
+
+        Everywhere else it is the same, and it has no singular point at which a descent would stall.
+        """
+        other = copy.copy(self)
+        other._nulls = nulls.astype(self._real)
         return other
 
     def hiding(self, hidden: np.ndarray) -> "TiedTerm":
@@ -132,6 +147,10 @@ class TiedTerm:
         if self._soft:
             ratio = model[split:] * self._inverse_guess
             along, across = ratio * np.cos(across), ratio * np.sin(across)
+        if self._nulls is not None:
+            depth = np.minimum(amplitude / self._nulls, 1)
+            fade = np.exp(self._leg_sum @ np.log(depth * (2 - depth)))
+            across = across * fade
         cost, pull = self.covariance.cost(np.concatenate([model[:split] - self._value[:split], across], dtype=float))
         pull = pull.astype(self._real)
         model[:split] *= pull[:split]  # from here on, the gradient in each log amplitude
@@ -141,9 +160,13 @@ class TiedTerm:
             cost += 0.5 * float(pull_along @ (along - 1))
             model[split:] = pull_along * along + slope * across
             slope = slope * along - pull_along * across
+        in_log_amplitude = self._log_spread @ model
+        if self._nulls is not None:
+            in_log_amplitude += (self._leg_sum.T @ (slope * across)) * (2 - 2 * depth) / (2 - depth)
+            slope = slope * fade
         gradient = np.empty_like(visibilities)
         amplitude *= amplitude
-        gradient.real = (self._log_spread @ model) / amplitude
+        gradient.real = in_log_amplitude / amplitude
         gradient.imag = (self._phase_spread @ slope) / amplitude
         gradient *= visibilities
         return cost, gradient

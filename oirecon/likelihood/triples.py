@@ -10,16 +10,22 @@ import numpy as np
 from oirecon.core.dataset import Dataset
 from oirecon.core.frequencies import Frequencies
 from oirecon.likelihood.amplitudes import GUESSED_AMPLITUDE_ERROR, measured_amplitudes
+from oirecon.likelihood.differential import wrap
 from oirecon.likelihood.residuals import model_values
 
 
 @dataclass(frozen=True)
 class Triples:
-    """Complex values y, with one weight for errors along their phase direction and one for errors across it."""
+    """Complex values y = (amplitude + i offset) exp(i phase), with a weight for errors along that axis, and one across.
+
+    Given a model, the axis is that of its own product T0. The target along it is the measured amplitude, or |T0|, and
+    across it |T0| times the phase residual. Along the measured phase, noise would shorten every amplitude.
+    """
 
     index: np.ndarray  # (M, 3) positions in the frequencies
     sign: np.ndarray
     amplitude: np.ndarray  # may be negative, through noise
+    offset: np.ndarray
     phase: np.ndarray
     along: np.ndarray
     across: np.ndarray
@@ -44,13 +50,11 @@ class Triples:
         if "t3phi" in data or "t3amp" in data:
             rows.append(_bispectra(data, frequencies, guess, reference))
         if "visphi" in data:
-            rows.append(_phases(data, frequencies, "visphi", data["visphi"].value, guess))
+            rows.append(_phases(data, frequencies, "visphi", guess, reference))
         if "diffphi" in data and reference is not None:
-            # Each row's unknown reference phase is taken from the model, which makes the phases absolute.
-            residual = model_values(data, frequencies, reference)["diffphi"] - data["diffphi"].value
-            absolute = np.angle(frequencies.products("diffphi", reference)) - residual
-            rows.append(_phases(data, frequencies, "diffphi", absolute, guess))
-        index, sign, amplitude, phase, along, across = map(np.concatenate, zip(*rows, strict=True))
+            rows.append(_phases(data, frequencies, "diffphi", guess, reference))
+        columns = list(map(np.concatenate, zip(*rows, strict=True)))
+        index, _, amplitude, _, _, along, _ = columns
         ones = np.ones(frequencies.planes)
         if flux_error is None:
             # Hold the flux as firmly as the data and the priors could pull on it, and offset the priors' pull.
@@ -60,8 +64,8 @@ class Triples:
         else:
             weight, target = ones / flux_error**2, ones
         zeros = np.repeat(frequencies.zero[:, None], 3, axis=1)
-        flux = zeros, np.ones_like(zeros), target, 0 * ones, weight, weight
-        return Triples(*map(np.concatenate, zip((index, sign, amplitude, phase, along, across), flux, strict=True)))
+        flux = zeros, np.ones_like(zeros), target, 0 * ones, 0 * ones, weight, weight
+        return Triples(*map(np.concatenate, zip(columns, flux, strict=True)))
 
 
 def _powers(data: Dataset, frequencies: Frequencies, kind: str) -> tuple[np.ndarray, ...]:
@@ -69,17 +73,26 @@ def _powers(data: Dataset, frequencies: Frequencies, kind: str) -> tuple[np.ndar
     if kind != "v2":
         value, error = value**2, 2 * error * np.hypot(value, error)
     index = np.stack([leg, leg, frequencies.zero[frequencies.plane[leg]]], axis=1)
-    return index, np.tile([1, -1, 1], (len(leg), 1)), value, np.zeros(len(leg)), error**-2, error**-2
+    return index, np.tile([1, -1, 1], (len(leg), 1)), value, *np.zeros((2, len(leg))), error**-2, error**-2
 
 
 def _phases(
-    data: Dataset, frequencies: Frequencies, kind: str, phase: np.ndarray, guess: np.ndarray
+    data: Dataset, frequencies: Frequencies, kind: str, guess: np.ndarray, reference: np.ndarray | None
 ) -> tuple[np.ndarray, ...]:
     leg, error = frequencies.index[kind][:, 0], data[kind].error
     zero = frequencies.zero[frequencies.plane[leg]]
     sign = np.hstack([frequencies.sign[kind], np.ones((len(leg), 2), int)])
     along, across = (guess[leg] * np.hypot(error, GUESSED_AMPLITUDE_ERROR)) ** -2, (guess[leg] * error) ** -2
-    return np.stack([leg, zero, zero], axis=1), sign, guess[leg], phase, along, across
+    target = guess[leg], np.zeros(len(leg)), data[kind].value
+    if reference is not None:
+        # The unknown reference phase of a differential row is taken from the model too.
+        model, residual = frequencies.products(kind, reference), _phase_residuals(data, frequencies, kind, reference)
+        target = np.abs(model), np.abs(model) * residual, np.angle(model)
+    return np.stack([leg, zero, zero], axis=1), sign, *target, along, across
+
+
+def _phase_residuals(data: Dataset, frequencies: Frequencies, kind: str, reference: np.ndarray) -> np.ndarray:
+    return wrap(data[kind].value - model_values(data, frequencies, reference)[kind])
 
 
 def _bispectra(
@@ -92,19 +105,18 @@ def _bispectra(
     for kind in kinds:
         index[where[kind]], sign[where[kind]] = frequencies.index[kind], frequencies.sign[kind]
     phase, phase_error = np.zeros(len(cells)), np.full(len(cells), np.inf)
-    if "t3amp" in data and reference is not None:
-        phase[where["t3amp"]] = np.angle(frequencies.products("t3amp", reference))
     if "t3phi" in data:
         phase[where["t3phi"]], phase_error[where["t3phi"]] = data["t3phi"].value, data["t3phi"].error
     size = guess[index].prod(axis=1)  # turns an error in radians into one in the complex plane
-    amplitude, error = size.copy(), size * np.hypot(phase_error, GUESSED_AMPLITUDE_ERROR)
+    amplitude, offset = size.copy(), np.zeros(len(cells))
+    error = size * np.hypot(phase_error, GUESSED_AMPLITUDE_ERROR)
+    if reference is not None:
+        model = np.where(sign < 0, reference[index].conj(), reference[index]).prod(axis=1)
+        amplitude, phase, offset = np.abs(model), np.angle(model), np.abs(model) * wrap(phase - np.angle(model))
     if "t3amp" in data:
         at, measured = where["t3amp"], data["t3amp"]
-        amplitude[at] = measured.value
+        amplitude[at], error[at] = measured.value, measured.error
         if reference is None:
             size[at] = np.maximum(measured.value, measured.error / np.maximum(phase_error[at], 1)) + 1e-12
             error[at] = np.where(np.isfinite(phase_error[at]), measured.error, np.inf)
-        else:
-            # A noisy phase turns the axis, and so shortens what lies along it.
-            error[at] = np.hypot(measured.error, size[at] * np.nan_to_num(phase_error[at], posinf=0) ** 2 / 2**0.5)
-    return index, sign, amplitude, phase, error**-2, (size * phase_error) ** -2
+    return index, sign, amplitude, offset, phase, error**-2, (size * phase_error) ** -2

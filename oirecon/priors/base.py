@@ -5,9 +5,13 @@ The interface of g. Its argument is (planes, rows, columns) and has no unit; so 
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import ClassVar, Protocol, Self
 
 import numpy as np
+
+from oirecon.priors.colour import ColourModes
+
+_PROBES = 12  # give a curvature to 40%, which is enough for a metric
 
 
 @dataclass(frozen=True)
@@ -25,13 +29,24 @@ class Prior(ABC):
     options: ClassVar[tuple[str, ...]] = ()  # the settings that it takes, as arguments after the scale
     usual_weight: ClassVar[float]  # near the best weight for most scenes, when the error bars are right
     suits_bcfb: ClassVar[bool] = True  # it is a norm, or has a Lipschitz gradient
+    needs_variable_metric: ClassVar[bool] = False  # in BCFB, since it has no simple prox
+    needs_tuning: ClassVar[bool] = True  # its best weight depends on the scene
     needs_cube: ClassVar[bool] = False
+    colours: ColourModes | None = None  # how it ties the planes of a cube together
     power: float = 1.0
     lipschitz: float | None = None  # of the gradient, where a useful bound exists
 
     @abstractmethod
     def __call__(self, values: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the penalty and its gradient. A penalty with corners has them slightly rounded."""
+
+    def curvature(self, values: np.ndarray) -> np.ndarray | float:
+        """Return about the diagonal of the Hessian of a quadratic that touches the penalty here, and lies above it."""
+        return (self.lipschitz or 0.0) / 2
+
+    def renewed(self, values: np.ndarray) -> Self:
+        """Return the prior with whatever it learns from an image."""
+        return self
 
 
 class Transform(Protocol):
@@ -67,3 +82,9 @@ class NormPrior(Prior):
         length -= self.rounding
         length *= self.weights
         return float(length.sum()), self.transform.synthesise(coefficients)
+
+    def curvature(self, values: np.ndarray) -> np.ndarray:
+        coefficients, random = self.transform.analyse(values), np.random.default_rng(0)
+        spread = np.sqrt(self.weights / np.sqrt(self.squares(coefficients) + self.rounding**2))
+        probes = (spread * random.choice(np.array([-1, 1], np.float32), coefficients.shape) for _ in range(_PROBES))
+        return np.mean([self.transform.synthesise(probe) ** 2 for probe in probes], axis=0)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from oirecon.priors.adaptive import AdaptiveJointSparsity, AdaptiveSparsity
 from oirecon.priors.base import Prior, Scale
 from oirecon.priors.compactness import Compactness
 from oirecon.priors.curvature import Curvature
@@ -26,14 +27,16 @@ PRIORS: dict[str, type[Prior]] = {
     "entropy": Entropy,
     "spectral": SpectralSmoothness,
 }
+ADAPTIVE = "adaptive"  # in place of a basis, it selects these
+ADAPTIVE_PRIORS: dict[str, type[Prior]] = {"l1": AdaptiveSparsity, "l21": AdaptiveJointSparsity}
 _LOG_WEIGHT = 0.03  # a logarithm spans far more than a root does, so its penalty needs less weight
 
 
-def usual_weight(name: str, options: Mapping[str, Any]) -> float:
-    return PRIORS[name].usual_weight * (_LOG_WEIGHT if options.get("power") == 0 else 1)
+def usual_weight(kind: type[Prior], options: Mapping[str, Any]) -> float:
+    return kind.usual_weight * (_LOG_WEIGHT if options.get("power") == 0 else 1)
 
 
-def build_prior(name: str, scale: Scale, options: Mapping[str, Any]) -> Prior:
+def build_prior(kind: type[Prior], scale: Scale, options: Mapping[str, Any]) -> Prior:
     if options.get("power") == 0:
-        return OfLogarithm(build_prior(name, scale, {**options, "power": 1.0}))
-    return PRIORS[name](scale, **options)  # type: ignore[call-arg]
+        return OfLogarithm(build_prior(kind, scale, {**options, "power": 1.0}))
+    return kind(scale, **options)  # type: ignore[call-arg]

@@ -59,8 +59,12 @@ class Config(Versioned):
         return self.model.find_sources and not self.model.stars and not has_support
 
     @property
+    def starts_quickly(self) -> bool:
+        return self.start.kind == "quick" and self.priors is not None
+
+    @property
     def may_move(self) -> bool:
-        is_searched = self.priors is None and self.start.kind == "auto" and not self.start.image
+        is_searched = self.priors is None and self.start.is_searched
         return self.finds_sources and is_searched and self.model.motion != "none"
 
     @model_validator(mode="after")
@@ -79,10 +83,12 @@ class Config(Versioned):
             if self.solver.name == "bcfb" and (prior.power != 1 or not prior.kind.suits_bcfb):
                 why = "has no Lipschitz gradient" if prior.power == 1 else "is not convex with a power below 1"
                 raise ValueError(f"the prior '{prior.name}' {why}, which BCFB needs; use solver.name: tied")
+            if self.solver.name == "bcfb" and self.solver.metric == "scalar" and prior.kind.needs_variable_metric:
+                raise ValueError("basis: adaptive needs solver.metric: variable")
         if self.solver.name == "bcfb" and self.model.stars:
             raise ValueError("model.stars are fitted by solver.name: tied, not by BCFB")
-        if self.solver.name == "bcfb" and self.model.background and (self.start.kind != "auto" or self.start.image):
-            raise ValueError("BCFB takes model.background from the search, so it needs start.kind: auto")
+        if self.solver.name == "bcfb" and self.model.background and not self.start.is_searched:
+            raise ValueError("BCFB takes model.background from the search, so it needs start.kind: auto or quick")
         if self.solver.name == "bcfb" and self.priors is None:
             raise ValueError("priors: auto needs solver.name: tied; for BCFB list the priors, or [] for none")
         return self

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from oirecon.core.errors import nearest_hint
 from oirecon.priors.base import Prior, Scale
-from oirecon.priors.registry import PRIORS, build_prior, usual_weight
+from oirecon.priors.registry import ADAPTIVE, ADAPTIVE_PRIORS, PRIORS, build_prior, usual_weight
 from oirecon.settings.types import Auto, Fraction, Names, Number, Section, Whole
 
 
@@ -31,15 +31,17 @@ class PriorConfig(Section):
     @field_validator("basis")
     @classmethod
     def _orthogonal(cls, names: tuple[str, ...]) -> tuple[str, ...]:
-        if set(names) == {"pixel"}:
+        if set(names) == {"pixel"} or names == (ADAPTIVE,):
             return names
+        if ADAPTIVE in names:
+            raise ValueError(f"'{ADAPTIVE}' cannot be combined with other bases")
         import pywt
 
         # PyWavelets calls dmey orthogonal, but its filters are so only to 1%.
         valid = ["pixel", *(n for n in pywt.wavelist(kind="discrete") if pywt.Wavelet(n).orthogonal and n != "dmey")]
         for name in names:
             if name not in valid:
-                raise ValueError(f"'{name}' is not an orthogonal basis; {nearest_hint(name, valid)}")
+                raise ValueError(f"'{name}' is not an orthogonal basis; {nearest_hint(name, [*valid, ADAPTIVE])}")
         return names
 
     @model_validator(mode="after")
@@ -50,8 +52,12 @@ class PriorConfig(Section):
         return self
 
     @property
+    def is_adaptive(self) -> bool:
+        return self.basis == (ADAPTIVE,)
+
+    @property
     def kind(self) -> type[Prior]:
-        return PRIORS[self.name]
+        return (ADAPTIVE_PRIORS if self.is_adaptive else PRIORS)[self.name]
 
     @property
     def options(self) -> dict[str, Any]:
@@ -59,7 +65,7 @@ class PriorConfig(Section):
 
     @property
     def usual_weight(self) -> float:
-        return usual_weight(self.name, self.options)
+        return usual_weight(self.kind, self.options)
 
     def build(self, scale: Scale, image: np.ndarray | None = None) -> Prior:
-        return build_prior(self.name, scale, self.options | ({"image": image} if self.image else {}))
+        return build_prior(self.kind, scale, self.options | ({"image": image} if self.image else {}))

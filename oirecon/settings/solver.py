@@ -9,6 +9,7 @@ from oirecon.settings.types import Auto, Count, Fraction, Number, Section, Whole
 
 class SolverConfig(Section):
     name: Literal["tied", "bcfb"] = "tied"
+    metric: Literal["scalar", "variable"] = "scalar"
     max_iterations: Annotated[Annotated[Whole, Field(ge=1, le=10**7)] | None, Auto] = None
     tolerance: Annotated[Fraction | None, Auto] = None
     inner_iterations: Count = 50

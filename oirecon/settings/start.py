@@ -6,8 +6,13 @@ from oirecon.settings.types import Angle, Auto, Count, Section
 
 
 class StartConfig(Section):
-    kind: Literal["auto", "random", "point", "gaussian", "disc"] = "auto"
+    kind: Literal["auto", "quick", "random", "point", "gaussian", "disc"] = "auto"
     image: str | None = None
     width: Annotated[Angle | None, Auto] = None
     count: Count = 15
     reposition: bool = True
+
+    @property
+    def is_searched(self) -> bool:
+        """Tell whether the start is a scene that is found in the data."""
+        return self.kind in ("auto", "quick") and not self.image

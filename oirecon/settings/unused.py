@@ -28,12 +28,18 @@ def ignored(settings: BaseModel, rules: Iterable[Rule]) -> Iterator[str]:
 
 def ignored_settings(config: Config) -> Iterator[str]:
     start, model = config.start, config.model
-    of_bcfb = keys_in("solver", "inner_iterations", "dual_iterations", "step", "accelerate", "warm_start")
+    of_bcfb = keys_in("solver", "inner_iterations", "dual_iterations", "step", "accelerate", "warm_start", "metric")
     of_bcfb += ["solver.relinearise", "solver.flux_error", "start.reposition"]
     rules: list[Rule] = [
         (config.solver.name != "bcfb", of_bcfb, "only solver.name: bcfb takes that"),
         (config.priors is None, ["solver.tolerance"], "only named priors take that"),
-        (bool(start.image), ["start.kind"], "start.image is the start"),
+        (
+            config.solver.name == "bcfb" and config.solver.metric == "variable" and start.is_searched,
+            keys_in("solver", "dual_iterations", "step", "accelerate", "relinearise", "flux_error"),
+            "only solver.metric: scalar takes that",
+        ),
+        (bool(start.image) and start.kind != "quick", ["start.kind"], "start.image is the start"),
+        (start.kind == "quick" and config.priors is None, ["start.kind"], "only named priors start quickly"),
         (bool(start.image) or start.kind != "random", ["start.count"], "only start.kind: random takes that"),
         (
             bool(start.image) or start.kind not in ("gaussian", "disc"),
@@ -47,4 +53,8 @@ def ignored_settings(config: Config) -> Iterator[str]:
         (not model.background, ["model.background_index"], "it needs model.background: true"),
         (config.batch.by_epoch, ["batch.by_epoch"], "only oirecon batch takes that"),
     ]
-    return ignored(config, rules)
+    yield from ignored(config, rules)
+    for prior in config.priors or ():
+        for key in ("levels", "reweightings"):
+            if prior.is_adaptive and getattr(prior, key) != type(prior).model_fields[key].default:
+                yield f"ignored the prior's {key}: basis: adaptive has one level, and renews its own weights"

@@ -9,6 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
+from oirecon.likelihood.trilinear import TrilinearTerm
 from oirecon.operators.fourier.sampling import Quadratic
 from oirecon.priors.base import NormPrior, Prior
 from oirecon.solvers.dual_fb import DualProx
@@ -17,14 +18,14 @@ _SAFETY = 1.05  # power iteration approaches the norm from below
 _RETRIES = 4  # a block that cannot descend after these stays as it is
 
 
-class BlockTerm(Protocol):
-    real: type[np.floating]
+class Block(Protocol):
+    """One of the three images, with what it remembers between sweeps."""
 
-    def transform(self, image: np.ndarray) -> np.ndarray: ...
+    image: np.ndarray
+    penalty: float
 
-    def value(self, legs: list[np.ndarray]) -> float: ...
-
-    def block(self, first: np.ndarray, second: np.ndarray) -> Quadratic: ...
+    def update(self, term: TrilinearTerm, first: np.ndarray, second: np.ndarray) -> None:
+        """Lower the objective, given the legs of the other two images."""
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,8 @@ class Sweep:
         return np.mean(self.images, axis=0, dtype=float)
 
 
-class _Block:
-    """One of the three images, with what it remembers between sweeps."""
+class _ScalarBlock:
+    """A block as published, whose metric is the Lipschitz constant."""
 
     def __init__(
         self,
@@ -81,8 +82,9 @@ class _Block:
         self._eigenvector = vector
         return _SAFETY * norm
 
-    def update(self, quadratic: Quadratic) -> None:
+    def update(self, term: TrilinearTerm, first: np.ndarray, second: np.ndarray) -> None:
         """Run the inner loop. If an estimated norm or an inexact prox raised the objective, try more carefully."""
+        quadratic = term.block(first, second)
         before = quadratic.apply(self.image)
         for attempt in range(_RETRIES):
             lipschitz = (self._norm(quadratic, 3 + 20 * attempt) + self._stiffness) * (1 + attempt / 2) + 1e-20
@@ -109,29 +111,35 @@ class _Block:
 
 
 def sweeps(
-    term: BlockTerm,
+    term: TrilinearTerm,
     start: np.ndarray,
     priors: Sequence[tuple[float, Prior]],
     settings: Settings,
     unit: float = 1.0,
     support: np.ndarray | None = None,
-    recalibrate: Callable[[np.ndarray], BlockTerm] | None = None,
+    recalibrate: Callable[[np.ndarray], TrilinearTerm] | None = None,
 ) -> Iterator[Sweep]:
     """Yield the state after each outer iteration, without end, on f(u1, u2, u3) + sum_p sum_i mu_i g_i(u_p / unit).
 
     A prior with a Lipschitz gradient joins the forward step; a norm goes into the backward step.
-    ``recalibrate`` gives the data term for the next sweep, from the mean image.
     """
     start = (start if support is None else start * support).astype(term.real)
-    blocks = [_Block(start, priors, unit, support, settings) for _ in range(3)]
-    legs = [term.transform(start)] * 3
+    return alternate(term, [_ScalarBlock(start, priors, unit, support, settings) for _ in range(3)], recalibrate)
+
+
+def alternate(
+    term: TrilinearTerm, blocks: Sequence[Block], recalibrate: Callable[[np.ndarray], TrilinearTerm] | None
+) -> Iterator[Sweep]:
+    """Update the blocks in turn, without end. ``recalibrate`` gives the next sweep's data term, from the mean image."""
+    legs = [term.transform(block.image) for block in blocks]
     while True:
         change = 0.0
         for p, block in enumerate(blocks):
             previous = block.image
-            block.update(term.block(legs[p - 1], legs[p - 2]))
+            block.update(term, legs[p - 1], legs[p - 2])
             legs[p] = term.transform(block.image)
             change = max(change, float(np.linalg.norm(block.image - previous) / (np.linalg.norm(block.image) + 1e-30)))
         yield Sweep(tuple(b.image for b in blocks), term.value(legs) + sum(b.penalty for b in blocks), change)
         if recalibrate:
             term = recalibrate(np.mean([block.image for block in blocks], axis=0))
+            legs = [term.transform(block.image) for block in blocks]

@@ -15,6 +15,7 @@ from oirecon.core.grid import Grid, regrid, unit_flux
 from oirecon.core.sky import Sky
 from oirecon.likelihood.amplitudes import measured_amplitudes
 from oirecon.likelihood.noise.known import KnownNoise
+from oirecon.likelihood.noise.model import Noise
 from oirecon.likelihood.tied import TiedTerm
 from oirecon.operators.fourier.choice import SamplingChoice
 from oirecon.operators.fourier.sampling import Sampling
@@ -43,6 +44,16 @@ class Problem:
     def sampling(self) -> Sampling:
         return self.choice.build(self.grid, self.frequencies)
 
+    @cached_property
+    def plane_samplings(self) -> list[Sampling]:
+        if len(self.channels) == 1:
+            return [self.sampling]
+        samplings, at = [], self.frequencies
+        for part in map(at.of_plane, range(at.planes)):
+            own = {name: getattr(at, name)[part] for name in ("uv", "wave", "band", "dimming")}
+            samplings.append(self.choice.build(self.grid, replace(at, **own, plane=0 * at.plane[part], planes=1)))
+        return samplings
+
     @property
     def fibre_loss(self) -> sparse.csr_array | None:
         return self.frequencies.loss if self.choice.fibres else None
@@ -50,12 +61,24 @@ class Problem:
     @cached_property
     def term(self) -> TiedTerm:
         term = TiedTerm(self.data, self.frequencies, real=self.sampling.real)
-        return term.under(self.noise.of(self.data).covariance) if self.noise else term
+        return term.under(self.errors.covariance) if self.errors else term
+
+    @cached_property
+    def errors(self) -> Noise | None:
+        return self.noise.of(self.data) if self.noise else None
+
+    @property
+    def temperature(self) -> float:
+        """Return how many times as much a prior counts, where no model of the errors is exact."""
+        return self.errors.temperature if self.errors else 1.0
 
     @cached_property
     def soft_term(self) -> TiedTerm:
-        amplitudes = measured_amplitudes(self.data, self.frequencies)[0]
-        return TiedTerm(self.data, self.frequencies, amplitudes, self.sampling.real).under(self.term.covariance)
+        return TiedTerm(self.data, self.frequencies, self.amplitudes, self.sampling.real).under(self.term.covariance)
+
+    @cached_property
+    def amplitudes(self) -> np.ndarray:
+        return measured_amplitudes(self.data, self.frequencies)[0]
 
     @cached_property
     def beam(self) -> float:

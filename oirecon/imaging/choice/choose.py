@@ -37,7 +37,7 @@ def _finished(fit: Posterior, setup: Setup, revisions: Sequence[Revision]) -> Po
     return fit
 
 
-def _are_stars(fit: Posterior) -> bool:
+def are_stars(fit: Posterior) -> bool:
     """Tell whether a scene is sharp, compact stars. Extended light makes knots, or a row of discs."""
     shapes = [fit.scene.parts[number].shape for number in fit.scene.drawn]
     is_row = len(shapes) > _FEW and sum(bool(shape.diameter) for shape in shapes) >= _FEW
@@ -46,9 +46,9 @@ def _are_stars(fit: Posterior) -> bool:
 
 def star_scenes(models: list[SimpleModel], setup: Setup) -> list[Posterior]:
     """Only those that may be the answer are revised yet. Precise data of a few stars misfit until they are."""
-    fits = [with_fast_companion(fit, setup) if _are_stars(fit) else fit for fit in first_stars(models, setup)]
+    fits = [with_fast_companion(fit, setup) if are_stars(fit) else fit for fit in first_stars(models, setup)]
     return [
-        revised(fit, setup) if _are_stars(fit) and (fit.noise.is_usual or len(fit.scene.drawn) <= _FEW) else fit
+        revised(fit, setup) if are_stars(fit) and (fit.noise.is_usual or len(fit.scene.drawn) <= _FEW) else fit
         for fit in fits
     ]
 
@@ -98,4 +98,4 @@ def _searched(setup: Setup, start: Start | None) -> list[Posterior]:
 def _leave_no_room(fit: Posterior, setup: Setup) -> bool:
     """Tell whether compact stars fit with errors of a usual size, and nothing around them would do better."""
     is_usual = fit.noise.is_usual and not fit.noise.lasts
-    return _are_stars(fit) and is_usual and not has_surroundings(Linear(setup.observed, fit), setup)
+    return are_stars(fit) and is_usual and not has_surroundings(Linear(setup.observed, fit), setup)

@@ -29,15 +29,22 @@ def kept_rows(data: Dataset, most: int, context: Context) -> Dataset:
     return kept
 
 
+def carried_sizes(noise: Noise, setup: Setup) -> np.ndarray:
+    """Triple amplitudes that a fit did without get the errors of its V2."""
+    sizes, constrain = noise.sizes.copy(), setup.observed.rules.constrain
+    if not constrain or "t3amp" in noise.sharing.data:
+        return sizes
+    sizes[:, KINDS.index("t3amp")] = sizes[:, KINDS.index("v2")]
+    return constrain(sizes)
+
+
 def carried_noise(fit: Posterior, setup: Setup) -> Noise:
     """Carry what is known of the noise over to other data of the same object."""
-    sizes, observed = fit.noise.sizes.copy(), setup.observed
+    sizes, observed = carried_sizes(fit.noise, setup), setup.observed
     if observed.data is fit.noise.sharing.data:
         return fit.noise
     if not observed.rules.constrain:
         return Noise.of(replace(observed.data, correlation=None), sizes)
-    if "t3amp" not in fit.noise.sharing.data:
-        sizes[:, KINDS.index("t3amp")] = sizes[:, KINDS.index("v2")]
     return Noise.of(observed.data, observed.rules.constrain(sizes)).settled(
         observed.errors(fit.scene), observed.rules.outliers
     )
@@ -55,9 +62,14 @@ def _beside(scene: Scene, resolution: float) -> int:
     return len(set(scene.compact) - set(in_image(scene, resolution, False)))
 
 
+def enough_of(data: Dataset, context: Context) -> Dataset:
+    """Return as much of the data as a grey image can use."""
+    return kept_rows(merged_channels(data, _ENOUGH_VALUES), _MOST_VALUES, context)
+
+
 def finalists(fits: list[Posterior], setup: Setup, data: Dataset, context: Context) -> tuple[list[Posterior], Setup]:
     best, resolution = fits[0], setup.resolution
-    setup = setup.on(kept_rows(merged_channels(data, _ENOUGH_VALUES), _MOST_VALUES, context))
+    setup = setup.on(enough_of(data, context))
     context.journal.listener.begin("refining", 1)
     first = fit_scene(
         setup.observed,

@@ -20,9 +20,10 @@ from oirecon.scene.source import Source
 
 Hypothesis = tuple[Callable[[Light], Taken], ...]
 
+CENTRAL_STAR: Hypothesis = (Source.from_highest_peak, Cloud.smooth)
 # What is compact or resolved out is settled first, since it changes the light that is left.
 PARTS: list[Hypothesis] = [
-    (Source.from_highest_peak, Cloud.smooth),
+    CENTRAL_STAR,
     (Source.from_peaks, Cloud.smooth),
     (Source.from_peaks,),
     (Background.from_faint_light, Cloud.smooth),

@@ -3,12 +3,9 @@
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations, islice
-from typing import Any
 
 import numpy as np
 
-from oirecon.core.components import FLUX, IMAGE, INDEX
-from oirecon.core.dataset import Dataset, Observable
 from oirecon.core.errors import OireconError
 from oirecon.core.grid import unit_flux
 from oirecon.core.running.listener import Listener
@@ -16,6 +13,7 @@ from oirecon.imaging.context import Context
 from oirecon.imaging.journal import Recorder, Row
 from oirecon.imaging.pixels.centring import centred_early
 from oirecon.imaging.pixels.cross_validation import weighted_recipe
+from oirecon.imaging.pixels.held_fixed import beside_the_image, calibrated
 from oirecon.imaging.pixels.position import best_shift
 from oirecon.imaging.pixels.recipe import Recipe
 from oirecon.imaging.search.first_fit import settle
@@ -23,12 +21,11 @@ from oirecon.imaging.search.start import Start
 from oirecon.likelihood.noise.sharing import WHITE
 from oirecon.likelihood.trilinear import TrilinearTerm
 from oirecon.likelihood.triples import Triples
-from oirecon.operators.fourier.fibres import Normalised
 from oirecon.settings.priors import PriorConfig
 from oirecon.settings.solver import SolverConfig
 from oirecon.solvers.bcfb import Settings, sweeps
 from oirecon.solvers.problem import Estimate, Problem
-from oirecon.solvers.tied import WeightedPriors, dimmed_visibilities, model_residuals, model_visibilities, solve_tied
+from oirecon.solvers.tied import WeightedPriors, model_residuals, solve_tied
 
 _DEFAULT_SWEEPS = 50  # as in the paper
 _WARM_STEPS, _WARM_TOLERANCE = 1000, 1e-5
@@ -56,13 +53,14 @@ class Stages:
     ) -> Estimate:
         """Run Algorithm 1. If the start ``fits`` the data, it supplies the amplitudes that were not measured."""
         problem, solver = self.problem, self.solver
-        share, stars = _beside_the_image(problem, start)
-        reference = share * problem.sampling.forward(start.image).astype(complex) + stars
+        share, stars = beside_the_image(problem, start)
         values = (start.image / unit).astype(np.float32)
         pull = sum(weight * float(np.vdot(prior(values)[1], values)) for weight, prior in priors) / len(values)
 
         def term_at(image: np.ndarray) -> TrilinearTerm:
-            data = _calibrated(problem, replace(start, image=unit_flux(image + 1e-30)), fits)
+            image = unit_flux(image + 1e-30)
+            reference = share * problem.sampling.forward(image).astype(complex) + stars
+            data = calibrated(problem, replace(start, image=image), fits)
             triples = Triples.of(
                 data,
                 problem.frequencies,
@@ -75,7 +73,8 @@ class Stages:
         settings = Settings(solver.inner_iterations, solver.dual_iterations, solver.step, solver.accelerate)
         # Each of the three images carries the prior, so a third of the weight matches the tied solver's.
         thirds = [(weight / 3, prior) for weight, prior in priors]
-        recalibrate = term_at if fits and problem.noise and problem.noise.sizes[..., WHITE + 1 :].any() else None
+        has_shared_errors = bool(problem.noise and problem.noise.sizes[..., WHITE + 1 :].any())
+        recalibrate = term_at if fits and (has_shared_errors or solver.relinearise) else None
         steps = sweeps(term_at(start.image), start.image, thirds, settings, unit, problem.support, recalibrate)
         limit = solver.max_iterations or _DEFAULT_SWEEPS
         trace = self.recorder.trace(problem, name, number)
@@ -101,59 +100,13 @@ class Stages:
 
         Sweeps alone creep along the valley of a minimum. A ``warm`` run first goes there with the tied solver.
         """
-        priors, name = recipe.build(), "+".join(prior.name for prior in recipe.priors) or "positivity"
-        rounds = max([0, *(prior.reweightings for prior in recipe.priors)])
-        for completed in range(max(rounds, 1)):
+        priors = recipe.build()
+        for completed, name in enumerate(recipe.stage_names):
             priors = recipe.reweighted(priors, start.image, completed)
             if warm and priors:
                 start = solve_tied(self.problem, start, priors, recipe.scale, _WARM_STEPS, tolerance=_WARM_TOLERANCE)
-            start = self.run(
-                f"weighted-{name}-{completed + 1}" if rounds else name, start, priors, recipe.scale.brightness
-            )
+            start = self.run(name, start, priors, recipe.scale.brightness)
         return start
-
-
-def _beside_the_image(problem: Problem, estimate: Estimate) -> tuple[Any, Any]:
-    """Return the image's share of each visibility, and what stars add. They keep their starting values."""
-    if not estimate.components and problem.fibre_loss is None:
-        return 1.0, 0.0
-    at = problem.frequencies
-    share, stars = np.ones(len(at)), np.zeros(len(at), complex)
-    if components := estimate.components:
-        values = components.values
-        fluxes = values[:, FLUX, None] * (at.wave / components.reference_wave) ** values[:, INDEX, None]
-        share = fluxes[IMAGE] / fluxes.sum(axis=0)
-        stars += dimmed_visibilities(problem, replace(estimate, image=0 * estimate.image))[0]
-    if problem.fibre_loss is not None:
-        passed = Normalised(dimmed_visibilities(problem, estimate)[0], problem.fibre_loss).passed
-        share, stars = share / passed, stars / passed
-    share[at.zero], stars[at.zero] = 1, 0  # V(0) stands for the image's own flux
-    return share, stars
-
-
-def _calibrated(problem: Problem, estimate: Estimate, fits: bool) -> Dataset:
-    """Return the data with independent errors.
-
-    The shared errors are a fourth block of unknowns, solved exactly for an estimate that ``fits``.
-    """
-    data, term = problem.data, problem.term
-    value, error = data.column("value"), term.covariance.weight**-0.5 if problem.noise else data.column("error")
-    factors = np.ones(len(data))
-    if fits and (problem.noise or "corrflux" in data):
-        visibilities = model_visibilities(problem, estimate)[0]
-        errors = term.errors(visibilities)
-        if "corrflux" in data:  # the total flux, where it is fitted
-            part = data.slices["corrflux"]
-            factors[part] = (
-                np.abs(problem.frequencies.products("corrflux", visibilities)) / (value + errors + 1e-30)[part]
-            )
-        value = value + errors - term.covariance.split(errors)[0]
-
-    def corrected(kind: str, observable: Observable) -> Observable:
-        part = data.slices[kind]
-        return replace(observable, value=value[part] * factors[part], error=error[part] * np.abs(factors[part]))
-
-    return data.transform(corrected)
 
 
 def _positivity(stages: Stages, start: Start, reposition: bool, number: int) -> tuple[Estimate, list[Row]]:
@@ -179,6 +132,7 @@ def _separately(prior: PriorConfig) -> PriorConfig:
 
 
 def run_bcfb(grey: Problem, problem: Problem, start: Start, context: Context) -> tuple[Estimate, Recipe]:
+    """Run it with the scalar steps of the paper."""
     config, journal = context.config, context.journal
     stages = Stages(problem, config.solver, journal.recorder, journal.rows, journal.listener)
     priors, planes, estimate = config.priors or (), len(problem.channels), start.estimate

@@ -78,7 +78,7 @@ def weighted_recipe(problem: Problem, start: Estimate, context: Context) -> Reci
     """Return the priors of the settings. Automatic weights move from the usual ones while that helps."""
     recipe = Recipe(context.config.priors or (), problem.scale_of(start.image), context.prior_images(problem.grid))
     if not recipe.is_tunable:
-        return recipe
+        return recipe.times(problem.temperature)
     if problem.noise is None and np.isfinite(start.chi2):  # the error bars may all be wrong by a factor
         recipe = recipe.times(max(start.chi2 / _USUAL_CHI2, _LEAST_NOISE if len(start.image) == 1 else 0.5))
     small, start = _smaller(problem, start)

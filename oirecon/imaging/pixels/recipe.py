@@ -21,7 +21,7 @@ class Recipe:
 
     @property
     def is_tunable(self) -> bool:
-        return any(prior.weight is None for prior in self.priors)
+        return any(prior.weight is None and prior.kind.needs_tuning for prior in self.priors)
 
     def times(self, factor: float) -> "Recipe":
         return replace(self, factor=self.factor * factor)
@@ -50,13 +50,22 @@ class Recipe:
                 weight,
                 prior.reweighted(values, completed)
                 if isinstance(prior, Sparsity) and completed < p.reweightings
-                else prior,
+                else prior.renewed(values),
             )
             for p, (weight, prior) in zip(self.priors, built, strict=True)
         ]
 
+    @property
+    def stage_names(self) -> list[str]:
+        """Return one for each weighting."""
+        name = "+".join(prior.name for prior in self.priors) or "positivity"
+        rounds = max([0, *(prior.reweightings for prior in self.priors if not prior.is_adaptive)])
+        return [f"weighted-{name}-{number + 1}" for number in range(rounds)] or [name]
+
     def describe(self) -> str:
         def name(prior: PriorConfig) -> str:
+            if prior.is_adaptive:
+                return f"adaptive {prior.name}"
             if prior.name in ("l1", "l21"):
                 return f"{prior.name} in {'+'.join(prior.basis)}"
             return prior.name + {1.0: "", 0.0: " of log(x)"}.get(prior.power, f" of x^{prior.power:g}")

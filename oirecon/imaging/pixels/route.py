@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from oirecon.core.grid import Grid, regrid, unit_flux
 from oirecon.core.limits import check_cube
 from oirecon.core.running.executor import Executor
 from oirecon.core.running.listener import Listener
-from oirecon.core.sky import Sky
+from oirecon.imaging.choice.choose import are_stars
+from oirecon.imaging.choice.finalists import carried_sizes
 from oirecon.imaging.choice.setup import Setup
 from oirecon.imaging.context import Context
 from oirecon.imaging.diagnosis.warnings import warn_of_snapping
@@ -21,6 +23,7 @@ from oirecon.imaging.journal import Recorder
 from oirecon.imaging.picture import Canvas, Member, distinct_channels, frame
 from oirecon.imaging.pixels.bcfb import Stages, run_bcfb
 from oirecon.imaging.pixels.centring import final_frame
+from oirecon.imaging.pixels.converging import Converging, run_converging
 from oirecon.imaging.pixels.recipe import Recipe
 from oirecon.imaging.pixels.tied import run_tied, solve_recipe
 from oirecon.imaging.search.components import initial_components
@@ -31,7 +34,7 @@ from oirecon.imaging.solution import Solution
 from oirecon.imaging.uncertainty.bootstrap import bootstrap
 from oirecon.imaging.uncertainty.samples import samples_beside, share_samples
 from oirecon.imaging.uncertainty.sources import describe_sources
-from oirecon.likelihood.noise.known import KnownNoise
+from oirecon.likelihood.noise.known import KnownNoise, TrackFactors
 from oirecon.operators.fourier.choice import SamplingChoice
 from oirecon.operators.fourier.snapped import snap
 from oirecon.scene.layout import components_of, extent, in_image
@@ -40,6 +43,10 @@ from oirecon.selection.channels import steady_band
 from oirecon.settings.solver import SolverConfig
 from oirecon.solvers.evidence import Posterior
 from oirecon.solvers.problem import Estimate, Problem
+
+_ROOM_FOR_COLOUR = (
+    1.3  # times a grey first pass's field: lines and bands mostly come from further out than the continuum
+)
 
 
 def _choose_sampling(data: Dataset, grid: Grid, smearing: bool, fibres: bool, context: Context) -> SamplingChoice:
@@ -68,6 +75,7 @@ def _from_scene(fit: Posterior, setup: Setup, data: Dataset, channels: Channels)
         # The least field that holds the light; it is centred at the end.
         low, high = extent(scene, numbers, setup.resolution)
         field, centre = enclose(low, high, anchored=False)
+        field *= _ROOM_FOR_COLOUR if len(channels) > 1 and config.starts_quickly else 1
         grid = choose_grid(config.grid, max(field, SMALLEST_FIELD * setup.resolution), setup.resolution, len(channels))
     member = Member(fit, 1, numbers, centre, True)
     image = member.planes(Canvas(grid, channels, wave))
@@ -86,8 +94,53 @@ def _solve_again(
     start = softened(problem, best)
     problem = replace(problem, data=data, choice=replace(problem.choice, executor=Executor()))
     if solver.name == "bcfb":
-        return Stages(problem, solver, Recorder(), [], Listener()).regularise(best, recipe)
+        stages = Stages(problem, solver, Recorder(), [], Listener())
+        if solver.metric == "variable":
+            return Converging(stages, best, recipe.scale.brightness).regularise(recipe)
+        return stages.regularise(best, recipe)
     return solve_recipe(problem, start, solver, Recorder(), recipe)[0]
+
+
+def _problem(fits: list[Posterior], setup: Setup, data: Dataset, channels: Channels, start: Start) -> Problem:
+    grid, context = start.grid, setup.context
+    check_cube(len(channels), *grid.shape)
+    if start.is_fitted:
+        smearing, fibres = fits[0].scene.smearing, setup.is_dimmed(fits[0].scene)
+    else:
+        smearing, fibres = bool(context.config.grid.smearing), setup.observed.frequencies.dims_light_at(grid.field / 2)
+    choice = _choose_sampling(data, grid, smearing, fibres, context)
+    return Problem(data, grid, channels, choice, context.support(grid) if context.support else None)
+
+
+def _learned_noise(fit: Posterior, model: Start, problem: Problem, setup: Setup) -> KnownNoise:
+    """Return the noise of a scene's fit. ``model`` is that scene on pixels."""
+    sizes, sky = carried_sizes(fit.noise, setup), None
+    if len(problem.channels) == 1 or not setup.config.starts_quickly:  # or a cube's colour would look like outliers
+        estimate = model.estimate
+        sky = replace(problem.sky(estimate), grid=model.grid, smearing=fit.scene.smearing)
+    return KnownNoise(sizes, sky, setup.config.noise.outliers, TrackFactors.of(fit.noise))
+
+
+def _solved(problem: Problem, start: Start, context: Context) -> tuple[Estimate, Recipe, np.ndarray | None]:
+    """Return the estimate and its priors, with samples of it if the solver can draw them."""
+    solver, channels, grey = context.config.solver, problem.channels, problem
+    if len(channels) > 1:
+        grey = replace(problem, data=steady_band(problem.data), channels=Channels.grey(channels.wave, channels.band))
+    if solver.name == "bcfb" and solver.metric == "variable":
+        run, recipe = run_converging(grey, problem, start, context)
+        return run.estimate, recipe, run.samples(context.config.seed)
+    if start.is_fitted and len(channels) > 1:  # closure phases cannot register planes that start apart
+        plain = replace(problem, noise=None)
+        start = replace(start, estimate=settle(plain, softened(plain, start.estimate), soft_first=True))
+    return *(run_bcfb if solver.name == "bcfb" else run_tied)(grey, problem, start, context), None
+
+
+def _sources(member: Member, setup: Setup, data: Dataset) -> list[dict[str, Any]]:
+    """A first pass has had no rivals. Its stars are listed if they are all there is, or lie beside the image."""
+    fit, among = member.fit, None
+    if setup.config.starts_quickly and not (are_stars(fit) and fit.noise.is_usual):
+        among = [number for number in fit.scene.stars if number not in member.numbers]
+    return describe_sources(member, np.unique(data.column("wave")), setup, among)
 
 
 def solve_pixels(
@@ -101,27 +154,13 @@ def solve_pixels(
     start = start or model
     assert start
     assert model
-    grid, smearing = start.grid, fits[0].scene.smearing if start.is_fitted else bool(config.grid.smearing)
-    check_cube(len(channels), *grid.shape)
-    fibres = (
-        setup.is_dimmed(fits[0].scene) if start.is_fitted else setup.observed.frequencies.dims_light_at(grid.field / 2)
-    )
-    choice = _choose_sampling(data, grid, smearing, fibres, context)
-    problem = Problem(data, grid, channels, choice, context.support(grid) if context.support else None)
-    if start.is_fitted and len(channels) > 1:  # closure phases cannot register planes that start apart
-        start = replace(start, estimate=settle(problem, softened(problem, start.estimate), soft_first=True))
+    grid, problem = start.grid, _problem(fits, setup, data, channels, start)
     if fits and config.noise.model == "auto":
-        sky = None
-        if start.is_fitted or len(channels) == 1:  # against a grey scene, a cube's colour would look like outliers
-            sky = Sky(model.estimate.image, model.grid, channels, model.estimate.components, fits[0].scene.smearing)
-            sky = replace(sky, aperture=data.aperture if fibres else None)
-        problem = replace(problem, noise=KnownNoise(fits[0].noise.sizes, sky, config.noise.outliers))
-    grey = problem
-    if len(channels) > 1:
-        grey = replace(problem, data=steady_band(data), channels=Channels.grey(channels.wave, channels.band))
-    estimate, recipe = (run_bcfb if config.solver.name == "bcfb" else run_tied)(grey, problem, start, context)
-    if choice.snapped:
-        warn_of_snapping(problem.sky(estimate), data, choice.oversampling, context.journal)
+        noise = _learned_noise(fits[0], model, problem, setup)
+        problem = replace(problem, noise=noise if start.is_fitted or len(channels) == 1 else replace(noise, sky=None))
+    estimate, recipe, draws = _solved(problem, start, context)
+    if problem.choice.snapped:
+        warn_of_snapping(problem.sky(estimate), data, problem.choice.oversampling, context.journal)
     final, centre = final_frame(problem, estimate, context)
     moved, errors = estimate.moved(grid, final, centre), None
     if config.bootstrap:
@@ -136,9 +175,13 @@ def solve_pixels(
     sky = replace(problem.sky(moved), grid=final, resolution=data.resolution)
     sources = []
     if member and start.is_fitted and config.model.keep_stars:
-        sources = describe_sources(
-            replace(member, centre=member.centre + centre), np.unique(data.column("wave")), setup
-        )
+        sources = _sources(replace(member, centre=member.centre + centre), setup, data)
+    if draws is not None:
+        draws = regrid(draws, grid, final, centre) + 1e-30
+    elif member:
+        draws = samples_beside(sky, member, setup)
+    elif errors:
+        draws = errors.draws
     return Solution(
         sky,
         ((1.0, recipe.describe()),),
@@ -147,7 +190,7 @@ def solve_pixels(
         errors,
         tuple(recipe.weights),
         sources=tuple(sources),
-        draws=samples_beside(sky, member, setup) if member else errors.draws if errors else None,
+        draws=draws,
         share_draws=share_samples(member, channels.wave) if member and config.cube.flux == "oi_flux" else None,
         distances=estimate.distances,
     )

@@ -38,7 +38,7 @@ def given_start(data: Dataset, planes: int, context: Context) -> Start | None:
         as_given = config.grid.pixel_size is None and config.grid.size is None
         grid = given if as_given else choose_grid(config.grid, given.field, data.resolution, planes)
         return Start(grid, Estimate(unit_flux(context.image_on(config.start.image, grid)), components))
-    if config.start.kind == "auto":
+    if config.start.is_searched:
         return None
     needs_fit = not (config.grid.size and config.grid.pixel_size) or config.start.kind in ("gaussian", "disc")
     models = fit_shapes(data) if needs_fit else []

@@ -97,9 +97,12 @@ def _alternative(in_image: np.ndarray, from_first: np.ndarray, odds: float) -> d
     return {"east_mas": east, "north_mas": north, **polar, "odds": odds}
 
 
-def describe_sources(member: Member, wave: np.ndarray, setup: Setup) -> list[dict[str, Any]]:
+def describe_sources(
+    member: Member, wave: np.ndarray, setup: Setup, among: list[int] | None = None
+) -> list[dict[str, Any]]:
+    """List the sources of a scene, or only those ``among`` some of its parts."""
     fit, scene = member.fit, member.fit.scene
-    if not (stars := stars_of(scene, setup.resolution)):
+    if not (stars := [number for number in stars_of(scene, setup.resolution) if among is None or number in among]):
         return []
     places = np.array([scene.parts[number].shape.place for number in stars])
     passed = setup.whole.transmission(np.hypot(*(places - places[0]).T))  # a fibre points at the brightest

@@ -1,0 +1,60 @@
+"""A quick scene for the pixels to start from. It gives the field, the noise, and any star of another colour.
+
+No forms of sky compete. The light is a few stars or one smooth cloud, and a part is added only where a linear test of
+the residuals asks for it.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from oirecon.imaging.choice.choose import are_stars
+from oirecon.imaging.choice.companions import companions
+from oirecon.imaging.choice.first_scenes import first_clouds, first_stars
+from oirecon.imaging.choice.hypotheses import CENTRAL_STAR, entrants
+from oirecon.imaging.choice.linear import Linear
+from oirecon.imaging.choice.race import Entrant, run_heat
+from oirecon.imaging.choice.revisions import Revision, background, colours, smearing
+from oirecon.imaging.choice.setup import Setup
+from oirecon.imaging.search.shape_fits import fit_shapes
+from oirecon.imaging.search.start import Start
+from oirecon.scene.limb import RESOLVED
+from oirecon.scene.spectrum import COLOUR_SURPRISE
+from oirecon.solvers.evidence import Posterior
+
+
+def _star_of_another_colour(linear: Linear, setup: Setup) -> Iterator[Entrant]:
+    """Take the highest peak out of a cloud, if its share of the light changes with wavelength."""
+    scene, view = linear.fit.scene, setup.observed.views[linear.fit.scene.smearing]
+    if scene.compact or not setup.has_colour:
+        return
+    colour = np.log(view.frequencies.wave / scene.reference)
+    for entrant in entrants([CENTRAL_STAR], scene, setup):
+        star = entrant.scene.parts[entrant.scene.compact[0]].shape
+        (slope,), (error,) = linear.amounts(((star.respond(view).value[:, 0] - linear.visibilities) * colour)[:, None])
+        if (slope / error) ** 2 / 2 > COLOUR_SURPRISE:
+            yield entrant
+
+
+_ADDITIONS: tuple[Revision, ...] = (_star_of_another_colour, background, companions, colours, smearing)
+
+
+def first_pass(setup: Setup, start: Start | None) -> Posterior:
+    journal, models = setup.context.journal, []
+    if not start:
+        models = fit_shapes(setup.observed.data)
+        journal.note(f"simple model: {models[0].describe(setup.resolution)}")
+    fits = []
+    if models and models[0].is_compact and models[0].diameter < RESOLVED:
+        fits = [fit for fit in first_stars(models, setup) if are_stars(fit)]
+    if not (fits and fits[0].noise.is_usual):
+        fits += first_clouds(models, fits, start, setup)
+    fit = max(fits, key=lambda fit: fit.evidence)
+    linear = Linear(setup.observed, fit)
+    for add in _ADDITIONS:
+        if entrant := next(add(linear, setup), None):
+            trial = run_heat(setup, fit.noise, entrant, learn=True, measured=fit.laplace.measured.sum())
+            journal.log_scene(f"first pass: {trial.scene.name}", 0, trial, setup.observed)
+            if trial.evidence > fit.evidence:
+                fit, linear = trial, Linear(setup.observed, trial)
+    return fit
