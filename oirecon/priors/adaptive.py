@@ -21,13 +21,14 @@ from oirecon.priors.base import Prior, Scale
 from oirecon.priors.colour import ColourModes
 
 _STRENGTH = 1.3  # of the prior at its usual weight, for each resolution element
+_GROWTH_WITH_PLANES = 0.3  # a power: more planes can fit more noise, but few of their colours are free
 _DARK = 0.01  # eps: the brightness below which sky counts as empty
 _LIGHT_REFUND = 0.9  # with none, the cost of lit area would squeeze faint wings into a bright core
 _NEIGHBOURHOOD, _BEND_NEIGHBOURHOOD = 2.0, 1.0  # the FWHM of K and of K'
 _DETAIL_GAIN = 2.0
 _BEND_WEIGHT = 0.15
 _LOG_FLOOR = 0.02  # added to the brightness before its logarithm is taken
-_DETAIL_ROUNDING, _BEND_ROUNDING = 0.02, 0.3  # of the corners of the two lengths
+_DETAIL_ROUNDING, _BEND_ROUNDING = 0.005, 0.3  # of the corners of the two lengths
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,7 @@ class AdaptiveSparsity(Prior):
         planes, *shape = scale.shape
         beam, self._level = scale.beam, 1.0
         self._beam, self._area = beam, _STRENGTH / self.usual_weight / beam**2
+        self._area *= planes**_GROWTH_WITH_PLANES if self.is_joint else 1
         self._haar = FilterBank.haar_details(shape, _DETAIL_GAIN * beam)
         self._hessian = FilterBank.second_differences(shape, beam**2)
         self._near, self._bend_near = (

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import fft
 
 _FIRST_SIZE = 0.3  # of the slowest change with wavelength, before any is learned
-_LEAST_SHARE = 0.1  # of its first guess, which a spectrum keeps whatever is learned
-_UNSHRINK = 2.0  # a fit shrinks a weak colour, so its size is this many times what the fit shows
+_LEAST_SHARE = 0.15  # of its first guess, which a spectrum keeps whatever is learned
+_UNSHRINK = 3.0  # a fit shrinks a weak colour, so its size is this many times what the fit shows
 
 
 @dataclass(frozen=True)

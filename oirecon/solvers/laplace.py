@@ -50,6 +50,13 @@ class Laplace:
         other._factorise(self._jacobian * factors)
         return other
 
+    def in_single_precision(self) -> "Laplace":
+        """Return a lighter copy, which can only ``solve`` and ``draw``, and does so faster."""
+        other = copy.copy(self)
+        other._gain = self._gain.astype(np.float32)
+        del other._jacobian, other._dual
+        return other
+
     def pull_of_step(self, gradient: np.ndarray) -> np.ndarray:
         """Return how a Newton step would change the weighted residuals."""
         return -(self._dual @ (self._shrink.T @ (self._gain @ gradient)).astype(np.float32))

@@ -59,7 +59,7 @@ def _of_one_plane(sampling: Sampling, data: Linearisation, image: np.ndarray, ga
         image.size,
         data.covariance,
         min(rank, image.size),
-    )
+    ).in_single_precision()
 
 
 class PlaneMetric(Metric):
@@ -124,7 +124,7 @@ class ColourMetric(Metric):
             self._size,
             data.covariance,
             min(_rank(measured or _FIRST_RANK, self._size, data.jacobian.shape[0]), self._size),
-        )
+        ).in_single_precision()
         self.measured = float(self._laplace.measured.sum())
 
     def _from_modes(self, modes: np.ndarray) -> np.ndarray:

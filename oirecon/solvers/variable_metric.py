@@ -4,7 +4,7 @@ Descent in a variable metric, for the tied image and for each block of BCFB. The
 brightness, x = z^2 / sum z^2, which keeps x positive. Images are (planes, rows, columns).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from oirecon.core.grid import unit_flux
 from oirecon.likelihood.linearisation import Linearisation
 from oirecon.likelihood.trilinear import TrilinearTerm
+from oirecon.operators.blur import blur
 from oirecon.solvers.metric import ColourMetric, Metric, PlaneMetric
 from oirecon.solvers.problem import Problem
 from oirecon.solvers.quasi_newton import minimise
@@ -19,6 +20,7 @@ from oirecon.solvers.tied import WeightedPriors
 
 _SEED = 1e-7  # of the typical brightness: a root of zero has no gradient, and would stay there
 _LEAST_SLOPE = 1.0  # of the objective, for each resolution element of typical brightness; it keeps the metric regular
+_UNSEEN = 0.01  # gain for each measured parameter
 _STALLED = 0.003  # gain over three steps
 
 
@@ -37,10 +39,16 @@ class Descent:
     gain: float
     promised: float  # by one whole Newton step from its start, whatever steps were then taken
     steps: int
+    measured: float  # the effective number of parameters
 
-    def is_within(self, gain: float) -> bool:
-        """Tell whether its start was this near a minimum. A descent that only stalled still promises more."""
-        return max(self.gain, self.promised) < gain
+    @property
+    def shortfall(self) -> float:
+        """Return how far its start was from a minimum, over what still counts as being there.
+
+        A descent that only stalled still promises more. The log posterior of a typical sample lies below the peak by
+        half the number of parameters, so a small share of that number does not show in an image.
+        """
+        return max(self.gain, self.promised) / (1 + _UNSEEN * self.measured)
 
 
 @dataclass(frozen=True)
@@ -72,7 +80,10 @@ class Objective:
         image = root**2
         curvature = sum(weight * prior.curvature(image / self.unit) for weight, prior in self.priors) / self.unit**2
         least_slope = _LEAST_SLOPE / (self.unit * problem.beam**2 * len(image))
-        diagonal = 4 * image * curvature + 2 * (np.abs(self.of_image(image)[1]) + least_slope)
+        slope = np.abs(self.of_image(image)[1])
+        # Far from the minimum the slope passes through zero here and there, and those pixels would take huge steps.
+        slope = np.maximum(slope, blur(slope.mean(axis=0), problem.beam))
+        diagonal = 4 * image * curvature + 2 * (slope + least_slope)
         data = self.term.linearised(problem.sampling.forward(image))
         scale, measured = (diagonal**-0.5).astype(np.float32), earlier.measured if earlier else None
         if problem.support is not None:
@@ -92,14 +103,14 @@ class Objective:
             return value, (gradient * root * (2 / flux)).ravel().astype(float)
 
         def solve(gradient: np.ndarray) -> np.ndarray:
-            return metric.solve(gradient.reshape(start.shape)).ravel()
+            return metric.solve(gradient.reshape(start.shape).astype(np.float32)).ravel().astype(float)
 
         point = start.ravel().astype(float)
         value, gradient = of_root(point)
         with np.errstate(over="ignore", invalid="ignore"):  # a step that overflows is refused by the line search
             found = minimise(of_root, point, steps, _STALLED, metric=solve, newton=True)
         end, promised = unit_flux(found.point.reshape(start.shape) ** 2), float(gradient @ solve(gradient)) / 2
-        return Descent(end, found.value, value - found.value, promised, found.iterations)
+        return Descent(end, found.value, value - found.value, promised, found.iterations, metric.measured)
 
     def sample(self, image: np.ndarray, metric: Metric, random: np.random.Generator, widening: float) -> np.ndarray:
         """Return an image from the Gaussian whose precision is the metric."""
@@ -108,17 +119,19 @@ class Objective:
 
 
 class MetricBlock:
-    """One of BCFB's three images. Its metric is the Hessian of the data term in that image, so the forward step is
-    exact, and the sub-iterations compute the backward step in that metric (Chouzenoux, Pesquet & Repetti 2016).
+    """One of BCFB's three images, in a variable metric (Chouzenoux, Pesquet & Repetti 2016).
+
+    The metric is the Hessian of the data term in that image. So the forward step is exact, and the sub-iterations
+    compute the backward step. They are guided by the approximation that the ``leader`` made in the same sweep.
     """
 
-    def __init__(self, start: np.ndarray, problem: Problem, priors: WeightedPriors, unit: float, steps: int) -> None:
+    def __init__(self, start: np.ndarray, objective: Objective, steps: int, leader: "MetricBlock | None") -> None:
         self.image, self.penalty = start, 0.0
-        self._problem, self._priors, self._unit, self._steps = problem, priors, unit, steps
+        self._objective, self._steps, self._leader = objective, steps, leader
         self.metric: Metric | None = None
 
     def update(self, term: TrilinearTerm, first: np.ndarray, second: np.ndarray) -> None:
-        objective = Objective(self._problem, term.in_visibilities(first, second), self._priors, self._unit)
-        self.metric = objective.metric(self.image, self.metric)
+        objective = replace(self._objective, term=term.in_visibilities(first, second))
+        self.metric = (self._leader and self._leader.metric) or objective.metric(self.image, self.metric)
         self.image = objective.descend(self.image, self.metric, self._steps).image
         self.penalty = objective.penalty(self.image)

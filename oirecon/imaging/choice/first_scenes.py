@@ -57,7 +57,9 @@ def first_fits(stage: str, scenes: list[Scene], setup: Setup) -> list[Posterior]
         is_absurd = flagged.values.square > _FAR_OFF**2 * noise.white_variance + (0.5 * flagged.model) ** 2
         own = replace(noise, values=replace(flagged.values, chance=flagged.values.chance * is_absurd))
         fit = run_heat(setup, own, Entrant(scene), learn=True)
-        return refine(observed, fit, 3 * (not fit.converged and (fit.noise.is_usual or bool(scene.clouds))))
+        if fit.converged or setup.config.starts_quickly or not (fit.noise.is_usual or scene.clouds):
+            return fit
+        return refine(observed, fit, 3)
 
     fits = setup.context.executor.on_threads(fitted, scenes)
     for number, fit in enumerate(fits):
@@ -133,7 +135,8 @@ def first_clouds(
             data, models, initial_components(setup.config.model, data) or _as_components(far, setup), context
         )
     context.journal.listener.begin("fitting", 1)
-    scenes = context.executor.on_threads(partial(_like_image, setup, found.grid, far), found.rivals)
+    rivals = found.rivals[:1] if setup.config.starts_quickly else found.rivals
+    scenes = context.executor.on_threads(partial(_like_image, setup, found.grid, far), rivals)
     return first_fits("first image", scenes + _around_a_star(models, setup) * (not far), setup)
 
 

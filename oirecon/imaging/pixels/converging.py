@@ -4,9 +4,10 @@ Whatever their metric, three images that move in turn creep wherever the data fi
 So a tied stage may first move them together. docs/method.md has the measurements.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import combinations, islice
+from functools import cached_property, partial
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy import sparse
 
 from oirecon.core.grid import unit_flux
 from oirecon.imaging.context import Context
+from oirecon.imaging.journal import Trace
 from oirecon.imaging.pixels.bcfb import Stages, best_of_starts
 from oirecon.imaging.pixels.centring import centred_early
 from oirecon.imaging.pixels.cross_validation import weighted_recipe
@@ -27,19 +29,22 @@ from oirecon.likelihood.trilinear import TrilinearTerm
 from oirecon.likelihood.triples import Triples
 from oirecon.operators.blur import blur
 from oirecon.priors.adaptive import AdaptiveJointSparsity
-from oirecon.solvers.bcfb import alternate
+from oirecon.solvers.bcfb import Sweep, alternate
 from oirecon.solvers.metric import Metric
 from oirecon.solvers.problem import Estimate, Problem
 from oirecon.solvers.tied import WeightedPriors, model_residuals
 from oirecon.solvers.variable_metric import Descent, MetricBlock, Objective
 
 _STEPS = 30  # in one metric; by then it is stale
-_EASING_ROUNDS, _LEARNING_ROUNDS, _MOST_ROUNDS = 2, 2, 40
+_MOST_EASING, _MOST_ROUNDS = 8, 25
+_LEARNING_ROUNDS = 2  # in which the priors are renewed; after them the objective stays as it is
+_ANNEALING, _COOLING = 0.5, 2.5  # the temperature over the chi-square, and the least factor by which it falls
 _DEFAULT_SWEEPS = 50  # as in the paper
 _DEFAULT_TOLERANCE = 1e-2  # the paper's, on the relative change of an image in a sweep
-_AT_MINIMUM = 1.0  # a gain in log posterior, far inside the errors of an image with dozens of measured numbers
+_MARGIN = 0.7  # of the rule of convergence, at which the tied stage hands over
 _NULL = 0.3  # of the measured amplitude: a model that is fainter still is crossing a null
 _PEDESTAL = 1e-4  # of the typical brightness, since the dark pixels of a start cannot respond to the data
+_WIDE_LIGHT, _WIDE = 0.1, 5.0  # its share of the flux, and its blur in resolution elements
 _SAMPLE_WIDENING = 1.0
 
 
@@ -85,29 +90,41 @@ class Converging:
         self._metric = objective.metric(self.estimate.image, self._metric)
         return objective.descend(self.estimate.image, self._metric, _STEPS)
 
-    def _tied_rounds(self, name: str, fit: _TiedFit, most: int, learning: int) -> None:
-        stages, steps = self._stages, 0
-        trace = stages.recorder.trace(self._problem, name)
-        trace.previous = self.estimate.image
-        stages.listener.begin(name, most)
-        for number in range(most):
-            if number < learning:
-                values = self.estimate.image / self._unit
-                self.priors = [(weight, prior.renewed(values)) for weight, prior in self.priors]
-            descent = self._round(fit)
-            self.estimate, steps = replace(self.estimate, image=descent.image), steps + descent.steps
-            trace.add(steps, descent.objective, self.estimate)
-            stages.listener.tick()
-            if number + 1 >= learning and descent.is_within(_AT_MINIMUM / 2):
-                break
-        stages.rows.extend(trace.rows)
+    def _advance(self, fit: _TiedFit, trace: Trace) -> Descent:
+        descent = self._round(fit)
+        self.estimate = replace(self.estimate, image=descent.image)
+        trace.add(len(trace.rows) + 1, descent.objective, self.estimate)
+        self._stages.listener.tick()
+        return descent
 
-    def ease(self) -> None:
-        """Come near the data under the soft term, across whose nulls a visibility can change its sign."""
-        self._tied_rounds("easing", replace(self._fit, term=self._problem.soft_term), _EASING_ROUNDS, 0)
+    def _begin(self, name: str, most: int) -> Trace:
+        self._stages.listener.begin(name, most)
+        return replace(self._stages.recorder.trace(self._problem, name), previous=self.estimate.image)
+
+    def ease(self, priors: WeightedPriors) -> None:
+        """Come near the data under the soft term, across whose nulls a visibility can change its sign.
+
+        While the misfit is large the priors count for more, or the first steps would go astray.
+        """
+        problem, soft = self._problem, replace(self._fit, term=self._problem.soft_term)
+        chi2 = 2 * soft(problem.sampling.forward(self.estimate.image))[0] / len(problem.data)
+        hottest = max(_ANNEALING * chi2, 1)
+        rounds = int(np.clip(1 + np.ceil(np.log(hottest) / np.log(_COOLING)), 2, _MOST_EASING))
+        trace = self._begin("easing", rounds)
+        for temperature in np.geomspace(hottest, 1, rounds).tolist():
+            self.priors = [(temperature * weight, prior) for weight, prior in priors]
+            self._advance(soft, trace)
+        self._stages.rows.extend(trace.rows)
 
     def descend_tied(self) -> None:
-        self._tied_rounds("tied", self._fit, _MOST_ROUNDS, _LEARNING_ROUNDS)
+        trace = self._begin("tied", _MOST_ROUNDS)
+        for number in range(1, _MOST_ROUNDS + 1):
+            if number <= _LEARNING_ROUNDS:
+                values = self.estimate.image / self._unit
+                self.priors = [(weight, prior.renewed(values)) for weight, prior in self.priors]
+            if self._advance(self._fit, trace).shortfall < _MARGIN and number >= _LEARNING_ROUNDS:
+                break
+        self._stages.rows.extend(trace.rows)
 
     def _term_at(self, image: np.ndarray) -> TrilinearTerm:
         """Return the triples on the axes of this image, with the likeliest shared errors taken out of the data."""
@@ -118,25 +135,35 @@ class Converging:
         term = TrilinearTerm(triples, problem.sampling, self._share, self._stars)
         return term.tilted(image, self._fit(visibilities)[1])  # triples cannot express the rounding of the nulls
 
+    def _sweeps(self, start: np.ndarray) -> Iterator[Sweep]:
+        # Each of the three images carries the prior, so a third of the weight matches the tied objective.
+        thirds = Objective(self._problem, self._fit, [(weight / 3, prior) for weight, prior in self.priors], self._unit)
+        block = partial(MetricBlock, start, thirds, self._stages.solver.inner_iterations)
+        first = block(None)
+        return alternate(self._term_at(start), [first, block(first), block(first)], self._term_at)
+
     def sweep(self, name: str) -> None:
         """Run Algorithm 1, until its images have settled and agree, and no descent from their mean gains anything."""
         stages, problem, solver = self._stages, self._problem, self._stages.solver
-        # Each of the three images carries the prior, so a third of the weight matches the tied objective.
-        thirds = [(weight / 3, prior) for weight, prior in self.priors]
-        start, objective = self.estimate.image, Objective(problem, self._fit, self.priors, self._unit)
-        blocks = [MetricBlock(start, problem, thirds, self._unit, solver.inner_iterations) for _ in range(3)]
-        limit, trace = solver.max_iterations or _DEFAULT_SWEEPS, stages.recorder.trace(problem, name)
+        limit, objective = (
+            solver.max_iterations or _DEFAULT_SWEEPS,
+            Objective(problem, self._fit, self.priors, self._unit),
+        )
         tolerance = _DEFAULT_TOLERANCE if solver.tolerance is None else solver.tolerance
-        stages.listener.begin(name, limit)
-        for iteration, sweep in enumerate(islice(alternate(self._term_at(start), blocks, self._term_at), limit), 1):
+        trace, sweeps, converged = self._begin(name, limit), self._sweeps(self.estimate.image), False
+        for iteration in range(1, limit + 1):
+            sweep = next(sweeps)
             distances = tuple(float(np.linalg.norm(a - b)) for a, b in combinations(sweep.images, 2))
             self.estimate = Estimate(sweep.mean, self.estimate.components, objective.of_image(sweep.mean)[0])
-            has_settled = max(sweep.change, max(distances) / np.linalg.norm(sweep.mean)) <= tolerance
-            converged = has_settled and self._round(self._fit).is_within(_AT_MINIMUM)
             trace.add(iteration, self.estimate.objective, self.estimate, sweep.change)
             stages.listener.tick()
-            if converged:
+            if max(sweep.change, max(distances) / np.linalg.norm(sweep.mean)) > tolerance:
+                continue
+            check = self._round(self._fit)
+            if converged := check.shortfall < 1:
                 break
+            if solver.warm_start:
+                sweeps = self._sweeps(check.image)
         stages.rows.extend(trace.rows)
         chi2 = float(np.mean(model_residuals(problem, self.estimate) ** 2))
         self.estimate = replace(
@@ -168,11 +195,11 @@ def _eased(stages: Stages, start: Estimate) -> Estimate:
     """Return a start that fits the data, whose planes have come apart no further than the data ask."""
     problem = stages.problem
     scale = problem.scale_of(blur(start.image, problem.beam))
-    run = Converging(
-        stages, replace(start, image=unit_flux(start.image + _PEDESTAL * scale.brightness)), scale.brightness
-    )
-    run.priors = [(AdaptiveJointSparsity.usual_weight * problem.temperature, AdaptiveJointSparsity(scale))]
-    run.ease()
+    image = start.image + _PEDESTAL * scale.brightness
+    if len(image) > 1:  # a line may shine where the grey image is dark
+        image += _WIDE_LIGHT * unit_flux(blur(start.image, _WIDE * problem.beam))
+    run = Converging(stages, replace(start, image=unit_flux(image)), scale.brightness)
+    run.ease([(AdaptiveJointSparsity.usual_weight * problem.temperature, AdaptiveJointSparsity(scale))])
     return replace(run.estimate, chi2=float(np.mean(model_residuals(problem, run.estimate) ** 2)))
 
 
