@@ -51,7 +51,7 @@ class TiedTerm:
             return sparse.vstack(blocks, format="csr")
 
         self._soft = amplitudes is not None
-        self._nulls: np.ndarray | None = None
+        self._log_nulls: np.ndarray | None = None
         self._log_sum = sums(amplitude_kinds + phase_kinds * self._soft, signed=False)
         self._phase_sum = sums(phase_kinds, signed=True)
         self._log_spread, self._phase_spread = self._log_sum.T, self._phase_sum.T
@@ -68,14 +68,27 @@ class TiedTerm:
         other._set_covariance(covariance)
         return other
 
-    def rounded(self, nulls: np.ndarray) -> "TiedTerm":
-        """Return the term with the phases fading out where a modelled amplitude falls below ``nulls``.
+    def rounded(self, amplitudes: np.ndarray, share: float) -> "TiedTerm":
+        """Return the term with each phase fading out where its modelled amplitude falls below a ``share`` of a guess.
 
         Everywhere else it is the same, and it has no singular point at which a descent would stall.
         """
         other = copy.copy(self)
-        other._nulls = nulls.astype(self._real)
+        other._log_nulls = (self._leg_sum @ np.log(amplitudes) + np.log(share)).astype(self._real)
         return other
+
+    def _fading(self, amplitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the factor on each phase error, and the derivative of its logarithm in that of the amplitude."""
+        depth = np.exp(np.minimum(self._leg_sum @ np.log(amplitude) - self._log_nulls, 0))
+        return depth * (2 - depth), (2 - 2 * depth) / (2 - depth)
+
+    def tangent(self, visibilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return each value's pull C^-1 r, and dr / d(log amplitude) + i dr / d(phase)."""
+        amplitude = np.abs(visibilities) + _TINY
+        model, phase = self._models(amplitude, visibilities)
+        fade, steepness = (1, 0) if self._log_nulls is None else self._fading(amplitude)
+        errors = np.concatenate([model - self._value[: self._split], fade * phase], dtype=float)
+        return self.covariance.solve(errors), np.concatenate([model, fade * (phase * steepness + 1j)])
 
     def hiding(self, hidden: np.ndarray) -> "TiedTerm":
         return self.under(self.covariance.with_weight(self.covariance.weight * ~hidden))
@@ -147,9 +160,8 @@ class TiedTerm:
         if self._soft:
             ratio = model[split:] * self._inverse_guess
             along, across = ratio * np.cos(across), ratio * np.sin(across)
-        if self._nulls is not None:
-            depth = np.minimum(amplitude / self._nulls, 1)
-            fade = np.exp(self._leg_sum @ np.log(depth * (2 - depth)))
+        if self._log_nulls is not None:
+            fade, steepness = self._fading(amplitude)
             across = across * fade
         cost, pull = self.covariance.cost(np.concatenate([model[:split] - self._value[:split], across], dtype=float))
         pull = pull.astype(self._real)
@@ -161,8 +173,8 @@ class TiedTerm:
             model[split:] = pull_along * along + slope * across
             slope = slope * along - pull_along * across
         in_log_amplitude = self._log_spread @ model
-        if self._nulls is not None:
-            in_log_amplitude += (self._leg_sum.T @ (slope * across)) * (2 - 2 * depth) / (2 - depth)
+        if self._log_nulls is not None:
+            in_log_amplitude += self._leg_sum.T @ (slope * across * steepness)
             slope = slope * fade
         gradient = np.empty_like(visibilities)
         amplitude *= amplitude

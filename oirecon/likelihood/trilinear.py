@@ -4,7 +4,6 @@ With two images fixed it is a quadratic in the third (eq. 15), diagonal in the v
 (planes, rows, columns) with unit flux, and the M values y are weighted by their errors.
 """
 
-import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -57,7 +56,6 @@ class TrilinearTerm:
         self._cross_weight = (triples.along - triples.across) / 2 * self._axis**2
         self._cross_weight[np.isclose(triples.along, triples.across, rtol=1e-9, atol=0)] = 0
         self._weighted_y = (triples.along * triples.amplitude + 1j * triples.across * triples.offset) * self._axis
-        self._tilt: np.ndarray | float = 0.0
         self.real = sampling.real
 
     @cached_property
@@ -67,12 +65,6 @@ class TrilinearTerm:
         # Interpolating to few frequencies is cheaper than the padded FFT pair.
         direct |= sampling.real is np.float32 and len(sampling.uv) < 0.6 * math.prod(sampling.shape)
         return sampling.normal if direct else ToeplitzNormal(sampling)
-
-    def tilted(self, image: np.ndarray, gradient: np.ndarray) -> "TrilinearTerm":
-        """Return the term plus a linear one, such that three equal images have this gradient in their visibilities."""
-        legs, other = self.transform(image), copy.copy(self)
-        other._tilt = self._tilt + gradient / 3 - self.in_visibilities(legs, legs)(self._sampling.forward(image))[1]
-        return other
 
     def transform(self, image: np.ndarray) -> np.ndarray:
         """Return the (3, M) visibilities of an image at the legs of the triples."""
@@ -104,7 +96,7 @@ class TrilinearTerm:
             for rows in (self._cross_weight * (one**2 + other**2), self._weighted_y * (one + other))
         )
         d, c, b = self._share**2 * d, self._share**2 * c, self._share * (b - d * self._stars - c * np.conj(self._stars))
-        return BlockInVisibilities(d, c, b - self._tilt)
+        return BlockInVisibilities(d, c, b)
 
     def _gather(self, rows: np.ndarray) -> np.ndarray:
         return np.bincount(self._index.ravel(), rows.ravel(), len(self._sampling.uv)) / 6

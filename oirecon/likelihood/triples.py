@@ -12,6 +12,9 @@ from oirecon.core.frequencies import Frequencies
 from oirecon.likelihood.amplitudes import GUESSED_AMPLITUDE_ERROR, measured_amplitudes
 from oirecon.likelihood.differential import wrap
 from oirecon.likelihood.residuals import model_values
+from oirecon.likelihood.tied import TiedTerm
+
+_TINY = 1e-20  # keeps the axis of a null defined
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,36 @@ class Triples:
         flux = zeros, np.ones_like(zeros), target, 0 * ones, 0 * ones, weight, weight
         return Triples(*map(np.concatenate, zip(columns, flux, strict=True)))
 
+    @staticmethod
+    def tangent_to(term: TiedTerm, frequencies: Frequencies, reference: np.ndarray) -> "Triples":
+        """Build one row for each value of a tied term, with the same gradient at the ``reference`` visibilities.
+
+        Each row's axis is the direction in which its product changes the residual. Its target leaves out the errors
+        that it shares with others, as the covariance finds them at the reference.
+        """
+        index, sign = map(np.concatenate, zip(*(_legs(frequencies, kind) for kind in term.slices), strict=True))
+        model = np.where(sign < 0, reference[index].conj(), reference[index]).prod(axis=1) + _TINY
+        pull, slope = term.tangent(reference)
+        slope = slope / model.conj() + _TINY
+        weight = term.covariance.weight * np.abs(slope) ** 2
+        turned = model * slope.conj() / np.abs(slope)
+        across = np.zeros(len(model))
+        if "v2" in term.slices:  # as in the paper, a power spectrum is a real number, which keeps the images alike
+            across[term.slices["v2"]] = weight[term.slices["v2"]]
+        target = turned.real - pull * np.abs(slope) / weight
+        return Triples(index, sign, target, turned.imag, np.angle(slope), weight, across)
+
+
+def _legs(frequencies: Frequencies, kind: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return the (values, 3) frequencies and signs. V(0) makes up the three."""
+    index, sign = frequencies.index[kind], frequencies.sign[kind]
+    if index.shape[1] == 3:
+        return index, sign
+    zero = frequencies.zero[frequencies.plane[index]]
+    if kind == "v2":
+        return np.hstack([index, index, zero]), np.hstack([sign, -sign, np.ones_like(sign)])
+    return np.hstack([index, zero, zero]), np.hstack([sign, np.ones_like(sign), np.ones_like(sign)])
+
 
 def _powers(data: Dataset, frequencies: Frequencies, kind: str) -> tuple[np.ndarray, ...]:
     value, error, leg = data[kind].value, data[kind].error, frequencies.index[kind][:, 0]
@@ -80,15 +113,13 @@ def _phases(
     data: Dataset, frequencies: Frequencies, kind: str, guess: np.ndarray, reference: np.ndarray | None
 ) -> tuple[np.ndarray, ...]:
     leg, error = frequencies.index[kind][:, 0], data[kind].error
-    zero = frequencies.zero[frequencies.plane[leg]]
-    sign = np.hstack([frequencies.sign[kind], np.ones((len(leg), 2), int)])
     along, across = (guess[leg] * np.hypot(error, GUESSED_AMPLITUDE_ERROR)) ** -2, (guess[leg] * error) ** -2
     target = guess[leg], np.zeros(len(leg)), data[kind].value
     if reference is not None:
         # The unknown reference phase of a differential row is taken from the model too.
         model, residual = frequencies.products(kind, reference), _phase_residuals(data, frequencies, kind, reference)
         target = np.abs(model), np.abs(model) * residual, np.angle(model)
-    return np.stack([leg, zero, zero], axis=1), sign, *target, along, across
+    return *_legs(frequencies, kind), *target, along, across
 
 
 def _phase_residuals(data: Dataset, frequencies: Frequencies, kind: str, reference: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ from oirecon.imaging.journal import Trace
 from oirecon.imaging.pixels.bcfb import Stages, best_of_starts
 from oirecon.imaging.pixels.centring import centred_early
 from oirecon.imaging.pixels.cross_validation import weighted_recipe
-from oirecon.imaging.pixels.held_fixed import beside_the_image, calibrated
+from oirecon.imaging.pixels.held_fixed import beside_the_image
 from oirecon.imaging.pixels.recipe import Recipe
 from oirecon.imaging.search.start import Start
 from oirecon.imaging.uncertainty.maps import draws_for
@@ -43,6 +43,7 @@ _DEFAULT_SWEEPS = 50  # as in the paper
 _DEFAULT_TOLERANCE = 1e-2  # the paper's, on the relative change of an image in a sweep
 _MARGIN = 0.7  # of the rule of convergence, at which the tied stage hands over
 _NULL = 0.3  # of the measured amplitude: a model that is fainter still is crossing a null
+_FADE = 0.03  # of the measured amplitude of a phase. With more, an image would hide its misfits in nulls
 _PEDESTAL = 1e-4  # of the typical brightness, since the dark pixels of a start cannot respond to the data
 _WIDE_LIGHT, _WIDE = 0.1, 5.0  # its share of the flux, and its blur in resolution elements
 _SAMPLE_WIDENING = 1.0
@@ -82,7 +83,7 @@ class Converging:
 
     @cached_property
     def _fit(self) -> _TiedFit:
-        term = self._problem.term.rounded(_NULL * self._problem.amplitudes)
+        term = self._problem.term.rounded(self._problem.amplitudes, _FADE)
         return _TiedFit(term, self._problem, self._share, self._stars)
 
     def _round(self, fit: _TiedFit) -> Descent:
@@ -127,13 +128,9 @@ class Converging:
         self._stages.rows.extend(trace.rows)
 
     def _term_at(self, image: np.ndarray) -> TrilinearTerm:
-        """Return the triples on the axes of this image, with the likeliest shared errors taken out of the data."""
-        problem, visibilities = self._problem, self._problem.sampling.forward(image)
-        data = calibrated(problem, replace(self.estimate, image=image), True)
-        reference = self._share * visibilities.astype(complex) + self._stars
-        triples = Triples.of(data, problem.frequencies, reference, np.inf)  # each block keeps its flux by itself
-        term = TrilinearTerm(triples, problem.sampling, self._share, self._stars)
-        return term.tilted(image, self._fit(visibilities)[1])  # triples cannot express the rounding of the nulls
+        reference = self._share * self._problem.sampling.forward(image).astype(complex) + self._stars
+        triples = Triples.tangent_to(self._fit.term, self._problem.frequencies, reference)
+        return TrilinearTerm(triples, self._problem.sampling, self._share, self._stars)
 
     def _sweeps(self, start: np.ndarray) -> Iterator[Sweep]:
         # Each of the three images carries the prior, so a third of the weight matches the tied objective.
