@@ -43,7 +43,7 @@ _DEFAULT_SWEEPS = 50  # as in the paper
 _DEFAULT_TOLERANCE = 1e-2  # the paper's, on the relative change of an image in a sweep
 _MARGIN = 0.7  # of the rule of convergence, at which the tied stage hands over
 _NULL = 0.3  # of the measured amplitude: a model that is fainter still is crossing a null
-_FADE = 0.03  # of the measured amplitude of a phase. With more, an image would hide its misfits in nulls
+_FADE = 0.003  # of the measured amplitude of a phase. With more, an image would hide its misfits in nulls
 _PEDESTAL = 1e-4  # of the typical brightness, since the dark pixels of a start cannot respond to the data
 _WIDE_LIGHT, _WIDE = 0.1, 5.0  # its share of the flux, and its blur in resolution elements
 _SAMPLE_WIDENING = 1.0
@@ -154,10 +154,11 @@ class Converging:
             self.estimate = Estimate(sweep.mean, self.estimate.components, objective.of_image(sweep.mean)[0])
             trace.add(iteration, self.estimate.objective, self.estimate, sweep.change)
             stages.listener.tick()
-            if max(sweep.change, max(distances) / np.linalg.norm(sweep.mean)) > tolerance:
+            has_settled = max(sweep.change, max(distances) / np.linalg.norm(sweep.mean)) <= tolerance
+            if not (has_settled or solver.warm_start):
                 continue
             check = self._round(self._fit)
-            if converged := check.shortfall < 1:
+            if converged := has_settled and check.shortfall < 1:
                 break
             if solver.warm_start:
                 sweeps = self._sweeps(check.image)
