@@ -7,5 +7,5 @@ solver:
   inner_iterations: 20    # the paper's t_max
   tolerance: 1e-2         # the paper's stopping rule, on the relative change in a sweep
 start:
-  kind: auto              # 'random' gives the paper's multi-start: the best of start.count
+  kind: quick             # 'random' gives the paper's multi-start: the best of start.count
 priors: []

@@ -1,9 +1,13 @@
 # Reweighted l1, which comes closer to counting coefficients (Birdi, Repetti & Wiaux 2017, section 4.4).
 version: 3
+start:
+  kind: quick             # a first pass gives the field, the noise and any star of another colour
 solver:
   name: bcfb
-  max_iterations: 20      # sweeps over the three images, for each weighting
-  inner_iterations: 50    # the paper's t_max
+  metric: variable
+  warm_start: true        # the three images first move together
+  max_iterations: 20      # sweeps over the three images, for each weighting; it stops once they are at the minimum
+  inner_iterations: 25    # the paper's t_max
 priors:
   - name: l1
     basis: db8            # 'pixel' suits fields of unresolved stars

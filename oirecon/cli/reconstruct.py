@@ -21,7 +21,7 @@ def reconstruct(
     """Make one image or cube from OIFITS files.
 
     With no --config, the field, the pixels, the start, the prior and its weight are chosen from the data.
-    Presets: positivity.yaml, l1.yaml, reweighted-l1.yaml, l21.yaml, sparco.yaml.
+    Presets: positivity.yaml, l1.yaml, reweighted-l1.yaml, l21.yaml, paper.yaml, sparco.yaml.
     Also writes OUT.log.csv and OUT.png.
     """
     config = options.reconstruction_config(flags)

@@ -6,7 +6,7 @@ the gradient.
 """
 
 import copy
-from functools import cached_property
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +18,16 @@ from oirecon.likelihood.differential import Reference, wrap
 from oirecon.likelihood.noise.covariance import Covariance
 
 _TINY = 1e-12  # keeps the logarithm of a null finite
+
+
+@dataclass(frozen=True)
+class Tangent:
+    """Residuals r near one model."""
+
+    value: np.ndarray  # the number of the value that each belongs to
+    slope: np.ndarray  # dr / d(log amplitude) + i dr / d(phase), of that value's product of visibilities
+    weight: np.ndarray  # of its white errors
+    pull: np.ndarray  # C^-1 r
 
 
 class TiedTerm:
@@ -51,7 +61,6 @@ class TiedTerm:
             return sparse.vstack(blocks, format="csr")
 
         self._soft = amplitudes is not None
-        self._log_nulls: np.ndarray | None = None
         self._log_sum = sums(amplitude_kinds + phase_kinds * self._soft, signed=False)
         self._phase_sum = sums(phase_kinds, signed=True)
         self._log_spread, self._phase_spread = self._log_sum.T, self._phase_sum.T
@@ -59,36 +68,10 @@ class TiedTerm:
             self._inverse_guess = np.exp(-(self._log_sum @ np.log(amplitudes))[self._split :]).astype(real)
         self._set_covariance(Covariance(data.column("error") ** -2.0))
 
-    @cached_property
-    def _leg_sum(self) -> sparse.csr_array:
-        return abs(self._phase_sum)
-
     def under(self, covariance: Covariance) -> "TiedTerm":
         other = copy.copy(self)
         other._set_covariance(covariance)
         return other
-
-    def rounded(self, amplitudes: np.ndarray, share: float) -> "TiedTerm":
-        """Return the term with each phase fading out where its modelled amplitude falls below a ``share`` of a guess.
-
-        Everywhere else it is the same, and it has no singular point at which a descent would stall.
-        """
-        other = copy.copy(self)
-        other._log_nulls = (self._leg_sum @ np.log(amplitudes) + np.log(share)).astype(self._real)
-        return other
-
-    def _fading(self, amplitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the factor on each phase error, and the derivative of its logarithm in that of the amplitude."""
-        depth = np.exp(np.minimum(self._leg_sum @ np.log(amplitude) - self._log_nulls, 0))
-        return depth * (2 - depth), (2 - 2 * depth) / (2 - depth)
-
-    def tangent(self, visibilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return each value's pull C^-1 r, and dr / d(log amplitude) + i dr / d(phase)."""
-        amplitude = np.abs(visibilities) + _TINY
-        model, phase = self._models(amplitude, visibilities)
-        fade, steepness = (1, 0) if self._log_nulls is None else self._fading(amplitude)
-        errors = np.concatenate([model - self._value[: self._split], fade * phase], dtype=float)
-        return self.covariance.solve(errors), np.concatenate([model, fade * (phase * steepness + 1j)])
 
     def hiding(self, hidden: np.ndarray) -> "TiedTerm":
         return self.under(self.covariance.with_weight(self.covariance.weight * ~hidden))
@@ -152,6 +135,18 @@ class TiedTerm:
         )
         return sparse.vstack(rows, format="csr", dtype=np.complex64)
 
+    def tangent(self, visibilities: np.ndarray) -> Tangent:
+        """Return the rows of a soft term: one for each value, and then the one along each phase."""
+        model, phase = self._models(np.abs(visibilities) + _TINY, visibilities)
+        amplitudes, ratio = model[: self._split], model[self._split :] * self._inverse_guess * np.exp(1j * phase)
+        pull = self.covariance.solve(np.concatenate([amplitudes - self._value[: self._split], ratio.imag], dtype=float))
+        return Tangent(
+            value=np.concatenate([np.arange(len(pull)), np.arange(self._split, len(pull))]),
+            slope=np.concatenate([amplitudes, 1j * ratio.conj(), ratio.conj()]),
+            weight=np.concatenate([self.covariance.weight, self._along_weight]),
+            pull=np.concatenate([pull, (ratio.real - 1) * self._along_weight]),
+        )
+
     def __call__(self, visibilities: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the cost, and its gradient as d/dRe + i d/dIm."""
         split = self._split
@@ -160,9 +155,6 @@ class TiedTerm:
         if self._soft:
             ratio = model[split:] * self._inverse_guess
             along, across = ratio * np.cos(across), ratio * np.sin(across)
-        if self._log_nulls is not None:
-            fade, steepness = self._fading(amplitude)
-            across = across * fade
         cost, pull = self.covariance.cost(np.concatenate([model[:split] - self._value[:split], across], dtype=float))
         pull = pull.astype(self._real)
         model[:split] *= pull[:split]  # from here on, the gradient in each log amplitude
@@ -172,13 +164,9 @@ class TiedTerm:
             cost += 0.5 * float(pull_along @ (along - 1))
             model[split:] = pull_along * along + slope * across
             slope = slope * along - pull_along * across
-        in_log_amplitude = self._log_spread @ model
-        if self._log_nulls is not None:
-            in_log_amplitude += self._leg_sum.T @ (slope * across * steepness)
-            slope = slope * fade
         gradient = np.empty_like(visibilities)
         amplitude *= amplitude
-        gradient.real = in_log_amplitude / amplitude
+        gradient.real = (self._log_spread @ model) / amplitude
         gradient.imag = (self._phase_spread @ slope) / amplitude
         gradient *= visibilities
         return cost, gradient

@@ -72,22 +72,23 @@ class Triples:
 
     @staticmethod
     def tangent_to(term: TiedTerm, frequencies: Frequencies, reference: np.ndarray) -> "Triples":
-        """Build one row for each value of a tied term, with the same gradient at the ``reference`` visibilities.
+        """Build a row for each residual of a soft tied term, with the same gradient at the ``reference`` visibilities.
 
-        Each row's axis is the direction in which its product changes the residual. Its target leaves out the errors
-        that it shares with others, as the covariance finds them at the reference.
+        Each row's axis is the direction in which its product changes the residual: the model's own for an amplitude,
+        and along and across the measured one for a phase. Its target leaves out the errors that it shares with
+        others, as the covariance finds them at the reference.
         """
-        index, sign = map(np.concatenate, zip(*(_legs(frequencies, kind) for kind in term.slices), strict=True))
+        rows = term.tangent(reference)
+        legs = zip(*(_legs(frequencies, kind) for kind in term.slices), strict=True)
+        index, sign = (np.concatenate(column)[rows.value] for column in legs)
         model = np.where(sign < 0, reference[index].conj(), reference[index]).prod(axis=1) + _TINY
-        pull, slope = term.tangent(reference)
-        slope = slope / model.conj() + _TINY
-        weight = term.covariance.weight * np.abs(slope) ** 2
-        turned = model * slope.conj() / np.abs(slope)
+        slope = rows.slope / model.conj() + _TINY
+        along, turned = rows.weight * np.abs(slope) ** 2, model * slope.conj() / np.abs(slope)
         across = np.zeros(len(model))
         if "v2" in term.slices:  # as in the paper, a power spectrum is a real number, which keeps the images alike
-            across[term.slices["v2"]] = weight[term.slices["v2"]]
-        target = turned.real - pull * np.abs(slope) / weight
-        return Triples(index, sign, target, turned.imag, np.angle(slope), weight, across)
+            across[term.slices["v2"]] = along[term.slices["v2"]]
+        target = turned.real - rows.pull * np.abs(slope) / along
+        return Triples(index, sign, target, turned.imag, np.angle(slope), along, across)
 
 
 def _legs(frequencies: Frequencies, kind: str) -> tuple[np.ndarray, np.ndarray]:

@@ -20,7 +20,7 @@ from oirecon.operators.filters import FilterBank
 from oirecon.priors.base import Prior, Scale
 from oirecon.priors.colour import ColourModes
 
-_STRENGTH = 1.3  # of the prior at its usual weight, for each resolution element
+_STRENGTH = 1.0  # of the prior at its usual weight, for each resolution element
 _GROWTH_WITH_PLANES = 0.3  # a power: more planes can fit more noise, but few of their colours are free
 _DARK = 0.01  # eps: the brightness below which sky counts as empty
 _LIGHT_REFUND = 0.9  # with none, the cost of lit area would squeeze faint wings into a bright core

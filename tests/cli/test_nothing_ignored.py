@@ -45,7 +45,9 @@ def test_a_key_that_the_other_settings_leave_without_effect(key, value):
     assert key.startswith(warning.removeprefix("ignored ").partition(":")[0])
 
 
-@pytest.mark.parametrize("preset", [None, "l1.yaml", "reweighted-l1.yaml", "l21.yaml", "sparco.yaml"])
+@pytest.mark.parametrize(
+    "preset", [None, "l1.yaml", "reweighted-l1.yaml", "l21.yaml", "paper.yaml", "positivity.yaml", "sparco.yaml"]
+)
 def test_no_preset_has_such_a_key(preset):
     assert not list(ignored_settings(load_config(preset)))
 

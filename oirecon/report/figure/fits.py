@@ -1,6 +1,8 @@
 """The panels that show the data and the fit."""
 
+from collections.abc import Sequence
 from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -12,10 +14,12 @@ from matplotlib.ticker import MaxNLocator
 from oirecon.core.dataset import KIND_NAMES, PHASE_KINDS
 from oirecon.core.grid import unit_flux
 from oirecon.core.units import RAD_PER_MAS
+from oirecon.imaging.journal import Row
 from oirecon.imaging.result import Result
 from oirecon.report.figure.style import DATA, MODEL, logarithmic, panel
 from oirecon.report.thinning import values_to_draw
 
+_MOST_LEVEL_LABELS = 3
 _MOST_POINTS = 2500  # more would only hide each other
 _MOST_BASELINES = 6  # of differential phases: those with the strongest model
 
@@ -46,33 +50,34 @@ def draw_coverage(axes: Axes, result: Result) -> None:
     axes.invert_xaxis()
 
 
+def _rows_of_the_image(rows: Sequence[Row]) -> list[Row]:
+    """Return those that led to the image: not the first pass's, and of several starts only the best one's."""
+    kept: list[Row] = []
+    for _, group in groupby((row for row in rows if row["relative_change"] != ""), key=itemgetter("stage")):
+        stage = list(group)
+        best = min(stage, key=itemgetter("objective"))["start"]
+        kept += [row for row in stage if row["start"] == best]
+    return kept or list(rows)
+
+
 def draw_convergence(axes: Axes, result: Result) -> None:
-    rows = result.rows
-    for kind, colour in zip(list(result.chi2)[:4], (DATA, "#228833", MODEL, "#aa3377"), strict=False):
-        values = [row.get(f"chi2_{kind}", np.nan) for row in rows]
-        axes.plot(
-            np.maximum(np.array(values, float), 1e-6),
-            ".-",
-            markersize=3,
-            linewidth=0.6,
-            color=colour,
-            label=KIND_NAMES[kind],
-        )
-    position, last_label = 0, -len(rows)
-    for stage, group in groupby(rows, key=lambda row: row["stage"]):
-        if position - last_label > len(rows) / 25:
-            axes.axvline(position - 0.5, color="0.8", linewidth=0.7)
-            axes.text(
-                position, 0.98, str(stage), rotation=90, va="top", color="0.4", transform=axes.get_xaxis_transform()
-            )
-            last_label = position
-        position += len(list(group))
+    rows = _rows_of_the_image(result.rows)
+    colours = zip(result.chi2, (DATA, "#228833", MODEL, "#aa3377"), strict=False)
+    curves = [(f"chi2_{kind}", f"chi-square of {KIND_NAMES[kind]}", colour) for kind, colour in colours]
+    for key, label, colour in [*curves, ("relative_change", "change of the image", "black")]:
+        values = np.array([row.get(key) or np.nan for row in rows], float)
+        axes.plot(1 + np.arange(len(rows)), np.maximum(values, 1e-6), ".-", linewidth=0.7, color=colour, label=label)
+    stages = [(str(stage), len(list(group))) for stage, group in groupby(rows, key=itemgetter("stage"))]
+    ends = 0.5 + np.cumsum([0, *(length for _, length in stages)])
+    for end in ends[1:-1]:
+        axes.axvline(end, color="0.8", linewidth=0.7)
+    axes.set_xticks((ends[:-1] + ends[1:]) / 2, [f"{stage}\n({length})" for stage, length in stages])
+    if len(stages) > _MOST_LEVEL_LABELS:
+        axes.tick_params("x", labelrotation=60, labelsize=7)
     logarithmic(axes)
-    low, high = axes.get_ylim()
-    axes.set(
-        title="Convergence", xlabel="Row of the log", ylabel="Reduced chi-square", ylim=(min(low, 0.5), max(high, 10))
-    )
-    axes.legend(loc="upper right", frameon=False)
+    title = "Converged" if result.solution.converged else "Not converged"
+    axes.set(title=title, xlabel="Stage (rounds or sweeps)", xlim=ends[[0, -1]])
+    axes.legend(frameon=False)
 
 
 def draw_fit(figure: Figure, cell: SubplotSpec, result: Result, kind: str) -> None:
