@@ -61,6 +61,7 @@ class TiedTerm:
             return sparse.vstack(blocks, format="csr")
 
         self._soft = amplitudes is not None
+        self._level: float | None = None
         self._log_sum = sums(amplitude_kinds + phase_kinds * self._soft, signed=False)
         self._phase_sum = sums(phase_kinds, signed=True)
         self._log_spread, self._phase_spread = self._log_sum.T, self._phase_sum.T
@@ -72,6 +73,23 @@ class TiedTerm:
         other = copy.copy(self)
         other._set_covariance(covariance)
         return other
+
+    def saturating(self, level: float) -> "TiedTerm":
+        """Return a soft term whose q rises smoothly to 1 at this ``level``, and stays there.
+
+        Above it a phase then says nothing about the amplitude, as in the true term, and still no null is singular.
+        """
+        other = copy.copy(self)
+        other._level = level
+        return other
+
+    def _ratio(self, amplitude: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
+        """Return q for the modelled amplitudes of the phases, and the derivative of log q in their logarithm."""
+        ratio = amplitude * self._inverse_guess
+        if self._level is None:
+            return ratio, 1.0
+        depth = np.minimum(ratio / self._level, 1)
+        return depth * (2 - depth), (2 - 2 * depth) / (2 - depth)
 
     def hiding(self, hidden: np.ndarray) -> "TiedTerm":
         return self.under(self.covariance.with_weight(self.covariance.weight * ~hidden))
@@ -116,7 +134,7 @@ class TiedTerm:
             np.sqrt(self.covariance.weight, dtype=self._real),
         )
         if self._soft:
-            ratio = model[..., self._split :] * self._inverse_guess
+            ratio = self._ratio(model[..., self._split :])[0]
             along = (ratio * np.cos(phase) - 1) * np.sqrt(self._along_weight)
             across = np.concatenate([amplitude, ratio * np.sin(phase)], axis=-1) * root
             return np.concatenate([across, along], axis=-1)
@@ -138,13 +156,14 @@ class TiedTerm:
     def tangent(self, visibilities: np.ndarray) -> Tangent:
         """Return the rows of a soft term: one for each value, and then the one along each phase."""
         model, phase = self._models(np.abs(visibilities) + _TINY, visibilities)
-        amplitudes, ratio = model[: self._split], model[self._split :] * self._inverse_guess * np.exp(1j * phase)
-        pull = self.covariance.solve(np.concatenate([amplitudes - self._value[: self._split], ratio.imag], dtype=float))
+        amplitudes, (ratio, steepness) = model[: self._split], self._ratio(model[self._split :])
+        along, across = ratio * np.cos(phase), ratio * np.sin(phase)
+        pull = self.covariance.solve(np.concatenate([amplitudes - self._value[: self._split], across], dtype=float))
         return Tangent(
             value=np.concatenate([np.arange(len(pull)), np.arange(self._split, len(pull))]),
-            slope=np.concatenate([amplitudes, 1j * ratio.conj(), ratio.conj()]),
+            slope=np.concatenate([amplitudes, steepness * across + 1j * along, steepness * along - 1j * across]),
             weight=np.concatenate([self.covariance.weight, self._along_weight]),
-            pull=np.concatenate([pull, (ratio.real - 1) * self._along_weight]),
+            pull=np.concatenate([pull, (along - 1) * self._along_weight]),
         )
 
     def __call__(self, visibilities: np.ndarray) -> tuple[float, np.ndarray]:
@@ -153,7 +172,7 @@ class TiedTerm:
         amplitude = np.abs(visibilities) + _TINY
         model, across = self._models(amplitude, visibilities)
         if self._soft:
-            ratio = model[split:] * self._inverse_guess
+            ratio, steepness = self._ratio(model[split:])
             along, across = ratio * np.cos(across), ratio * np.sin(across)
         cost, pull = self.covariance.cost(np.concatenate([model[:split] - self._value[:split], across], dtype=float))
         pull = pull.astype(self._real)
@@ -162,7 +181,7 @@ class TiedTerm:
         if self._soft:
             pull_along = (along - 1) * self._along_weight
             cost += 0.5 * float(pull_along @ (along - 1))
-            model[split:] = pull_along * along + slope * across
+            model[split:] = (pull_along * along + slope * across) * steepness
             slope = slope * along - pull_along * across
         gradient = np.empty_like(visibilities)
         amplitude *= amplitude

@@ -94,7 +94,13 @@ def test_tangent_triples_have_the_gradient_of_the_tied_term():
     at, image = problem.frequencies, unit_flux(TRUTH * random.uniform(0.5, 1.5, TRUTH.shape))
     sampling = NufftSampling(GRID, at.uv, at.plane, 1)
     tied = TiedTerm(data, at, problem.amplitudes, np.float64).under(Noise.of(data, usual_sizes(data)).covariance)
-    visibilities = sampling.forward(image)
+    tied, visibilities = tied.saturating(1.0), sampling.forward(image)
+
+    def of_image(x):
+        cost, gradient = tied(sampling.forward(x))
+        return cost, sampling.adjoint(gradient)
+
+    assert_gradient(of_image, image, random)
     term = TrilinearTerm(Triples.tangent_to(tied, at, visibilities), sampling)
     legs, measured = term.transform(image), np.arange(len(at)) != at.zero[0]
     gradient = 3 * term.in_visibilities(legs, legs)(visibilities)[1]
@@ -125,8 +131,7 @@ def test_it_reaches_the_minimum_that_a_general_optimiser_finds(problem):
     end, rows = solved(problem, unit_flux(blob(GRID, 0, 0, 1.5) + 3 * TRUTH), prior, warm_start=True)
     scale, at = problem.scale_of(TRUTH), problem.frequencies
     sampling, penalty = NufftSampling(GRID, at.uv, at.plane, 1), prior.build(scale)
-    amplitudes = np.maximum(np.abs(sampling.forward(end.image)), 0.3 * problem.amplitudes)
-    term = TiedTerm(problem.data, at, amplitudes, np.float64).under(problem.term.covariance)
+    term = TiedTerm(problem.data, at, problem.amplitudes, np.float64).under(problem.term.covariance).saturating(0.5)
 
     def objective(values):
         flux = values.sum()

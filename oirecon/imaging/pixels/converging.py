@@ -37,12 +37,13 @@ from oirecon.solvers.variable_metric import Descent, MetricBlock, Objective
 
 _STEPS = 30  # in one metric; by then it is stale
 _MOST_EASING, _MOST_ROUNDS = 8, 25
-_LEARNING_ROUNDS = 3  # in which the priors and the amplitudes are renewed; after them the objective stays as it is
+_LEARNING_ROUNDS = 3  # in which the priors are renewed; after them the objective stays as it is
 _ANNEALING, _COOLING = 0.5, 2.5  # the temperature over the chi-square, and the least factor by which it falls
 _DEFAULT_SWEEPS = 50  # as in the paper
 _DEFAULT_TOLERANCE = 1e-2  # the paper's, on the relative change of an image in a sweep
 _MARGIN = 0.7  # of the rule of convergence, at which the tied stage hands over
 _NULL = 0.3  # of the measured amplitude: a model that is fainter still is crossing a null
+_SATURATION = 0.5  # of the measured amplitude of a phase, above which it has its true cost
 _PEDESTAL = 1e-4  # of the typical brightness, since the dark pixels of a start cannot respond to the data
 _WIDE_LIGHT, _WIDE = 0.1, 5.0  # its share of the flux, and its blur in resolution elements
 _SAMPLE_WIDENING = 1.0
@@ -56,17 +57,16 @@ class _TiedFit:
     problem: Problem
     share: Any
     stars: Any
-    amplitudes: np.ndarray  # that turn the errors of phases into distances in the complex plane
 
-    def _of_sky(self, visibilities: np.ndarray) -> np.ndarray:
+    def of_sky(self, visibilities: np.ndarray) -> np.ndarray:
         return (self.share * visibilities + self.stars).astype(visibilities.dtype)
 
     def __call__(self, visibilities: np.ndarray) -> tuple[float, np.ndarray]:
-        cost, gradient = self.term(self._of_sky(visibilities))
+        cost, gradient = self.term(self.of_sky(visibilities))
         return cost, self.share * gradient
 
     def linearised(self, visibilities: np.ndarray) -> Linearisation:
-        jacobian = self.problem.term.jacobian(self._of_sky(visibilities), self.amplitudes)
+        jacobian = self.problem.term.jacobian(self.of_sky(visibilities), _NULL * self.problem.amplitudes)
         shares = sparse.diags_array(np.broadcast_to(self.share, len(visibilities)), dtype=np.float32)
         return Linearisation(sparse.csr_array(jacobian @ shares), self.term.covariance)
 
@@ -78,17 +78,9 @@ class Converging:
         self._stages, self._problem, self._unit = stages, stages.problem, unit
         self.estimate = start
         self.priors: WeightedPriors = ()
-        self._share, self._stars = beside_the_image(self._problem, start)
         self._metric: Metric | None = None
-        self._fit = self._soft_fit()
-
-    def _soft_fit(self) -> _TiedFit:
-        """The error of a phase is singular at a null. So it is taken across the amplitude that the estimate has now."""
-        problem = self._problem
-        model = np.abs(self._share * problem.sampling.forward(self.estimate.image) + self._stars)
-        amplitudes = np.maximum(model, _NULL * problem.amplitudes)
-        term = TiedTerm(problem.data, problem.frequencies, amplitudes, problem.sampling.real)
-        return _TiedFit(term.under(problem.term.covariance), problem, self._share, self._stars, amplitudes)
+        term = self._problem.soft_term.saturating(_SATURATION)
+        self._fit = _TiedFit(term, self._problem, *beside_the_image(self._problem, start))
 
     def _round(self, fit: _TiedFit) -> Descent:
         objective = Objective(self._problem, fit, self.priors, self._unit)
@@ -107,14 +99,11 @@ class Converging:
         return replace(self._stages.recorder.trace(self._problem, name), previous=self.estimate.image)
 
     def ease(self, priors: WeightedPriors) -> None:
-        """Come near the data, with the amplitudes that were measured in place of the estimate's.
+        """Come near the data under the soft term, across whose nulls a visibility can change its sign.
 
         While the misfit is large the priors count for more, or the first steps would go astray.
         """
-        problem, soft = (
-            self._problem,
-            replace(self._fit, term=self._problem.soft_term, amplitudes=self._problem.amplitudes),
-        )
+        problem, soft = self._problem, replace(self._fit, term=self._problem.soft_term)
         chi2 = 2 * soft(problem.sampling.forward(self.estimate.image))[0] / len(problem.data)
         hottest = max(_ANNEALING * chi2, 1)
         rounds = int(np.clip(1 + np.ceil(np.log(hottest) / np.log(_COOLING)), 2, _MOST_EASING))
@@ -130,15 +119,15 @@ class Converging:
             if number <= _LEARNING_ROUNDS:
                 values = self.estimate.image / self._unit
                 self.priors = [(weight, prior.renewed(values)) for weight, prior in self.priors]
-                self._fit = self._soft_fit()
             if self._advance(self._fit, trace).shortfall < _MARGIN and number >= _LEARNING_ROUNDS:
                 break
         self._stages.rows.extend(trace.rows)
 
     def _term_at(self, image: np.ndarray) -> TrilinearTerm:
-        reference = self._share * self._problem.sampling.forward(image).astype(complex) + self._stars
-        triples = Triples.tangent_to(self._fit.term, self._problem.frequencies, reference)
-        return TrilinearTerm(triples, self._problem.sampling, self._share, self._stars)
+        fit, problem = self._fit, self._problem
+        reference = fit.of_sky(problem.sampling.forward(image).astype(complex))
+        triples = Triples.tangent_to(fit.term, problem.frequencies, reference)
+        return TrilinearTerm(triples, problem.sampling, fit.share, fit.stars)
 
     def _sweeps(self, start: np.ndarray) -> Iterator[Sweep]:
         # Each of the three images carries the prior, so a third of the weight matches the tied objective.
