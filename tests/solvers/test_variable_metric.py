@@ -88,6 +88,18 @@ def test_a_learned_colour_is_cheaper_than_another_of_its_size():
     assert square(ripple) > 50 * square(line)
 
 
+def test_the_gradient_of_a_saturating_term(problem):
+    at, random = problem.frequencies, np.random.default_rng(0)
+    sampling, soft = NufftSampling(GRID, at.uv, at.plane, 1), TiedTerm(problem.data, at, problem.amplitudes, np.float64)
+    tied = soft.under(problem.term.covariance).saturating(1.0)
+
+    def of_image(image):
+        cost, gradient = tied(sampling.forward(image))
+        return cost, sampling.adjoint(gradient)
+
+    assert_gradient(of_image, unit_flux(TRUTH * random.uniform(0.5, 1.5, TRUTH.shape)), random)
+
+
 def test_tangent_triples_have_the_gradient_of_the_tied_term():
     data = simulated_data(NIGHT | {"coverage.vis": "differential"}, Sky(TRUTH, GRID), cube=True)[0]
     problem, random = Problem(data, GRID), np.random.default_rng(0)
@@ -95,12 +107,6 @@ def test_tangent_triples_have_the_gradient_of_the_tied_term():
     sampling = NufftSampling(GRID, at.uv, at.plane, 1)
     tied = TiedTerm(data, at, problem.amplitudes, np.float64).under(Noise.of(data, usual_sizes(data)).covariance)
     tied, visibilities = tied.saturating(1.0), sampling.forward(image)
-
-    def of_image(x):
-        cost, gradient = tied(sampling.forward(x))
-        return cost, sampling.adjoint(gradient)
-
-    assert_gradient(of_image, image, random)
     term = TrilinearTerm(Triples.tangent_to(tied, at, visibilities), sampling)
     legs, measured = term.transform(image), np.arange(len(at)) != at.zero[0]
     gradient = 3 * term.in_visibilities(legs, legs)(visibilities)[1]

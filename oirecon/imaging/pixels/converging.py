@@ -22,7 +22,6 @@ from oirecon.imaging.pixels.cross_validation import weighted_recipe
 from oirecon.imaging.pixels.held_fixed import beside_the_image
 from oirecon.imaging.pixels.recipe import Recipe
 from oirecon.imaging.search.start import Start
-from oirecon.imaging.uncertainty.maps import draws_for
 from oirecon.likelihood.linearisation import Linearisation
 from oirecon.likelihood.tied import TiedTerm
 from oirecon.likelihood.trilinear import TrilinearTerm
@@ -46,7 +45,8 @@ _NULL = 0.3  # of the measured amplitude: a model that is fainter still is cross
 _SATURATION = 0.5  # of the measured amplitude of a phase, above which it has its true cost
 _PEDESTAL = 1e-4  # of the typical brightness, since the dark pixels of a start cannot respond to the data
 _WIDE_LIGHT, _WIDE = 0.1, 5.0  # its share of the flux, and its blur in resolution elements
-_SAMPLE_WIDENING = 1.0
+_SAMPLES = 16
+_SAMPLE_WIDENING = 2.5  # the metric lies above the Hessian; fitted on 72 skies, so that the forecast has no bias
 
 
 @dataclass(frozen=True)
@@ -176,14 +176,13 @@ class Converging:
         return self.estimate
 
     def samples(self, seed: int) -> np.ndarray:
-        """Return images that the data and the prior allow about as well."""
+        """Return grey images that the data and the prior allow about as well."""
         image, random = self.estimate.image, np.random.default_rng([seed, 4])
         objective = Objective(self._problem, self._fit, self.priors, self._unit)
         metric = self._metric or objective.metric(image)
         widening = _SAMPLE_WIDENING * (self._problem.errors.widening if self._problem.errors else 1)
-        return np.array(
-            [objective.sample(image, metric, random, widening) for _ in range(draws_for(image))], np.float32
-        )
+        cubes = (objective.sample(image, metric, random, widening) for _ in range(_SAMPLES))
+        return np.array([cube.mean(axis=0, keepdims=True) for cube in cubes])
 
 
 def _eased(stages: Stages, start: Estimate) -> Estimate:

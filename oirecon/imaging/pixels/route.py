@@ -176,11 +176,12 @@ def solve_pixels(
     sources = []
     if member and start.is_fitted and config.model.keep_stars:
         sources = _sources(replace(member, centre=member.centre + centre), setup, data)
-    if draws is not None:
-        draws = regrid(draws, grid, final, centre) + 1e-30
-    elif member:
-        draws = samples_beside(sky, member, setup)
-    elif errors:
+    # The first pass is a second opinion: where the image owes much to its prior, the two differ.
+    rivals = [] if draws is None else [regrid(draws, grid, final, centre) + 1e-30]
+    if member:
+        rivals.append(samples_beside(sky, member, setup))
+    draws = np.concatenate(rivals) if rivals else None
+    if errors and not member:
         draws = errors.draws
     return Solution(
         sky,
