@@ -17,17 +17,21 @@ def blur(image: np.ndarray, fwhm_pixels: float) -> np.ndarray:
     return matrix(image.shape[-2]) @ image @ matrix(image.shape[-1])
 
 
-class MirroredBlur:
-    """A blur that mirrors the image at its border. It keeps a constant and the sum, and is its own adjoint."""
+class WideBlur:
+    """A blur onto a field that is wider by a margin, so that light near the border spreads as it does anywhere else."""
 
     def __init__(self, shape: tuple[int, int], fwhm_pixels: float) -> None:
+        margin = int(np.ceil(1.5 * fwhm_pixels))
+
         def matrix(size: int) -> np.ndarray:
-            index = np.arange(size)
-            distances = index[:, None] - np.array([index, -1 - index, 2 * size - 1 - index])[:, None]
-            kernel = (0.5 ** np.minimum((2 * distances / fwhm_pixels) ** 2, 60)).sum(axis=0)
-            return (kernel / kernel[size // 2].sum()).astype(np.float32)
+            distance = np.subtract.outer(np.arange(-margin, size + margin), np.arange(size))
+            kernel = 0.5 ** np.minimum((2 * distance / fwhm_pixels) ** 2, 60)
+            return (kernel / kernel.sum(axis=0)).astype(np.float32)
 
         self._rows, self._columns = map(matrix, shape)
 
     def __call__(self, image: np.ndarray) -> np.ndarray:
-        return self._rows @ image @ self._columns
+        return self._rows @ image @ self._columns.T
+
+    def adjoint(self, image: np.ndarray) -> np.ndarray:
+        return self._rows.T @ image @ self._columns

@@ -9,13 +9,12 @@ x is (planes, rows, columns) in units of the typical brightness. Lengths and are
 """
 
 import copy
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
 import numpy as np
 
-from oirecon.operators.blur import MirroredBlur, blur
+from oirecon.operators.blur import WideBlur, blur
 from oirecon.operators.filters import FilterBank
 from oirecon.priors.base import Prior, Scale
 from oirecon.priors.colour import ColourModes
@@ -67,7 +66,7 @@ class AdaptiveSparsity(Prior):
         self._haar = FilterBank.haar_details(shape, _DETAIL_GAIN * beam)
         self._hessian = FilterBank.second_differences(shape, beam**2)
         self._near, self._bend_near = (
-            MirroredBlur(self._haar.shape, width * beam) for width in (_NEIGHBOURHOOD, _BEND_NEIGHBOURHOOD)
+            WideBlur(self._haar.shape, width * beam) for width in (_NEIGHBOURHOOD, _BEND_NEIGHBOURHOOD)
         )
         self.colours = ColourModes.first_guess(planes) if self.is_joint and planes > 1 else None
 
@@ -78,11 +77,11 @@ class AdaptiveSparsity(Prior):
             squares = squares.sum(axis=0, keepdims=True).clip(0)
         return _Lengths(np.sqrt(squares + rounding**2), pulls)
 
-    def _log_sum(self, near: Callable, sizes: np.ndarray, floor: float) -> tuple[float, np.ndarray]:
+    def _log_sum(self, near: WideBlur, sizes: np.ndarray, floor: float) -> tuple[float, np.ndarray]:
         """Return sum log(1 + near(sizes) / floor), and its gradient."""
         around = near(sizes) + floor
         value = np.log(around / floor).sum(dtype=float)
-        return self._area * float(value), self._area * near(1 / around)
+        return self._area * float(value), self._area * near.adjoint(1 / around)
 
     def _tangent(self, light: np.ndarray) -> _Tangent:
         details = self._lengths(self._haar.analyse(light), _DETAIL_ROUNDING)

@@ -76,6 +76,11 @@ def test_the_adaptive_prior_prefers_a_limb_to_speckle_and_to_scattered_light():
     assert prior(disc)[0] < min(prior(speckled)[0], prior(leaking)[0])
 
 
+def test_the_border_of_the_field_does_not_attract_light():
+    prior, disc = AdaptiveSparsity(Scale(TRUTH.shape, 3.0, 1.0)), 1.0 * (GRID.radius < 0.6)[None]
+    assert prior(np.roll(disc, (8, 8), (1, 2)))[0] == pytest.approx(prior(disc)[0], rel=1e-3)
+
+
 def test_a_learned_colour_is_cheaper_than_another_of_its_size():
     random, (line, ripple) = np.random.default_rng(0), np.array([[0, 0, 1, -1, 0, 0], [1, -1, 0, 0, 0, 0]])
     grey, colour = random.standard_normal((2, 3, 1, 8, 8))

@@ -82,8 +82,12 @@ class Converging:
         term = self._problem.soft_term.saturating(_SATURATION)
         self._fit = _TiedFit(term, self._problem, *beside_the_image(self._problem, start))
 
+    def _objective(self, fit: _TiedFit, share: float = 1.0) -> Objective:
+        priors = [(share * weight, prior) for weight, prior in self.priors]
+        return Objective(self._problem, fit, priors, self._unit)
+
     def _round(self, fit: _TiedFit) -> Descent:
-        objective = Objective(self._problem, fit, self.priors, self._unit)
+        objective = self._objective(fit)
         self._metric = objective.metric(self.estimate.image, self._metric)
         return objective.descend(self.estimate.image, self._metric, _STEPS)
 
@@ -131,7 +135,7 @@ class Converging:
 
     def _sweeps(self, start: np.ndarray) -> Iterator[Sweep]:
         # Each of the three images carries the prior, so a third of the weight matches the tied objective.
-        thirds = Objective(self._problem, self._fit, [(weight / 3, prior) for weight, prior in self.priors], self._unit)
+        thirds = self._objective(self._fit, 1 / 3)
         block = partial(MetricBlock, start, thirds, self._stages.solver.inner_iterations)
         first = block(None)
         return alternate(self._term_at(start), [first, block(first), block(first)], self._term_at)
@@ -139,10 +143,7 @@ class Converging:
     def sweep(self, name: str) -> None:
         """Run Algorithm 1, until its images have settled and agree, and no descent from their mean gains anything."""
         stages, problem, solver = self._stages, self._problem, self._stages.solver
-        limit, objective = (
-            solver.max_iterations or _DEFAULT_SWEEPS,
-            Objective(problem, self._fit, self.priors, self._unit),
-        )
+        limit, objective = solver.max_iterations or _DEFAULT_SWEEPS, self._objective(self._fit)
         tolerance = _DEFAULT_TOLERANCE if solver.tolerance is None else solver.tolerance
         trace, sweeps, converged = self._begin(name, limit), self._sweeps(self.estimate.image), False
         for iteration in range(1, limit + 1):
@@ -178,7 +179,7 @@ class Converging:
     def samples(self, seed: int) -> np.ndarray:
         """Return grey images that the data and the prior allow about as well."""
         image, random = self.estimate.image, np.random.default_rng([seed, 4])
-        objective = Objective(self._problem, self._fit, self.priors, self._unit)
+        objective = self._objective(self._fit)
         metric = self._metric or objective.metric(image)
         widening = _SAMPLE_WIDENING * (self._problem.errors.widening if self._problem.errors else 1)
         cubes = (objective.sample(image, metric, random, widening) for _ in range(_SAMPLES))

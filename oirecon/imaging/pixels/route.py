@@ -9,7 +9,7 @@ import numpy as np
 from oirecon.core.channels import Channels
 from oirecon.core.components import BACKGROUND, FLUX
 from oirecon.core.dataset import Dataset
-from oirecon.core.framing import SMALLEST_FIELD, enclose
+from oirecon.core.framing import MARGIN, SMALLEST_FIELD, enclose, light_box
 from oirecon.core.grid import Grid, regrid, unit_flux
 from oirecon.core.limits import check_cube
 from oirecon.core.running.executor import Executor
@@ -37,13 +37,14 @@ from oirecon.imaging.uncertainty.sources import describe_sources
 from oirecon.likelihood.noise.known import KnownNoise, TrackFactors
 from oirecon.operators.fourier.choice import SamplingChoice
 from oirecon.operators.fourier.snapped import snap
-from oirecon.scene.layout import components_of, extent, in_image
+from oirecon.scene.layout import components_of, extent, in_image, overview
 from oirecon.scene.scene import Scene
 from oirecon.selection.channels import steady_band
 from oirecon.settings.solver import SolverConfig
 from oirecon.solvers.evidence import Posterior
 from oirecon.solvers.problem import Estimate, Problem
 
+_FAINT = 0.05  # share of the flux on each side, beyond the bright light
 _ROOM_FOR_COLOUR = (
     1.3  # times a grey first pass's field: lines and bands mostly come from further out than the continuum
 )
@@ -74,6 +75,11 @@ def _from_scene(fit: Posterior, setup: Setup, data: Dataset, channels: Channels)
     if not (config.grid.size or setup.has_phase_centre(scene)):
         # The least field that holds the light; it is centred at the end.
         low, high = extent(scene, numbers, setup.resolution)
+        if config.starts_quickly:  # a first cloud may have slid to the border of its own field
+            image, coarse, middle = overview(scene, setup.resolution)
+            bright_low, bright_high = (corner + middle for corner in light_box(image, coarse, _FAINT))
+            room = MARGIN * setup.resolution
+            low, high = np.minimum(low, bright_low - room), np.maximum(high, bright_high + room)
         field, centre = enclose(low, high, anchored=False)
         field *= _ROOM_FOR_COLOUR if len(channels) > 1 and config.starts_quickly else 1
         grid = choose_grid(config.grid, max(field, SMALLEST_FIELD * setup.resolution), setup.resolution, len(channels))

@@ -71,7 +71,7 @@ def draw_convergence(axes: Axes, result: Result) -> None:
     ends = 0.5 + np.cumsum([0, *(length for _, length in stages)])
     for end in ends[1:-1]:
         axes.axvline(end, color="0.8", linewidth=0.7)
-    axes.set_xticks((ends[:-1] + ends[1:]) / 2, [f"{stage}\n({length})" for stage, length in stages])
+    axes.set_xticks((ends[:-1] + ends[1:]) / 2, [f"{stage} ({length})" for stage, length in stages])
     if len(stages) > _MOST_LEVEL_LABELS:
         axes.tick_params("x", labelrotation=60, labelsize=7)
     logarithmic(axes)
