@@ -46,14 +46,17 @@ class PriorConfig(Section):
 
     @model_validator(mode="after")
     def _options_apply(self) -> Self:
+        allowed = ["name", "weight", *PRIORS[self.name].options]
+        if self.basis == (ADAPTIVE,):  # a preset's, under which another prior can still be named
+            allowed.append("basis")
         for key, field in type(self).model_fields.items():
-            if key not in ("name", "weight", *PRIORS[self.name].options) and getattr(self, key) != field.default:
+            if key not in allowed and getattr(self, key) != field.default:
                 raise ValueError(f"'{key}' does not apply to the prior '{self.name}'")
         return self
 
     @property
     def is_adaptive(self) -> bool:
-        return self.basis == (ADAPTIVE,)
+        return self.basis == (ADAPTIVE,) and self.name in ADAPTIVE_PRIORS
 
     @property
     def kind(self) -> type[Prior]:

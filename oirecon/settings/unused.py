@@ -55,6 +55,8 @@ def ignored_settings(config: Config) -> Iterator[str]:
     ]
     yield from ignored(config, rules)
     for prior in config.priors or ():
+        if "basis" not in prior.options and prior.basis != ("pixel",) and not prior.is_adaptive:
+            yield f"ignored the prior's basis: '{prior.name}' has none"
         for key in ("levels", "reweightings"):
             if prior.is_adaptive and getattr(prior, key) != type(prior).model_fields[key].default:
                 yield f"ignored the prior's {key}: basis: adaptive has one level, and renews its own weights"

@@ -18,7 +18,7 @@ from oirecon.solvers.problem import Problem
 from oirecon.solvers.quasi_newton import minimise
 from oirecon.solvers.tied import WeightedPriors
 
-_SEED = 1e-7  # of the typical brightness: a root of zero has no gradient, and would stay there
+_SEED_FLUX = 5e-7  # spread over the field, since a root of zero has no gradient, and would stay there
 _LEAST_SLOPE = 1.0  # of the objective, for each resolution element of typical brightness; it keeps the metric regular
 _UNSEEN = 0.01  # gain for each measured parameter
 _STALLED = 0.003  # gain over three steps
@@ -73,7 +73,7 @@ class Objective:
 
     def _root(self, image: np.ndarray) -> np.ndarray:
         allowed = 1 if self.problem.support is None else self.problem.support
-        return np.sqrt(unit_flux((image + _SEED * self.unit) * allowed)).astype(self.problem.sampling.real)
+        return np.sqrt(unit_flux((image + _SEED_FLUX / image[0].size) * allowed)).astype(self.problem.sampling.real)
 
     def metric(self, image: np.ndarray, earlier: Metric | None = None) -> Metric:
         root, problem = self._root(image), self.problem

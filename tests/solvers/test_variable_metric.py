@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import assert_gradient, blob, simulated_data
+from helpers import assert_gradient, blob, companion_of, simulated_data, stars
 from scipy import ndimage
 from scipy.optimize import minimize
 
@@ -28,8 +28,10 @@ from oirecon.operators.fourier.nufft import NufftSampling
 from oirecon.priors.adaptive import AdaptiveJointSparsity, AdaptiveSparsity
 from oirecon.priors.base import Scale
 from oirecon.priors.colour import ColourModes
+from oirecon.priors.variation import TotalVariation
 from oirecon.settings.priors import PriorConfig
 from oirecon.settings.solver import SolverConfig
+from oirecon.settings.unused import ignored_settings
 from oirecon.solvers.problem import Estimate, Problem
 
 GRID = Grid.square(24, 0.17)
@@ -191,3 +193,28 @@ def test_the_keys_of_the_earlier_presets_still_apply():
     assert load_config("l21.yaml", {"priors.name": "l1"}).priors[0].kind is AdaptiveSparsity
     earlier = load_config(None, {"solver.name": "bcfb", "priors": {"name": "l1", "basis": "db8"}})
     assert (earlier.start.kind, earlier.solver.metric, earlier.priors[0].basis) == ("auto", "scalar", ("db8",))
+    other = load_config("l21.yaml", {"priors.name": "tv"})
+    assert (other.priors[0].kind, len(list(ignored_settings(other)))) == (TotalVariation, 1)
+
+
+def test_a_run_that_is_cut_short_says_so(problem):
+    settings = {
+        "solver.warm_start": False,
+        "solver.max_iterations": 1,
+        "solver.tolerance": 1e-9,
+        "start.kind": "gaussian",
+    }
+    result = reconstruct(problem.data, load_config("l1.yaml", settings | {"noise.model": "independent"}))
+    assert not result.solution.converged
+    assert any("had not converged" in warning for warning in result.warnings)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("background", [None, True])
+def test_the_preset_converges_on_a_wide_pair_of_points(background):
+    night = {"coverage": {"kind": "vlti", "exposures": 2}, "spectrum.channels": 3, "noise.relative": 0.003}
+    data = simulated_data(night, stars((0.8, 0, 0, 0, 0), (0.2, 0, 18, -14, 0)))[0]
+    result = reconstruct(data, load_config("l1.yaml", {"model.background": background}))
+    offset, ratio = companion_of(result.sky, 8, 3)
+    assert result.solution.converged
+    assert (*offset, ratio) == pytest.approx((18, -14, 4), abs=0.4)

@@ -159,7 +159,7 @@ def _split_far(models: list[SimpleModel], stars: Scene | None, setup: Setup) -> 
     best, resolution = models[0], setup.resolution
     if setup.config.model.stars:
         return [model.without_stars() for model in models], []
-    if not setup.finds_sources:
+    if not setup.finds_sources or setup.config.model.background:  # the search then holds that background instead
         return models, []
     limit = best.reach + _FAR
     stars = (stars or _as_stars(best, setup)).rebased()

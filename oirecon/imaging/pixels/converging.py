@@ -211,5 +211,6 @@ def run_converging(grey: Problem, problem: Problem, start: Start, context: Conte
         problem = replace(problem, noise=replace(problem.noise, sky=problem.sky(estimate)))
     recipe = weighted_recipe(problem, estimate, context)
     run = Converging(replace(stages, problem=problem), estimate, recipe.scale.brightness)
-    run.regularise(recipe)
+    if not run.regularise(recipe).converged:
+        journal.warn(f"BCFB had not converged after {run.estimate.iterations} sweeps; raise solver.max_iterations")
     return run, recipe
