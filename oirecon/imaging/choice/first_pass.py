@@ -18,6 +18,7 @@ from oirecon.imaging.choice.revisions import Revision, background, colours, smea
 from oirecon.imaging.choice.setup import Setup
 from oirecon.imaging.search.shape_fits import fit_shapes
 from oirecon.imaging.search.start import Start
+from oirecon.scene.cloud import Cloud
 from oirecon.scene.limb import RESOLVED
 from oirecon.scene.spectrum import COLOUR_SURPRISE
 from oirecon.solvers.evidence import Posterior
@@ -36,7 +37,21 @@ def _star_of_another_colour(linear: Linear, setup: Setup) -> Iterator[Entrant]:
             yield entrant
 
 
-_ADDITIONS: tuple[Revision, ...] = (_star_of_another_colour, background, companions, colours, smearing)
+def _hole_around_a_star(linear: Linear, setup: Setup) -> Iterator[Entrant]:
+    """The star's flux stays as it is found here, and a cloud that cannot have a hole takes some of it."""
+    scene = linear.fit.scene
+    if any(scene.parts[number].spectra[0].is_coloured for number in scene.compact):
+        yield from entrants([(Cloud.ringed,)], scene, setup)
+
+
+_ADDITIONS: tuple[Revision, ...] = (
+    _star_of_another_colour,
+    _hole_around_a_star,
+    background,
+    companions,
+    colours,
+    smearing,
+)
 
 
 def first_pass(setup: Setup, start: Start | None) -> Posterior:
