@@ -17,6 +17,7 @@ from oirecon.likelihood.amplitudes import GUESSED_AMPLITUDE_ERROR
 from oirecon.likelihood.differential import Reference, wrap
 from oirecon.likelihood.noise.covariance import Covariance
 
+_OPPOSITE = 2.0  # times the weight of a phase: above 1, the cost goes on rising beyond a quarter turn
 _TINY = 1e-12  # keeps the logarithm of a null finite
 
 
@@ -91,6 +92,12 @@ class TiedTerm:
         depth = np.minimum(ratio / self._level, 1)
         return depth * (2 - depth), (2 - 2 * depth) / (2 - depth)
 
+    def _opposite_weight(self, along: np.ndarray) -> np.ndarray:
+        """Return that of q cos D where it is negative. Without it a phase could rest half a turn from its value."""
+        if self._level is None:
+            return np.zeros_like(along)
+        return np.where(along < 0, _OPPOSITE * self.covariance.weight[self._split :], 0).astype(along.dtype)
+
     def hiding(self, hidden: np.ndarray) -> "TiedTerm":
         return self.under(self.covariance.with_weight(self.covariance.weight * ~hidden))
 
@@ -159,11 +166,12 @@ class TiedTerm:
         amplitudes, (ratio, steepness) = model[: self._split], self._ratio(model[self._split :])
         along, across = ratio * np.cos(phase), ratio * np.sin(phase)
         pull = self.covariance.solve(np.concatenate([amplitudes - self._value[: self._split], across], dtype=float))
+        opposite = self._opposite_weight(along)
         return Tangent(
             value=np.concatenate([np.arange(len(pull)), np.arange(self._split, len(pull))]),
             slope=np.concatenate([amplitudes, steepness * across + 1j * along, steepness * along - 1j * across]),
-            weight=np.concatenate([self.covariance.weight, self._along_weight]),
-            pull=np.concatenate([pull, (along - 1) * self._along_weight]),
+            weight=np.concatenate([self.covariance.weight, self._along_weight + opposite]),
+            pull=np.concatenate([pull, (along - 1) * self._along_weight + opposite * along]),
         )
 
     def __call__(self, visibilities: np.ndarray) -> tuple[float, np.ndarray]:
@@ -180,7 +188,9 @@ class TiedTerm:
         slope = pull[split:]
         if self._soft:
             pull_along = (along - 1) * self._along_weight
-            cost += 0.5 * float(pull_along @ (along - 1))
+            opposite = self._opposite_weight(along) * along
+            cost += 0.5 * float(pull_along @ (along - 1) + opposite @ along)
+            pull_along += opposite
             model[split:] = (pull_along * along + slope * across) * steepness
             slope = slope * along - pull_along * across
         gradient = np.empty_like(visibilities)
