@@ -5,9 +5,9 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from benchmarks.common import print_table
+from benchmarks.paper_figures import Curves, save_curves, save_images
 from benchmarks.paper_setup import POSITIVITY_T_MAX, SIZE, Trial, load_image, realistic_cells
 from oirecon import load_config, reconstruct
 from oirecon.core.running.executor import Executor, available_cores
@@ -104,26 +104,8 @@ def closing_trial(seed):
     return snrs
 
 
-def save_curves(path: Path, title: str, x_label: str, x, curves: dict) -> None:
-    figure = Figure(figsize=(6, 4), layout="constrained")
-    axes = figure.subplots()
-    for name, samples in curves.items():
-        axes.errorbar(x, np.mean(samples, axis=1), np.std(samples, axis=1), marker="o", capsize=3, label=name)
-    axes.set(title=title, xlabel=x_label, ylabel="SNR (dB)")
-    axes.legend()
-    figure.savefig(path, dpi=100)
-
-
-def save_images(path: Path, images: dict) -> None:
-    figure = Figure(figsize=(2.6 * len(images), 2.9), layout="constrained")
-    for axes, (title, image) in zip(figure.subplots(1, len(images)), images.items(), strict=True):
-        axes.imshow(image, origin="lower", cmap="inferno")
-        axes.set(title=title, xticks=[], yticks=[])
-    figure.savefig(path, dpi=90)
-
-
 def regularisers(image, coverages: dict, seeds, executor, out: Path) -> None:
-    rows, distances = [], []
+    rows, distances, panels, images = [], [], [], {}
     for label, (coverage, ratios) in coverages.items():
         middle = ratios[len(ratios) // 2]
         weights = best_weights(executor.map(partial(grey_tuning, image, coverage, middle), TUNING_SEEDS))
@@ -132,11 +114,10 @@ def regularisers(image, coverages: dict, seeds, executor, out: Path) -> None:
         names = ["positivity", *REWEIGHTINGS]
         curves = {name: [[r[name][0] for r in results[u_b]] for u_b in ratios] for name in names}
         rows += [[label, f"{u_b:g}", *(spread(curves[name][i]) for name in names)] for i, u_b in enumerate(ratios)]
-        stem = label.replace(" = ", "-")
-        save_curves(out / f"{stem}.png", label, "uB", ratios, curves)
+        panels.append(Curves(label, "uB", ratios, curves))
         median = sorted(results[middle], key=lambda r: r["positivity"][0])[len(seeds) // 2]
         shown = {f"{name}: {median[name][0]:.1f} dB": median[name][1].image[0] for name in names}
-        save_images(out / f"{stem}-images.png", {"truth": image[0], **shown})
+        images[f"{label}, uB = {middle}"] = shown
         print(f"{label}: weights {weights}")
         if "l1, t_max 400" in median:
             print(
@@ -146,6 +127,8 @@ def regularisers(image, coverages: dict, seeds, executor, out: Path) -> None:
             for name in names:
                 means = np.mean([r[name][1].distances for r in results[middle]], axis=0)
                 distances.append([name, *(f"{d:.1e}" for d in means)])
+    save_curves(out / "paper-regularisers.png", panels)
+    save_images(out / "paper-images.png", images)
     print_table("SNR in dB by regulariser", ["coverage", "uB", *names], rows)
     print_table(
         f"Distances, for a truth of norm {np.linalg.norm(image):.2g}", ["", "u1-u2", "u1-u3", "u2-u3"], distances
@@ -161,7 +144,7 @@ def number_of_starts(image, cases, seeds, executor, out: Path) -> None:
     }
     rows = [[name, *map(spread, samples)] for name, samples in curves.items()]
     print_table("SNR in dB by number of starts, with no repositioning", ["", *map(str, START_COUNTS)], rows)
-    save_curves(out / "starts.png", "Positivity alone", "Random starts", START_COUNTS, curves)
+    save_curves(out / "paper-starts.png", [Curves("Positivity alone", "Random starts", START_COUNTS, curves)])
 
 
 def power_spectra_alone(image, seeds, executor, out: Path) -> None:
@@ -173,23 +156,24 @@ def power_spectra_alone(image, seeds, executor, out: Path) -> None:
         phases = (np.angle(np.fft.fft(end.sum(axis=1 - axis))[1]) for axis in (0, 1))
         return np.roll(end, [SIZE // 2 + round(phase * SIZE / 2 / np.pi) for phase in phases], (0, 1))
 
-    shown = {"truth": image[0], "most upright": centred(results[0][0]), "most turned": centred(results[-1][0])}
-    save_images(out / "power-only.png", shown)
+    shown = {"most upright": centred(results[0][0]), "most turned": centred(results[-1][0])}
+    save_images(out / "paper-power-spectra.png", {"Power spectra alone": shown})
 
 
 def cubes(scenes: dict, cells, seeds, quick: bool, executor, out: Path) -> None:
     def row(scene, way, snrs):
         return [scene, way, *map(spread, snrs.T), spread(snrs[:, 1] - snrs[:, 0])]
 
-    weights, rows = executor.map(partial(cube_tuning, cells), list(scenes.values())), []
+    weights, rows, images = executor.map(partial(cube_tuning, cells), list(scenes.values())), [], {}
     for (name, image), weight in zip(scenes.items(), weights, strict=True):
         results = executor.map(partial(cube_trial, image, cells, weight, quick), seeds)
         for way in results[0]:
             rows.append(row(f"{name}, weight {weight}", way, np.array([[s for s, _ in r[way]] for r in results])))
-        *_, most_converged = results[0].values()
+        *_, way = results[0]
+        most_converged = sorted((r[way] for r in results), key=lambda pair: pair[1][0])[len(results) // 2]
         ends = zip(("l1", "l2,1"), most_converged, strict=True)
-        shown = {f"{prior}, channel {c + 1}": end.image[c] for prior, (_, end) in ends for c in (0, 7)}
-        save_images(out / f"cube-{name}.png", {"truth, channel 1": image[0], **shown})
+        images[name] = {f"{prior}, channel {c + 1}": end.image[c] for prior, (_, end) in ends for c in (0, 7)}
+    save_images(out / "paper-cubes.png", images)
     closing = np.array([list(result.values()) for result in executor.map(closing_trial, seeds)])
     rows.append(row("closing triangles", "l21.yaml", closing))
     print_table("Mean SNR in dB of 8 channels", ["scene", "run", "l1", "l2,1", "gain"], rows)
