@@ -10,7 +10,7 @@ solver:
   inner_iterations: 25    # the paper's t_max
 priors:
   - name: l1
-    # 'adaptive' weights Haar details by the light around them. Or any orthogonal PyWavelets basis, such as
-    # the paper's db8, or a list of them.
-    basis: adaptive
+    # 'adaptive' weights Haar details by the light around them, and 'elliptical' by their direction as well.
+    # Or any orthogonal PyWavelets basis, such as the paper's db8, or a list of them.
+    basis: elliptical
     weight: auto          # or a number; 3 is usual

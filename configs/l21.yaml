@@ -13,5 +13,5 @@ solver:
   inner_iterations: 25    # the paper's t_max
 priors:
   - name: l21             # 'l1' treats each channel alone
-    basis: adaptive       # or the paper's 'pixel', or any orthogonal PyWavelets basis
+    basis: elliptical     # or 'adaptive', the paper's 'pixel', or any orthogonal PyWavelets basis
     weight: auto          # or a number; 10 is usual

@@ -18,6 +18,7 @@ from oirecon.operators.blur import WideBlur, blur
 from oirecon.operators.filters import FilterBank
 from oirecon.priors.base import Prior, Scale
 from oirecon.priors.colour import ColourModes
+from oirecon.priors.ellipses import Ellipses
 
 _STRENGTH = 1.0  # of the prior at its usual weight, for each resolution element
 _GROWTH_WITH_PLANES = 0.3  # a power: more planes can fit more noise, but few of their colours are free
@@ -27,6 +28,7 @@ _NEIGHBOURHOOD, _BEND_NEIGHBOURHOOD = 2.0, 1.0  # the FWHM of K and of K'
 _DETAIL_GAIN = 2.0
 _BEND_WEIGHT = 0.15
 _LOG_FLOOR = 0.02  # added to the brightness before its logarithm is taken
+_CONTOUR_FLOOR = 0.1  # the same, for the contours that ellipses follow
 _DETAIL_ROUNDING, _BEND_ROUNDING = 0.005, 0.3  # of the corners of the two lengths
 
 
@@ -57,6 +59,7 @@ class AdaptiveSparsity(Prior):
     needs_tuning = False
     needs_variable_metric = True
     is_joint: ClassVar[bool] = False
+    learns_ellipses: ClassVar[bool] = False
 
     def __init__(self, scale: Scale) -> None:
         planes, *shape = scale.shape
@@ -69,9 +72,12 @@ class AdaptiveSparsity(Prior):
             WideBlur(self._haar.shape, width * beam) for width in (_NEIGHBOURHOOD, _BEND_NEIGHBOURHOOD)
         )
         self.colours = ColourModes.first_guess(planes) if self.is_joint and planes > 1 else None
+        self.ellipses: Ellipses | None = None
 
-    def _lengths(self, coefficients: np.ndarray, rounding: float) -> _Lengths:
+    def _lengths(self, coefficients: np.ndarray, rounding: float, ellipses: Ellipses | None = None) -> _Lengths:
         pulls = self.colours.weigh(coefficients) if self.colours else coefficients
+        if ellipses:
+            pulls = ellipses.weigh(pulls)
         squares = np.einsum("fpij,fpij->pij", coefficients, pulls)
         if self.colours:
             squares = squares.sum(axis=0, keepdims=True).clip(0)
@@ -84,7 +90,7 @@ class AdaptiveSparsity(Prior):
         return self._area * float(value), self._area * near.adjoint(1 / around)
 
     def _tangent(self, light: np.ndarray) -> _Tangent:
-        details = self._lengths(self._haar.analyse(light), _DETAIL_ROUNDING)
+        details = self._lengths(self._haar.analyse(light), _DETAIL_ROUNDING, self.ellipses)
         bends = self._lengths(self._hessian.analyse(np.log1p(light / _LOG_FLOOR)), _BEND_ROUNDING)
         bordered = np.zeros_like(details.values)
         bordered[:, 1:-1, 1:-1] = light.mean(axis=0) if self.colours else light
@@ -99,24 +105,28 @@ class AdaptiveSparsity(Prior):
         light = values / self._level
         at = self._tangent(light)
         gradient = self._haar.synthesise(at.details.pulls * (at.detail_weights / at.details.values))
-        gradient += self._hessian.synthesise(at.bends.pulls * (at.bend_weights / at.bends.values)) / (
-            light + _LOG_FLOOR
-        )
+        in_logarithm = self._hessian.synthesise(at.bends.pulls * (at.bend_weights / at.bends.values))
+        gradient += in_logarithm / (light + _LOG_FLOOR)
         return at.value, (gradient + at.light_weights) / self._level
 
     def curvature(self, values: np.ndarray) -> np.ndarray:
         light = values / self._level
         at = self._tangent(light)
         curvature = self._hessian.diagonal(at.bend_weights / at.bends.values) / (light + _LOG_FLOOR) ** 2
-        curvature += self._haar.diagonal(at.detail_weights / at.details.values)
+        direction_weight = self.ellipses.mean_weight if self.ellipses else 1
+        curvature += self._haar.diagonal(direction_weight * at.detail_weights / at.details.values)
         return curvature * (len(at.details.values) / len(light)) / self._level**2
 
     def renewed(self, values: np.ndarray) -> Self:
         """Take the typical brightness at the resolution, so that one sharp point does not set it."""
         other, grey = copy.copy(self), values.mean(axis=0)
         other._level = float((blur(grey, self._beam) ** 2).sum() / grey.sum())
+        light = values / other._level
+        if self.learns_ellipses:
+            mean = light.mean(axis=0, keepdims=True)
+            logarithm = np.log1p(mean / _CONTOUR_FLOOR) / 2
+            other.ellipses = Ellipses.learned(self._haar.analyse(mean), self._haar.analyse(logarithm))
         if self.colours:
-            light = values / other._level
             at = other._tangent(light)
             weighted = self._haar.analyse(light) * np.sqrt(at.detail_weights / at.details.values)
             other.colours = ColourModes.learned(weighted)
@@ -128,3 +138,13 @@ class AdaptiveJointSparsity(AdaptiveSparsity):
 
     usual_weight = 10.0
     is_joint = True
+
+
+class EllipticalSparsity(AdaptiveSparsity):
+    """A detail costs more along the image's own ellipses than across them."""
+
+    learns_ellipses = True
+
+
+class EllipticalJointSparsity(AdaptiveJointSparsity):
+    learns_ellipses = True

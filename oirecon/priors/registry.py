@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from oirecon.priors.adaptive import AdaptiveJointSparsity, AdaptiveSparsity
+from oirecon.priors.adaptive import AdaptiveJointSparsity, AdaptiveSparsity, EllipticalJointSparsity, EllipticalSparsity
 from oirecon.priors.base import Prior, Scale
 from oirecon.priors.compactness import Compactness
 from oirecon.priors.curvature import Curvature
@@ -27,8 +27,10 @@ PRIORS: dict[str, type[Prior]] = {
     "entropy": Entropy,
     "spectral": SpectralSmoothness,
 }
-ADAPTIVE = "adaptive"  # in place of a basis, it selects these
-ADAPTIVE_PRIORS: dict[str, type[Prior]] = {"l1": AdaptiveSparsity, "l21": AdaptiveJointSparsity}
+ADAPTIVE_BASES: dict[str, dict[str, type[Prior]]] = {  # in place of a wavelet's name, each selects these
+    "adaptive": {"l1": AdaptiveSparsity, "l21": AdaptiveJointSparsity},
+    "elliptical": {"l1": EllipticalSparsity, "l21": EllipticalJointSparsity},
+}
 _LOG_WEIGHT = 0.03  # a logarithm spans far more than a root does, so its penalty needs less weight
 
 

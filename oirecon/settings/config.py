@@ -84,7 +84,7 @@ class Config(Versioned):
                 why = "has no Lipschitz gradient" if prior.power == 1 else "is not convex with a power below 1"
                 raise ValueError(f"the prior '{prior.name}' {why}, which BCFB needs; use solver.name: tied")
             if self.solver.name == "bcfb" and self.solver.metric == "scalar" and prior.kind.needs_variable_metric:
-                raise ValueError("basis: adaptive needs solver.metric: variable")
+                raise ValueError(f"basis: {prior.basis[0]} needs solver.metric: variable")
         if self.solver.name == "bcfb" and self.model.stars:
             raise ValueError("model.stars are fitted by solver.name: tied, not by BCFB")
         if self.solver.name == "bcfb" and self.model.background and not self.start.is_searched:

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from oirecon.core.errors import nearest_hint
 from oirecon.priors.base import Prior, Scale
-from oirecon.priors.registry import ADAPTIVE, ADAPTIVE_PRIORS, PRIORS, build_prior, usual_weight
+from oirecon.priors.registry import ADAPTIVE_BASES, PRIORS, build_prior, usual_weight
 from oirecon.settings.types import Auto, Fraction, Names, Number, Section, Whole
 
 
@@ -31,23 +31,26 @@ class PriorConfig(Section):
     @field_validator("basis")
     @classmethod
     def _orthogonal(cls, names: tuple[str, ...]) -> tuple[str, ...]:
-        if set(names) == {"pixel"} or names == (ADAPTIVE,):
+        adaptive = [name for name in names if name in ADAPTIVE_BASES]
+        if adaptive and len(names) > 1:
+            raise ValueError(f"'{adaptive[0]}' cannot be combined with other bases")
+        if adaptive or set(names) == {"pixel"}:
             return names
-        if ADAPTIVE in names:
-            raise ValueError(f"'{ADAPTIVE}' cannot be combined with other bases")
         import pywt
 
         # PyWavelets calls dmey orthogonal, but its filters are so only to 1%.
         valid = ["pixel", *(n for n in pywt.wavelist(kind="discrete") if pywt.Wavelet(n).orthogonal and n != "dmey")]
         for name in names:
             if name not in valid:
-                raise ValueError(f"'{name}' is not an orthogonal basis; {nearest_hint(name, [*valid, ADAPTIVE])}")
+                raise ValueError(
+                    f"'{name}' is not an orthogonal basis; {nearest_hint(name, [*valid, *ADAPTIVE_BASES])}"
+                )
         return names
 
     @model_validator(mode="after")
     def _options_apply(self) -> Self:
         allowed = ["name", "weight", *PRIORS[self.name].options]
-        if self.basis == (ADAPTIVE,):  # a preset's, under which another prior can still be named
+        if self.basis[0] in ADAPTIVE_BASES:  # a preset's, under which another prior can still be named
             allowed.append("basis")
         for key, field in type(self).model_fields.items():
             if key not in allowed and getattr(self, key) != field.default:
@@ -56,11 +59,11 @@ class PriorConfig(Section):
 
     @property
     def is_adaptive(self) -> bool:
-        return self.basis == (ADAPTIVE,) and self.name in ADAPTIVE_PRIORS
+        return self.name in ADAPTIVE_BASES.get(self.basis[0], {})
 
     @property
     def kind(self) -> type[Prior]:
-        return (ADAPTIVE_PRIORS if self.is_adaptive else PRIORS)[self.name]
+        return (ADAPTIVE_BASES[self.basis[0]] if self.is_adaptive else PRIORS)[self.name]
 
     @property
     def options(self) -> dict[str, Any]:

@@ -59,4 +59,4 @@ def ignored_settings(config: Config) -> Iterator[str]:
             yield f"ignored the prior's basis: '{prior.name}' has none"
         for key in ("levels", "reweightings"):
             if prior.is_adaptive and getattr(prior, key) != type(prior).model_fields[key].default:
-                yield f"ignored the prior's {key}: basis: adaptive has one level, and renews its own weights"
+                yield f"ignored the prior's {key}: basis: {prior.basis[0]} has one level, and renews its own weights"

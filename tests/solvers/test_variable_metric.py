@@ -25,7 +25,7 @@ from oirecon.likelihood.triples import Triples
 from oirecon.operators.alignment import blurred_snr
 from oirecon.operators.filters import FilterBank
 from oirecon.operators.fourier.nufft import NufftSampling
-from oirecon.priors.adaptive import AdaptiveJointSparsity, AdaptiveSparsity
+from oirecon.priors.adaptive import AdaptiveJointSparsity, AdaptiveSparsity, EllipticalJointSparsity, EllipticalSparsity
 from oirecon.priors.base import Scale
 from oirecon.priors.colour import ColourModes
 from oirecon.priors.variation import TotalVariation
@@ -64,7 +64,7 @@ def test_the_filters_are_haar_details_and_have_their_adjoint_and_diagonal():
     np.testing.assert_allclose(bank.diagonal(weights).ravel(), np.tile(weights.ravel(), 3) @ matrix**2, atol=1e-7)
 
 
-@pytest.mark.parametrize("kind", [AdaptiveSparsity, AdaptiveJointSparsity])
+@pytest.mark.parametrize("kind", [AdaptiveSparsity, AdaptiveJointSparsity, EllipticalSparsity, EllipticalJointSparsity])
 def test_the_gradient_of_the_adaptive_prior(kind):
     random = np.random.default_rng(0)
     values = random.random((4, 10, 12)) ** 3 + 0.01
@@ -190,7 +190,8 @@ def test_the_preset_runs_no_race_and_makes_its_own_image():
 def test_the_keys_of_the_earlier_presets_still_apply():
     (prior,) = load_config("l1.yaml", {"priors.basis": "db8", "priors.reweightings": 1}).priors
     assert (prior.is_adaptive, prior.usual_weight, prior.options["levels"]) == (False, 3, 4)
-    assert load_config("l21.yaml", {"priors.name": "l1"}).priors[0].kind is AdaptiveSparsity
+    assert load_config("l21.yaml", {"priors.name": "l1"}).priors[0].kind is EllipticalSparsity
+    assert load_config("l1.yaml", {"priors.basis": "adaptive"}).priors[0].kind is AdaptiveSparsity
     earlier = load_config(None, {"solver.name": "bcfb", "priors": {"name": "l1", "basis": "db8"}})
     assert (earlier.start.kind, earlier.solver.metric, earlier.priors[0].basis) == ("auto", "scalar", ("db8",))
     other = load_config("l21.yaml", {"priors.name": "tv"})

@@ -65,7 +65,7 @@ class Recipe:
     def describe(self) -> str:
         def name(prior: PriorConfig) -> str:
             if prior.is_adaptive:
-                return f"adaptive {prior.name}"
+                return f"{prior.basis[0]} {prior.name}"
             if prior.name in ("l1", "l21"):
                 return f"{prior.name} in {'+'.join(prior.basis)}"
             return prior.name + {1.0: "", 0.0: " of log(x)"}.get(prior.power, f" of x^{prior.power:g}")
