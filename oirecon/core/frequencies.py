@@ -94,8 +94,13 @@ class Frequencies:
 
     def products(self, kind: str, visibilities: np.ndarray) -> np.ndarray:
         """Return the product of the visibilities at the legs of each value."""
-        legs = visibilities[self.index[kind]]
-        return np.where(self.sign[kind] < 0, legs.conj(), legs).prod(axis=1)
+        return product_of_legs(visibilities, self.index[kind], self.sign[kind])
+
+
+def product_of_legs(visibilities: np.ndarray, index: np.ndarray, sign: np.ndarray) -> np.ndarray:
+    """``index`` and ``sign`` are (values, legs). A negative leg takes the conjugate."""
+    legs = visibilities[index]
+    return np.where(sign < 0, legs.conj(), legs).prod(axis=1)
 
 
 def _loss(frequencies: np.ndarray, zeros: np.ndarray, size: int) -> sparse.csr_array:

@@ -6,6 +6,7 @@ from oirecon.core.dataset import Dataset
 from oirecon.core.frequencies import Frequencies
 
 GUESSED_AMPLITUDE_ERROR = 0.3  # the relative error granted to an amplitude that was not measured
+NEAR_A_NULL = 0.3  # of the measured amplitude: a model that is fainter still is crossing a null
 _MOST_NEIGHBOURS = 2000  # enough to find a near one
 _CHUNK = 2048  # bounds the memory of the distances
 

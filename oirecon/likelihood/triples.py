@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from oirecon.core.dataset import Dataset
-from oirecon.core.frequencies import Frequencies
-from oirecon.likelihood.amplitudes import GUESSED_AMPLITUDE_ERROR, measured_amplitudes
+from oirecon.core.frequencies import Frequencies, product_of_legs
+from oirecon.likelihood.amplitudes import GUESSED_AMPLITUDE_ERROR, NEAR_A_NULL, measured_amplitudes
 from oirecon.likelihood.differential import wrap
 from oirecon.likelihood.residuals import model_values
 from oirecon.likelihood.tied import TiedTerm
@@ -49,7 +49,7 @@ class Triples:
         rows = [_powers(data, frequencies, kind) for kind in ("v2", "visamp", "corrflux") if kind in data]
         guess = measured_amplitudes(data, frequencies)[0]
         if reference is not None:
-            guess = np.maximum(np.abs(reference), 0.3 * guess)
+            guess = np.maximum(np.abs(reference), NEAR_A_NULL * guess)
         if "t3phi" in data or "t3amp" in data:
             rows.append(_bispectra(data, frequencies, guess, reference))
         if "visphi" in data:
@@ -81,7 +81,7 @@ class Triples:
         rows = term.tangent(reference)
         legs = zip(*(_legs(frequencies, kind) for kind in term.slices), strict=True)
         index, sign = (np.concatenate(column)[rows.value] for column in legs)
-        model = np.where(sign < 0, reference[index].conj(), reference[index]).prod(axis=1) + _TINY
+        model = product_of_legs(reference, index, sign) + _TINY
         slope = rows.slope / model.conj() + _TINY
         along, turned = rows.weight * np.abs(slope) ** 2, model * slope.conj() / np.abs(slope)
         across = np.zeros(len(model))
@@ -143,7 +143,7 @@ def _bispectra(
     amplitude, offset = size.copy(), np.zeros(len(cells))
     error = size * np.hypot(phase_error, GUESSED_AMPLITUDE_ERROR)
     if reference is not None:
-        model = np.where(sign < 0, reference[index].conj(), reference[index]).prod(axis=1)
+        model = product_of_legs(reference, index, sign)
         amplitude, phase, offset = np.abs(model), np.angle(model), np.abs(model) * wrap(phase - np.angle(model))
     if "t3amp" in data:
         at, measured = where["t3amp"], data["t3amp"]

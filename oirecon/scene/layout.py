@@ -91,7 +91,7 @@ def power_laws(scene: Scene, numbers: Sequence[int], wave: np.ndarray) -> tuple[
             [0, *(p.spectra[0].index - scene.parts[image_part(scene)].spectra[0].index for p in scene.parts)]
         )
         level = ratios.mean(axis=0) - index * design[:, 1].mean()
-    flux = np.exp(level) * [len(numbers) > 0, *(part.sign for part in scene.parts)]
+    flux = np.exp(level) * [min(len(numbers), 1), *(part.sign for part in scene.parts)]
     flux /= flux[0] + np.delete(flux[1:], np.array(numbers, int)).sum()
     stars = scene.stars
     if any(scene.parts[n].shape.is_given for n in stars):

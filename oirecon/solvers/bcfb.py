@@ -5,6 +5,7 @@ Algorithm 1: block-coordinate forward-backward on three images, each (planes, ro
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Protocol
 
 import numpy as np
@@ -16,6 +17,7 @@ from oirecon.solvers.dual_fb import DualProx
 
 _SAFETY = 1.05  # power iteration approaches the norm from below
 _RETRIES = 4  # a block that cannot descend after these stays as it is
+DEFAULT_SWEEPS = 50  # as in the paper
 
 
 class Block(Protocol):
@@ -45,6 +47,10 @@ class Sweep:
     @property
     def mean(self) -> np.ndarray:
         return np.mean(self.images, axis=0, dtype=float)
+
+    @property
+    def distances(self) -> tuple[float, ...]:
+        return tuple(float(np.linalg.norm(a - b)) for a, b in combinations(self.images, 2))
 
 
 class _ScalarBlock:

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from oirecon.core.dataset import Dataset
 from oirecon.core.frequencies import Frequencies
-from oirecon.likelihood.amplitudes import measured_amplitudes
+from oirecon.likelihood.amplitudes import NEAR_A_NULL, measured_amplitudes
 from oirecon.likelihood.noise.covariance import Covariance
 from oirecon.likelihood.noise.learning import learned_sizes, learned_tracks
 from oirecon.likelihood.noise.model import Noise
@@ -36,7 +36,6 @@ _FIRST_RANK, _SPARE_RANK, _RANK_PER_MEASURED, _HIGHEST_RANK = (
     1.7,
     900,
 )  # probes must outnumber what is measured
-_NULL = 0.3  # of the measured amplitude: a model that is fainter still is crossing a null
 _PULL_DRAWS = 16  # for the expected size of residuals, to a few per cent
 _VALUES_AT_ONCE = 2**18  # keeps a batch of derivatives in the processor's cache
 
@@ -100,7 +99,7 @@ class Observed:
         return float(np.mean(np.abs(self.errors(scene) / self.data.column("error"))) ** 2 * np.pi / 2)
 
     def jacobian(self, visibilities: np.ndarray) -> sparse.csr_array:
-        return self.term.jacobian(visibilities, _NULL * self.amplitudes)
+        return self.term.jacobian(visibilities, NEAR_A_NULL * self.amplitudes)
 
 
 @dataclass(frozen=True)

@@ -61,7 +61,8 @@ class TiedObjective:
 
     def pack(self, estimate: Estimate) -> tuple[np.ndarray, np.ndarray | None]:
         """Return the starting point and its lower bounds."""
-        z = (estimate.image + _SEED_BRIGHTNESS * self._scale.brightness * (self.root > 1)) ** (1 / self.root)
+        seed = _SEED_BRIGHTNESS * self._scale.brightness if self.root > 1 else 0
+        z = (estimate.image + seed) ** (1 / self.root)
         z = z if self._support is None else z * self._support
         z = z / np.sqrt((z**2).sum(axis=(1, 2), keepdims=True))
         point, lower = z.ravel(), np.zeros(z.size)
@@ -164,6 +165,10 @@ def dimmed_visibilities(problem: Problem, estimate: Estimate) -> tuple[np.ndarra
 def model_residuals(problem: Problem, estimate: Estimate) -> np.ndarray:
     """Return the misfit of every value over its error bar."""
     return problem.term.errors(model_visibilities(problem, estimate)[0]) / problem.data.column("error")
+
+
+def reduced_chi2(problem: Problem, estimate: Estimate) -> float:
+    return float(np.mean(model_residuals(problem, estimate) ** 2))
 
 
 def solve_tied(

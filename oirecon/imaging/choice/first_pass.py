@@ -6,34 +6,28 @@ the residuals asks for it.
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from oirecon.imaging.choice.choose import are_stars
 from oirecon.imaging.choice.companions import companions
 from oirecon.imaging.choice.first_scenes import first_clouds, first_stars
 from oirecon.imaging.choice.hypotheses import CENTRAL_STAR, entrants
 from oirecon.imaging.choice.linear import Linear
 from oirecon.imaging.choice.race import Entrant, run_heat
-from oirecon.imaging.choice.revisions import Revision, background, colours, smearing
+from oirecon.imaging.choice.revisions import Revision, background, colours, shows_colour, smearing
 from oirecon.imaging.choice.setup import Setup
 from oirecon.imaging.search.shape_fits import fit_shapes
 from oirecon.imaging.search.start import Start
 from oirecon.scene.cloud import Cloud
 from oirecon.scene.limb import RESOLVED
-from oirecon.scene.spectrum import COLOUR_SURPRISE
 from oirecon.solvers.evidence import Posterior
 
 
 def _star_of_another_colour(linear: Linear, setup: Setup) -> Iterator[Entrant]:
     """Take the highest peak out of a cloud, if its share of the light changes with wavelength."""
-    scene, view = linear.fit.scene, setup.observed.views[linear.fit.scene.smearing]
+    scene = linear.fit.scene
     if scene.compact or not setup.has_colour:
         return
-    colour = np.log(view.frequencies.wave / scene.reference)
     for entrant in entrants([CENTRAL_STAR], scene, setup):
-        star = entrant.scene.parts[entrant.scene.compact[0]].shape
-        (slope,), (error,) = linear.amounts(((star.respond(view).value[:, 0] - linear.visibilities) * colour)[:, None])
-        if (slope / error) ** 2 / 2 > COLOUR_SURPRISE:
+        if shows_colour(linear, entrant.scene.parts[entrant.scene.compact[0]].shape, setup):
             yield entrant
 
 

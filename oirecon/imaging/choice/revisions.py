@@ -19,6 +19,7 @@ from oirecon.scene.cloud import Cloud
 from oirecon.scene.layout import image_part
 from oirecon.scene.limb import RESOLVED, Limb
 from oirecon.scene.scene import Scene
+from oirecon.scene.shape import Shape
 from oirecon.scene.spectrum import COLOUR_SURPRISE
 
 Revision = Callable[[Linear, Setup], Iterator[Entrant]]
@@ -38,17 +39,21 @@ def background(linear: Linear, setup: Setup) -> Iterator[Entrant]:
             yield Entrant(scene.adding(part), rough=False)
 
 
-def colours(linear: Linear, setup: Setup) -> Iterator[Entrant]:
-    """Let stars and the background differ in colour from the image."""
+def shows_colour(linear: Linear, shape: Shape, setup: Setup) -> bool:
+    """Tell whether the data ask for light of this shape whose share changes with wavelength."""
     scene, view = linear.fit.scene, setup.observed.views[linear.fit.scene.smearing]
     colour = np.log(view.frequencies.wave / scene.reference)
+    (slope,), (error,) = linear.amounts(((shape.respond(view).value[:, 0] - linear.visibilities) * colour)[:, None])
+    return (slope / error) ** 2 / 2 > COLOUR_SURPRISE
+
+
+def colours(linear: Linear, setup: Setup) -> Iterator[Entrant]:
+    """Let stars and the background differ in colour from the image."""
+    scene = linear.fit.scene
     for number, part in enumerate(scene.parts if setup.has_colour and setup.finds_sources else ()):
         can_differ = (part.shape.is_compact or not part.shape.is_drawn) and number != image_part(scene)
-        if can_differ and part.sign > 0 and not part.spectra[0].is_coloured:
-            change = scene.fluxes[number] * (part.shape.respond(view).value[:, 0] - linear.visibilities) * colour
-            (index,), (error,) = linear.amounts(change[:, None])
-            if (index / error) ** 2 / 2 > COLOUR_SURPRISE:
-                scene = scene.replacing(number, replace(part, spectra=(part.spectra[0].with_colour(True),)))
+        if can_differ and part.sign > 0 and not part.spectra[0].is_coloured and shows_colour(linear, part.shape, setup):
+            scene = scene.replacing(number, replace(part, spectra=(part.spectra[0].with_colour(True),)))
     if scene is not linear.fit.scene:
         yield Entrant(scene, rough=False)
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import combinations, islice
+from itertools import islice
 
 import numpy as np
 
@@ -23,11 +23,10 @@ from oirecon.likelihood.trilinear import TrilinearTerm
 from oirecon.likelihood.triples import Triples
 from oirecon.settings.priors import PriorConfig
 from oirecon.settings.solver import SolverConfig
-from oirecon.solvers.bcfb import Settings, sweeps
+from oirecon.solvers.bcfb import DEFAULT_SWEEPS, Settings, sweeps
 from oirecon.solvers.problem import Estimate, Problem
-from oirecon.solvers.tied import WeightedPriors, model_residuals, solve_tied
+from oirecon.solvers.tied import WeightedPriors, reduced_chi2, solve_tied
 
-_DEFAULT_SWEEPS = 50  # as in the paper
 _WARM_STEPS, _WARM_TOLERANCE = 1000, 1e-5
 _DEFAULT_TOLERANCE = 1e-3  # a tenth of the paper's, which stops while the image still changes
 
@@ -76,7 +75,7 @@ class Stages:
         has_shared_errors = bool(problem.noise and problem.noise.sizes[..., WHITE + 1 :].any())
         recalibrate = term_at if fits and (has_shared_errors or solver.relinearise) else None
         steps = sweeps(term_at(start.image), start.image, thirds, settings, unit, problem.support, recalibrate)
-        limit = solver.max_iterations or _DEFAULT_SWEEPS
+        limit = solver.max_iterations or DEFAULT_SWEEPS
         trace = self.recorder.trace(problem, name, number)
         self.listener.begin(name, limit)
         for iteration, sweep in enumerate(islice(steps, limit), 1):
@@ -91,9 +90,7 @@ class Stages:
         self.rows.extend(trace.rows)
         if sweep.mean.sum(axis=(1, 2)).min() < 1e-3:
             raise OireconError("the prior emptied the image; lower its weight, or leave solver.flux_error at auto")
-        chi2 = float(np.mean(model_residuals(problem, end) ** 2))
-        distances = tuple(float(np.linalg.norm(a - b)) for a, b in combinations(sweep.images, 2))
-        return replace(end, chi2=chi2, distances=distances)
+        return replace(end, chi2=reduced_chi2(problem, end), distances=sweep.distances)
 
     def regularise(self, start: Estimate, recipe: Recipe, warm: bool = False) -> Estimate:
         """Run the recipe: once, or once for each reweighting.

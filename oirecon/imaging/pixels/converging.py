@@ -7,7 +7,6 @@ So a tied stage may first move them together. docs/method.md has the measurement
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -22,26 +21,25 @@ from oirecon.imaging.pixels.cross_validation import weighted_recipe
 from oirecon.imaging.pixels.held_fixed import beside_the_image
 from oirecon.imaging.pixels.recipe import Recipe
 from oirecon.imaging.search.start import Start
+from oirecon.likelihood.amplitudes import NEAR_A_NULL
 from oirecon.likelihood.linearisation import Linearisation
 from oirecon.likelihood.tied import TiedTerm
 from oirecon.likelihood.trilinear import TrilinearTerm
 from oirecon.likelihood.triples import Triples
 from oirecon.operators.blur import blur
 from oirecon.priors.adaptive import AdaptiveJointSparsity
-from oirecon.solvers.bcfb import Sweep, alternate
+from oirecon.solvers.bcfb import DEFAULT_SWEEPS, Sweep, alternate
 from oirecon.solvers.metric import Metric
 from oirecon.solvers.problem import Estimate, Problem
-from oirecon.solvers.tied import WeightedPriors, model_residuals
+from oirecon.solvers.tied import WeightedPriors, reduced_chi2
 from oirecon.solvers.variable_metric import Descent, MetricBlock, Objective
 
 _STEPS = 30  # in one metric; by then it is stale
 _MOST_EASING, _MOST_ROUNDS = 8, 25
 _LEARNING_ROUNDS = 3  # in which the priors are renewed; after them the objective stays as it is
 _ANNEALING, _COOLING = 0.5, 2.5  # the temperature over the chi-square, and the least factor by which it falls
-_DEFAULT_SWEEPS = 50  # as in the paper
 _DEFAULT_TOLERANCE = 1e-2  # the paper's, on the relative change of an image in a sweep
 _MARGIN = 0.7  # of the rule of convergence, at which the tied stage hands over
-_NULL = 0.3  # of the measured amplitude: a model that is fainter still is crossing a null
 _SATURATION = 0.5  # of the measured amplitude of a phase, above which it has its true cost
 _PEDESTAL = 1e-4  # of the typical brightness, since the dark pixels of a start cannot respond to the data
 _WIDE_LIGHT, _WIDE = 0.1, 5.0  # its share of the flux, and its blur in resolution elements
@@ -66,7 +64,7 @@ class _TiedFit:
         return cost, self.share * gradient
 
     def linearised(self, visibilities: np.ndarray) -> Linearisation:
-        jacobian = self.problem.term.jacobian(self.of_sky(visibilities), _NULL * self.problem.amplitudes)
+        jacobian = self.problem.term.jacobian(self.of_sky(visibilities), NEAR_A_NULL * self.problem.amplitudes)
         shares = sparse.diags_array(np.broadcast_to(self.share, len(visibilities)), dtype=np.float32)
         return Linearisation(sparse.csr_array(jacobian @ shares), self.term.covariance)
 
@@ -143,16 +141,15 @@ class Converging:
     def sweep(self, name: str) -> None:
         """Run Algorithm 1, until its images have settled and agree, and no descent from their mean gains anything."""
         stages, problem, solver = self._stages, self._problem, self._stages.solver
-        limit, objective = solver.max_iterations or _DEFAULT_SWEEPS, self._objective(self._fit)
+        limit, objective = solver.max_iterations or DEFAULT_SWEEPS, self._objective(self._fit)
         tolerance = _DEFAULT_TOLERANCE if solver.tolerance is None else solver.tolerance
         trace, sweeps, converged = self._begin(name, limit), self._sweeps(self.estimate.image), False
         for iteration in range(1, limit + 1):
             sweep = next(sweeps)
-            distances = tuple(float(np.linalg.norm(a - b)) for a, b in combinations(sweep.images, 2))
             self.estimate = Estimate(sweep.mean, self.estimate.components, objective.of_image(sweep.mean)[0])
             trace.add(iteration, self.estimate.objective, self.estimate, sweep.change)
             stages.listener.tick()
-            has_settled = max(sweep.change, max(distances) / np.linalg.norm(sweep.mean)) <= tolerance
+            has_settled = max(sweep.change, max(sweep.distances) / np.linalg.norm(sweep.mean)) <= tolerance
             if not (has_settled or solver.warm_start):
                 continue
             check = self._round(self._fit)
@@ -161,9 +158,9 @@ class Converging:
             if solver.warm_start:
                 sweeps = self._sweeps(check.image)
         stages.rows.extend(trace.rows)
-        chi2 = float(np.mean(model_residuals(problem, self.estimate) ** 2))
+        chi2 = reduced_chi2(problem, self.estimate)
         self.estimate = replace(
-            self.estimate, chi2=chi2, iterations=iteration, converged=converged, distances=distances
+            self.estimate, chi2=chi2, iterations=iteration, converged=converged, distances=sweep.distances
         )
 
     def regularise(self, recipe: Recipe) -> Estimate:
@@ -195,7 +192,7 @@ def _eased(stages: Stages, start: Estimate) -> Estimate:
         image += _WIDE_LIGHT * unit_flux(blur(start.image, _WIDE * problem.beam))
     run = Converging(stages, replace(start, image=unit_flux(image)), scale.brightness)
     run.ease([(AdaptiveJointSparsity.usual_weight * problem.temperature, AdaptiveJointSparsity(scale))])
-    return replace(run.estimate, chi2=float(np.mean(model_residuals(problem, run.estimate) ** 2)))
+    return replace(run.estimate, chi2=reduced_chi2(problem, run.estimate))
 
 
 def run_converging(grey: Problem, problem: Problem, start: Start, context: Context) -> tuple[Converging, Recipe]:

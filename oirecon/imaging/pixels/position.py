@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from oirecon.core.frequencies import product_of_legs
 from oirecon.likelihood.triples import Triples
 from oirecon.operators.fourier.nufft import NufftSampling
 from oirecon.solvers.problem import Problem
@@ -15,8 +16,7 @@ def best_shift(problem: Problem, image: np.ndarray) -> tuple[int, int]:
     """
     frequencies, grid = problem.frequencies, problem.grid
     triples = Triples.of(problem.data, frequencies)
-    legs = problem.sampling.forward(image)[triples.index]
-    model = np.where(triples.sign < 0, legs.conj(), legs).prod(axis=1)
+    model = product_of_legs(problem.sampling.forward(image), triples.index, triples.sign)
     sums = (frequencies.uv[triples.index] * triples.sign[..., None]).sum(axis=1)
     agreement = triples.across * triples.amplitude * np.exp(1j * triples.phase) * model.conj()
     score = NufftSampling(grid, sums, np.zeros(len(sums), int), 1, 1e-4).adjoint(agreement)[0]

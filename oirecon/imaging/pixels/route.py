@@ -45,9 +45,7 @@ from oirecon.solvers.evidence import Posterior
 from oirecon.solvers.problem import Estimate, Problem
 
 _FAINT = 0.05  # share of the flux on each side, beyond the bright light
-_ROOM_FOR_COLOUR = (
-    1.3  # times a grey first pass's field: lines and bands mostly come from further out than the continuum
-)
+_ROOM_FOR_COLOUR = 1.3  # times a grey first pass's field: lines and bands mostly lie further out than the continuum
 
 
 def _choose_sampling(data: Dataset, grid: Grid, smearing: bool, fibres: bool, context: Context) -> SamplingChoice:
