@@ -11,9 +11,9 @@ from benchmarks.paper_figures import Curves, save_curves, save_images
 from benchmarks.paper_setup import POSITIVITY_T_MAX, SIZE, Trial, load_image, realistic_cells
 from oirecon import load_config, reconstruct
 from oirecon.core.running.executor import Executor, available_cores
-from oirecon.imaging.context import Context
 from oirecon.io.config_file import load_settings
 from oirecon.pipeline.score import score
+from oirecon.run.context import Context
 from oirecon.selection.values import select
 from oirecon.simulation.scenes import draw_scene
 from oirecon.simulation.settings import SimulationConfig

@@ -10,21 +10,21 @@ from oirecon.core.channels import Channels
 from oirecon.core.dataset import Dataset
 from oirecon.core.grid import Grid, unit_flux
 from oirecon.core.sky import Sky
-from oirecon.imaging.context import Context
-from oirecon.imaging.pixels.bcfb import Stages, best_of_starts
-from oirecon.imaging.pixels.recipe import Recipe
-from oirecon.imaging.search.start import Start
 from oirecon.io.images import read_image
 from oirecon.io.oifits_reader import read_oifits
 from oirecon.operators.alignment import plain_snr
 from oirecon.operators.fourier.choice import SamplingChoice
+from oirecon.regularised.problem import Estimate, Problem
+from oirecon.regularised.recipe import Recipe
+from oirecon.regularised.scalar_stages import Stages, best_of_starts
+from oirecon.regularised.start import Start
+from oirecon.run.context import Context
 from oirecon.settings.config import Config
 from oirecon.settings.priors import PriorConfig
 from oirecon.settings.solver import SolverConfig
 from oirecon.simulation.coverage import SITES, earth_rotation, gaussian_cells, on_cells, random_triples
 from oirecon.simulation.observe import add_isnr_noise, observe
 from oirecon.simulation.scenes import draw_scene, power_law_cube
-from oirecon.solvers.problem import Estimate, Problem
 
 SIZE = 64
 GRID = Grid.square(SIZE, 0.4)

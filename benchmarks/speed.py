@@ -18,11 +18,11 @@ from benchmarks.common import cases_with_truth, oirecon, print_table
 from benchmarks.paper_setup import GRID, Trial, load_image
 from oirecon import load_config, load_data, read_image
 from oirecon.core.grid import Grid, unit_flux
-from oirecon.imaging.context import Context
-from oirecon.imaging.pixels.bcfb import best_of_starts
-from oirecon.imaging.search.starts import general_prior
-from oirecon.solvers.problem import Estimate, Problem
-from oirecon.solvers.tied import solve_tied
+from oirecon.regularised.first_fit import general_prior
+from oirecon.regularised.problem import Estimate, Problem
+from oirecon.regularised.scalar_stages import best_of_starts
+from oirecon.regularised.solvers.tied import solve_tied
+from oirecon.run.context import Context
 
 DEMO = Path(__file__).parent.parent / "data" / "demo.oifits"
 # The fields, in mas, on which single evaluations are compared.

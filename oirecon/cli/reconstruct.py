@@ -26,9 +26,9 @@ def reconstruct(
     """
     config = options.reconstruction_config(flags)
 
+    from oirecon.analysis.diagnosis.choices import describe_findings
+    from oirecon.analysis.diagnosis.noise import describe_noise
     from oirecon.core.observation import stem_of
-    from oirecon.imaging.diagnosis.choices import describe_findings
-    from oirecon.imaging.diagnosis.noise import describe_noise
     from oirecon.io.atomic import check_writable, write_files
     from oirecon.io.images import read_image
     from oirecon.pipeline.inputs import image_paths, read_observations

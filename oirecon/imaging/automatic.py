@@ -4,14 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from oirecon.core.channels import Channels
-from oirecon.core.dataset import Dataset
-from oirecon.core.grid import Grid, unit_flux
-from oirecon.imaging.choice.companions import contrast_limits
-from oirecon.imaging.choice.setup import Setup
-from oirecon.imaging.context import Context
-from oirecon.imaging.diagnosis.warnings import warn_of_snapping
-from oirecon.imaging.picture import (
+from oirecon.analysis.diagnosis.warnings import warn_of_snapping
+from oirecon.analysis.rendering import (
     Canvas,
     Member,
     average,
@@ -22,17 +16,23 @@ from oirecon.imaging.picture import (
     picture_of_stars,
     sharpened,
 )
-from oirecon.imaging.search.start import Start
-from oirecon.imaging.solution import Solution
-from oirecon.imaging.uncertainty.bootstrap import bootstrap
-from oirecon.imaging.uncertainty.samples import posterior_maps, share_samples
-from oirecon.imaging.uncertainty.sources import describe_sources
+from oirecon.analysis.solution import Solution
+from oirecon.analysis.uncertainty.bootstrap import bootstrap
+from oirecon.analysis.uncertainty.samples import posterior_maps, share_samples
+from oirecon.analysis.uncertainty.sources import describe_sources
+from oirecon.core.channels import Channels
+from oirecon.core.dataset import Dataset
+from oirecon.core.grid import Grid, unit_flux
+from oirecon.fit.posterior import NoiseRules, Observed, Posterior, fit_scene
 from oirecon.likelihood.noise.model import Noise
+from oirecon.model.layout import are_plain_stars, in_image
+from oirecon.model.scene import Scene
 from oirecon.operators.fourier.snapped import snap
-from oirecon.scene.layout import are_plain_stars, in_image
-from oirecon.scene.scene import Scene
-from oirecon.solvers.evidence import NoiseRules, Observed, Posterior, fit_scene
-from oirecon.solvers.problem import Estimate
+from oirecon.regularised.problem import Estimate
+from oirecon.regularised.start import Start
+from oirecon.run.context import Context
+from oirecon.search.moves.companions import contrast_limits
+from oirecon.search.setup import Setup
 
 _COMPACT = 0.5  # share of the flux in one star, from which a companion is worth a limit
 

@@ -1,24 +1,28 @@
 """The method, from a dataset to a result."""
 
+from oirecon.analysis.diagnosis.choices import note_choices
+from oirecon.analysis.diagnosis.diagnose import diagnose
+from oirecon.analysis.diagnosis.warnings import warn_before
+from oirecon.analysis.solution import Solution
+from oirecon.analysis.spectral import spectral_products
+from oirecon.analysis.trust.forecast import judge_trust
 from oirecon.core.channels import Channels
 from oirecon.core.dataset import UNCALIBRATED, Dataset
 from oirecon.core.limits import MAX_SAMPLE_VOXELS, check_cube, check_limit
 from oirecon.imaging.automatic import average_scenes
-from oirecon.imaging.choice.choose import choose_scenes
-from oirecon.imaging.choice.finalists import enough_of, finalists
-from oirecon.imaging.choice.first_pass import first_pass
-from oirecon.imaging.choice.setup import Setup
-from oirecon.imaging.choice.triple_amplitudes import vetted
-from oirecon.imaging.context import Context
-from oirecon.imaging.cubes.scenes import cube_scenes
-from oirecon.imaging.cubes.spectral import spectral_products
-from oirecon.imaging.diagnosis.choices import note_choices
-from oirecon.imaging.diagnosis.diagnose import diagnose
-from oirecon.imaging.diagnosis.warnings import warn_before
-from oirecon.imaging.pixels.route import solve_pixels
+from oirecon.imaging.pixels import solve_pixels
 from oirecon.imaging.result import Result
-from oirecon.imaging.search.start import given_start
-from oirecon.imaging.trust.forecast import judge_trust
+from oirecon.likelihood.goodness import GoodnessOfFit
+from oirecon.operators.alignment import blurred_snr
+from oirecon.run.context import Context
+from oirecon.run.journal import Journal, Row
+from oirecon.search.choose import choose_scenes
+from oirecon.search.cubes.scenes import cube_scenes
+from oirecon.search.finalists import enough_of, finalists
+from oirecon.search.first_pass import first_pass
+from oirecon.search.setup import Setup
+from oirecon.search.starts.given import given_start
+from oirecon.search.triple_amplitudes import vetted
 from oirecon.selection.channels import choose_channels, plane_fluxes, within_edges
 from oirecon.settings.unused import ignored_settings
 
@@ -55,9 +59,19 @@ def reconstruct_dataset(data: Dataset, context: Context) -> Result:
     fit, noise = diagnose(solution, data, fits, setup, context)
     trust = judge_trust(solution.sky, solution.draws, fits, setup, journal)
     spectral = spectral_products(solution, data, fit, config.cube, journal)
-    snr = journal.log_result(solution, fit, data.resolution)
+    snr = _log_result(solution, fit, data.resolution, journal)
     record = tuple(journal.notes), tuple(journal.warnings), tuple(journal.rows), journal.recorder.seconds
     return Result(solution, data, config, fit, noise, trust, spectral, *record, snr)
+
+
+def _log_result(solution: Solution, fit: GoodnessOfFit, resolution: float, journal: Journal) -> float | None:
+    """Add the last row, which is that of the image as it is written. Return its SNR."""
+    figures: Row = {f"chi2_{kind}": value for kind, value in fit.chi2.items()}
+    snr = None
+    if journal.recorder.truth:
+        figures["snr_db"] = snr = blurred_snr(solution.sky, journal.recorder.truth, resolution)
+    journal.log_fit("result", 0, solution.iterations, "", figures)
+    return snr
 
 
 def prepared(data: Dataset, context: Context) -> tuple[Dataset, Channels]:

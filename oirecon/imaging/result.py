@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from oirecon.analysis.solution import Solution
+from oirecon.analysis.spectral import Spectral
+from oirecon.analysis.trust.axisymmetric import Ellipses, departure_map
+from oirecon.analysis.trust.forecast import Trust
+from oirecon.analysis.uncertainty.maps import ErrorMaps
 from oirecon.core.dataset import Dataset
 from oirecon.core.sky import Sky
-from oirecon.imaging.cubes.spectral import Spectral
-from oirecon.imaging.diagnosis.fit import Fit
-from oirecon.imaging.journal import Row
-from oirecon.imaging.solution import Solution
-from oirecon.imaging.trust.counterpart import Ellipses, departure_map
-from oirecon.imaging.trust.forecast import Trust
-from oirecon.imaging.uncertainty.maps import ErrorMaps
+from oirecon.likelihood.goodness import GoodnessOfFit
+from oirecon.run.journal import Row
 from oirecon.settings.config import Config
 
 
@@ -25,7 +25,7 @@ class Result:
     solution: Solution
     data: Dataset  # as fitted
     config: Config
-    fit: Fit
+    fit: GoodnessOfFit
     noise: dict[str, Any]
     trust: Trust
     spectral: Spectral

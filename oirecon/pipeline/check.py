@@ -7,17 +7,17 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from oirecon.analysis.measurement.measure import appearance_of
+from oirecon.analysis.trust.significance import check_features
 from oirecon.core.errors import OireconError
 from oirecon.core.observation import Observation
 from oirecon.core.running.executor import Executor
 from oirecon.core.running.listener import Listener
-from oirecon.imaging.context import Context
-from oirecon.imaging.journal import Journal
-from oirecon.imaging.trust.referee import check_features
 from oirecon.io.fits_file import sha256_of
-from oirecon.measurement.measure import appearance_of
 from oirecon.pipeline.records import fitted_data, read_result
 from oirecon.report.figure.check import encode_check_figure
+from oirecon.run.context import Context
+from oirecon.run.journal import Journal
 from oirecon.settings.config import Config
 
 

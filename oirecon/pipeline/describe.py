@@ -8,8 +8,9 @@ import numpy as np
 
 from oirecon.core.errors import OireconError
 from oirecon.core.observation import Observation, Table
-from oirecon.imaging.search.geometry import choose_grid, field_for_shapes
-from oirecon.imaging.search.shape_fits import fit_shapes
+from oirecon.run.grid import choose_grid
+from oirecon.search.starts.field import field_for_shapes
+from oirecon.search.starts.simple_fits import fit_shapes
 from oirecon.selection.exclusions import check_exclusions, excluded, inventory, what_there_is
 from oirecon.selection.names import observed_targets
 from oirecon.selection.values import select

@@ -12,9 +12,9 @@ import numpy as np
 from oirecon.core.dataset import epochs_of
 from oirecon.core.errors import OireconError
 from oirecon.core.observation import Observation, Target, stem_of
-from oirecon.imaging.search.geometry import grid_for_all
 from oirecon.io.fits_file import sha256_of
 from oirecon.io.oifits_reader import read_oifits
+from oirecon.search.starts.field import grid_for_all
 from oirecon.selection.exclusions import applicable, check_exclusions, excluded, has_exclusions, mjd_span, what_there_is
 from oirecon.selection.names import named_targets, observed_targets, same_star
 from oirecon.selection.values import select

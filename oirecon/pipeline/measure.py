@@ -9,10 +9,10 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from oirecon.analysis.measurement.measure import measure_record
+from oirecon.analysis.measurement.record import Record
 from oirecon.core.errors import OireconError
 from oirecon.io.result_file import encode_csv
-from oirecon.measurement.measure import measure_record
-from oirecon.measurement.record import Record
 from oirecon.pipeline.records import fitted_data, read_result
 
 TABLE_FORMATS = (".ecsv", ".csv", ".tex")

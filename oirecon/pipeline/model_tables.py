@@ -6,7 +6,7 @@ from dataclasses import replace
 from oirecon.core.dataset import Dataset
 from oirecon.core.observation import Observation
 from oirecon.core.sky import Sky
-from oirecon.imaging.diagnosis.fit import Fit
+from oirecon.likelihood.goodness import GoodnessOfFit
 from oirecon.selection.instruments import with_known_facts
 from oirecon.selection.names import narrow
 from oirecon.selection.values import first_cells
@@ -23,7 +23,7 @@ _VIS_KINDS = {
 
 
 def model_observations(
-    sky: Sky, data: Dataset, fit: Fit, observations: Sequence[Observation], config: DataConfig
+    sky: Sky, data: Dataset, fit: GoodnessOfFit, observations: Sequence[Observation], config: DataConfig
 ) -> list[Observation]:
     """Return the chosen target and instruments. Values that have a fitted reference are written as they were fitted."""
     chosen = narrow(observations, config.target, config.instrument, [], [])[1]

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from oirecon.analysis.measurement.record import Record
 from oirecon.core.dataset import KINDS, Dataset
 from oirecon.core.errors import OireconError
 from oirecon.core.observation import Observation, stem_of
@@ -18,7 +19,6 @@ from oirecon.io.fits_file import open_fits, sha256_of
 from oirecon.io.images import sky_of
 from oirecon.io.result_file import read_csv, recorded_summary, recorded_text
 from oirecon.io.yaml_text import parse
-from oirecon.measurement.record import Record
 from oirecon.pipeline.inputs import read_observations
 from oirecon.selection.channels import within_edges
 from oirecon.selection.values import select

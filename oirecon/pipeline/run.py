@@ -8,12 +8,12 @@ from oirecon.core.dataset import Dataset
 from oirecon.core.running.executor import Executor
 from oirecon.core.running.listener import Listener
 from oirecon.core.sky import Sky
-from oirecon.imaging.context import Context
-from oirecon.imaging.journal import Journal, Recorder
 from oirecon.imaging.reconstruct import reconstruct_dataset
 from oirecon.imaging.result import Result
 from oirecon.io.images import read_image
 from oirecon.pipeline.inputs import Paths, load_data, read_named_images
+from oirecon.run.context import Context
+from oirecon.run.journal import Journal, Recorder
 from oirecon.settings.config import Config
 
 

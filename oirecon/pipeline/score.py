@@ -6,7 +6,7 @@ from typing import Any
 from oirecon.core.dataset import Dataset
 from oirecon.core.grid import unit_flux
 from oirecon.core.sky import Sky
-from oirecon.imaging.diagnosis.fit import Fit
+from oirecon.likelihood.goodness import GoodnessOfFit
 from oirecon.operators.alignment import Aligner, plain_snr, truth_planes
 from oirecon.report.summary import fit_summary
 
@@ -17,7 +17,7 @@ def score(image: Sky, data: Dataset | None, truth: Sky | None, resolution: float
     warnings = []
     if data:
         warnings.append(image.channels.warning_of_strays(data.column("wave"), "values"))
-        scores |= fit_summary(Fit.of(image, data), data, image.channels if len(image.channels) > 1 else None)
+        scores |= fit_summary(GoodnessOfFit.of(image, data), data, image.channels if len(image.channels) > 1 else None)
     if truth:
         planes = unit_flux(image.planes)
         if len(planes) > 1:

@@ -10,8 +10,8 @@ from oirecon.core.components import DIAMETER, EAST, FIRST_STAR, FLUX, IMAGE, IND
 from oirecon.core.grid import Grid, regrid, unit_flux
 from oirecon.core.motion import ELEMENTS, RATES, Motion
 from oirecon.core.sky import Sky
+from oirecon.model.parts.source import Source
 from oirecon.operators.blur import blur
-from oirecon.scene.source import Source
 
 _BRIGHT = 0.02  # of the peak, at the resolution of the data
 _MOST_PIXELS = 256  # on a side; a far companion makes the pixels coarse instead

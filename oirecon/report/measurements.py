@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from oirecon.imaging.diagnosis.choices import describe_findings, with_error
+from oirecon.analysis.diagnosis.choices import describe_findings, with_error
 
 _WORDS = {
     "half_light_radius_mas": "half-light radius",

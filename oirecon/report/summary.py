@@ -11,13 +11,13 @@ from oirecon.core.beam import Beam
 from oirecon.core.channels import Channels
 from oirecon.core.components import BACKGROUND, FIRST_STAR, FLUX, IMAGE, INDEX
 from oirecon.core.dataset import Dataset
-from oirecon.imaging.diagnosis.fit import Fit
 from oirecon.imaging.result import Result
+from oirecon.likelihood.goodness import GoodnessOfFit
 
 _STAR_KEYS = ("flux", "index", "east_mas", "north_mas", "diameter_mas")
 
 
-def fit_summary(fit: Fit, data: Dataset, channels: Channels | None) -> dict[str, Any]:
+def fit_summary(fit: GoodnessOfFit, data: Dataset, channels: Channels | None) -> dict[str, Any]:
     summary: dict[str, Any] = {f"n_{kind}": 0 for kind in ("v2", "t3phi")}
     summary |= {f"n_{kind}": len(observable) for kind, observable in data.observables.items()}
     summary |= {"chi2": fit.overall} | {f"chi2_{kind}": value for kind, value in fit.chi2.items()}

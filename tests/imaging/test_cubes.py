@@ -9,16 +9,16 @@ from astropy.io import fits
 from helpers import observed, rotating_disc, simulated_data, stars, written
 
 from oirecon import load_config, read_image, reconstruct
+from oirecon.analysis.rendering import distinct_channels
 from oirecon.core.channels import Channels
 from oirecon.core.components import BACKGROUND, FLUX, IMAGE
 from oirecon.core.grid import centroid
 from oirecon.core.units import RAD_PER_MAS
-from oirecon.imaging.picture import distinct_channels
+from oirecon.model.parameters import Parameters
+from oirecon.model.parts.source import Source
+from oirecon.model.scene import Part, Scene
+from oirecon.model.spectrum import Spectrum
 from oirecon.operators.alignment import Aligner
-from oirecon.scene.parameters import Parameters
-from oirecon.scene.scene import Part, Scene
-from oirecon.scene.source import Source
-from oirecon.scene.spectrum import Spectrum
 from oirecon.simulation.observe import with_spectrum
 
 

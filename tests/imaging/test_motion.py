@@ -10,8 +10,8 @@ from helpers import assert_refused, simulated_data, simulated_file, truth_of
 from scipy import integrate
 
 from oirecon import load_config, read_image, reconstruct
+from oirecon.analysis.diagnosis.choices import describe_findings
 from oirecon.core.motion import ELEMENTS, Motion
-from oirecon.imaging.diagnosis.choices import describe_findings
 from oirecon.io.result_file import recorded_summary
 
 ORBIT = dict(zip(ELEMENTS, [31.0, 7.0, 0.45, 125.0, 40.0, 250.0, 60012.0], strict=True))

@@ -12,7 +12,7 @@ from oirecon import load_config, load_data
 from oirecon.core.channels import Channels
 from oirecon.core.grid import Grid
 from oirecon.core.sky import Sky
-from oirecon.imaging.diagnosis.fit import Fit
+from oirecon.likelihood.goodness import GoodnessOfFit
 
 SETTINGS = {"coverage": {"kind": "vlti", "exposures": 1, "vis": "absolute"}, "noise.add": False}
 GRID, WAVE = Grid.square(64, 0.5), np.linspace(1.5e-6, 1.75e-6, 8)
@@ -41,7 +41,9 @@ def differential(references, order):
 
 
 def chi2(path, sky):
-    return Fit.of(sky, load_data(path, load_config(None, {"cube.channels": "all", "data.visamp": "use"}))).chi2
+    return GoodnessOfFit.of(
+        sky, load_data(path, load_config(None, {"cube.channels": "all", "data.visamp": "use"}))
+    ).chi2
 
 
 EVERY = np.ones((8, 8), bool)

@@ -12,15 +12,15 @@ from helpers import ROOT, assert_refused, blob, observed, simulated_data, stars,
 from scipy import special
 
 import oirecon
+from oirecon.analysis.measurement.ring import measure_ring
+from oirecon.analysis.measurement.shape import measure_profiles, measure_shape
+from oirecon.analysis.measurement.spectral import brightness_temperature, colour_temperature, photocentres
+from oirecon.analysis.measurement.surface import measure_surface
+from oirecon.analysis.trust.axisymmetric import Ellipses
+from oirecon.analysis.trust.features import Appearance
 from oirecon.core.beam import Beam
 from oirecon.core.grid import Grid, unit_flux
 from oirecon.core.units import RAD_PER_MAS
-from oirecon.imaging.trust.counterpart import Ellipses
-from oirecon.imaging.trust.features import Appearance
-from oirecon.measurement.ring import measure_ring
-from oirecon.measurement.shape import measure_profiles, measure_shape
-from oirecon.measurement.spectral import brightness_temperature, colour_temperature, photocentres
-from oirecon.measurement.surface import measure_surface
 
 GRID = Grid.square(96, 0.2)
 

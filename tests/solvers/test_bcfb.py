@@ -13,18 +13,18 @@ from benchmarks.paper_setup import Trial, load_image, paper_data
 from oirecon import load_config
 from oirecon.core.grid import Grid, unit_flux
 from oirecon.core.sky import Sky
-from oirecon.imaging.pixels.position import best_shift
 from oirecon.likelihood.trilinear import TrilinearTerm
 from oirecon.likelihood.triples import Triples
 from oirecon.operators.fourier.choice import SamplingChoice
 from oirecon.operators.fourier.nufft import NufftSampling
 from oirecon.priors.base import Scale
 from oirecon.priors.sparsity import Sparsity
+from oirecon.regularised.position import best_shift
+from oirecon.regularised.problem import Problem
+from oirecon.regularised.solvers import bcfb
+from oirecon.regularised.solvers.dual_fb import DualProx
 from oirecon.simulation.coverage import gaussian_cells
 from oirecon.simulation.scenes import draw_scene
-from oirecon.solvers import bcfb
-from oirecon.solvers.dual_fb import DualProx
-from oirecon.solvers.problem import Problem
 
 GRID = Grid.square(8, 0.5)
 SCALE = Scale((1, 8, 8), 1.0, 1.0)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from oirecon.fit.laplace import Laplace
 from oirecon.likelihood.noise.covariance import Covariance
-from oirecon.solvers.laplace import Laplace
 
 VALUES, PARAMETERS = 60, 80
 

@@ -10,16 +10,16 @@ from scipy.optimize import nnls
 from oirecon import load_config
 from oirecon.core.channels import native_channels
 from oirecon.core.grid import Grid, unit_flux
-from oirecon.imaging.pixels.recipe import Recipe
-from oirecon.imaging.search.components import initial_components
+from oirecon.fit.quasi_newton import minimise
 from oirecon.likelihood.prediction import sky_visibilities
 from oirecon.likelihood.tied import TiedTerm
 from oirecon.operators.fourier import choice
 from oirecon.priors.base import Scale
 from oirecon.priors.registry import PRIORS as REGISTERED
-from oirecon.solvers.problem import Estimate, Problem
-from oirecon.solvers.quasi_newton import minimise
-from oirecon.solvers.tied import TiedObjective
+from oirecon.regularised.problem import Estimate, Problem
+from oirecon.regularised.recipe import Recipe
+from oirecon.regularised.solvers.tied import TiedObjective
+from oirecon.run.components import initial_components
 
 GRID = Grid(10, 13, 0.4)
 SMALL = {"coverage.exposures": 1, "spectrum.channels": 4}

@@ -12,10 +12,6 @@ from oirecon import load_config, reconstruct
 from oirecon.core.grid import Grid, unit_flux
 from oirecon.core.running.listener import Listener
 from oirecon.core.sky import Sky
-from oirecon.imaging.journal import Recorder
-from oirecon.imaging.pixels.bcfb import Stages
-from oirecon.imaging.pixels.converging import Converging
-from oirecon.imaging.pixels.recipe import Recipe
 from oirecon.likelihood.noise.known import KnownNoise, TrackFactors
 from oirecon.likelihood.noise.model import Noise
 from oirecon.likelihood.noise.prior import usual_sizes
@@ -29,10 +25,14 @@ from oirecon.priors.adaptive import AdaptiveJointSparsity, AdaptiveSparsity, Ell
 from oirecon.priors.base import Scale
 from oirecon.priors.colour import ColourModes
 from oirecon.priors.variation import TotalVariation
+from oirecon.regularised.converging_stages import Converging
+from oirecon.regularised.problem import Estimate, Problem
+from oirecon.regularised.recipe import Recipe
+from oirecon.regularised.scalar_stages import Stages
+from oirecon.run.journal import Recorder
 from oirecon.settings.priors import PriorConfig
 from oirecon.settings.solver import SolverConfig
 from oirecon.settings.unused import ignored_settings
-from oirecon.solvers.problem import Estimate, Problem
 
 GRID = Grid.square(24, 0.17)
 TRUTH = unit_flux(blob(GRID, 0, 0, 1.3) * (GRID.east < 0.5) + 0.2 * blob(GRID, 1.0, 0.6, 0.4))[None]

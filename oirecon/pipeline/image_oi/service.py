@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from oirecon import __version__
+from oirecon.analysis.solution import Solution
 from oirecon.core.channels import GREY
 from oirecon.core.dataset import Dataset
 from oirecon.core.errors import OireconError
@@ -19,16 +20,15 @@ from oirecon.core.observation import Observation
 from oirecon.core.running.executor import Executor
 from oirecon.core.running.listener import Listener
 from oirecon.core.sky import Sky
-from oirecon.imaging.diagnosis.fit import Fit
-from oirecon.imaging.search.components import initial_components
-from oirecon.imaging.solution import Solution
 from oirecon.io.config_file import load_settings
 from oirecon.io.image_oi import encode_answer, read_request
 from oirecon.io.oifits_reader import read_oifits
+from oirecon.likelihood.goodness import GoodnessOfFit
 from oirecon.pipeline.image_oi.settings import as_used, positive, settings_of
 from oirecon.pipeline.inputs import non_negative, read_named_images
 from oirecon.pipeline.model_tables import model_observations
 from oirecon.pipeline.run import run
+from oirecon.run.components import initial_components
 from oirecon.selection.instruments import with_known_facts
 from oirecon.selection.values import select
 from oirecon.settings.config import Config
@@ -37,7 +37,7 @@ from oirecon.simulation.observe import model_columns
 
 def serve(
     path: Path, overrides: Sequence[tuple[str, Any]], executor: Executor, listener: Listener, program: str = ""
-) -> tuple[Fit, bytes]:
+) -> tuple[GoodnessOfFit, bytes]:
     request, observation = read_request(path), read_oifits(path)
     try:
         config = load_settings(Config, None, [*settings_of(request, listener, program).items(), *overrides])
@@ -58,7 +58,7 @@ def serve(
         )
         solution, fit = (
             Solution(sky, (), 0, False, weights=tuple(p.weight or 0.0 for p in config.priors or ())),
-            Fit.of(sky, data),
+            GoodnessOfFit.of(sky, data),
         )
     else:
         result = run(data, config, executor, listener, images=images | read_named_images(config, skip=images))
@@ -89,7 +89,7 @@ def _cropped(sky: Sky, shape: tuple[int, ...]) -> Sky:
 
 
 def _models(
-    sky: Sky, data: Dataset, fit: Fit, observation: Observation, config: Config
+    sky: Sky, data: Dataset, fit: GoodnessOfFit, observation: Observation, config: Config
 ) -> dict[int, dict[str, np.ndarray]]:
     """Return the model of every row of each table, by HDU number."""
     (known,) = with_known_facts([observation], config.data, [], [])

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from oirecon.analysis.solution import Solution
 from oirecon.core.components import BACKGROUND, DIAMETER, EAST, FIRST_STAR, FLUX, IMAGE, INDEX, NORTH, Components
 from oirecon.core.dataset import Dataset
 from oirecon.core.errors import OireconError
 from oirecon.core.running.listener import Listener
-from oirecon.imaging.solution import Solution
 from oirecon.io.image_oi import Request
 from oirecon.settings.config import Config
 

@@ -14,10 +14,10 @@ from matplotlib.ticker import MaxNLocator
 from oirecon.core.dataset import KIND_NAMES, PHASE_KINDS
 from oirecon.core.grid import unit_flux
 from oirecon.core.units import RAD_PER_MAS
-from oirecon.imaging.journal import Row
 from oirecon.imaging.result import Result
 from oirecon.report.figure.style import DATA, MODEL, logarithmic, panel
 from oirecon.report.thinning import values_to_draw
+from oirecon.run.journal import Row
 
 _MOST_LEVEL_LABELS = 3
 _MOST_POINTS = 2500  # more would only hide each other

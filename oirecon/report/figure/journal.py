@@ -11,8 +11,8 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
+from oirecon.analysis.measurement.record import Record
 from oirecon.core.grid import unit_flux
-from oirecon.measurement.record import Record
 from oirecon.report.figure.maps import draw_beam, draw_paths, top_of
 from oirecon.report.figure.style import DATA, STYLE
 from oirecon.report.marks import all_light, bright_box

@@ -8,9 +8,9 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 
+from oirecon.analysis.diagnosis.choices import describe_findings
+from oirecon.analysis.diagnosis.noise import describe_noise
 from oirecon.core.dataset import PHASE_KINDS
-from oirecon.imaging.diagnosis.choices import describe_findings
-from oirecon.imaging.diagnosis.noise import describe_noise
 from oirecon.imaging.result import Result
 from oirecon.report.figure.fits import (
     draw_channel_fit,

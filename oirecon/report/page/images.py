@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from oirecon.analysis.measurement.record import Record
 from oirecon.core.grid import Grid, regrid, unit_flux
-from oirecon.measurement.record import Record
 from oirecon.operators.alignment import Aligner
 from oirecon.report.marks import all_light, bright_box
 

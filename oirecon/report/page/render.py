@@ -10,13 +10,13 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from oirecon import __version__
+from oirecon.analysis.diagnosis.choices import describe_findings
+from oirecon.analysis.diagnosis.noise import describe_noise
+from oirecon.analysis.measurement.measure import measure_record
+from oirecon.analysis.measurement.record import Record
+from oirecon.analysis.trust.forecast import describe_trust
 from oirecon.core.dataset import KIND_NAMES
 from oirecon.core.units import time_of
-from oirecon.imaging.diagnosis.choices import describe_findings
-from oirecon.imaging.diagnosis.noise import describe_noise
-from oirecon.imaging.trust.forecast import describe_trust
-from oirecon.measurement.measure import measure_record
-from oirecon.measurement.record import Record
 from oirecon.report.marks import marked_sources, path_of, stars_beside
 from oirecon.report.measurements import describe_check, describe_measurements
 from oirecon.report.page.images import compared, images_of

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from oirecon.analysis.measurement.record import Record
 from oirecon.core.dataset import DIFFERENTIAL_KINDS, KIND_NAMES, PHASE_KINDS, Dataset, Observable, epochs_of, labels_of
 from oirecon.core.units import RAD_PER_MAS, time_of
 from oirecon.likelihood.prediction import predict
 from oirecon.likelihood.residuals import normalised_residuals
-from oirecon.measurement.record import Record
 from oirecon.report.thinning import values_to_draw
 from oirecon.selection.exclusions import mjd_span
 

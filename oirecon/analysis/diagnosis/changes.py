@@ -1,0 +1,134 @@
+"""Telling whether the object changed between epochs, or changes with wavelength."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from oirecon.core.channels import native_channels
+from oirecon.core.dataset import EPOCH_GAP, NIGHT_GAP, Dataset, Observable
+from oirecon.core.grid import moments
+from oirecon.fit.linear import Linear
+from oirecon.fit.posterior import Posterior
+from oirecon.model.layout import overview
+from oirecon.model.parts.field import cosines
+from oirecon.run.journal import Journal
+from oirecon.search.choose import revised, star_scenes
+from oirecon.search.cubes.channels import spectral_patterns
+from oirecon.search.finalists import carried_noise
+from oirecon.search.halving import Entrant, run_heat
+from oirecon.search.motion.scenes import wandering_pair
+from oirecon.search.setup import Setup
+from oirecon.search.starts.simple_fits import fit_shapes
+
+_SUSPECT = 3.0  # chi-square against the error bars, below which nothing has changed that the data can see
+_BETTER_APART = 3.0  # factor by which separate scenes must lower the misfit
+_FEWEST_VALUES = 40  # for an epoch to have a scene of its own
+_MOST_FILES = 4  # that are each fitted alone
+_MODES = 5  # on a side, of the patterns by which an image may change with wavelength
+_WORTH_A_CUBE = 30.0  # gain in score
+_CHANGE = 0.02  # likely share by which each pattern varies across a band
+
+
+@dataclass(frozen=True)
+class _Split:
+    sides: list[Dataset]
+    fault: str
+    advice: str
+
+
+def _by_epoch(setup: Setup) -> str:
+    return "epochs that are parted by shorter gaps" if setup.context.is_epoch else "batch --by-epoch"
+
+
+def _splits(setup: Setup, is_suspect: bool, is_quick: bool) -> Iterator[_Split]:
+    """Split the data by file, and at their longest gap.
+
+    Sides cost a fit each, so nights that are close are tried only where the noise ``is_suspect``.
+    """
+    data = setup.observed.data
+    dates, files = np.unique(data.column("mjd")), np.unique(data.column("file"))
+    gaps, by_file = np.diff(dates, append=dates[-1]), []
+    if (is_suspect or is_quick) and 1 < len(files) <= _MOST_FILES and gaps.max() < EPOCH_GAP:
+        by_file = [data.where(partial(_is_in_file, file)) for file in files]
+        every = " and ".join(Path(data.inputs[file][0]).name for file in files)
+        yield _Split(
+            by_file, f"the files {every} disagree", "image each alone, and check their targets and calibrations"
+        )
+    if gaps.max() < (NIGHT_GAP if is_suspect else EPOCH_GAP):
+        return
+    last, first = dates[gaps.argmax() :][:2]
+    sides = [data.where(lambda o: o.mjd <= last), data.where(lambda o: o.mjd >= first)]
+    files_of_sides = [np.unique(side.column("file")) for side in sides]
+    if len(by_file) == sum(map(len, files_of_sides)) == 2:  # the same split again
+        return
+    names = [", ".join(Path(data.inputs[file][0]).name for file in own[:3]) for own in files_of_sides if data.inputs]
+    told = f" ({' against '.join(names)})" if len(set(names)) > 1 else ""
+    middle = (last + first) / 2
+    yield _Split(
+        sides,
+        f"the nights up to MJD {last:.1f} and from {first:.1f} disagree{told}: "
+        "the object changed, or a calibration is wrong",
+        f"use {_by_epoch(setup)}, or --mjd-max {middle:.1f} and --mjd-min {middle:.1f} in turn",
+    )
+
+
+def _is_in_file(file: int, observable: Observable) -> np.ndarray:
+    return observable.file == file
+
+
+def change_in_time(fit: Posterior, setup: Setup) -> tuple[str, str] | None:
+    """Return what is wrong and what to do, if parts of the data fit far better apart than together."""
+    together = setup.observed.misfit(fit.scene)
+    if together < _SUSPECT:
+        return None
+    if setup.finds_sources and len(epochs := wandering_pair(fit, setup)) > 2:
+        orbit = "" if setup.config.model.motion == "orbit" else "--motion orbit, or "
+        return (
+            f"a companion seems to move: a pair of stars fits each of {len(epochs)} epochs, but in changing places",
+            f"use {orbit}{_by_epoch(setup)}",
+        )
+    for split in _splits(setup, not fit.noise.is_usual, not fit.scene.clouds):
+        if min(map(len, split.sides)) >= _FEWEST_VALUES:
+            apart = _misfit_apart(fit, split.sides, setup)
+            if together >= _BETTER_APART * max(apart, 0.5):
+                fits = f"they fit to a chi-square of {apart:.2g} each, and {together:.3g} together"
+                return split.fault, f"{fits}; {split.advice}"
+    return None
+
+
+def _misfit_apart(fit: Posterior, sides: list[Dataset], setup: Setup) -> float:
+    misfits, quiet = [], replace(setup, context=replace(setup.context, journal=Journal()))
+    for side in (replace(quiet.on(side), whole=side) for side in sides):
+        own = star_scenes(fit_shapes(side.observed.data), side)
+        if not own or side.observed.misfit(own[0].scene) > _SUSPECT:
+            own.append(revised(run_heat(side, carried_noise(fit, side), Entrant(fit.scene), learn=True), side, ()))
+        misfits.append(min(side.observed.misfit(each.scene) for each in own))
+    return float(np.average(misfits, weights=[len(side) for side in sides]))
+
+
+def change_with_wavelength(fit: Posterior, setup: Setup) -> str:
+    """Return a warning if smooth patterns that vary across the band would mend the residuals of a grey scene."""
+    observed = setup.observed
+    data, frequencies = observed.data, observed.frequencies
+    channels = native_channels(data.column("wave"), data.column("band"))
+    if len(channels) < 3:
+        return ""
+    image, grid, centre = overview(fit.scene, setup.resolution)
+    middle, _, deviation = moments(image[0], grid)
+    width = 5 * deviation + setup.resolution
+    rows, columns = (
+        cosines(axis - at, width, _MODES).T for axis, at in ((grid.north, middle[1]), (grid.east, middle[0]))
+    )
+    patterns = (image[0] * rows[:, None, :, None] * columns[None, :, None, :]).reshape(-1, *grid.shape)
+    changes = observed.views[fit.scene.smearing].sampling(grid, tuple(centre)).forward_each(patterns)
+    changes -= np.outer(observed.respond(fit.scene).value, patterns.sum(axis=(1, 2)))
+    strongest = spectral_patterns(data, observed.errors(fit.scene), channels)[1][0]
+    for spectrum in (np.log(channels.wave), strongest):
+        spectrum = (spectrum - spectrum.mean()) / (spectrum.std() + 1e-30)
+        coloured = _CHANGE * changes * spectrum[channels.assign(frequencies.wave), None]
+        if Linear(observed, fit).gain(coloured) > _WORTH_A_CUBE:
+            return "the residuals show that the object changes with wavelength; --channels auto makes a cube"
+    return ""

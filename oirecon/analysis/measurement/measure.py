@@ -1,0 +1,153 @@
+"""All the measurements of one result."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from oirecon.analysis.measurement.methods import describe_methods
+from oirecon.analysis.measurement.record import Record
+from oirecon.analysis.measurement.ring import measure_ring
+from oirecon.analysis.measurement.shape import measure_profiles, measure_shape, outline_of, radius_holding
+from oirecon.analysis.measurement.spectral import (
+    Calibration,
+    brightness_temperature,
+    colour_temperature,
+    is_calibrated,
+    photocentres,
+)
+from oirecon.analysis.measurement.surface import measure_surface
+from oirecon.analysis.trust.features import Appearance
+from oirecon.core.framing import light_box
+from oirecon.core.grid import Grid, regrid, unit_flux
+from oirecon.model.layout import SHOWS_PROFILE
+from oirecon.model.parts.limb import RESOLVED
+
+_FAINTEST = 2e-3  # share of the image's flux, below which there is no extended light
+_EDGED = 0.62  # of a star's diameter holds half its light: 0.71 if it is uniform, and 0.59 for a Gaussian knot
+_MOST_SIZE = 128  # pixels on a side that are measured on
+_PLANE_SAMPLES = 8  # for each plane of a large cube, which give its errors to a quarter
+
+
+def _is_small_star(source: Mapping[str, Any], resolution: float) -> bool:
+    return not source.get("fwhm_mas") and (source["diameter_mas"] or 0) < SHOWS_PROFILE * resolution
+
+
+def _are_stars_alone(record: Record) -> bool:
+    """Tell whether small stars hold all the light. A prior blurs them, and their wings are no extended light."""
+    stars = [source for source in record.sources if _is_small_star(source, record.resolution)]
+    background = record.summary.get("model", {}).get("background", {}).get("flux", 0)
+    rest = 1 - max(background, 0) - sum(star["flux"] for star in stars)
+    return bool(stars) and rest < _FAINTEST
+
+
+def _without_small_stars(stack: np.ndarray, record: Record) -> np.ndarray:
+    """Fill the places of the small stars that the pixels hold with the level around them."""
+    grid, resolution, stack = record.sky.grid, record.resolution, stack.copy()
+    beside = [(s["east_mas"], s["north_mas"]) for s in record.summary.get("model", {}).get("stars", [])]
+    for source in record.sources:
+        place, size = np.array([source["east_mas"], source["north_mas"]]), source["diameter_mas"] or 0
+        is_on_pixels = all(np.hypot(*(place - other)) > grid.pixel for other in beside)
+        if is_on_pixels and _is_small_star(source, resolution):
+            distance = np.hypot(grid.east - place[0], grid.north[:, None] - place[1]) - size / 2
+            inside = distance < 2 * grid.pixel
+            if (around := ~inside & (distance < 3.5 * grid.pixel)).any():
+                stack[..., inside] = np.median(stack[..., around], axis=-1, keepdims=True)
+    return stack
+
+
+def extended_light(record: Record) -> tuple[np.ndarray, Grid, np.ndarray] | None:
+    """Return (1 + samples, planes, rows, columns) of it, cropped, with their grid and where its origin lies."""
+    sky = record.sky
+    if sky.only_shows_stars or (not record.extended and _are_stars_alone(record)):
+        return None
+    stack, grid = record.extended or (_without_small_stars(record.stack, record), sky.grid)
+    if not stack[0].sum() > _FAINTEST * sky.planes.sum():
+        return None
+    low, high = light_box(np.maximum(stack[0], 0), grid, 2e-4)
+    field, middle = (high - low).max() + 4 * record.resolution, np.rint((low + high) / 2 / grid.pixel) * grid.pixel
+    pixel = max(grid.pixel, field / _MOST_SIZE)
+    small = Grid.square(int(np.ceil(field / pixel)), pixel)
+    return regrid(stack.astype(float), grid, small, middle), small, middle
+
+
+def appearance_of(record: Record) -> Appearance | None:
+    """Return the mean extended light, in shares of the whole sky's flux, about the result's own origin."""
+    if not extended_light(record):
+        return None
+    sky = record.sky
+    stack, grid = record.extended or (_without_small_stars(sky.planes[None], record), sky.grid)
+    return Appearance(stack[0].sum(axis=0) * sky.image_share / sky.planes.sum(), grid, record.resolution)
+
+
+def _measure_light(
+    lights: np.ndarray, grid: Grid, sources: Sequence[Mapping[str, Any]], origin: np.ndarray, resolution: float
+) -> dict[str, Any]:
+    """The places of the ``sources``, and the ``origin`` that results are given from, are on this grid."""
+    shown = Appearance(lights[0], grid, resolution)
+    half = 2 * radius_holding(lights[0], shown.ellipses, 0.5)
+    star = next(
+        (s for s in sources[:1] if 0.9 * RESOLVED * resolution < (s["diameter_mas"] or 0) < half / _EDGED), None
+    )
+    ring = None if star else measure_ring(lights, shown.ellipses, resolution)
+    return {
+        "shape": measure_shape(lights, grid, resolution, origin),
+        "ring": ring[0] if ring else None,
+        "surface": measure_surface(lights, shown, star) if star else None,
+        "profiles": measure_profiles(lights, ring[1] if ring else outline_of(lights[0], grid)[0]),
+    }
+
+
+def measure_record(record: Record) -> dict[str, Any]:
+    sky, summary, resolution = record.sky, record.summary, record.resolution
+    measured: dict[str, Any] = {"result": str(record.path), "target": summary["target"], "mjd": record.mjd}
+    measured |= {"trust": summary.get("trust"), "beam": asdict(record.beam), "sources": record.sources}
+    measured |= dict.fromkeys(("shape", "ring", "surface", "profiles", "planes", "temperature"))
+    line, samples = summary.get("line", {}).get("planes", []), len(record.stack) - 1
+    planes: list[dict[str, Any]] = [{"wave_m": float(wave)} for wave in sky.channels.wave]
+    notes = []
+    if found := extended_light(record):
+        stack, grid, middle = found
+        samples = len(stack) - 1
+        sources = [
+            s | {"east_mas": s["east_mas"] - middle[0], "north_mas": s["north_mas"] - middle[1]} for s in record.stars
+        ]
+        origin = np.array([sources[0]["east_mas"], sources[0]["north_mas"]]) if sources else -middle
+        share = sky.image_share / sky.planes.sum()
+        measured |= _measure_light(stack.sum(axis=1) * share, grid, sources, origin, resolution)
+        scale = Calibration.of(record) if is_calibrated(record.unit) else None
+        for number, plane in enumerate(planes if len(planes) > 1 else ()):
+            lights = stack[: 1 + _PLANE_SAMPLES if len(planes) > 20 else None, number]
+            if lights[0].sum() > 0:
+                plane |= _measure_light(lights * share * len(planes), grid, sources, origin, resolution)
+                if scale:
+                    plane["temperature"] = brightness_temperature(
+                        lights * scale.factors[number], grid, plane["wave_m"], record.unit, scale.errors[number]
+                    )
+        if scale:
+            cubes = stack * scale.factors[:, None, None]
+            measured["temperature"] = colour_temperature(
+                cubes, sky.channels.wave, line, scale.flux_errors, scale.index_error
+            )
+            if "oi_flux" not in summary:
+                notes.append("this result does not record the errors of OI_FLUX, so the temperatures leave them out")
+    if len(planes) > 1:
+        for plane, photocentre in zip(planes, photocentres(*_whole_light(record), line), strict=True):
+            plane["photocentre"] = photocentre
+        measured["planes"] = planes
+    measured["methods"] = describe_methods(
+        summary, record.is_automatic, sky.smearing, samples, record.resamplings, measured["ring"] is not None
+    )
+    if found and not samples:
+        hint = "this release" if record.is_automatic or record.config.bootstrap else "--bootstrap 50"
+        notes.append(f"this result holds no samples, so there are no errors; reconstruct it again with {hint}")
+    return measured | {"notes": notes}
+
+
+def _whole_light(record: Record) -> tuple[np.ndarray, Grid]:
+    """Return the planes, and samples in which their extended light varies."""
+    if not record.extended:
+        return record.stack, record.sky.grid
+    stack, grid = record.extended
+    return unit_flux(stack - stack[0] + regrid(record.sky.planes, record.sky.grid, grid)), grid

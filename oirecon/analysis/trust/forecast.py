@@ -1,0 +1,96 @@
+"""expected dB = 5.3 + 0.93 agreement - 26 unpredictable
+
+The verdict on an image, from signs that its fit cannot flatter. docs/trust.md explains each.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from oirecon.core.grid import Grid, regrid, unit_flux
+from oirecon.core.sky import Sky
+from oirecon.fit.posterior import Posterior
+from oirecon.operators.blur import blur
+from oirecon.run.journal import Journal
+from oirecon.search.setup import Setup
+
+GOOD_DB, POOR_DB = 21.0, 13.0
+_OFFSET, _PER_AGREEMENT, _PER_HIDDEN = 5.3, 0.93, 26.0  # fitted on 80 skies under real nights' errors
+_PER_DOUBT = 5.0  # below GOOD_DB, for each fault that the formula cannot see
+_USUAL_HIDDEN = 0.15  # three in four real coverages do better
+_MOST_PER_ROW = 0.6
+_MOST_TRACKS = 80
+_HIGHEST_DB = 40.0
+
+
+@dataclass(frozen=True)
+class Trust:
+    verdict: str
+    expected_db: float
+    reasons: tuple[str, ...]
+
+    def describe(self) -> str:
+        return describe_trust(self.verdict, self.expected_db, self.reasons)
+
+
+def describe_trust(verdict: str, expected_db: float, reasons: Sequence[str]) -> str:
+    return f"verdict: {verdict} (expected SNR {expected_db:.0f} dB)" + ": " * bool(reasons) + "; ".join(reasons)
+
+
+def agreement(sky: Sky, draws: np.ndarray, resolution: float) -> float:
+    """Return the SNR in dB of samples against the image, at the data's resolution, with shifts and scale left out."""
+    pixel = max(sky.grid.pixel, resolution / 3)
+    grid = Grid.square(int(np.ceil(sky.grid.field / pixel)) + 2, pixel)
+    images = unit_flux(np.array([cube.mean(axis=0) for cube in (sky.planes, *draws)]))
+    image, *others = blur(regrid(images, sky.grid, grid), resolution / pixel)
+    free = np.array([image, *np.gradient(image)]).reshape(3, -1).T
+    changes = np.reshape(others, (len(others), -1)).T
+    changes = changes - free @ np.linalg.lstsq(free, changes)[0]
+    # The mean distance, since one wild sample would decide a mean square, and the verdict would follow the seed.
+    distance = np.linalg.norm(changes, axis=0).mean() / np.linalg.norm(image)
+    return float(-20 * np.log10(np.hypot(distance, 10 ** (-_HIGHEST_DB / 20))))
+
+
+def unpredictable(fit: Posterior) -> float:
+    """Hide the level of each baseline or triangle for a night, and let the rest of the data predict it.
+
+    Return the mean share of a track's weight that goes to fitting only itself. This needs no new fit.
+    """
+    noise = fit.noise
+    tracks = np.random.default_rng(0).permutation(noise.sharing.track.max() + 1)[:_MOST_TRACKS]
+    levels = (noise.sharing.track[:, None] == tracks) * noise.sharing.error[:, None]
+    alone, beside = ((levels * weigh(levels)).sum(axis=0) for weigh in (noise.covariance.solve, fit.laplace.precision))
+    return float(np.mean(1 - np.clip(beside / alone, 0, 1)))
+
+
+def _faults(fit: Posterior | None, agreed: float, hidden: float, journal: Journal) -> Iterator[str]:
+    """Yield what is behind a low forecast."""
+    if hidden > _USUAL_HIDDEN:
+        yield "the coverage is thin for this object: a hidden baseline is predicted poorly from the others"
+    if fit and not fit.noise.is_usual:
+        yield "the fit needs larger errors than most real nights have, and they may hide a part of the object"
+    if not journal.starts_agree:
+        yield "the search found its best image only once, so try another --seed"
+    if agreed < GOOD_DB or hidden <= _USUAL_HIDDEN:
+        yield f"images that fit about as well differ from this one by {10 ** (-agreed / 20):.0%}"
+
+
+def judge_trust(sky: Sky, draws: np.ndarray | None, fits: list[Posterior], setup: Setup, journal: Journal) -> Trust:
+    fit, doubts = fits[0] if fits else None, list(journal.doubts)
+    if draws is None:
+        untested = "with a start, priors and independent errors of your own, only --bootstrap N can test the image"
+        return Trust("doubtful", POOR_DB, (*doubts, untested))
+    agreed, hidden = agreement(sky, draws, setup.resolution), unpredictable(fit) if fit else _USUAL_HIDDEN
+    if fit and len(sky.planes) == 1:
+        numbers, rows = fit.laplace.measured.sum(), len(fit.noise.rows.chance)
+        if numbers > _MOST_PER_ROW * rows:
+            doubts.append(
+                f"the image takes {numbers:.0f} numbers from only {rows} rows of data, so others would fit too"
+            )
+    expected = _OFFSET + _PER_AGREEMENT * agreed - _PER_HIDDEN * hidden
+    expected = max(min(expected, GOOD_DB - _PER_DOUBT * len(doubts)) if doubts else expected, 0)
+    if expected >= GOOD_DB:
+        return Trust("good", expected, ())
+    reasons = doubts or _faults(fit, agreed, hidden, journal)
+    return Trust("doubtful" if expected >= POOR_DB else "poor", expected, tuple(reasons))

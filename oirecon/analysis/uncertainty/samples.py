@@ -1,0 +1,116 @@
+"""sample = image + (dx/dz) dz, with dz drawn from the Laplace posterior of one of the scenes
+
+Scenes are drawn by their shares, so the samples hold the spread between priors and between minima too. No prior
+is the sky's own. Where several scenes share the odds their spread shows that. Where one takes most of them the learned
+priors are widened instead, up to twice for a scene that stands alone.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from oirecon.analysis.rendering import Canvas, Member
+from oirecon.analysis.uncertainty.maps import ErrorMaps, draws_for
+from oirecon.analysis.uncertainty.sources import extended_parts
+from oirecon.core.channels import GREY
+from oirecon.core.grid import regrid, unit_flux
+from oirecon.core.limits import MAX_SAMPLE_VOXELS, check_limit
+from oirecon.core.sky import Sky
+from oirecon.model.layout import overview
+from oirecon.operators.alignment import Aligner
+from oirecon.operators.blur import blur
+from oirecon.search.setup import Setup
+
+_FOR_THE_MAPS = 48  # samples, which give a deviation to 10%; a very large cube gets fewer
+_ALONE = (0.75, 1.0), (1.0, 2.0)  # shares of the best scene, and the widening of its priors at those
+_STEP = 1e-2  # of the finite difference, in posterior deviations
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples share out any number of samples evenly among the scenes
+
+
+def _is_extended(member: Member, resolution: float) -> np.ndarray:
+    """Tell it for each of the member's layers."""
+    scene, extended = member.fit.scene, extended_parts(member.fit.scene, resolution)
+    return np.repeat(np.isin(member.numbers, extended), [scene.parts[n].shape.count for n in member.numbers])
+
+
+def _extended_light(member: Member, canvas: Canvas, resolution: float) -> np.ndarray:
+    weights, images = member.layers(canvas)
+    return np.tensordot(weights * _is_extended(member, resolution), images, 1)
+
+
+def _draws(
+    member: Member, canvas: Canvas, resolution: float, anchored: bool, departures: np.ndarray
+) -> Iterator[tuple[np.ndarray, Callable[[], np.ndarray]]]:
+    """Yield samples, each with a way to get its extended light."""
+    scene, is_extended = member.fit.scene, np.tile(_is_extended(member, resolution), 2)
+    weights, images = member.layers(canvas)
+    values, slides = scene.gather("values"), None
+    if not anchored and not scene.stars:
+        # The data leave the position free, and that is no uncertainty of the image.
+        slides = np.array(np.gradient(images, axis=(1, 2)))
+        smooth = blur(np.tensordot(slides, weights.mean(axis=0), (1, 0)), 2**0.5 * resolution / canvas.grid.pixel)
+        measure = np.linalg.pinv(
+            np.tensordot(smooth, np.tensordot(slides, weights.mean(axis=0), (1, 0)), ((1, 2), (1, 2)))
+        ) @ smooth.reshape(2, -1)
+    for departure in departures:
+        other_weights, others = member.layers(canvas, scene.at(values + _STEP * departure))
+        change, reweighting = (others - images) / _STEP, (other_weights - weights) / _STEP
+        if slides is not None:
+            change -= np.tensordot(measure @ np.tensordot(weights.mean(axis=0), change, 1).ravel(), slides, 1)
+        mixing, layers = np.hstack([weights + reweighting, weights]), np.concatenate([images, change])
+        mixing, layers = mixing.astype(np.float32), layers.astype(np.float32)
+        whole, extended = np.tensordot(mixing, layers, 1), partial(np.tensordot, mixing * is_extended, layers, 1)
+        yield unit_flux(np.maximum(whole, np.float32(1e-30))), extended
+
+
+def posterior_maps(members: Sequence[Member], canvas: Canvas, sky: Sky, setup: Setup) -> ErrorMaps:
+    wanted, seed = setup.config.samples, setup.config.seed
+    check_limit("pixels in the samples", wanted * sky.planes.size, MAX_SAMPLE_VOXELS)
+    few = draws_for(sky.planes)
+    count = max(wanted, min(_FOR_THE_MAPS, 2 * few))
+    owner = np.searchsorted(np.cumsum([member.share for member in members])[:-1], np.arange(count) * _GOLDEN % 1)
+    squares, kept = np.zeros(sky.planes.shape, np.float32), np.empty((max(wanted, few), *sky.planes.shape), np.float32)
+    image, extended = sky.planes.astype(np.float32), np.empty((1 + few, *sky.planes.shape), np.float32)
+    agreeing = [member for member in members if member.agrees]
+    lights = [_extended_light(member, canvas, setup.resolution) for member in agreeing]
+    extended[0] = np.average(lights, axis=0, weights=[member.share for member in agreeing])
+    prior_widening = float(np.interp(max(member.share for member in members), *_ALONE))
+    for number, member in enumerate(members):
+        places = np.flatnonzero(owner == number)
+        departures = member.fit.departures(np.random.default_rng([seed, 4, number]), len(places), prior_widening)
+        for place, (sample, light) in zip(
+            places, _draws(member, canvas, setup.resolution, setup.anchored, departures), strict=True
+        ):
+            squares += (sample - image) ** 2
+            kept[place : place + 1] = sample
+            if place < few:
+                extended[1 + place] = light()
+    deviation = np.sqrt(squares / count, dtype=float)
+    return ErrorMaps(sky.planes, deviation, 0, kept[:wanted] if wanted else None, None, kept[:few], extended)
+
+
+def share_samples(member: Member, wave: np.ndarray) -> np.ndarray:
+    """Return (samples, wavelengths) of the share of the light that lies in the image."""
+    scene, samples = member.fit.scene, []
+    for departure in member.fit.departures(np.random.default_rng(0), _FOR_THE_MAPS):
+        shares = np.array([share.sum(axis=0) for share in scene.at(scene.gather("values") + departure).shares(wave)])
+        samples.append(shares[member.numbers].sum(axis=0) / shares.clip(0).sum(axis=0))
+    return np.array(samples)
+
+
+def scene_samples(member: Member, setup: Setup) -> tuple[Sky, np.ndarray]:
+    """Return one scene's mean image on coarse pixels, with a few samples of it."""
+    _, grid, centre = overview(member.fit.scene, setup.resolution)
+    member, canvas = replace(member, centre=centre), Canvas(grid, GREY, np.unique(setup.observed.data.column("wave")))
+    departures = member.fit.departures(np.random.default_rng([setup.config.seed, 4]), _FOR_THE_MAPS // 3)
+    draws = [sample for sample, _ in _draws(member, canvas, setup.resolution, setup.anchored, departures)]
+    return Sky(unit_flux(member.planes(canvas)), grid), np.array(draws)
+
+
+def samples_beside(sky: Sky, member: Member, setup: Setup) -> np.ndarray:
+    """Return samples of a scene, moved onto an image of the same object that was made in another way."""
+    own, draws = scene_samples(member, setup)
+    shift = Aligner(sky.planes, sky.grid, setup.resolution, own.grid.field).match(own.planes, own.grid)[1]
+    return regrid(draws, own.grid, sky.grid, shift) + 1e-30

@@ -1,0 +1,287 @@
+"""minimise f(V(z)) + |z|^2 / 2, and maximise the evidence over the sizes of the priors and of the noise
+
+Fitting a scene. Each round linearises it, descends with the Laplace Hessian as the metric of quasi-Newton steps, and
+then moves the hyperparameters and the noise sizes. z are the scene's parameters, in deviations of their priors.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+from scipy import sparse
+
+from oirecon.core.dataset import Dataset
+from oirecon.core.frequencies import Frequencies
+from oirecon.fit.laplace import Laplace, Map
+from oirecon.fit.quasi_newton import Minimum, minimise
+from oirecon.likelihood.amplitudes import NEAR_A_NULL, measured_amplitudes
+from oirecon.likelihood.noise.covariance import Covariance
+from oirecon.likelihood.noise.learning import learned_sizes, learned_tracks
+from oirecon.likelihood.noise.model import Noise
+from oirecon.likelihood.tied import TiedTerm
+from oirecon.model.scene import Scene
+from oirecon.model.shape import Response, View
+
+_STEPS = 20  # in a round; by then the linearisation is stale
+_SETTLED = 1.0  # a change of the log evidence in one round, too small to decide anything
+_COOLINGS, _NEARLY_FITS = 3, 3.0  # the most descents of a rough start, and the chi-square that ends them
+_ANNEALING = 0.3  # of the first chi-square: the temperature of the first descent
+_NOISE_SLACK = 4.0  # times as much, while the noise is learned
+_HOPE = 2.5  # the gains of later rounds add up to less than this many times the last one
+_FIRST_RANK, _SPARE_RANK, _RANK_PER_MEASURED, _HIGHEST_RANK = (
+    200,
+    40,
+    1.7,
+    900,
+)  # probes must outnumber what is measured
+_PULL_DRAWS = 16  # for the expected size of residuals, to a few per cent
+_VALUES_AT_ONCE = 2**18  # keeps a batch of derivatives in the processor's cache
+
+
+@dataclass(frozen=True)
+class NoiseRules:
+    """What may be learned of the noise."""
+
+    constrain: Callable[[np.ndarray], np.ndarray] | None  # imposes the fixed sizes; None if nothing is to be learned
+    outliers: bool
+    tracks: tuple[float, float] = (1.0, 1.0)  # the range of the factors on single tracks
+
+
+class Measurement(Protocol):
+    """Real values that depend on the visibilities of a scene."""
+
+    def respond(self, scene: Scene) -> Response: ...
+
+    def jacobian(self, visibilities: np.ndarray) -> sparse.csr_array: ...
+
+
+@dataclass(frozen=True)
+class Observed:
+    """A dataset, with the operators that every scene shares."""
+
+    data: Dataset
+    rules: NoiseRules
+    slack: float = 0.02  # the gain in score, over three steps, at which a descent may stop
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    @cached_property
+    def frequencies(self) -> Frequencies:
+        return Frequencies.of(self.data)
+
+    @cached_property
+    def amplitudes(self) -> np.ndarray:
+        return measured_amplitudes(self.data, self.frequencies)[0]
+
+    @cached_property
+    def term(self) -> TiedTerm:
+        return TiedTerm(self.data, self.frequencies)
+
+    @cached_property
+    def soft_term(self) -> TiedTerm:
+        return TiedTerm(self.data, self.frequencies, self.amplitudes)
+
+    @cached_property
+    def views(self) -> dict[bool, View]:
+        return {smearing: View(self.frequencies, smearing) for smearing in (False, True)}
+
+    def respond(self, scene: Scene) -> Response:
+        return scene.respond(self.views[scene.smearing])
+
+    def errors(self, scene: Scene) -> np.ndarray:
+        return self.term.errors(self.respond(scene).value)
+
+    def misfit(self, scene: Scene) -> float:
+        """Return a mean square of the residuals over their error bars, in which outliers count for little."""
+        return float(np.mean(np.abs(self.errors(scene) / self.data.column("error"))) ** 2 * np.pi / 2)
+
+    def jacobian(self, visibilities: np.ndarray) -> sparse.csr_array:
+        return self.term.jacobian(visibilities, NEAR_A_NULL * self.amplitudes)
+
+
+@dataclass(frozen=True)
+class Posterior:
+    scene: Scene
+    noise: Noise
+    laplace: Laplace
+    gradient: np.ndarray  # what is left of it, in deviations of the priors
+    cost: float  # minus the log evidence
+    gain: float  # in the last round
+    steps: int
+    converged: bool
+
+    @property
+    def score(self) -> float:
+        """Return minus the log odds of the scene. Only scenes that were fitted under one noise can be compared."""
+        return self.cost / self.noise.temperature + self.scene.surprise
+
+    @property
+    def evidence(self) -> float:
+        """Return the log odds by which to compare scenes that have each learned a noise of their own."""
+        return -self.score * self.noise.temperature
+
+    @property
+    def hope(self) -> float:
+        """Return the best score that more rounds could reach."""
+        return self.score - (0 if self.converged else _HOPE * abs(self.gain) / self.noise.temperature)
+
+    @property
+    def deviations(self) -> list[np.ndarray]:
+        """Return the posterior deviation of each parameter, block by block."""
+        return self.scene.pieces(self.scene.gather("scale") * np.sqrt(np.maximum(1 - self.laplace.measured, 0)))
+
+    def variants(self, random: np.random.Generator, count: int) -> list[Scene]:
+        """Return scenes drawn from the approximation. Only their few parameters can be taken at face value."""
+        draws = self.scene.gather("values") + self.laplace.draw(random, count) * self.scene.gather("scale")
+        return [self.scene.at(values) for values in draws]
+
+    def departures(self, random: np.random.Generator, count: int, prior_widening: float = 1.0) -> np.ndarray:
+        """Return (count, parameters) errors, as they are to be reported.
+
+        ``prior_widening`` multiplies the priors whose size was learned, and so the errors of what the data leave open.
+        The noise's own widening counts towards it.
+        """
+        prior_widening = max(prior_widening / self.noise.widening, 1)
+        is_learned = np.concatenate([block.features.any(axis=1) for block in self.scene.blocks])
+        factors = np.where(is_learned, prior_widening, 1.0)
+        laplace = self.laplace if prior_widening == 1 else self.laplace.rescaled(factors)
+        return laplace.draw(random, count) * factors * self.scene.gather("scale") * self.noise.widening
+
+
+def linearise(observed: Measurement, scene: Scene, covariance: Covariance, measured: float | None = None) -> Laplace:
+    response, scale = observed.respond(scene), scene.gather("scale").astype(np.float32)
+    jacobian = observed.jacobian(response.value)
+    adjoint = jacobian.conj().T.tocsr()
+    widest = max(len(response.value), *(part.shape.pixels for part in scene.parts))
+    batch = max(_VALUES_AT_ONCE // widest // max(part.shape.count for part in scene.parts), 8)
+
+    def push(changes: np.ndarray) -> np.ndarray:
+        return np.hstack(
+            [(jacobian @ response.push(changes[i : i + batch] * scale)).real for i in range(0, len(changes), batch)]
+        )
+
+    def pull(weights: np.ndarray) -> np.ndarray:
+        return (
+            np.vstack([response.pull(adjoint @ weights[:, i : i + batch]) for i in range(0, weights.shape[1], batch)])
+            * scale
+        )
+
+    rank = _FIRST_RANK if measured is None else _SPARE_RANK + 20 * round(_RANK_PER_MEASURED * measured / 20)
+    return Laplace(
+        push, pull, len(scale), covariance, min(rank, _HIGHEST_RANK, len(scale), len(covariance.weight) + 10)
+    )
+
+
+def descend(
+    observed: Measurement,
+    scene: Scene,
+    term: Callable[[np.ndarray], tuple[float, np.ndarray]],
+    metric: Map,
+    steps: int = _STEPS,
+    temperature: float = 1.0,
+    tolerance: float = 1.0,
+) -> tuple[Scene, Minimum]:
+    scale, start, white = scene.gather("scale"), scene.gather("values"), scene.gather("white")
+
+    def objective(point: np.ndarray) -> tuple[float, np.ndarray]:
+        response = observed.respond(scene.at(start + scale * (point - white)))
+        cost, gradient = term(response.value)
+        slope = response.pull(gradient[:, None])[0] * scale
+        return cost / temperature + 0.5 * float(point @ point), slope / temperature + point
+
+    with np.errstate(all="ignore"):  # a step that overflows is refused by the line search
+        found = minimise(objective, white, steps, tolerance, metric=metric, newton=True)
+    return scene.at(start + scale * (found.point - white)), found
+
+
+def _annealed(
+    observed: Observed, scene: Scene, noise: Noise, laplace: Laplace, measured: float | None, learn: bool
+) -> tuple[Scene, Noise, Laplace]:
+    """Descend on the soft term. While the misfit is large the priors count for more, or the first steps go astray."""
+    soft, temperature = observed.soft_term.under(noise.covariance), np.inf
+    for stage in range(_COOLINGS, 0, -1):
+        chi2 = 2 * soft(observed.respond(scene).value)[0] / len(observed.data)
+        temperature = max(min(_ANNEALING * chi2, temperature / 3), 1)
+        metric = laplace.rescaled(np.full(len(laplace.measured), temperature**-0.5)) if temperature > 1 else laplace
+        scene, found = descend(observed, scene, soft, metric.solve, temperature=temperature, tolerance=3.0)
+        is_done = stage == 1 or 2 * found.value * temperature < _NEARLY_FITS * len(observed.data)
+        if is_done and learn:
+            noise = noise.settled(observed.errors(scene), observed.rules.outliers)
+        laplace = linearise(observed, scene, noise.covariance, measured)
+        if is_done:
+            break
+    return scene, noise, laplace
+
+
+def _round(observed: Observed, scene: Scene, noise: Noise, laplace: Laplace, steps: int) -> Posterior:
+    term, tolerance = observed.term.under(noise.covariance), observed.slack * noise.temperature
+    scene, found = descend(observed, scene, term, laplace.solve, steps, tolerance=tolerance)
+    laplace = linearise(observed, scene, noise.covariance, laplace.measured.sum())
+    cost = found.value + laplace.log_determinant / 2 + noise.cost + sum(block.hyper_cost for block in scene.blocks)
+    return Posterior(scene, noise, laplace, found.gradient, cost, np.inf, found.iterations, False)
+
+
+def _learned_noise(observed: Observed, fit: Posterior) -> Noise:
+    rules, noise, errors = observed.rules, fit.noise, observed.errors(fit.scene)
+    if not rules.constrain:
+        return noise
+    simulated = fit.laplace.simulated_pulls(np.random.default_rng(0), _PULL_DRAWS)
+    # What further descent would remove is not noise.
+    pull = noise.covariance.solve(errors) + fit.laplace.pull_of_step(fit.gradient)
+    sizes = learned_sizes(noise, pull, simulated, fit.laplace.precision)
+    tracks = learned_tracks(noise, pull, simulated).clip(*rules.tracks)
+    return replace(noise.around(errors, rules.outliers), sizes=rules.constrain(sizes), tracks=tracks)
+
+
+def refine(
+    observed: Observed,
+    fit: Posterior,
+    rounds: int,
+    noise: Noise | None = None,
+    most_steps: int = 10**9,
+    round_steps: int = _STEPS,
+) -> Posterior:
+    """Run more rounds, until the evidence settles. Without a ``noise`` to keep to, that is learned too."""
+    for _ in range(rounds):
+        if fit.steps >= most_steps:
+            break
+        scale, shares = fit.scene.gather("scale"), fit.scene.pieces(fit.laplace.measured)
+        scene = fit.scene.with_blocks(b.relearned(share) for b, share in zip(fit.scene.blocks, shares, strict=True))
+        metric = fit.laplace.rescaled(np.divide(scene.gather("scale"), scale, out=np.ones(len(scale)), where=scale > 0))
+        steps = min(round_steps, most_steps - fit.steps)
+        new = _round(observed, scene, noise or _learned_noise(observed, fit), metric, steps)
+        gain = fit.cost - new.cost if noise is None or noise is fit.noise else min(fit.gain, _SETTLED)
+        if noise is fit.noise and gain < 0:
+            return replace(fit, converged=True)
+        # The noise can lose evidence while it finds its level, since its sizes are pooled.
+        settled = abs(gain) < _SETTLED * (new.noise.temperature if noise else _NOISE_SLACK)
+        fit = replace(new, gain=gain, steps=fit.steps + new.steps, converged=settled)
+        if settled:
+            break
+    return fit
+
+
+def fit_scene(
+    observed: Observed,
+    scene: Scene,
+    noise: Noise,
+    rounds: int,
+    *,
+    rough: bool = True,
+    learn: bool = True,
+    measured: float | None = None,
+    most_steps: int = 10**9,
+    round_steps: int = _STEPS,
+) -> Posterior:
+    """Fit a scene, and if told to ``learn``, the noise as well.
+
+    A ``rough`` start may have visibilities on the wrong side of a null, and first descends on the soft data term.
+    """
+    laplace = linearise(observed, scene, noise.covariance, measured)
+    if rough:
+        scene, noise, laplace = _annealed(observed, scene, noise, laplace, measured, learn)
+    first = _round(observed, scene, noise, laplace, min(round_steps, most_steps))
+    return refine(observed, first, rounds - 1, None if learn else noise, most_steps, round_steps)

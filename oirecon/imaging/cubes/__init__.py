@@ -1,4 +1,0 @@
-"""From a grey scene to one that changes with wavelength.
-
-Takes the grey fit and all the data. Gives a fitted scene whose parts have spectra, and the maps of a line.
-"""

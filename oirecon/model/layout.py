@@ -1,0 +1,124 @@
+"""Which parts of a scene are written in the image, and which beside it as components."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from oirecon.core.components import BACKGROUND, Components
+from oirecon.core.grid import Grid
+from oirecon.core.motion import Motion
+from oirecon.model.scene import Scene
+from oirecon.model.shape import Shape
+from oirecon.operators.alignment import Aligner
+
+NEAR = 20.0  # resolution elements from the main part; a source further out would make the grid large
+SHOWS_PROFILE = 1.5  # resolution elements across, from which a soft profile tells a knot from a star
+_AMONG_STARS = 1.6  # times as far where there are only stars, which cost nothing to draw
+_HOT_STAR = -4.0  # only differences of index are measured, so a star is taken to be on the Rayleigh-Jeans tail
+
+
+def is_near(scene: Scene, number: int, resolution: float) -> bool:
+    still = [n for n in scene.drawn if n not in scene.moving]
+    shape, main = scene.parts[number].shape, scene.parts[max(still, key=lambda n: scene.fluxes[n])].shape
+    if not shape.is_compact:
+        return shape.is_drawn
+    reach = max([0, *(np.ptp(scene.parts[n].shape.bounds(resolution)[:, 0]) / 2 for n in _extended(scene))])
+    reach = max(reach, NEAR * resolution * (1 if reach else _AMONG_STARS))
+    return not shape.is_given and not shape.motion and bool(np.hypot(*(shape.place - main.place)) < reach)
+
+
+def is_formless(shape: Shape, resolution: float) -> bool:
+    """Tell whether a shape is extended light with no edge, as a cloud is, or a knot that the data resolve."""
+    return shape.is_diffuse or (shape.is_knot and shape.diameter > SHOWS_PROFILE * resolution)
+
+
+def _extended(scene: Scene) -> list[int]:
+    return scene.where(lambda shape: shape.is_drawn and not shape.is_compact)
+
+
+def in_image(scene: Scene, resolution: float, cube: bool) -> list[int]:
+    """Return the parts that lie in the image's field and have its colour. A cube can hold any colour."""
+    index = scene.parts[image_part(scene)].spectra[0].index
+    return [
+        n for n, p in enumerate(scene.parts) if is_near(scene, n, resolution) and (cube or p.spectra[0].index == index)
+    ]
+
+
+def are_plain_stars(scene: Scene) -> bool:
+    """Tell whether uniform round discs, which the search found, hold all the light that can be drawn."""
+    return all(scene.parts[n].shape.is_plain and not scene.parts[n].shape.is_given for n in scene.drawn)
+
+
+def extent(scene: Scene, numbers: Sequence[int], resolution: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the lowest and the highest (east, north) of the light of some parts."""
+    corners = np.concatenate([scene.parts[number].shape.bounds(resolution) for number in numbers])
+    return corners.min(axis=0), corners.max(axis=0)
+
+
+def draw_parts(scene: Scene, numbers: Sequence[int], grid: Grid, centre: np.ndarray) -> np.ndarray:
+    return np.concatenate([scene.parts[number].shape.draw(grid, centre) for number in numbers])
+
+
+def overview(scene: Scene, resolution: float) -> tuple[np.ndarray, Grid, np.ndarray]:
+    """Return a coarse (1, rows, columns) image of all the near light, with its grid and the centre of that."""
+    numbers = in_image(scene, resolution, True)
+    low, high = extent(scene, numbers, resolution)
+    grid = Grid.square(2 * int(np.ceil(1.5 * (high - low).max() / resolution)), resolution / 3)
+    shares = scene.shares(np.array([scene.reference]))
+    image = np.tensordot(
+        np.concatenate([shares[n] for n in numbers]).T, draw_parts(scene, numbers, grid, (low + high) / 2), 1
+    )
+    return image, grid, (low + high) / 2
+
+
+def likeness(scene: Scene, other: Scene, resolution: float) -> tuple[float, np.ndarray]:
+    """Return the SNR in dB of one scene against another, and where the other's origin lies in it."""
+    (image, grid, centre), (reference, other_grid, other_centre) = (overview(s, resolution) for s in (scene, other))
+    correlation, shift = Aligner(reference, other_grid, resolution, grid.field).match(image, grid)
+    return float(-10 * np.log10(max(1 - correlation**2, 1e-12))), shift + centre - other_centre
+
+
+def power_laws(scene: Scene, numbers: Sequence[int], wave: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the flux and index of the parts ``numbers`` together, and then of every part."""
+    shares = np.array([share.sum(axis=0) for share in scene.shares(wave)])
+    image = shares[list(numbers) or [image_part(scene)]].sum(axis=0)
+    design = np.column_stack([np.ones(len(wave)), np.log(wave / scene.reference)])
+    ratios = np.log(np.abs(np.vstack([image, shares])) / image).T
+    if np.ptp(wave) > 1e-3 * wave.max():
+        level, index = np.linalg.lstsq(design, ratios)[0]
+    else:
+        index = np.array(
+            [0, *(p.spectra[0].index - scene.parts[image_part(scene)].spectra[0].index for p in scene.parts)]
+        )
+        level = ratios.mean(axis=0) - index * design[:, 1].mean()
+    flux = np.exp(level) * [min(len(numbers), 1), *(part.sign for part in scene.parts)]
+    flux /= flux[0] + np.delete(flux[1:], np.array(numbers, int)).sum()
+    stars = scene.stars
+    if any(scene.parts[n].shape.is_given for n in stars):
+        index += scene.parts[stars[0]].spectra[0].index - index[1 + stars[0]]
+    elif stars and np.ptp(index) > 1e-6:
+        index += _HOT_STAR - index[1 + max(stars, key=lambda n: flux[1 + n])]
+    return flux, np.round(index, 9) + 0.0
+
+
+def components_of(scene: Scene, numbers: Sequence[int], wave: np.ndarray, centre: np.ndarray) -> Components | None:
+    """Return what the parts ``numbers`` leave out, for an image whose origin lies at ``centre``."""
+    if len(numbers) == len(scene.parts):
+        return None
+    flux, index = power_laws(scene, numbers, wave)
+    rows = [[flux[0], index[0], 0, 0, 0], [0, index[0], 0, 0, 0]]
+    motions: dict[int, Motion] = {}
+    # Stars from the settings keep their order. The others are numbered as the sources are.
+    for number in sorted(range(len(scene.parts)), key=lambda n: 0 if scene.parts[n].shape.is_given else -flux[1 + n]):
+        shape = scene.parts[number].shape
+        if not shape.is_drawn:
+            rows[BACKGROUND][:2] = flux[1 + number], index[1 + number]
+        elif number not in numbers:
+            motions |= {len(rows): shape.motion} if shape.motion else {}
+            rows.append([flux[1 + number], index[1 + number], *(shape.place - centre), shape.diameter])
+    return Components(np.array(rows, float), np.zeros((len(rows), 5), bool), scene.reference, motions)
+
+
+def image_part(scene: Scene) -> int:
+    """Return the part whose colour the image has: its extended light, or else its brightest star."""
+    return max(_extended(scene) or scene.compact, key=lambda n: (n not in scene.moving, scene.fluxes[n]))

@@ -1,0 +1,111 @@
+"""I = E(x, y) link(s(x, y)) exp(-fade(x, y))
+
+Extended light: a smooth envelope E times a Gaussian field s with a learned spectrum. The link is exp(s) for light that
+varies smoothly. For light with edges it is the step 1 / (1 + exp(-s)): the outline s = 0 can take any shape, with
+lanes and holes, and the size of s says how sharp it is.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from oirecon.core.framing import even_size
+from oirecon.core.grid import Grid, centroid, unit_flux
+from oirecon.model.light import Light, Taken
+from oirecon.model.parameters import Parameters
+from oirecon.model.parts.envelope import Envelope
+from oirecon.model.parts.field import Field
+from oirecon.model.parts.textured import Painting, Textured
+
+_FADE = 3.0  # in log brightness, at the middle of each side
+_FAINT_FLUX = 0.01  # spread over a start, since dark pixels cannot respond to the data
+_LENGTH = 0.08  # first guess of the correlation length, in widths of the field
+_PIXELS_PER_BEAM, _EDGE_PIXELS_PER_BEAM = 2.5, 3.5  # finer ones gain nothing
+_LEAST_DEVIATION = 0.3  # of the first guess of s
+_STEEPNESS = 4.0  # first guess of s, inside an outline
+_SURPRISE, _RING_SURPRISE = 5.0, 5.0
+# Light that lies nearly all within a radius of 1.3 resolution elements is far more often a star than a cloud.
+_STAR_RADIUS, _STARLIKE, _STARLIKE_SURPRISE = 1.3, (0.7, 0.9), 40.0
+
+
+@dataclass(frozen=True)
+class Cloud(Textured):
+    envelope: Envelope
+    edged: bool
+
+    is_diffuse = True
+
+    @staticmethod
+    def smooth(light: Light) -> Taken:
+        return [(Cloud.like(light.framed(_PIXELS_PER_BEAM)), light.image)]
+
+    @staticmethod
+    def hollow(light: Light) -> Taken:
+        return [(Cloud.like(light.framed(_PIXELS_PER_BEAM), hollow=True), light.image)]
+
+    @staticmethod
+    def ringed(light: Light) -> Taken:
+        return [(Cloud.like(light.framed(_PIXELS_PER_BEAM), light.star is not None, ringed=True), light.image)]
+
+    @staticmethod
+    def with_edges(light: Light) -> Taken:
+        return [(Cloud.like(light.framed(_EDGE_PIXELS_PER_BEAM), edged=True), light.image)]
+
+    @staticmethod
+    def like(light: Light, hollow: bool = False, ringed: bool = False, edged: bool = False) -> "Cloud":
+        """Return a cloud that resembles the light, on its grid."""
+        grid, resolution, (east, north) = light.grid, light.resolution, light.origin
+        light = replace(light, image=unit_flux(light.image) + _FAINT_FLUX / light.image.size)
+        field, envelope = Field.over(grid.field, resolution), Envelope(grid.field, resolution, hollow, ringed)
+        image, peak = light.image, light.image.max()
+        if edged:  # the outline starts where the light falls to half of that on the bright side
+            bright = np.maximum(replace(light, image=image**2).blurred(4) / light.blurred(4), 0.1 * peak)
+            few, rest = envelope.like(np.log(bright / peak), light), _STEEPNESS * (2 * image / bright - 1)
+        else:
+            logs = np.log(image / peak) + _fade(grid.east, grid.north, grid.field) * np.minimum(30 * image / peak, 1)
+            few = envelope.like(logs, light)
+            rest = logs - envelope.paint(few.values, grid.east + east, grid.north + north)[0]
+        deviation = max(float(rest.std()), _LEAST_DEVIATION) * (1 + edged)
+        texture = field.like(rest, grid, field.prior(_LENGTH * grid.field, resolution, deviation))
+        texture = texture.reset(0, rest.mean(), 2 * _STEEPNESS) if edged else texture
+        return Cloud(Parameters.join(few, texture), grid, (east, north), field, 1, light.support, envelope, edged)
+
+    @property
+    def name(self) -> str:
+        kind = "rings" if self.envelope.ringed else "a hole" if self.envelope.hollow else "edges" * self.edged
+        name = f"a cloud with {kind}" if kind else "a smooth cloud"
+        return name + f" in {self.count} spectral components" * (self.count > 1)
+
+    @cached_property
+    def surprise(self) -> float:
+        image, grid = self.picture.mean(axis=0), self.grid
+        east, north = centroid(image[None] ** 3, grid)
+        near = np.hypot(grid.east - east, grid.north[:, None] - north) / self.envelope.resolution
+        starlike = np.interp(np.sum(image * np.clip(_STAR_RADIUS + 0.5 - near, 0, 1)), _STARLIKE, (0, 1))
+        return _SURPRISE + _RING_SURPRISE * self.envelope.ringed + _STARLIKE_SURPRISE * float(starlike)
+
+    def bounds(self, resolution: float) -> np.ndarray:
+        return np.add(self.origin, np.array([[-1], [1]]) * self.grid.field / 2)
+
+    def on_pixels(self, pixel: float) -> Self:
+        """A peak narrower than its own pixels would change when drawn on finer ones."""
+        if pixel > 0.9 * self.grid.pixel:
+            return self
+        size = even_size(self.grid.field / max(pixel, self.grid.pixel / 2))
+        return replace(self, grid=Grid.square(size, self.grid.field / size))
+
+    def paint(self, east: np.ndarray, north: np.ndarray, texture: np.ndarray) -> Painting:
+        logs, directions = self.envelope.paint(self.parameters.values, east, north)
+        logs = logs - _fade(east - self.origin[0], north - self.origin[1], self.field.width)
+        logs = logs + (special.log_expit(texture) if self.edged else texture)
+        intensity = np.exp(np.maximum(logs - logs.max(axis=(1, 2), keepdims=True), -30))  # clear of slow subnormals
+        return Painting(intensity, special.expit(-texture.clip(max=25)) if self.edged else None, directions)
+
+
+def _fade(east: np.ndarray, north: np.ndarray, width: float) -> np.ndarray:
+    """Return how far the prior mean falls towards the border, so that light ends before the field does."""
+    columns, rows = ((2 * axis / width) ** 2 for axis in (east, north))
+    return (_FADE * (columns**3 + rows[:, None] ** 3)).astype(np.float32)

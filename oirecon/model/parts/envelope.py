@@ -1,0 +1,139 @@
+"""log E = level - index log(1 + r^2 / core^2) / 2 - taper r^2 + tilt . x / r + hole(r) + rings(r)
+
+The smooth shape of extended light, where r is an elliptical radius about a free centre. It falls outwards, and one
+side may be brighter. A central hole, and rings of any number, are extras that have to pay for themselves in evidence.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import product
+
+import numpy as np
+from scipy import special
+
+from oirecon.core.grid import moments
+from oirecon.model.light import Light
+from oirecon.model.parameters import Parameters
+from oirecon.model.parts.field import cosines, matern
+from oirecon.model.parts.textured import elliptical_radius
+
+_STRETCH, _TILT = slice(2, 4), slice(4, 6)
+LEVEL, _INDEX, _TAPER, _LOG_CORE, _LOG_HOLE, _LOG_RIM, _RINGS = range(6, 13)
+_NODES = 256  # at which the profile is tabulated
+_REACH = 0.75  # of the profile, in widths of the field: just past the corners
+_KNEE = 0.3  # radius, in widths of the field, beyond which nodes thin out, so that outskirts do not break into rings
+_USUAL_INDEX, _INDEX_SPREAD = 2.5, 2.0
+_USUAL_TAPER, _TAPER_SPREAD = 2.0, 2.0  # in log brightness, at the middle of each side
+_USUAL_RIM = 0.1  # the softness of a hole's edge, over its radius
+_IN_THE_HOLE = 0.01  # of the brightness that would be there
+_RING_DEPTH = 1.0  # first guess, in log brightness
+_RADII = _KNEE * np.expm1(np.linspace(0, np.log1p(_REACH / _KNEE), _NODES))  # in widths of the field
+
+
+@cache
+def _ring_modes(count: int) -> np.ndarray:
+    return np.ascontiguousarray(cosines(np.linspace(-0.5, 0.5, _NODES), 1.0, count + 1)[:, 1:].T)
+
+
+def _slope(table: np.ndarray) -> np.ndarray:
+    steps = table[1:] - table[:-1]
+    return np.concatenate([steps[:1], (steps[1:] + steps[:-1]) / 2, steps[-1:]])
+
+
+@dataclass(frozen=True)
+class Envelope:
+    width: float  # of the field
+    resolution: float
+    hollow: bool = False
+    ringed: bool = False
+
+    @property
+    def _ring_count(self) -> int:
+        return min(max(round(0.7 * self.width / self.resolution), 4), 32) * self.ringed
+
+    def __len__(self) -> int:
+        return _RINGS + self._ring_count
+
+    def like(self, logs: np.ndarray, light: Light) -> Parameters:
+        """Return parameters that follow the (rows, columns) ``logs``, most closely where there is much ``light``."""
+        grid, image = light.grid, light.image / light.image.max()
+        centre, stretch = moments(np.sqrt(image) * (image > 0.1), grid)[:2]
+        if is_centred := light.star is not None and (self.hollow or self.ringed):
+            centre = light.star - light.origin
+        radius = elliptical_radius(grid.east - centre[0], grid.north - centre[1], *stretch)[0]
+        node, weight = self._node(radius)[0].ravel(), np.sqrt(image).ravel() + 0.03
+        counts = np.bincount(node, weight, _NODES)
+        profile = np.bincount(node, weight * logs.ravel(), _NODES) / (counts + 1e-30)
+        total = counts * (grid.pixel / self.resolution / 0.3) ** 2  # as if each resolution element were known to 30%
+        frequency = np.arange(1, self._ring_count + 1) / (2 * _REACH * self.width)
+        rings, features = matern(frequency, 0.12 * self.width, self.resolution, _RING_DEPTH, 1.5)
+        linear = [LEVEL, _INDEX, _TAPER, *range(_RINGS, len(self))]
+        mean = np.array([0, _USUAL_INDEX, _USUAL_TAPER, *0 * rings])
+        spread, trials = np.array([30, _INDEX_SPREAD, _TAPER_SPREAD, *rings]), []
+        holes = np.geomspace(0.7 * self.resolution, 0.4 * self.width, 14) if self.hollow else [self.width]
+        for core, hole in product(np.geomspace(0.5 * self.resolution, 0.3 * self.width, 6), holes):
+            values = np.zeros(len(self))
+            values[[_LOG_CORE, _LOG_HOLE, _LOG_RIM]] = np.log([core, hole, 2 * _USUAL_RIM])
+            values[linear] = mean
+            table, slopes = self._profile(values)
+            design = slopes[np.subtract(linear, LEVEL)] * spread[:, None]
+            white = np.linalg.solve(
+                (design * total) @ design.T + np.eye(len(mean)), design @ (total * (profile - table))
+            )
+            values[linear] += white * spread
+            trials.append((total @ (profile - table - white @ design) ** 2 + white @ white, values))
+        values = min(trials, key=lambda trial: trial[0])[1]
+        return Parameters.join(
+            Parameters.of(centre + light.origin, self.resolution * (0.5 if is_centred else 2)),
+            Parameters.of(stretch, 0.4, mean=0),
+            Parameters.of([0, 0], 0.3, features=np.ones((2, 1))),
+            Parameters.of(values[LEVEL], 0),
+            Parameters.of(values[[_INDEX, _TAPER]], spread[1:3], mean[1:3]),
+            Parameters.of(values[_LOG_CORE], 1.0),
+            Parameters.of(values[_LOG_HOLE], 0.5 * self.hollow),
+            Parameters.of(values[_LOG_RIM], 0.6 * self.hollow, np.log(_USUAL_RIM)),
+            Parameters.of(values[_RINGS:], rings, 0, features[:, : 2 * self.ringed] * [1, 2][: 2 * self.ringed]),
+        )
+
+    def paint(self, values: np.ndarray, east: np.ndarray, north: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return log E as (rows, columns), and its (parameters, pixels) derivatives."""
+        x, y = (east - values[0]).astype(np.float32), (north - values[1]).astype(np.float32)
+        radius, slopes = elliptical_radius(x, y, *values[_STRETCH])
+        table, columns = self._profile(values)
+        node, beyond, density = self._node(radius)
+        rise, inverse = _slope(table)[node], 1 / np.sqrt(radius**2 + np.float32(self.resolution**2))
+        sides, tilt = np.array([x * inverse, y[:, None] * inverse]), values[_TILT].astype(np.float32)
+        leaning = tilt[0] * sides[0] + tilt[1] * sides[1]
+        slopes *= rise * density - leaning * radius * inverse**2
+        slopes[:2] -= tilt[:, None, None] * inverse
+        directions = np.empty((len(self), radius.size), np.float32)
+        directions[: _TILT.start], directions[_TILT] = slopes.reshape(4, -1), sides.reshape(2, -1)
+        columns.take(node.ravel(), axis=1, out=directions[LEVEL:], mode="clip")
+        return table[node] + rise * beyond + leaning, directions
+
+    def _profile(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the radial part at the nodes, and its derivatives in the parameters from LEVEL on."""
+        radius = self.width * _RADII
+        core, hole, rim = np.exp(np.clip(values[_LOG_CORE:_RINGS], -12, 12))
+        least = (0.3 * self.resolution) ** 2  # pixels cannot hold anything sharper
+        ratio, slopes = radius**2 / (core**2 + least), np.zeros((len(self) - LEVEL, _NODES))
+        slopes[0], slopes[1], slopes[2] = 1, -np.log1p(ratio) / 2, -4 * _RADII**2
+        slopes[_RINGS - LEVEL :] = _ring_modes(self._ring_count)
+        table = values[LEVEL : len(self)] @ slopes
+        slopes[_LOG_CORE - LEVEL] = values[_INDEX] * ratio / (1 + ratio) * core**2 / (core**2 + least)
+        if self.hollow:
+            soft = np.sqrt((rim * hole) ** 2 + least / 6)
+            depth = (radius - hole) / soft
+            lit = special.expit(depth)
+            table += np.log(lit + _IN_THE_HOLE)
+            rise, widening = lit * (1 - lit) / (lit + _IN_THE_HOLE), depth * (rim * hole / soft) ** 2
+            slopes[_LOG_HOLE - LEVEL], slopes[_LOG_RIM - LEVEL] = -rise * (hole / soft + widening), -rise * widening
+        return table.astype(np.float32), slopes.astype(np.float32)
+
+    def _node(self, radius: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the nearest node, how far past it each radius lies, and the nodes for each mas."""
+        knee, gain = np.float32(_KNEE * self.width), np.float32((_NODES - 1) / np.log1p(_REACH / _KNEE))
+        position = np.minimum(gain * np.log1p(radius / knee), _NODES - 1)
+        nearest = np.rint(position)
+        density = gain / (radius + knee) * (position < _NODES - 1)
+        return np.fmax(nearest, 0).astype(np.intp), position - nearest, density

@@ -1,0 +1,248 @@
+"""V = ((1 - softness) 2 J1(x) / x + softness exp(-x^2 / 8)) exp(-2 pi i c) sinc(c band / wavelength)
+
+A compact source, with x = pi diameter |u| and c = u . place. It is a uniform disc, or with a softness of 1 a Gaussian
+knot of the same second moment. A stretch of u makes it an ellipse. The last factor is bandwidth smearing, exact at any
+separation. Angles are in mas.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from oirecon.core.grid import Grid, moments, unit_flux
+from oirecon.model.light import Light, Taken, outline
+from oirecon.model.parameters import Earned, Parameters
+from oirecon.model.parts.textured import axes_of, elliptical_radius
+from oirecon.model.shape import PLACE, Response, Shape, View
+
+LOG_DIAMETER, SOFTNESS, STRETCH = 2, 3, slice(4, 6)
+POINT = -30.0  # the log diameter of an unresolved source
+_LARGEST = 8.0  # resolution elements
+_SUBPIXELS = 8  # on which a disc is drawn
+_KNOT_REACH = 2.4  # radii, which are 4.8 deviations
+_SPREADS = np.array([1.0, 0.5, 0.4, 0.4])  # of the log diameter, the softness and the stretch
+_DARKENED = 0.12  # the softness that limb darkening can give a star
+_UNSEEN_SOFTNESS = 0.1  # at one resolution element across, it changes no visibility by more than 0.001
+_MEASURED = 3.5  # deviations at which a size counts as measured
+_SOFT_SURPRISE, _FLAT_SURPRISE = 1.0, 5.0
+_NARROW, _BROAD = 2.2, 4.0  # resolution elements: the radii at half maximum up to which a peak is a point, or a body
+_FAINTEST = 0.015  # share of the light; fainter sources are left to the scan of the residuals
+_DARK = 0.1  # of a peak
+_SPECKLE = 0.03  # of the highest peak: the speckle that a star causes is fainter
+
+
+def _disc(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return 2 J1(x) / x, and its derivative in log x. A small disc needs only a short series."""
+    if x.max() > 3:
+        disc = 2 * special.j1(x) / x
+        return disc, 2 * (special.j0(x) - disc)
+    square, disc, growth = x * x / 4, np.float32(0), np.float32(0)
+    for order in range(7, 0, -1):
+        term = (-1) ** order / (math.factorial(order) * math.factorial(order + 1))
+        disc, growth = (disc + term) * square, (growth + 2 * order * term) * square
+    return np.asarray(1 + disc), np.asarray(growth)
+
+
+def _overlap(pixels: np.ndarray, places: np.ndarray, pixel: float, width: float) -> np.ndarray:
+    """Return (pixels, places): the share of a top hat of ``width`` at each place that lies in each pixel."""
+    common = (pixel + width) / 2 - np.abs(pixels[:, None] - places)
+    return np.clip(common, 0, min(pixel, width)) / width
+
+
+@dataclass(frozen=True)
+class Source(Shape):
+    resolution: float = np.inf
+    places: float = 1.0  # how many were as likely as its own
+    given: bool = False
+
+    is_star = is_compact = True
+
+    @staticmethod
+    def of(place: np.ndarray, diameter: float, resolution: float, places: float = 1.0) -> "Source":
+        """Return a round source with a free size and softness."""
+        values = [*place, np.log(max(diameter, 0.3 * resolution)), 0, 0, 0]
+        spread, mean = [resolution, resolution, *_SPREADS[:2], 0, 0], [*place, np.log(resolution), 0, 0, 0]
+        return Source(Parameters.of(values, spread, mean), resolution, places)
+
+    @staticmethod
+    def uniform(place: np.ndarray, diameter: float, spread: Any = 0.0) -> "Source":
+        """Return a round disc of a given size. ``spread`` frees its place."""
+        values = [*place, np.log(diameter) if diameter else POINT, 0, 0, 0]
+        return Source(Parameters.of(values, np.pad(np.broadcast_to(spread, 2), (0, 4))), given=True)
+
+    @staticmethod
+    def from_peaks(light: Light, most: int = 12, widest: float = _NARROW) -> Taken:
+        """Around a central star there are none: a companion shows better in the residuals."""
+        smooth, grid, resolution = light.blurred(0.7), light.grid, light.resolution
+        taken: Taken = []
+        for peak in light.peaks() if light.star is None or widest > _NARROW else ():
+            half = outline(smooth, peak, 0.5 if widest > _NARROW else 0.65)
+            centre, stretch, deviation = moments(smooth * half, grid)
+            if smooth[half].max() > smooth[peak] or any(own[peak] for _, own in taken):
+                continue
+            if 2 * deviation > widest * resolution or (widest <= _NARROW and np.hypot(*stretch) > 0.75):
+                continue
+            stretch *= widest > _NARROW
+            radius = elliptical_radius(grid.east - centre[0], grid.north - centre[1], *stretch)[0]
+            own = light.above_surroundings(radius, 3.2 * deviation + 0.6 * resolution)
+            if own.sum() > _FAINTEST and own.max() > _SPECKLE * light.image.max():
+                place, _, deviation = moments(own, grid)
+                diameter = 4 * np.sqrt(max(deviation**2 - (0.25 * resolution) ** 2, 0))
+                source = Source.of(place + light.origin, diameter, resolution, grid.field / resolution)
+                taken.append((source.freed(stretch) if stretch.any() else source, own))
+        return sorted(taken, key=lambda pair: -pair[1].sum())[:most]
+
+    @staticmethod
+    def from_highest_peak(light: Light) -> Taken:
+        return Source.from_peaks(light, 1)
+
+    @staticmethod
+    def from_islands(light: Light) -> Taken:
+        """Take the peaks that dark sky parts from the brightest light."""
+        smooth = light.blurred(1)
+        body = np.unravel_index(light.blurred(4).argmax(), smooth.shape)
+        peaks = [(source, own, np.unravel_index(own.argmax(), own.shape)) for source, own in Source.from_peaks(light)]
+        return [(source, own) for source, own, peak in peaks if not outline(smooth, tuple(map(int, peak)), _DARK)[body]]
+
+    @staticmethod
+    def from_bodies(light: Light) -> Taken:
+        return Source.from_peaks(light, 3, _BROAD)
+
+    @property
+    def name(self) -> str:
+        if self.stretch is not None:
+            return "an oval knot" if self.is_knot else "an ellipse"
+        return "a knot" if self.is_knot else "a disc" if self.diameter else "a point"
+
+    @property
+    def surprise(self) -> float:
+        spread = self.parameters.spread
+        extras = _SOFT_SURPRISE * (spread[SOFTNESS] > _DARKENED) + _FLAT_SURPRISE * spread[STRETCH].any()
+        return float(np.log(self.places) + extras)
+
+    @property
+    def is_given(self) -> bool:
+        return self.given
+
+    @property
+    def largest(self) -> float:
+        return _LARGEST * self.resolution
+
+    @property
+    def stretch(self) -> np.ndarray | None:
+        return self.parameters.values[STRETCH] if self.parameters.spread[STRETCH].any() else None
+
+    def freed(self, stretch: Any = None) -> "Source":
+        values, mean, spread = (np.copy(getattr(self.parameters, name)) for name in ("values", "mean", "spread"))
+        values[LOG_DIAMETER] = values[LOG_DIAMETER] if self.diameter else np.log(0.3 * self.resolution)
+        values[STRETCH] = values[STRETCH] if stretch is None else stretch
+        own = slice(LOG_DIAMETER, STRETCH.stop)
+        mean[own], spread[own] = [np.log(self.resolution), 0, 0, 0], _SPREADS
+        return replace(self, parameters=replace(self.parameters, values=values, mean=mean, spread=spread))
+
+    def simplified(self, earned: Earned, plain: bool) -> Shape:
+        own = self.parameters
+        if self.diameter and 2 * earned.deviations[LOG_DIAMETER] > 1 / _MEASURED:
+            own = own.reset(slice(LOG_DIAMETER, STRETCH.stop), [POINT, 0, 0, 0])
+        if own.spread[STRETCH].any() and (plain or not earned(STRETCH, _FLAT_SURPRISE)):
+            own = own.reset(STRETCH, 0)
+        if plain and own.spread[SOFTNESS]:
+            own = own.reset(SOFTNESS, 0)
+        elif own.spread[SOFTNESS] > _DARKENED and not (self.softness > 0 and earned(SOFTNESS, _SOFT_SURPRISE)):
+            own = own.reset(SOFTNESS, _DARKENED / 2, _DARKENED)
+        return self if own is self.parameters else replace(self, parameters=own)
+
+    @property
+    def diameter(self) -> float:
+        size = self.parameters.values[LOG_DIAMETER]
+        return min(float(np.exp(min(size, 20))), self.largest) if size > POINT else 0.0
+
+    @property
+    def softness(self) -> float:
+        return float(self.parameters.values[SOFTNESS])
+
+    @property
+    def is_knot(self) -> bool:
+        return self.softness > 0.5
+
+    @property
+    def is_plain(self) -> bool:
+        return self.stretch is None and abs(self.softness) * (self.diameter / self.resolution) ** 4 < _UNSEEN_SOFTNESS
+
+    def bounds(self, resolution: float) -> np.ndarray:
+        return (
+            self.place + (super().bounds(resolution) - self.place) * axes_of(self.parameters.values[STRETCH])[0] ** 0.5
+        )
+
+    @property
+    def is_plausible(self) -> bool:
+        return self.diameter < self.largest
+
+    def respond(self, view: View) -> Response:
+        return self.respond_at(view, self.place[:, None])
+
+    def respond_at(self, view: View, places: np.ndarray, levers: np.ndarray | None = None) -> Response:
+        """Return the response of a source that has one (2, 1) place, or (2, frequencies) of them.
+
+        ``levers`` are the derivatives of those places in any further parameters.
+        """
+        frequencies = view.frequencies
+        cycles = frequencies.uv[:, 0] * places[0] + frequencies.uv[:, 1] * places[1]
+        angle = (-2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
+        turn, slopes = np.cos(angle) + 1j * np.sin(angle), np.zeros((len(self.parameters), len(cycles)), np.complex64)
+        if frequencies.loss is not None:
+            turn *= np.exp(-np.minimum(frequencies.dimming * (places**2).sum(axis=0), 30))
+        along = -2j * np.pi * turn
+        if view.smearing:
+            width = (np.pi * frequencies.band / frequencies.wave).astype(np.float32)
+            across = cycles.astype(np.float32) * width
+            across[np.abs(across) < 1e-3] = 1e-3
+            fade = np.sin(across) / across
+            along = along * fade + turn * ((np.cos(across) - fade) / across * width)
+            turn = turn * fade
+        profile: Any = 1.0
+        if self.diameter:
+            (square, *sides), (stretch, shear) = view.squares, self.parameters.values[STRETCH].tolist()
+            trace = (1 + stretch**2 + shear**2) ** 0.5
+            seen = trace * square - stretch * sides[0] - shear * sides[1] + 1e-20
+            x = np.pi * self.diameter * np.sqrt(seen)
+            (disc, growth), knot, soft = _disc(x), np.exp(-np.minimum(x * x / 8, 30)), self.softness
+            profile = disc + soft * (knot - disc)
+            slopes[LOG_DIAMETER] = turn * ((1 - soft) * growth - soft * knot * x * x / 4)
+            for row, term, side in zip(slopes[STRETCH], (stretch, shear), sides, strict=True):
+                row[:] = slopes[LOG_DIAMETER] * ((term / trace * square - side) / (2 * seen))
+            slopes[LOG_DIAMETER] *= self.diameter < self.largest
+            slopes[SOFTNESS] = turn * (knot - disc)
+        slopes[PLACE] = along * profile * view.axes
+        if frequencies.loss is not None:
+            slopes[PLACE] -= 2 * frequencies.dimming * places * turn * profile
+        if levers is not None:
+            slopes[STRETCH.stop :] = (levers * slopes[PLACE]).sum(axis=1)
+        return Response(
+            (turn * profile).astype(np.complex64)[:, None],
+            lambda changes: (slopes.T @ changes.T)[:, None],
+            lambda gradients: (slopes.conj() @ gradients[:, 0]).real.T,
+        )
+
+    def draw(self, grid: Grid, centre: np.ndarray) -> np.ndarray:
+        """Each pixel gets the light that falls in it. That widens the profile, so it is drawn narrower to match.
+
+        A source of a few pixels is first spread over one pixel, or it would jump to the nearest pixel's centre.
+        """
+        spread = np.clip(3 * grid.pixel - self.diameter / 2, grid.pixel / _SUBPIXELS, grid.pixel)
+        variance = max(self.diameter**2 / 16 - (grid.pixel**2 + spread**2) / 12, 1e-6 * grid.pixel**2)
+        softness, radius = np.clip(self.softness, -0.3, 1), 2 * np.sqrt(variance)
+        stretch = self.parameters.values[STRETCH]
+        reach = radius * (_KNOT_REACH if softness > 0 else 1) * np.sqrt(axes_of(stretch)[0])
+        steps = np.linspace(-reach, reach, 2 * int(np.clip(_SUBPIXELS * reach / grid.pixel, 12, 200)) + 1)
+        distance = elliptical_radius(steps / radius, steps / radius, *stretch)[0] * radius
+        disc = np.clip((radius - distance) / (steps[1] - steps[0]) + 0.5, 0, 1)
+        light = (1 - softness) * unit_flux(disc) + softness * unit_flux(np.exp(-(distance**2) / (2 * variance)))
+        light = unit_flux(np.maximum(light, 0))
+        east, north = (self.place - centre)[:, None] + steps
+        spread = max(spread, steps[1] - steps[0])
+        rows, columns = (_overlap(*pair, grid.pixel, spread) for pair in ((grid.north, north), (grid.east, east)))
+        return (rows @ light @ columns.T)[None]

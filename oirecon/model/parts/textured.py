@@ -1,0 +1,159 @@
+"""x = I / sum I, with I = g(a few parameters, s) and s a Gaussian field
+
+What shapes on pixels have in common. Their parameters are the few, then the coefficients of s. With several images,
+s is one field that they share plus one for each.
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+
+from oirecon.core.grid import Grid, regrid, unit_flux
+from oirecon.model.parameters import Parameters
+from oirecon.model.parts.field import Bases, Field
+from oirecon.model.shape import Response, Shape, View
+
+_FAINT_FLUX = 0.01  # below this share, spread over the field, images do not count as different
+_CUBE_SHARE, _CUBE_LENGTH = 0.2, 0.08  # first guesses of how they differ: in log brightness, and in widths of the field
+
+
+@dataclass(frozen=True)
+class Painting:
+    """Intensities (count, rows, columns) and their derivatives.
+
+    A change ds of the field and d of the few parameters gives dI = I (slope ds + d @ directions).
+    """
+
+    intensity: np.ndarray
+    slope: np.ndarray | None  # None stands for 1
+    directions: np.ndarray  # (few, pixels)
+
+
+def elliptical_radius(
+    east: np.ndarray, north: np.ndarray, stretch: float, shear: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the radius after a stretch that keeps areas, and its derivatives in the centre and the stretch."""
+    trace = np.sqrt(1 + stretch**2 + shear**2)
+    x, y = east.astype(np.float32), north.astype(np.float32)[:, None]
+    along = np.float32(trace + stretch) * x + np.float32(shear) * y
+    across = np.float32(shear) * x + np.float32(trace - stretch) * y
+    radius = np.sqrt(x * along + y * across + 1e-12)
+    square = (x * x + y * y) / np.float32(2 * trace)
+    slopes = -along, -across, np.float32(stretch) * square + (x * x - y * y) / 2, np.float32(shear) * square + x * y
+    return radius, np.array(slopes) / radius
+
+
+def axes_of(stretch: np.ndarray) -> tuple[float, float]:
+    """Return the axis ratio of a stretch, and the position angle of its major axis in degrees."""
+    size = np.hypot(*stretch)
+    return float(size + np.hypot(1, size)), float(90 - np.degrees(np.arctan2(-stretch[1], -stretch[0])) / 2) % 180
+
+
+@dataclass(frozen=True)
+class Textured(Shape):
+    grid: Grid  # on which the visibilities are computed
+    origin: tuple[float, float]  # of that grid, east and north
+    field: Field
+    images: int
+    support: Callable[[Grid, np.ndarray], np.ndarray] | None  # where light is allowed, on a grid with some centre
+
+    @property
+    def count(self) -> int:
+        return self.images
+
+    @property
+    def pixels(self) -> int:
+        return self.grid.rows * self.grid.columns
+
+    @property
+    def few(self) -> int:
+        return len(self.parameters) - self.field.modes**2 * (1 + self.images * (self.images > 1))
+
+    def shifted(self, centre: np.ndarray) -> Self:
+        return replace(super().shifted(centre), origin=(self.origin[0] - centre[0], self.origin[1] - centre[1]))
+
+    @property
+    def picture(self) -> np.ndarray:
+        """Return the images on the shape's own grid."""
+        return self.draw(self.grid, np.array(self.origin))
+
+    def split(self, images: np.ndarray, resolution: float) -> Self:
+        """Return a shape like the (count, rows, columns) images: each departs from this one by a field of its own."""
+        floor = _FAINT_FLUX / images[0].size
+        contrast = np.log((unit_flux(images) + floor) / (unit_flux(images).mean(axis=0) + floor))
+        deviation = max(float(contrast.std()), _CUBE_SHARE)
+        own = self.field.prior(_CUBE_LENGTH * self.field.width, resolution, deviation, len(images))
+        parameters = Parameters.join(self.parameters, self.field.like(contrast, self.grid, own))
+        return replace(self, parameters=parameters, images=len(images))
+
+    @abstractmethod
+    def paint(self, east: np.ndarray, north: np.ndarray, texture: np.ndarray) -> Painting:
+        """Return the intensities at columns ``east`` and rows ``north``, given the (count, rows, columns) field."""
+
+    def _coefficients(self, values: np.ndarray) -> np.ndarray:
+        fields = (
+            values[..., self.few :].reshape(*values.shape[:-1], -1, self.field.modes**2).astype(np.float32, copy=False)
+        )
+        return fields if self.images == 1 else fields[..., :1, :] + fields[..., 1:, :]
+
+    def _painted(self, grid: Grid, centre: np.ndarray) -> tuple[Painting, Bases]:
+        offset = centre - self.origin
+        bases = _bases(self.field, grid, *offset)
+        painting = self.paint(
+            grid.east + centre[0], grid.north + centre[1], bases.synthesise(self._coefficients(self.parameters.values))
+        )
+        if self.support is None:
+            return painting, bases
+        allowed = self.support(grid, centre)
+        return replace(painting, intensity=painting.intensity * allowed), bases
+
+    def draw(self, grid: Grid, centre: np.ndarray) -> np.ndarray:
+        own, origin = self.grid, np.array(self.origin)
+        if (ratio := round(grid.pixel / own.pixel)) > 1:  # coarse pixels would step over detail
+            fine = Grid(ratio * (grid.rows + 2), ratio * (grid.columns + 2), grid.pixel / ratio)
+            return unit_flux(regrid(self.draw(fine, centre), fine, grid) + 1e-300)
+        intensity = self._painted(grid, centre)[0].intensity.astype(float)
+        for axis, here, there in (
+            (1, grid.north + centre[1], own.north + origin[1]),
+            (2, grid.east + centre[0], own.east + origin[0]),
+        ):
+            inside = np.clip((np.ptp(there) / 2 + own.pixel / 2 - np.abs(here - there.mean())) / grid.pixel + 0.5, 0, 1)
+            intensity *= inside[:, None] if axis == 1 else inside
+        return unit_flux(intensity + 1e-300)
+
+    def respond(self, view: View) -> Response:
+        painting, bases = self._painted(self.grid, np.array(self.origin))
+        total = painting.intensity.sum(axis=(1, 2), keepdims=True) + np.float32(1e-30)
+        image, slope = painting.intensity / total, painting.slope
+        sampling, shape, few = view.sampling(self.grid, self.origin), self.grid.shape, self.few
+
+        def push(changes: np.ndarray) -> np.ndarray:
+            change = bases.synthesise(self._coefficients(changes))
+            if slope is not None:
+                change *= slope
+            change += (changes[:, :few] @ painting.directions).reshape(-1, 1, *shape)
+            change *= image
+            change -= image * change.sum(axis=(2, 3), keepdims=True)
+            moved = sampling.forward_each(change.swapaxes(0, 1).reshape(-1, *shape))
+            return moved.reshape(len(moved), self.images, -1)
+
+        def pull(gradients: np.ndarray) -> np.ndarray:
+            back = sampling.adjoint_each(gradients.reshape(len(gradients), -1)).reshape(self.images, -1, *shape)
+            back -= np.einsum("kbij,kij->kb", back, image)[..., None, None]
+            back *= image[:, None]
+            own = bases.analyse(back if slope is None else back * slope[:, None])
+            if self.images > 1:
+                own, back = np.concatenate([own.sum(axis=0, keepdims=True), own]), back.sum(axis=0)
+            count = own.shape[1]
+            return np.hstack([back.reshape(count, -1) @ painting.directions.T, *own])
+
+        return Response(sampling.forward_each(image), push, pull)
+
+
+@lru_cache(32)
+def _bases(field: Field, grid: Grid, east: float, north: float) -> Bases:
+    return field.bases(grid.north + north, grid.east + east)

@@ -1,0 +1,248 @@
+"""V(u, wavelength) = sum_c a_c(wavelength) V_c(u) / sum_c a_c(wavelength)
+
+A whole sky. The sum runs over the images c of all its parts, so the cost follows their number and not that of the
+channels. The parameters of all the shapes and spectra form one flat vector.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate, islice, pairwise
+
+import numpy as np
+from scipy import special
+
+from oirecon.core.components import LOWEST_BACKGROUND
+from oirecon.model.parameters import Parameters
+from oirecon.model.shape import Response, Shape, View
+from oirecon.model.spectrum import COLOUR_SURPRISE, LOG_FLUX, Spectrum
+from oirecon.operators.fourier.fibres import Normalised
+
+_SMEARING_ODDS = 3.0  # in its favour, since real channels have a width
+_NEGATIVE_SURPRISE = 10.0
+_BRIGHTEST_SPOT = 0.3  # of a resolved star's flux; around a brighter point, a disc is no photosphere
+STAR_SURPRISE = 4.0  # of a second compact star
+_FAINT, _MOST_FAINTNESS = 0.04, 40.0
+_FAINT_CLOUD = (0.1, 0.2)  # beside compact stars, so little free-form light is far more often a flaw of the night
+
+
+def faintness(flux: np.ndarray) -> np.ndarray:
+    """Return the surprise of stars this faint. Below a few in a thousand, an instrument's flaws are far commoner."""
+    return _FAINT / np.maximum(flux, _FAINT / _MOST_FAINTNESS)
+
+
+@dataclass(frozen=True)
+class Part:
+    shape: Shape
+    spectra: tuple[Spectrum, ...]  # one for each image of the shape
+    sign: int = 1  # a negative background stands for data that are normalised to V(0) above 1
+
+    @property
+    def surprise(self) -> float:
+        return (
+            self.shape.surprise + COLOUR_SURPRISE * self.spectra[0].is_coloured + _NEGATIVE_SURPRISE * (self.sign < 0)
+        )
+
+
+@dataclass(frozen=True)
+class Scene:
+    parts: tuple[Part, ...]
+    smearing: bool = False
+
+    @cached_property
+    def blocks(self) -> list[Parameters]:
+        return [p for part in self.parts for p in (part.shape.parameters, *(s.parameters for s in part.spectra))]
+
+    def gather(self, attribute: str) -> np.ndarray:
+        return np.concatenate([getattr(block, attribute) for block in self.blocks])
+
+    def pieces(self, vector: np.ndarray) -> list[np.ndarray]:
+        """Cut a vector, or the rows of a matrix, into one piece for each block."""
+        return [vector[..., a:b] for a, b in pairwise(accumulate(map(len, self.blocks), initial=0))]
+
+    def with_blocks(self, blocks: Iterable[Parameters]) -> "Scene":
+        blocks = iter(blocks)
+        parts = [
+            Part(
+                replace(p.shape, parameters=next(blocks)),
+                tuple(replace(s, parameters=next(blocks)) for s in p.spectra),
+                p.sign,
+            )
+            for p in self.parts
+        ]
+        return Scene(tuple(parts), self.smearing)
+
+    def at(self, values: np.ndarray) -> "Scene":
+        return self.with_blocks(block.at(piece) for block, piece in zip(self.blocks, self.pieces(values), strict=True))
+
+    def where(self, test: Callable[[Shape], bool]) -> list[int]:
+        """Return the numbers of the parts whose shapes pass a test."""
+        return [number for number, part in enumerate(self.parts) if test(part.shape)]
+
+    @property
+    def drawn(self) -> list[int]:
+        return self.where(lambda shape: shape.is_drawn)
+
+    @property
+    def stars(self) -> list[int]:
+        return self.where(lambda shape: shape.is_star)
+
+    @property
+    def compact(self) -> list[int]:
+        return self.where(lambda shape: shape.is_compact)
+
+    @property
+    def clouds(self) -> list[int]:
+        return self.where(lambda shape: shape.is_diffuse)
+
+    @property
+    def moving(self) -> list[int]:
+        return self.where(lambda shape: shape.motion is not None)
+
+    @property
+    def name(self) -> str:
+        return " + ".join(part.shape.name for part in self.parts)
+
+    def rebased(self) -> "Scene":
+        """Make the parts' fluxes add up to 1 at the reference wavelength, so that new parts can be given shares."""
+        at, parts = np.array([self.reference]), []
+        for part, shares in zip(self.parts, self.shares(at), strict=True):
+            spectra = (
+                s.with_flux(abs(share) * np.exp(s.parameters.values[LOG_FLUX] - s.basis(at)[0] @ s.parameters.values))
+                for s, share in zip(part.spectra, shares[:, 0], strict=True)
+            )
+            parts.append(replace(part, spectra=tuple(spectra)))
+        return replace(self, parts=tuple(parts))
+
+    def replacing(self, number: int, *parts: Part) -> "Scene":
+        return replace(self, parts=(*self.parts[:number], *parts, *self.parts[number + 1 :]))
+
+    def adding(self, *parts: Part) -> "Scene":
+        return replace(self, parts=(*self.parts, *parts))
+
+    def shifted(self, centre: np.ndarray) -> "Scene":
+        return replace(self, parts=tuple(replace(part, shape=part.shape.shifted(centre)) for part in self.parts))
+
+    @property
+    def reference(self) -> float:
+        return self.parts[0].spectra[0].reference
+
+    @property
+    def is_outshone(self) -> bool:
+        """Tell whether a resolved star has a point on it that is too bright for a spot."""
+        shapes, fluxes = [part.shape for part in self.parts], self.fluxes
+        return any(
+            np.hypot(*(shapes[spot].place - shapes[star].place)) < shapes[star].diameter / 2
+            and fluxes[spot] > _BRIGHTEST_SPOT * fluxes[star]
+            for star in set(self.stars) - set(self.compact)
+            for spot in self.compact
+        )
+
+    @property
+    def is_plausible(self) -> bool:
+        are_plausible = all(part.shape.is_plausible for part in self.parts)
+        return are_plausible and self.fluxes.min() > LOWEST_BACKGROUND and not self.is_outshone
+
+    @property
+    def surprise(self) -> float:
+        """Return minus the log prior odds of a sky with these parts."""
+        # Most skies have one star or none. Among several, another is less of a surprise.
+        of_number = STAR_SURPRISE * sum(min(2 / count, 1) for count in range(1, len(self.compact) + 1))
+        of_number += float(faintness(self.fluxes[self.compact]).sum())
+        if self.clouds and len(self.compact) + len(self.clouds) == len(self.drawn):
+            of_number += float(np.interp(self.fluxes[self.clouds].sum(), _FAINT_CLOUD, (_MOST_FAINTNESS, 0)))
+        return sum(part.surprise for part in self.parts) + of_number - _SMEARING_ODDS * self.smearing
+
+    @cached_property
+    def _flux_positions(self) -> np.ndarray:
+        starts = iter(accumulate(map(len, self.blocks), initial=0))
+        return (
+            np.array([start for p in self.parts for start in list(islice(starts, 1 + len(p.spectra)))[1:]]) + LOG_FLUX
+        )
+
+    @cached_property
+    def _log_fluxes(self) -> np.ndarray:
+        return np.array([s.parameters.values[LOG_FLUX] for part in self.parts for s in part.spectra])
+
+    @cached_property
+    def _pinned(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """Fixed fluxes are shares of the total, and the others divide the rest: return which those are, and how."""
+        free = np.array([s.parameters.spread[LOG_FLUX] > 0 for part in self.parts for s in part.spectra])
+        return None if free.all() else (free, special.softmax(self._log_fluxes[free]))
+
+    def shares(self, wave: np.ndarray) -> list[np.ndarray]:
+        """Return for each part the (images, wavelengths) shares of the flux."""
+        logs = [np.array([s.basis(wave) @ s.parameters.values for s in part.spectra]) for part in self.parts]
+        if pinned := self._pinned:
+            free, weights = pinned
+            rise = np.log((1 - np.exp(self._log_fluxes[~free]).sum()) * weights[0] / np.exp(self._log_fluxes[free][0]))
+            logs = [
+                log + rise * bool(p.spectra[0].parameters.spread[LOG_FLUX])
+                for p, log in zip(self.parts, logs, strict=True)
+            ]
+        highest = np.concatenate(logs).max(axis=0)
+        fluxes = [p.sign * np.exp(np.maximum(log - highest, -30)) for p, log in zip(self.parts, logs, strict=True)]
+        total = np.maximum(np.concatenate(fluxes).sum(axis=0), 1e-3)
+        return [flux / total for flux in fluxes]
+
+    @property
+    def fluxes(self) -> np.ndarray:
+        """Return the share of each part at the reference wavelength."""
+        return np.array([share.sum() for share in self.shares(np.array([self.reference]))])
+
+    def respond(self, view: View) -> Response:
+        """Return the (frequencies,) visibilities."""
+        response = self._sum_of_parts(view)
+        if view.frequencies.loss is None:
+            return response
+        normalised = Normalised(response.value, view.frequencies.loss)
+        return Response(
+            normalised.value,
+            lambda changes: normalised.push(response.push(changes)),
+            lambda gradients: response.pull(normalised.pull(gradients)),
+        )
+
+    def _sum_of_parts(self, view: View) -> Response:
+        waves, which = view.waves
+        responses = [part.shape.respond(view) for part in self.parts]
+        shares = [share.astype(np.float32).T[which] for share in self.shares(waves)]
+        total = np.sum([(r.value * share).sum(axis=1) for r, share in zip(responses, shares, strict=True)], axis=0)
+        # How each spectrum moves the total, per unit of its logarithm.
+        contrasts = [((r.value - total[:, None]) * share).T for r, share in zip(responses, shares, strict=True)]
+        bases = [[spectrum.basis(waves).astype(np.float32) for spectrum in part.spectra] for part in self.parts]
+        terms = list(zip(responses, shares, contrasts, bases, strict=True))
+        if len(terms) == len(bases[0]) == 1:  # one image has all the flux, whatever its spectrum
+            (only,), width = responses, bases[0][0].shape[1]
+            return Response(
+                total,
+                lambda changes: only.push(changes[:, :-width])[:, 0],
+                lambda gradients: np.hstack(
+                    [only.pull(gradients[:, None]), np.zeros((gradients.shape[1], width), np.float32)]
+                ),
+            )
+
+        def push(changes: np.ndarray) -> np.ndarray:
+            if self._pinned:
+                changes, at = changes.copy(), self._flux_positions[self._pinned[0]]
+                changes[:, at] -= (changes[:, at] @ self._pinned[1])[:, None]
+            pieces, moved = iter(self.pieces(changes)), np.zeros((len(total), len(changes)), np.complex64)
+            for response, share, contrast, basis in terms:
+                of_shape = response.push(next(pieces))
+                for image, (of_image, of_spectrum) in enumerate(zip(contrast, basis, strict=True)):
+                    moved += of_shape[:, image] * share[:, image, None]
+                    moved += of_image[:, None] * (of_spectrum @ next(pieces).T)[which]
+            return moved
+
+        def pull(gradients: np.ndarray) -> np.ndarray:
+            pieces = []
+            for response, share, contrast, basis in terms:
+                pieces.append(response.pull(gradients[:, None] * share[..., None]))
+                for of_image, of_spectrum in zip(contrast, basis, strict=True):
+                    pieces.append((view.sum_by_wave @ (of_image.conj()[:, None] * gradients).real).T @ of_spectrum)
+            slopes = np.hstack(pieces)
+            if self._pinned:
+                at = self._flux_positions[self._pinned[0]]
+                slopes[:, at] -= np.outer(slopes[:, at].sum(axis=1), self._pinned[1])
+            return slopes
+
+        return Response(total, push, pull)

@@ -1,0 +1,185 @@
+"""The interface of a shape: one or more images of unit flux, as functions of a few or many parameters.
+
+A shape starts, draws, simplifies and describes itself, so nothing outside it needs to know its class.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+from scipy import sparse
+
+from oirecon.core.frequencies import Frequencies
+from oirecon.core.grid import Grid
+from oirecon.core.motion import Motion
+from oirecon.model.parameters import Earned, Parameters
+from oirecon.operators.fourier.choice import SamplingChoice
+from oirecon.operators.fourier.sampling import Sampling
+
+PLACE = slice(0, 2)  # every shape's first parameters: east and north, in mas
+
+
+@dataclass(frozen=True)
+class View:
+    """Where the sky is observed. It keeps the sampling of each grid that it has met."""
+
+    frequencies: Frequencies
+    smearing: bool = False
+    _samplings: dict[tuple[Grid, tuple[float, float]], Sampling] = field(default_factory=dict, init=False)
+    _transforms: dict[tuple[Grid, int], Sampling] = field(default_factory=dict, init=False)
+
+    def __reduce__(self) -> tuple:
+        return View, (self.frequencies, self.smearing)
+
+    @cached_property
+    def waves(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the distinct wavelengths, and which of them each frequency has."""
+        return np.unique(self.frequencies.wave, return_inverse=True)
+
+    @cached_property
+    def dates(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.unique(self.frequencies.mjd, return_inverse=True)
+
+    @cached_property
+    def axes(self) -> np.ndarray:
+        """Return u and v in single precision."""
+        return np.ascontiguousarray(self.frequencies.uv.T, np.float32)
+
+    @cached_property
+    def squares(self) -> np.ndarray:
+        u, v = self.axes
+        return np.array([u * u + v * v, u * u - v * v, 2 * u * v])
+
+    @cached_property
+    def sum_by_wave(self) -> sparse.csr_array:
+        which = self.waves[1]
+        return sparse.csr_array((np.ones(len(which), np.float32), (which, np.arange(len(which)))))
+
+    def sampling(self, grid: Grid, origin: tuple[float, float] = (0, 0)) -> Sampling:
+        """Return that of a grid whose centre lies at ``origin``."""
+        if (grid, origin) not in self._samplings:
+            choice = SamplingChoice(smearing=self.smearing, fibres=True)
+            self._samplings[grid, origin] = choice.build(grid, self.frequencies, origin, self._transforms)
+        return self._samplings[grid, origin]
+
+
+@dataclass(frozen=True)
+class Response:
+    """Values with their derivative and its adjoint, both applied to many changes at once.
+
+    ``push`` takes (changes, parameters) and gives the shape of ``value`` with one more axis at the end.
+    """
+
+    value: np.ndarray
+    push: Callable[[np.ndarray], np.ndarray]
+    pull: Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Shape(ABC):
+    parameters: Parameters
+
+    is_drawn: ClassVar[bool] = True  # it has a place, and can be put on pixels
+    is_star: ClassVar[bool] = False  # it has a diameter, and is listed among the sources
+    is_compact: ClassVar[bool] = False  # a star that can be written beside the image, as a uniform disc
+    is_diffuse: ClassVar[bool] = False  # free-form light, which other shapes may take over
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """Say what it is, in a few words that start with an article."""
+
+    @property
+    def surprise(self) -> float:
+        """Return minus the log of the prior odds that a sky has such a part."""
+        return 0.0
+
+    @property
+    def is_given(self) -> bool:
+        """Tell whether it comes from the settings, so that it is kept as it is."""
+        return False
+
+    @property
+    def diameter(self) -> float:
+        """Return that of a star, as a circle of the same area, or 0."""
+        return 0.0
+
+    @property
+    def stretch(self) -> np.ndarray | None:
+        """Return the two terms of a star's elongation, or None if it is round."""
+        return None
+
+    @property
+    def is_knot(self) -> bool:
+        """Tell whether its edge is too soft for a star."""
+        return False
+
+    @property
+    def is_plain(self) -> bool:
+        """Tell whether a uniform round disc has the same visibilities."""
+        return False
+
+    @property
+    def motion(self) -> Motion | None:
+        return None
+
+    @property
+    def finest(self) -> float:
+        """Return the largest pixel, in mas, that holds its detail, if that is finer than the data's resolution asks."""
+        return np.inf
+
+    @property
+    def pixels(self) -> int:
+        """Return how many it computes on."""
+        return 0
+
+    @property
+    def count(self) -> int:
+        """Return the number of images."""
+        return 1
+
+    @property
+    def is_plausible(self) -> bool:
+        """Tell whether the shape is still the thing that it stands for."""
+        return True
+
+    def shifted(self, centre: np.ndarray) -> Self:
+        """Return the shape as seen from a new origin."""
+        if not len(self.parameters):
+            return self
+        move = np.pad(centre, (0, len(self.parameters) - 2))
+        return replace(
+            self,
+            parameters=replace(self.parameters, values=self.parameters.values - move, mean=self.parameters.mean - move),
+        )
+
+    @property
+    def place(self) -> np.ndarray:
+        return self.parameters.values[PLACE]
+
+    def bounds(self, resolution: float) -> np.ndarray:
+        """Return the lowest and the highest (east, north) of its light."""
+        return self.place + np.array([[-1], [1]]) * (self.diameter * (0.5 + 0.5 * self.is_knot) + 2 * resolution)
+
+    def freed(self) -> "Shape":
+        """Return the shape with all its optional parameters free."""
+        return self
+
+    def simplified(self, earned: Earned, plain: bool) -> "Shape":
+        """Fix the optional parameters that the data do not earn. A ``plain`` star must be a uniform round disc."""
+        return self
+
+    def on_pixels(self, pixel: float) -> Self:
+        """Return the shape as it should be fitted, if it is to be drawn on such pixels."""
+        return self
+
+    @abstractmethod
+    def respond(self, view: View) -> Response:
+        """Return the (frequencies, count) visibilities."""
+
+    @abstractmethod
+    def draw(self, grid: Grid, centre: np.ndarray) -> np.ndarray:
+        """Return (count, rows, columns) images, with the point ``centre`` (east, north) at their origin."""

@@ -1,0 +1,227 @@
+"""Scenes for a cube: the stars of the grey scene, and a cloud of a few images, each with a free spectrum."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from oirecon.core.channels import Channels, native_channels
+from oirecon.core.dataset import AMPLITUDE_KINDS, KINDS, Dataset
+from oirecon.core.frequencies import Frequencies
+from oirecon.core.grid import regrid
+from oirecon.core.sky import Sky
+from oirecon.fit.initial_fit import Guide, imitated
+from oirecon.fit.posterior import Observed, Posterior, fit_scene
+from oirecon.likelihood.noise.model import Noise
+from oirecon.likelihood.noise.prior import usual_sizes
+from oirecon.likelihood.noise.sharing import OF_ROW_MEAN
+from oirecon.likelihood.prediction import sky_visibilities
+from oirecon.model.layout import is_formless, is_near
+from oirecon.model.parameters import Parameters
+from oirecon.model.parts.cloud import Cloud
+from oirecon.model.parts.field import cosines, matern
+from oirecon.model.scene import Part, Scene
+from oirecon.model.spectrum import COLOUR, INDEX_SPREAD, LOG_FLUX, Spectrum
+from oirecon.operators.blur import blur
+from oirecon.run.context import Context
+from oirecon.search.cubes.channels import line_profile, spectral_patterns, working_channels
+from oirecon.search.cubes.sketch import fewest_planes, registered, sketch
+from oirecon.search.finalists import carried_noise, kept_rows
+from oirecon.search.setup import Setup
+from oirecon.selection.reduction import binned
+
+_MOST_VALUES = 8000  # of each kind
+_CHANNELS = 48, 96  # the most that the model tells apart, with many rows and with few
+_INDEPENDENT_CHANNELS = 6  # in one bin: a spectrograph has ripples that no averaging removes
+# The ripples of hundreds of channels would outvote the one mean of their row, and trade it for faint wide light.
+_LEAST_GAIN_SHARE = 0.3  # so gains shrink with the root of the number of channels, down to this share of the grey fit's
+_MOST_PIXELS = 24_000  # of all the images of a cloud together; it bounds the time
+_MOST_IMAGES = 12  # enough for a line whose light turns with a disc
+_IMAGES_PER_PATTERN = 3  # positive images need more freedom than the signed patterns of the residuals
+_ROUNDS, _STEPS = 3, 70  # linearising so many data is dear, so each round descends further than in a grey fit
+_ABOVE_NOISE = 1.25  # times the largest singular value of pure noise
+_SPECTRAL_DEVIATION = 0.4  # first guess for a log flux around its power law
+_LEAST_SHARE = 0.03  # of an image in any channel at the start, so that it can still respond there
+_NO_WORSE = 1.5  # times the errors of the grey fit, which saw only the steadiest channels
+_GUIDE_FREQUENCIES = 400  # for each image
+
+
+def _free_spectrum(spectrum: Spectrum, channels: Channels, profile: np.ndarray | None, start: np.ndarray) -> Spectrum:
+    count = len(channels)
+    functions = cosines((np.arange(count) + 0.5) / count - 0.5, 1.0, count)[:, 1:].astype(float)
+    spread, features = matern(np.arange(1, count) / 2, 0.15, 1 / count, _SPECTRAL_DEVIATION, 1.5)
+    own = spectrum.parameters.reset(COLOUR, spectrum.index, INDEX_SPREAD)
+    own = own.reset(LOG_FLUX, own.values[LOG_FLUX] + start.mean(), own.spread[LOG_FLUX])
+    parameters = Parameters.join(own, Parameters.of(start @ functions / count, spread, features=features * [1, 4]))
+    if profile is not None:  # a line of OI_FLUX belongs to some parts and not to others
+        parameters, functions = (
+            Parameters.join(parameters, Parameters.of([0], 3)),
+            np.column_stack([functions, profile]),
+        )
+    return replace(spectrum, parameters=parameters, channels=channels, functions=functions)
+
+
+def _coloured(scene: Scene, channels: Channels, profile: np.ndarray | None, resolution: float) -> Scene:
+    """Give every part a spectrum of its own."""
+    parts = []
+    for number, part in enumerate(scene.rebased().parts):
+        shape, (spectrum,) = part.shape, part.spectra
+        if is_near(scene, number, resolution):
+            part = Part(shape, (_free_spectrum(spectrum, channels, profile, np.zeros(len(channels))),))
+        elif not shape.is_given:  # the file can hold only a power law for these
+            part = replace(part, spectra=(spectrum if spectrum.is_coloured else spectrum.with_colour(True),))
+        parts.append(part)
+    return replace(scene, parts=tuple(parts))
+
+
+def _with_coloured_faces(scene: Scene, channels: Channels, profile: np.ndarray | None, setup: Setup) -> Scene:
+    """Give each resolved star one face for each end of the band, in place of any cloud that stood in for colour."""
+    ramp, parts = np.linspace(_LEAST_SHARE, 1, len(channels)), []
+    for part, flux in zip(scene.parts, scene.fluxes, strict=True):
+        star: Any = part.shape
+        if star.is_star and not star.is_compact:
+            grey = Spectrum.of(flux, setup.reference)
+            spectra = tuple(_free_spectrum(grey, channels, profile, np.log(r)) for r in (ramp, ramp[::-1]))
+            parts.append(Part(star.split(np.repeat(star.picture, 2, axis=0), setup.resolution), spectra))
+        elif not star.is_diffuse:
+            parts.append(part)
+    return replace(scene, parts=tuple(parts))
+
+
+def _like_sketch(
+    stars: Scene,
+    cube: Sky,
+    origin: np.ndarray,
+    most: int,
+    channels: Channels,
+    profile: np.ndarray | None,
+    setup: Setup,
+) -> Scene:
+    """Add to the stars a cloud of what they leave of a sketch, and make the whole resemble that."""
+    grid, plane, beam = cube.grid, cube.channels.assign(channels.wave), setup.resolution / cube.grid.pixel
+    kept = [part for part in stars.parts if not is_formless(part.shape, setup.resolution)]
+    near = [part for part in kept if part.spectra[0].functions is not None]
+    if near and "diffphi" not in setup.observed.data:  # differential phases tell where each plane lies
+        cube = registered(
+            cube, max(near, key=lambda part: part.spectra[0].parameters.values[LOG_FLUX]).shape.draw(grid, origin), beam
+        )
+    rest = cube.planes
+    for part in near:
+        # A star is given all the light that the sketch has under it.
+        light = blur(part.shape.draw(grid, origin), 0.5 * beam)
+        flux = np.minimum((rest * light).sum(axis=(1, 2)) / (light**2).sum(), 0.95).clip(0.005)
+        rest = np.maximum(rest - flux[:, None, None] * light, 0.02 * rest)
+        spectrum = _free_spectrum(Spectrum.of(1, setup.reference), channels, profile, np.log(flux[plane]))
+        kept = [replace(other, spectra=(spectrum,)) if other is part else other for other in kept]
+    cloud = Cloud.like(
+        setup.light(blur(rest.mean(axis=0), 0.6 * beam * bool(near) + 1e-3).clip(1e-30), grid, origin).framed(2.5),
+        hollow=bool(_limbs(stars)),  # or it would take the light of the star's own face
+        ringed=not _limbs(stars),
+    )
+    most = min(most, max(_MOST_PIXELS // math.prod(cloud.grid.shape), 2))
+    chosen, shares = fewest_planes(cube, rest, setup.observed.data, most)
+    rest = blur(rest, 0.6 * beam * bool(near) + 1e-3) + 1e-30
+    shares *= rest[chosen].sum(axis=(1, 2))[:, None]
+    logs = np.log(shares + _LEAST_SHARE * shares.sum(axis=0))
+    images = regrid(rest[chosen], grid, cloud.grid, np.array(cloud.origin) - origin) + 1e-30
+    spectra = tuple(_free_spectrum(Spectrum.of(1, setup.reference), channels, profile, log[plane]) for log in logs)
+    scene = replace(stars, parts=(Part(cloud.split(images, setup.resolution), spectra), *kept))
+
+    def model(few: Frequencies) -> np.ndarray:
+        return sky_visibilities(cube, few.uv, few.wave, few.band) * np.exp(-2j * np.pi * few.uv @ origin)
+
+    return imitated(scene, Guide(setup.observed.frequencies, model, _GUIDE_FREQUENCIES * len(chosen)))
+
+
+def _with_gains_of(noise: Noise, setup: Setup, share: float) -> Setup:
+    """More channels say nothing new about errors that a row shares, so those must not grow to hide a misfit."""
+    rules = setup.observed.rules
+    if not (noise.is_usual and (constrain := rules.constrain)):
+        return setup
+    most = np.full(noise.sizes.shape, np.inf)
+    for kind in noise.sharing.data.observables:
+        most[:, KINDS.index(kind), OF_ROW_MEAN] = noise.sizes[:, KINDS.index(kind), OF_ROW_MEAN] * (
+            share**2 if kind in AMPLITUDE_KINDS else 1
+        )
+    most[np.setdiff1d(np.arange(len(most)), noise.sharing.data.column("instrument"))] = np.inf
+    rules = replace(rules, constrain=partial(_capped, constrain, most))
+    return replace(setup, observed=replace(setup.observed, rules=rules))
+
+
+def _capped(constrain: Callable[[np.ndarray], np.ndarray], most: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    return constrain(np.minimum(sizes, most))
+
+
+def _limbs(scene: Scene) -> int:
+    return len(scene.stars) - len(scene.compact)
+
+
+def cube_scenes(greys: list[Posterior], setup: Setup, data: Dataset, context: Context) -> tuple[list[Posterior], Setup]:
+    """Fit all the data with scenes whose parts have spectra of their own. Return the best."""
+    journal, grey = context.journal, greys[0]
+    rows = max(len(np.unique(o.row)) for o in data.observables.values())
+    errors = Observed(data, setup.observed.rules).errors(grey.scene)
+    channels = working_channels(data, errors, int(np.clip(_MOST_VALUES // rows, *_CHANNELS)))
+    native = native_channels(data.column("wave"), data.column("band"))
+    if len(channels) < len(native):
+        journal.note(f"the model tells {len(channels)} bins of wavelength apart; within one, the data look alike")
+        if data.correlation is not None:
+            journal.note(f"the bins do without OI_CORR: each counts as at most {_INDEPENDENT_CHANNELS} channels")
+        data = binned(data, channels, _INDEPENDENT_CHANNELS)
+    if "v2" in data and "t3amp" in data and len(data) > 2 * _MOST_VALUES:
+        journal.note("fitted the cube without T3AMP, which adds little to so many V2; its chi-square is still given")
+        data = data.without("t3amp")
+    gain_share = max((_CHANNELS[1] / max(len(native), _CHANNELS[1])) ** 0.5, _LEAST_GAIN_SHARE)
+    setup = _with_gains_of(grey.noise, setup.on(kept_rows(data, _MOST_VALUES, context)), gain_share)
+    data, profile = setup.observed.data, line_profile(data, channels)
+
+    def fitted(scene: Scene, number: int) -> Posterior:
+        measured = grey.laplace.measured.sum() + 30 * sum(part.shape.count for part in scene.parts) + len(channels)
+        # What the grey scene took for calibration errors may have been colour.
+        sizes = grey.noise.sizes if grey.noise.is_usual or not setup.observed.rules.constrain else usual_sizes(data)
+        noise = carried_noise(replace(grey, scene=scene, noise=replace(grey.noise, sizes=sizes)), setup)
+        fit = fit_scene(setup.observed, scene, noise, _ROUNDS, measured=measured, round_steps=_STEPS)
+        if fit.noise.is_usual and not (number or fit.converged):
+            fit = fit_scene(
+                setup.observed,
+                fit.scene,
+                fit.noise,
+                _ROUNDS,
+                rough=False,
+                measured=fit.laplace.measured.sum(),
+                round_steps=_STEPS,
+            )
+        setup.log("cube", number, fit)
+        journal.listener.tick()
+        return fit
+
+    journal.listener.begin("fitting the cube", 2)
+    # Colour can show that a resolved star lies in a cloud where a few channels could not.
+    starry = [fit for fit in greys[1:] if _limbs(fit.scene) > _limbs(grey.scene)]
+    starts = [grey, *sorted(starry, key=lambda fit: fit.laplace.measured.sum())[:1]]
+    scenes = [_coloured(fit.scene, channels, profile, setup.resolution) for fit in starts]
+    simple = min(context.executor.on_threads(lambda scene: fitted(scene, 0), scenes), key=lambda fit: fit.cost)
+    patterns = np.count_nonzero(
+        spectral_patterns(data, setup.observed.errors(simple.scene), channels)[0] > _ABOVE_NOISE
+    )
+    if not patterns:
+        return [simple], setup
+    rivals, is_lone_star = [simple], len(grey.scene.parts) == _limbs(grey.scene) == 1
+    # A cloud would take the light of a face that has colours.
+    if is_lone_star or (_limbs(grey.scene) and not grey.noise.is_usual):
+        faces = fitted(_with_coloured_faces(scenes[0], channels, profile, setup), 1)
+        if is_lone_star and faces.noise.is_usual and faces.noise.strain < _NO_WORSE * grey.noise.strain:
+            return [min(simple, faces, key=lambda fit: fit.cost)], setup
+        rivals.append(faces)
+    cube, origin = sketch(grey, setup, channels)
+    stars = scenes[-1]
+    if not grey.noise.is_usual:  # stars that were found in a poor fit may be anything
+        far = (p for p in stars.parts if p.spectra[0].functions is None)
+        stars = replace(stars, parts=tuple(p for p in far if p.shape.is_compact or setup.config.model.background))
+    scene = _like_sketch(
+        stars, cube, origin, min(_IMAGES_PER_PATTERN * int(patterns), _MOST_IMAGES), channels, profile, setup
+    )
+    return [min(*rivals, fitted(scene, 1), key=lambda fit: fit.cost)], setup

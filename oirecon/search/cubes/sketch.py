@@ -1,0 +1,92 @@
+"""A quick cube on coarse pixels, and the few images and spectra that make it up. Scenes start from it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+from scipy import fft
+
+from oirecon.core.channels import Channels
+from oirecon.core.dataset import Dataset
+from oirecon.core.framing import even_size, field_for_image
+from oirecon.core.grid import Grid, regrid, unit_flux
+from oirecon.core.sky import Sky
+from oirecon.fit.posterior import Posterior
+from oirecon.likelihood.goodness import GoodnessOfFit
+from oirecon.likelihood.prediction import predict
+from oirecon.model.layout import components_of, in_image, overview
+from oirecon.operators.blur import blur
+from oirecon.regularised.first_fit import settle
+from oirecon.regularised.problem import Estimate, Problem
+from oirecon.search.cubes.channels import working_channels
+from oirecon.search.setup import Setup
+from oirecon.selection.reduction import fewer_rows
+
+_PIXELS_PER_BEAM = 2.0  # the least that samples the beam
+_MOST_VALUES = 4000  # of each kind
+_MOST_VOXELS = 150_000  # beyond it channels that look alike share a plane, which bounds the time
+_FEWEST_PLANES = 20  # enough for a band and a line in it
+_ROOM = 1.4  # times the grey scene's field: lines and bands mostly come from further out than the continuum
+_PEDESTAL = 0.05  # share of the flux that is spread wide at the start, since dark pixels cannot respond
+_FEWEST_IMAGES = 3  # for the two ends of a band and its middle, or the two wings of a line and the continuum
+_ALIKE = 2.5  # chi-square between two models of a plane; the sketch's own noise gives up to about this
+
+
+def sketch(grey: Posterior, setup: Setup, channels: Channels) -> tuple[Sky, np.ndarray]:
+    """Return the cube, and the point of the grey scene at its origin."""
+    scene, resolution = grey.scene, setup.resolution
+    image, coarse, centre = overview(scene, resolution)
+    width, middle = field_for_image(image, coarse, resolution, False, 0.005)
+    pixel = resolution / _PIXELS_PER_BEAM
+    grid = Grid.square(even_size(min(_ROOM * width, setup.context.fixed_field or np.inf) / pixel), pixel)
+    if len(channels) > (most := max(_MOST_VOXELS // (grid.rows * grid.columns), _FEWEST_PLANES)):
+        channels = working_channels(setup.observed.data, setup.observed.errors(scene), most)
+    origin = np.zeros(2) if setup.anchored else centre + middle
+    start = blur(regrid(image, coarse, grid, origin - centre), 0.7 * _PIXELS_PER_BEAM)
+    start = unit_flux(start + 1e-30) + _PEDESTAL * unit_flux(0.5 ** ((5 * grid.radius / grid.field) ** 2))
+    data = fewer_rows(setup.observed.data.without("t3amp"), _MOST_VALUES)
+    components = components_of(scene, in_image(scene, resolution, True), np.unique(data.column("wave")), origin)
+    if components and not (grey.noise.is_usual or components.has_stars or setup.config.model.background):
+        components = None
+    problem = Problem(data, grid, channels)  # shared errors would slow it, and a start need not be exact
+    first = Estimate(np.repeat(unit_flux(start), len(channels), axis=0), components)
+    return problem.sky(settle(problem, first, soft_first=True)), origin
+
+
+def extreme_planes(planes: np.ndarray, beam: float) -> Iterator[tuple[list[int], np.ndarray]]:
+    """Yield ever more planes, each the least like a mixture of those before, and the (chosen, planes) mixtures."""
+    from scipy.optimize import nnls  # slow to import, and most runs make no cube
+
+    smooth = blur(planes, beam).reshape(len(planes), -1)
+    looks, sizes = np.asarray(np.linalg.qr(smooth.T, mode="r")), np.linalg.norm(smooth, axis=1)
+    misfits = np.linalg.norm(smooth - smooth.mean(axis=0), axis=1)
+    chosen: list[int] = []
+    for _ in planes:
+        chosen = [*chosen, max(set(range(len(planes))) - set(chosen), key=(misfits / sizes).__getitem__)]
+        shares, misfits = map(np.array, zip(*(nnls(looks[:, chosen], look) for look in looks.T), strict=True))
+        yield chosen, shares.T
+
+
+def fewest_planes(cube: Sky, light: np.ndarray, data: Dataset, most: int) -> tuple[list[int], np.ndarray]:
+    """Return the fewest planes of ``light``, a part of the cube, whose mixtures the data cannot tell from it."""
+    whole, plane = GoodnessOfFit.of(cube, data), cube.channels.assign(data.column("wave"))
+    for chosen, shares in islice(extreme_planes(light, data.resolution / cube.grid.pixel), most):
+        if len(chosen) >= _FEWEST_IMAGES:
+            mixed = predict(replace(cube, planes=cube.planes - light + np.tensordot(shares.T, light[chosen], 1)), data)
+            change = np.concatenate([mixed[kind] - whole.models[kind] for kind in mixed]) / data.column("error")
+            if np.max(np.bincount(plane, np.minimum(change**2, 25)) / np.bincount(plane).clip(1)) < _ALIKE:
+                break
+    return chosen, shares
+
+
+def registered(cube: Sky, star: np.ndarray, beam: float) -> Sky:
+    """Move each plane so that its star lies where the image ``star`` has it. The data let planes drift."""
+    spectra, guide = fft.rfft2(cube.planes), fft.rfft2(blur(star, beam))
+    rows, columns = 2j * np.pi * fft.fftfreq(cube.grid.rows)[:, None], 2j * np.pi * fft.rfftfreq(cube.grid.columns)
+    for _ in range(4):  # Newton's steps towards the peak of the correlation
+        cross = spectra * guide.conj()
+        for turn in (rows, columns):
+            slope, curvature = ((cross * turn**n).real.sum(axis=(1, 2), keepdims=True) for n in (1, 2))
+            spectra = spectra * np.exp(turn * np.clip(slope / (np.abs(curvature) + 1e-30), -beam / 4, beam / 4))
+    return replace(cube, planes=unit_flux(np.maximum(fft.irfft2(spectra, cube.grid.shape), 1e-30)))

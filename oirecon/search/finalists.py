@@ -1,0 +1,86 @@
+"""The scenes that are plausible enough to share the result, fitted to all the data."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from oirecon.core.dataset import KINDS, Dataset
+from oirecon.fit.posterior import Posterior, fit_scene
+from oirecon.likelihood.noise.model import Noise
+from oirecon.model.layout import in_image
+from oirecon.model.scene import Scene
+from oirecon.run.context import Context
+from oirecon.search.halving import PLAUSIBLE, Entrant, race
+from oirecon.search.setup import Setup
+from oirecon.selection.reduction import fewer_rows, merged_channels
+
+_MOST_VALUES = 12000  # of each kind; beyond it the errors that rows share leave little to gain
+_ENOUGH_VALUES = 3000  # of each kind, where binning channels costs nothing
+# The Laplace evidence of a field is good only to several units, so differences count as if they were this much smaller.
+_SOFTENING = 6.0
+_ROUNDS = 6  # by then the noise has nearly always settled
+
+
+def kept_rows(data: Dataset, most: int, context: Context) -> Dataset:
+    kept = fewer_rows(data, most)
+    if len(kept) < len(data):
+        context.journal.note(f"fitted a random {len(kept) / len(data):.0%} of the rows; the chi-squares cover them all")
+    return kept
+
+
+def carried_sizes(noise: Noise, setup: Setup) -> np.ndarray:
+    """Triple amplitudes that a fit did without get the errors of its V2."""
+    sizes, constrain = noise.sizes.copy(), setup.observed.rules.constrain
+    if not constrain or "t3amp" in noise.sharing.data:
+        return sizes
+    sizes[:, KINDS.index("t3amp")] = sizes[:, KINDS.index("v2")]
+    return constrain(sizes)
+
+
+def carried_noise(fit: Posterior, setup: Setup) -> Noise:
+    """Carry what is known of the noise over to other data of the same object."""
+    sizes, observed = carried_sizes(fit.noise, setup), setup.observed
+    if observed.data is fit.noise.sharing.data:
+        return fit.noise
+    if not observed.rules.constrain:
+        return Noise.of(replace(observed.data, correlation=None), sizes)
+    return Noise.of(observed.data, observed.rules.constrain(sizes)).settled(
+        observed.errors(fit.scene), observed.rules.outliers
+    )
+
+
+def shares_of(fits: Sequence[Posterior]) -> np.ndarray:
+    """Return each scene's share. It fades to nothing as the scene ceases to be plausible."""
+    behind = np.array([fit.score - fits[0].score for fit in fits]).clip(0, PLAUSIBLE)
+    odds = np.exp(-behind / _SOFTENING) - np.exp(-PLAUSIBLE / _SOFTENING)
+    return odds / odds.sum()
+
+
+def _beside(scene: Scene, resolution: float) -> int:
+    """Return how many stars the image leaves out. Scenes can be averaged only if they agree on that."""
+    return len(set(scene.compact) - set(in_image(scene, resolution, False)))
+
+
+def enough_of(data: Dataset, context: Context) -> Dataset:
+    """Return as much of the data as a grey image can use."""
+    return kept_rows(merged_channels(data, _ENOUGH_VALUES), _MOST_VALUES, context)
+
+
+def finalists(fits: list[Posterior], setup: Setup, data: Dataset, context: Context) -> tuple[list[Posterior], Setup]:
+    best, resolution = fits[0], setup.resolution
+    setup = setup.on(enough_of(data, context))
+    context.journal.listener.begin("refining", 1)
+    first = fit_scene(
+        setup.observed,
+        best.scene,
+        carried_noise(best, setup),
+        _ROUNDS,
+        rough=False,
+        measured=best.laplace.measured.sum(),
+        most_steps=setup.config.solver.max_iterations or 10**9,
+    )
+    setup.log(f"final: {first.scene.name}", 0, first)
+    rivals = [Entrant(fit.scene, rough=False) for fit in fits[1:] if setup.config.priors is None]
+    fits = race("final", rivals, [first], setup, 1 + len(rivals))
+    return [fit for fit in fits if _beside(fit.scene, resolution) == _beside(fits[0].scene, resolution)], setup

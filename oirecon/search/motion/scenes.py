@@ -1,0 +1,158 @@
+"""Scenes in which a companion moves. They compete with still ones by the same evidence."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from oirecon.core.errors import OireconError
+from oirecon.core.motion import ELEMENTS, PERIASTRON, PERIOD, T0, Motion
+from oirecon.fit.linear import Linear
+from oirecon.fit.posterior import Posterior
+from oirecon.model.layout import image_part
+from oirecon.model.parts.moving import MOTION_SURPRISE, Moving
+from oirecon.model.parts.source import Source
+from oirecon.model.scene import Scene
+from oirecon.search.companion_prior import fades, source_at
+from oirecon.search.halving import PLAUSIBLE, Entrant, run_heat
+from oirecon.search.motion.epochs import Epoch, find_epochs
+from oirecon.search.motion.paths import Places
+from oirecon.search.setup import Setup
+from oirecon.search.starts.scenes import first_fits
+
+SHORTEST_SPAN = 0.01  # days; no binary that can be resolved moves in less
+_BETTER_APART = 0.6  # share of a scene's misfit, below which pairs in single epochs show that it lacks something
+_GOOD_PAIR, _SAME_FLUX = 3.0, 0.4  # the misfit of a pair that is real, and how far its log flux may scatter
+_STILL = 0.4  # resolution elements within which the places of a still companion scatter
+_ORBITS = 3  # that are fitted to the visibilities
+
+
+def _span(setup: Setup) -> float:
+    return float(np.ptp(setup.whole.column("mjd")))
+
+
+def _steady(setup: Setup) -> float:
+    """Return the days over which a steady motion has to be plausible. One that the settings ask for need not be."""
+    return _span(setup) * (setup.config.model.motion != "linear")
+
+
+def _date(setup: Setup) -> float:
+    return float(setup.whole.column("mjd").mean())
+
+
+def wandering_pair(fit: Posterior, setup: Setup) -> list[Epoch]:
+    """Return the epochs, if one pair of stars in changing places fits them far better than the scene does."""
+
+    def is_better(epochs: list[Epoch]) -> bool:
+        pair, scene = np.mean([[epoch.misfit, epoch.scene_misfit] for epoch in epochs], axis=0)
+        return bool(pair < min(_GOOD_PAIR, _BETTER_APART * scene))
+
+    star = fit.scene.parts[image_part(fit.scene)].shape
+    is_pair = len(fit.scene.drawn) == len(fit.scene.compact) <= 2 and fit.noise.is_quiet
+    if _span(setup) < SHORTEST_SPAN or is_pair or (star.is_star and not star.is_compact):
+        return []
+    found = find_epochs(setup.whole, setup.may_smear, fit.scene)
+    if len(epochs := list(islice(found, 2))) < 2 or not is_better(epochs):
+        return []
+    epochs += found
+    if np.ptp([epoch.places[0] for epoch in epochs], axis=0).max() < _STILL * setup.resolution:
+        return []
+    fluxes = np.log([epoch.flux + 1e-6 for epoch in epochs])
+    return epochs if is_better(epochs) and np.median(np.abs(fluxes - np.median(fluxes))) < _SAME_FLUX else []
+
+
+def _pair(epochs: list[Epoch], place: np.ndarray, motion: Motion, spread: np.ndarray, setup: Setup) -> Scene:
+    flux, diameter = np.median([[epoch.flux, epoch.diameter] for epoch in epochs], axis=0)
+    furthest = np.hypot(*(place + motion.track(np.array([epoch.mjd for epoch in epochs]))).T).max()
+    companion = Moving.along(source_at(place, 0, setup), motion, spread, 0 if motion.is_orbit else _steady(setup))
+    parts = setup.part(Source.of(np.zeros(2), diameter, setup.resolution), 1 - flux), setup.part(companion, flux)
+    return Scene(parts, bool(setup.config.grid.smearing) or fades(setup, furthest))
+
+
+def _set_moving(scene: Scene, number: int, setup: Setup) -> Scene:
+    part, spread = scene.parts[number], np.full(2, setup.resolution / _span(setup))
+    source = source_at(part.shape.place, part.shape.diameter, setup)
+    return scene.replacing(
+        number, replace(part, shape=Moving.along(source, Motion(0 * spread, _date(setup)), spread, _steady(setup)))
+    )
+
+
+def _seems_to_move(linear: Linear, number: int, setup: Setup) -> bool:
+    scene, observed = linear.fit.scene, setup.observed
+    response = scene.parts[number].shape.respond(observed.views[scene.smearing])
+    slopes = response.push(np.eye(2, len(scene.parts[number].shape.parameters), dtype=np.float32))[:, 0]
+    rate, error = linear.amounts(scene.fluxes[number] * slopes * (observed.frequencies.mjd - _date(setup))[:, None])
+    return bool(np.sum((rate / error) ** 2) / 2 > MOTION_SURPRISE)
+
+
+def rates(linear: Linear, setup: Setup) -> Iterator[Entrant]:
+    """Let the companions move that seem to."""
+    scene = linear.fit.scene
+    if setup.config.may_move and _span(setup) > SHORTEST_SPAN and not scene.clouds:
+        for number in _still_companions(scene):
+            scene = _set_moving(scene, number, setup) if _seems_to_move(linear, number, setup) else scene
+    if scene is not linear.fit.scene:
+        yield Entrant(scene, rough=False)
+
+
+def _still_companions(scene: Scene) -> set[int]:
+    return set(scene.compact) - {
+        image_part(scene),
+        max(scene.stars, key=lambda n: scene.fluxes[n], default=0),
+        *scene.moving,
+    }
+
+
+def with_all_rates(fit: Posterior, setup: Setup) -> Posterior:
+    if _span(setup) < SHORTEST_SPAN:
+        raise OireconError("--motion linear needs data from several times, but these all have one date")
+    scene = fit.scene
+    for number in _still_companions(scene):
+        scene = _set_moving(scene, number, setup)
+    if not scene.moving:
+        setup.context.journal.warn("no companion was found, so there is no motion to measure")
+    return fit if scene is fit.scene else run_heat(setup, fit.noise, Entrant(scene, rough=False), learn=True)
+
+
+def with_fast_companion(fit: Posterior, setup: Setup) -> Posterior:
+    """Return the fit, or a pair in steady motion that does better. Still stars would take its path for a row."""
+    if not (setup.config.may_move and (epochs := wandering_pair(fit, setup))):
+        return fit
+    spread = np.full(2, setup.resolution / _span(setup))
+    lines = Places(epochs, _date(setup), setup.resolution).lines(2)
+    moving = first_fits("motion", [_pair(epochs, *line, spread, setup) for line in lines], setup)[0]
+    return moving if moving.evidence > fit.evidence and not wandering_pair(moving, setup) else fit
+
+
+def best_orbit(setup: Setup) -> Posterior:
+    settings, journal = setup.config.model.orbit, setup.context.journal
+    is_free = np.array([getattr(settings, name) is None for name in ELEMENTS])
+    is_free[PERIASTRON] &= not (settings.e == 0 and is_free[T0])
+    journal.listener.begin("finding the orbit", 1)
+    epochs = list(find_epochs(setup.whole, setup.may_smear))
+    if len(epochs) < (least := max(-(-is_free.sum() // 2), 2)):
+        raise OireconError(
+            f"an orbit with {is_free.sum()} free elements needs {least} epochs, but the data have {len(epochs)}; "
+            "fix some under model.orbit, or use --motion linear"
+        )
+    places = Places(epochs, _date(setup), setup.resolution)
+    orbits = places.orbits(settings, _ORBITS)
+    scenes = [_pair(epochs, np.zeros(2), orbit, places.scales(orbit.values) * is_free, setup) for orbit in orbits]
+    fits = [fit for fit in first_fits("orbit", scenes, setup) if fit.scene.moving and np.isfinite(fit.cost)]
+    if not fits:
+        advice = "" if setup.context.is_epoch else "; batch --by-epoch shows what each epoch holds"
+        raise OireconError(f"no orbit fits the data{advice}")
+    periods = {
+        f"{motion.values[PERIOD]:.4g}": None
+        for fit in fits
+        if fits[0].evidence - fit.evidence < PLAUSIBLE * fit.noise.temperature
+        for part in fit.scene.parts
+        if (motion := part.shape.motion)
+    }
+    if others := list(periods)[1:]:
+        journal.warn(
+            f"other periods fit about as well: {' and '.join(others)} days; "
+            "model.orbit.period_min_days and period_max_days choose between them"
+        )
+    return fits[0]

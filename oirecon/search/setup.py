@@ -1,0 +1,135 @@
+"""The data and the settings that every scene is fitted under."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from oirecon.core.dataset import AMPLITUDE_KINDS, DIFFERENTIAL_KINDS, Dataset
+from oirecon.core.grid import Grid
+from oirecon.core.sky import Sky
+from oirecon.fit.initial_fit import Guide, imitated
+from oirecon.fit.posterior import Observed, Posterior
+from oirecon.model.layout import extent, overview
+from oirecon.model.light import Light
+from oirecon.model.scene import Part, Scene
+from oirecon.model.shape import PLACE, Shape, View
+from oirecon.model.spectrum import Spectrum
+from oirecon.operators.alignment import blurred_snr
+from oirecon.run.context import Context
+from oirecon.run.journal import Row
+from oirecon.run.noise_rules import noise_rules
+from oirecon.selection.channels import steady_band
+from oirecon.selection.reduction import reduced
+from oirecon.settings.config import Config
+
+_MOST_VALUES = 1500  # of each kind, while scenes compete
+_SLACK = 0.3  # in score: a race needs no finer fits
+_LANDMARK = 0.1  # of the brightest part's flux; a fainter star is placed less surely than that part
+
+
+@dataclass(frozen=True)
+class Setup:
+    observed: Observed
+    context: Context
+    anchored: bool  # the origin has a meaning
+    whole: Dataset  # before it was made smaller
+
+    @staticmethod
+    def of(data: Dataset, cube: bool, context: Context) -> "Setup":
+        """Leave out triple amplitudes, which have yet to be vetted, and differential values, which need a cube."""
+        data = steady_band(data) if cube else data
+        data = data.without("t3amp") if "v2" in data else data
+        data = data.without(*DIFFERENTIAL_KINDS) if set(data.observables) - set(DIFFERENTIAL_KINDS) else data
+        observed = Observed(reduced(data, _MOST_VALUES), noise_rules(context.config), _SLACK)
+        return Setup(observed, context, context.is_anchored(data), data)
+
+    def on(self, data: Dataset) -> "Setup":
+        return replace(self, observed=Observed(data, self.observed.rules))
+
+    @property
+    def config(self) -> Config:
+        return self.context.config
+
+    @cached_property
+    def resolution(self) -> float:
+        return self.observed.data.resolution
+
+    @cached_property
+    def reference(self) -> float:
+        wave = self.observed.data.column("wave")
+        return self.config.model.reference_wave or float(wave.min() + wave.max()) / 2
+
+    @cached_property
+    def has_colour(self) -> bool:
+        wave = self.observed.data.column("wave")
+        return bool(np.ptp(wave) > 1e-3 * wave.max())
+
+    @property
+    def finds_sources(self) -> bool:
+        return self.config.finds_sources
+
+    @property
+    def may_smear(self) -> bool:
+        return self.config.grid.smearing is not False and self.config.grid.sampling != "grid"
+
+    def is_dimmed(self, scene: Scene) -> bool:
+        """Tell whether the fibres of the data differ in what they pass of a scene."""
+        corners = np.array(extent(scene, scene.drawn, self.resolution))
+        return self.observed.frequencies.dims_light_at(np.abs(corners).max())
+
+    def has_phase_centre(self, scene: Scene) -> bool:
+        """Tell whether an image of the scene must keep its origin."""
+        return self.anchored or scene.smearing or self.is_dimmed(scene)
+
+    def may_add_background(self, scene: Scene | None = None) -> bool:
+        # With no calibrated amplitudes, a background is the same as a fainter total.
+        data, has_one = self.observed.data, scene is not None and len(scene.drawn) < len(scene.parts)
+        is_measurable = any(kind in data and data[kind].order.min() < 0 for kind in AMPLITUDE_KINDS)
+        return is_measurable and self.config.model.background is None and not has_one
+
+    def part(self, shape: Shape, flux: float, coloured: bool = False) -> Part:
+        return Part(shape, (Spectrum.of(flux, self.reference, coloured=coloured and self.has_colour),))
+
+    def light(self, image: np.ndarray, grid: Grid, origin: Any = (0, 0)) -> Light:
+        fixed = self.context.fixed_field
+        return Light(
+            image,
+            grid,
+            np.array(origin, float),
+            self.resolution,
+            widest=fixed or np.inf,
+            finest=self.config.grid.pixel_size or 0,
+            stays=self.anchored and fixed is not None,
+            support=self.context.support,
+        )
+
+    def log(self, stage: str, start: int, fit: Posterior) -> None:
+        """Add a row for the end of a fit. Its objective is the score."""
+        journal, data = self.context.journal, self.observed.data
+        squares = (self.observed.errors(fit.scene) / data.column("error")) ** 2
+        figures: Row = {f"chi2_{kind}": float(squares[part].mean()) for kind, part in data.slices.items()}
+        if journal.recorder.truth:
+            image, grid, _ = overview(fit.scene, data.resolution)
+            figures["snr_db"] = blurred_snr(Sky(image, grid), journal.recorder.truth, data.resolution)
+        journal.log_fit(stage, start, fit.steps, fit.score, figures)
+
+    def resembling(self, scene: Scene, model: Scene) -> Scene:
+        guide = Guide(self.observed.frequencies, lambda few: model.respond(View(few, model.smearing)).value)
+        return imitated(scene, guide)
+
+    def pinned(self, scene: Scene) -> Scene:
+        """Where the data leave the position free, measure it from the brightest star, which also centres smearing."""
+        still = [number for number in scene.stars if number not in scene.moving]
+        if self.anchored or not still:
+            return scene
+        primary = max(still, key=lambda number: scene.fluxes[number])
+        if scene.fluxes[primary] < _LANDMARK * scene.fluxes.max():
+            return scene
+        scene = scene.shifted(scene.parts[primary].shape.place)
+        for number in still:
+            part = scene.parts[number]
+            parameters = part.shape.parameters.reset(PLACE, part.shape.place, self.resolution * (number != primary))
+            scene = scene.replacing(number, replace(part, shape=replace(part.shape, parameters=parameters)))
+        return scene

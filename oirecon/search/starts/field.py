@@ -1,0 +1,44 @@
+"""The field that holds the simple models of one dataset, or of several."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from oirecon.core.dataset import Dataset
+from oirecon.core.framing import MARGIN, SMALLEST_FIELD, enclose
+from oirecon.core.grid import Grid
+from oirecon.run.grid import PIXELS_PER_BEAM, SHARP_PIXELS_PER_BEAM, choose_grid
+from oirecon.search.starts.simple_fits import fit_shapes
+from oirecon.search.starts.simple_models import SimpleModel
+from oirecon.settings.grid import GridConfig
+
+_ROOM, _LARGEST_SHARED = 1.3, 320  # of a grid for several datasets: over their simple models, and its most pixels
+_SHARP_SHARED = 200  # pixels on a side to aim for, in a sharp grid for several datasets
+
+
+def field_for_shapes(shapes: list[SimpleModel], data: Dataset, anchored: bool) -> tuple[float, np.ndarray]:
+    """Return the width and the centre, in mas, of a field that holds the best models."""
+    resolution = data.resolution
+    # What the shortest baseline resolves out has no measurable size.
+    largest = 0.6 / max(data.column("longest_leg").min() * resolution, 0.02)
+    rivals = [shape for shape in shapes if shape.cost <= 2 * shapes[0].cost]
+    reach = min(max(shape.reach for shape in rivals or shapes), largest) + MARGIN
+    companions = shapes[0].companions
+    places, radii = np.vstack([[0, 0], companions[:, 1:3]]), np.append(reach, np.abs(companions[:, 3]) + MARGIN)
+    radii = np.minimum(radii, reach + MARGIN)[:, None]
+    width, centre = enclose((places - radii).min(axis=0), (places + radii).max(axis=0), anchored)
+    return max(width, SMALLEST_FIELD) * resolution, centre * resolution
+
+
+def grid_for_all(datasets: Sequence[Dataset], config: GridConfig, sharp: bool) -> Grid:
+    """Return a grid that resolves the finest of some datasets, and holds the largest object about its middle.
+
+    A ``sharp`` one has finer pixels, as far as its size allows, on which stars keep their contrast.
+    """
+    fields = [_ROOM * field_for_shapes(fit_shapes(data), data, anchored=True)[0] for data in datasets]
+    resolution = min(data.resolution for data in datasets)
+    field = min(max(fields), _LARGEST_SHARED * (config.pixel_size or resolution / PIXELS_PER_BEAM[1]))
+    if not (config.size or config.pixel_size):
+        per_beam = np.clip(_SHARP_SHARED * resolution / field, *SHARP_PIXELS_PER_BEAM) if sharp else PIXELS_PER_BEAM[1]
+        config = config.model_copy(update={"pixel_size": float(f"{resolution / per_beam:.3g}")})
+    return choose_grid(config, field, resolution)

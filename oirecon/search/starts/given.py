@@ -1,0 +1,40 @@
+"""The start that the settings ask for, in place of the search."""
+
+import numpy as np
+
+from oirecon.core.dataset import Dataset
+from oirecon.core.grid import unit_flux
+from oirecon.regularised.problem import Estimate
+from oirecon.regularised.start import Start
+from oirecon.run.components import initial_components
+from oirecon.run.context import Context
+from oirecon.run.grid import choose_grid
+from oirecon.search.starts.field import field_for_shapes
+from oirecon.search.starts.simple_fits import fit_shapes
+from oirecon.search.starts.simple_models import SimpleModel
+
+
+def given_start(data: Dataset, planes: int, context: Context) -> Start | None:
+    config = context.config
+    components = initial_components(config.model, data)
+    if config.start.image:
+        given = context.images[config.start.image].grid
+        as_given = config.grid.pixel_size is None and config.grid.size is None
+        grid = given if as_given else choose_grid(config.grid, given.field, data.resolution, planes)
+        return Start(grid, Estimate(unit_flux(context.image_on(config.start.image, grid)), components))
+    if config.start.is_searched:
+        return None
+    needs_fit = not (config.grid.size and config.grid.pixel_size) or config.start.kind in ("gaussian", "disc")
+    models = fit_shapes(data) if needs_fit else []
+    field = field_for_shapes(models, data, anchored=True)[0] if models else 0.0
+    grid = choose_grid(config.grid, field, data.resolution, planes)
+    image = 1.0 * (grid.radius == 0)[None]
+    if config.start.kind == "random":
+        return Start(grid, Estimate(image, components), config.start.count, config.seed, is_guess=True)
+    if config.start.kind != "point":
+        fitted = next((s for s in models if s.body == config.start.kind and not len(s.companions)), models[0])
+        width = config.start.width / data.resolution if config.start.width else fitted.diameter
+        image = SimpleModel(config.start.kind, np.array([np.log(width), 0, 0, -50, 0])).draw(
+            grid, data.resolution, np.zeros(2)
+        )
+    return Start(grid, Estimate(image, components), is_guess=True)

@@ -1,0 +1,215 @@
+"""First guesses, each fitted with a noise of its own: stars from the simple models, and clouds from rough images."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from oirecon.core.components import BACKGROUND, DIAMETER, EAST, FIRST_STAR, FLUX, IMAGE, INDEX, NORTH, Components
+from oirecon.core.grid import Grid
+from oirecon.core.sky import Sky
+from oirecon.fit.initial_fit import Guide, imitated
+from oirecon.fit.posterior import Posterior, refine
+from oirecon.likelihood.noise.model import Noise
+from oirecon.likelihood.noise.prior import plain_sizes
+from oirecon.likelihood.prediction import sky_visibilities
+from oirecon.model.parts.background import Background
+from oirecon.model.parts.cloud import Cloud
+from oirecon.model.parts.limb import RESOLVED, Limb
+from oirecon.model.parts.ring import Ring
+from oirecon.model.parts.source import Source
+from oirecon.model.scene import Part, Scene
+from oirecon.model.spectrum import LOG_FLUX, Spectrum
+from oirecon.regularised.first_fit import best_settled
+from oirecon.regularised.problem import Estimate, Problem
+from oirecon.regularised.start import Start
+from oirecon.run.components import initial_components
+from oirecon.run.noise_rules import first_noise
+from oirecon.search.companion_prior import source_at
+from oirecon.search.halving import Entrant, run_heat
+from oirecon.search.setup import Setup
+from oirecon.search.starts.coarse_images import Found, search
+from oirecon.search.starts.simple_models import CORE, STAR, SimpleModel, visibilities
+
+_FAR = 14.0  # resolution elements beyond the body, from which a companion stays out of the search's field
+_BRIGHT_CORE, _WIDEST_BODY = 0.15, 20.0  # a share of the flux, and a radius in resolution elements
+_TILTS = np.outer([0.05, 0.2, 0.5], np.exp(2j * np.pi * np.arange(8) / 8)).ravel()
+_CLEARLY = 1.5  # times the cost of a ring, from which other bodies are clearly worse
+_FAR_OFF = 30.0  # error bars from a first guess, and half its value too
+_WORSE = 3.0  # times the cost of the best simple model, up to which another is worth a fit
+_ALIKE, _MOST_FIRST = 1.3, 2  # the same among models with companions, and the most of those
+
+
+def first_fits(stage: str, scenes: list[Scene], setup: Setup) -> list[Posterior]:
+    """Return them by their evidence. Absurd values are set aside before they can pull on a scene."""
+    observed = setup.observed
+    known = first_noise(observed.data, setup.config)
+    noise = (
+        known.of(observed.data)
+        if known
+        else Noise.of(replace(observed.data, correlation=None), plain_sizes(observed.data))
+    )
+
+    def fitted(scene: Scene) -> Posterior:
+        flagged = noise.settled(observed.errors(scene), observed.rules.outliers)
+        is_absurd = flagged.values.square > _FAR_OFF**2 * noise.white_variance + (0.5 * flagged.model) ** 2
+        own = replace(noise, values=replace(flagged.values, chance=flagged.values.chance * is_absurd))
+        fit = run_heat(setup, own, Entrant(scene), learn=True)
+        if fit.converged or setup.config.starts_quickly or not (fit.noise.is_usual or scene.clouds):
+            return fit
+        return refine(observed, fit, 3)
+
+    fits = setup.context.executor.on_threads(fitted, scenes)
+    for number, fit in enumerate(fits):
+        setup.log(f"{stage}: {fit.scene.name}", number, fit)
+    return sorted(fits, key=lambda fit: -fit.evidence)
+
+
+def _as_stars(model: SimpleModel, setup: Setup) -> Scene:
+    resolution, size = setup.resolution, model.disc_diameter
+    background = special.expit(model.parameters[CORE]) * (model.body == STAR)
+    if model.diameter > RESOLVED and model.body in (STAR, "disc"):
+        parts = [
+            setup.part(
+                Limb.of(np.zeros(2), np.zeros(2), 0.52 * model.diameter * resolution, resolution), 1 - background
+            )
+        ]
+    else:
+        parts = [setup.part(Source.of(np.zeros(2), size * resolution, resolution), 1 - background)]
+    for log_ratio, east, north, width in model.companions:
+        source = source_at(np.array([east, north]) * resolution, 1.7 * abs(width) * resolution, setup)
+        parts.append(setup.part(source, np.exp(min(log_ratio, 5))))
+    if background > 0.03 and setup.may_add_background():
+        parts.append(setup.part(Background(), background))
+    return Scene(tuple(parts), bool(setup.config.grid.smearing) or (model.smeared and setup.may_smear))
+
+
+def _as_ring(models: list[SimpleModel], setup: Setup) -> list[Scene]:
+    """Coarse pixels cannot hold a thin ring, so one that fits far better than any other body enters as it is."""
+    model, resolution = models[0], setup.resolution
+    if model.body != "ring" or len(model.companions) or any(m.cost < _CLEARLY * model.cost for m in models[1:]):
+        return []
+    grid, core = Grid.square(96, 2.4 * model.reach * resolution / 96), model.core
+    image = model.without_stars().draw(grid, resolution, np.zeros(2))[0]
+    star = setup.part(Source.of(np.zeros(2), 0, resolution), core, core > _BRIGHT_CORE)
+    guide = Guide(
+        setup.observed.frequencies, lambda few: visibilities("ring", model.parameters[None], few.uv * resolution)[:, 0]
+    )
+    scenes = []
+    for ring, _ in Ring.from_light(setup.light(image, grid)):
+        scene = imitated(Scene((setup.part(ring, 1 - core), star)), guide)
+        # An even ring has phases of 0 or 180 degrees, from which a descent cannot tell its bright side.
+        part: Any = scene.parts[0]
+        trials = [scene.replacing(0, replace(part, shape=part.shape.leaning(tilt))) for tilt in _TILTS]
+        scenes.append(min(trials, key=lambda trial: setup.observed.soft_term(setup.observed.respond(trial).value)[0]))
+    return scenes
+
+
+def first_stars(models: list[SimpleModel], setup: Setup) -> list[Posterior]:
+    """Return the best of the simple models that could be stars, if there is one."""
+    if not setup.finds_sources or setup.observed.data.fixes_position:
+        return []
+    starry = [m for m in models if m.is_compact or (m.body in (STAR, "disc") and m.core < _BRIGHT_CORE)]
+    starry = [m for m in starry if m.cost < _WORSE * models[0].cost]
+    # Of the bodies without companions, the best will do.
+    several = [m for m in starry if len(m.companions) and m.cost < _ALIKE * starry[0].cost][:_MOST_FIRST]
+    several = several[:1] + [m for m in several[1:] if len(m.companions) <= _MOST_FIRST]
+    starry = several + [m for m in starry if not len(m.companions)][:1]
+    fits = first_fits("stars", [_as_stars(model, setup) for model in starry] + _as_ring(models, setup), setup)
+    return [fit for fit in fits if np.isfinite(fit.cost) and fit.scene.is_plausible][:1]
+
+
+def first_clouds(
+    models: list[SimpleModel], stars: list[Posterior], start: Start | None, setup: Setup
+) -> list[Posterior]:
+    data, context = setup.observed.data, setup.context
+    far: list[Part] = []
+    if start:
+        problem = Problem(data, start.grid, noise=first_noise(data, setup.config))
+        found = Found(start.grid, (best_settled(problem, start, context),))
+    else:
+        models, far = _split_far(models, stars[0].scene if stars else None, setup)
+        found = search(
+            data, models, initial_components(setup.config.model, data) or _as_components(far, setup), context
+        )
+    context.journal.listener.begin("fitting", 1)
+    rivals = found.rivals[:1] if setup.config.starts_quickly else found.rivals
+    scenes = context.executor.on_threads(partial(_like_image, setup, found.grid, far), rivals)
+    return first_fits("first image", scenes + _around_a_star(models, setup) * (not far), setup)
+
+
+def _around_a_star(models: list[SimpleModel], setup: Setup) -> list[Scene]:
+    """A bright central star gives the phases a reference, so its surroundings need no search, which it can mislead."""
+    model = next((m for m in models if not len(m.companions)), None)
+    if not (setup.finds_sources and model and model.core > _BRIGHT_CORE and model.disc_diameter > RESOLVED):
+        return []
+    grid = Grid.square(64, 2 * min(model.reach + 2, _WIDEST_BODY) * setup.resolution / 64)
+    light = setup.light(model.without_stars().draw(grid, setup.resolution, np.zeros(2))[0], grid)
+    cloud = Cloud.smooth(replace(light, image=light.blurred(2)))[0][0]
+    star = Source.of(np.zeros(2), 0, setup.resolution)
+    return [
+        Scene((setup.part(cloud, 1 - model.core), setup.part(star, model.core, True)), bool(setup.config.grid.smearing))
+    ]
+
+
+def _split_far(models: list[SimpleModel], stars: Scene | None, setup: Setup) -> tuple[list[SimpleModel], list[Part]]:
+    """Take distant companions out of the simple models, so that they do not make the search's field large."""
+    best, resolution = models[0], setup.resolution
+    if setup.config.model.stars:
+        return [model.without_stars() for model in models], []
+    if not setup.finds_sources or setup.config.model.background:  # the search then holds that background instead
+        return models, []
+    limit = best.reach + _FAR
+    stars = (stars or _as_stars(best, setup)).rebased()
+    far = [stars.parts[n] for n in stars.compact if np.hypot(*stars.parts[n].shape.place) > limit * resolution]
+    return [model.within(limit) for model in models], far
+
+
+def _as_components(far: list[Part], setup: Setup) -> Components | None:
+    if not far:
+        return None
+    values = np.zeros((FIRST_STAR + len(far), 5))
+    for row, part in zip(values[FIRST_STAR:], far, strict=True):
+        row[FLUX], row[[EAST, NORTH]] = (
+            min(np.exp(part.spectra[0].parameters.values[LOG_FLUX]), 0.8 / len(far)),
+            part.shape.place,
+        )
+    free = np.zeros(values.shape, bool)
+    free[FIRST_STAR:, FLUX] = True
+    return Components(values, free, setup.reference).with_free_values(values[free])
+
+
+def _like_image(setup: Setup, grid: Grid, far: list[Part], estimate: Estimate) -> Scene:
+    sky = Sky(estimate.image, grid, components=estimate.components, smearing=bool(setup.config.grid.smearing))
+    guide = Guide(setup.observed.frequencies, lambda few: sky_visibilities(sky, few.uv, few.wave, few.band))
+    return imitated(_from_image(estimate, grid, far, setup), guide)
+
+
+def _from_image(estimate: Estimate, grid: Grid, far: list[Part], setup: Setup) -> Scene:
+    """Return a cloud like the image, with the stars and background that the settings give or the search held."""
+    cloud, model = Cloud.smooth(setup.light(estimate.image[0], grid))[0][0], setup.config.model
+    smearing, given = bool(setup.config.grid.smearing), estimate.components
+    if given is None:
+        return Scene((setup.part(cloud, 1),), smearing)
+    if far:  # those that the search gave no flux were only standing in for the image
+        fluxes = given.values[FIRST_STAR:, FLUX]
+        kept = [replace(p, spectra=(p.spectra[0].with_flux(f),)) for p, f in zip(far, fluxes, strict=True) if f > 1e-3]
+        return Scene((setup.part(cloud, max(given.values[IMAGE, FLUX], 0.01)), *kept), smearing)
+
+    def spectrum(row: int) -> Spectrum:
+        flux, free = given.values[row, FLUX], given.free[row] | [row == IMAGE, *[False] * 4]
+        made = Spectrum.of(
+            max(flux, 0.01) if free[FLUX] else flux, given.reference_wave, given.values[row, INDEX], bool(free[INDEX])
+        )
+        return made if free[FLUX] else replace(made, parameters=made.parameters.reset(LOG_FLUX, np.log(flux)))
+
+    parts = [Part(cloud, (spectrum(IMAGE),))]
+    if model.background:
+        parts.append(Part(Background(), (spectrum(BACKGROUND),), -1 if given.values[BACKGROUND, FLUX] < -0.01 else 1))
+    for row in range(FIRST_STAR, len(given.values)):
+        star, spread = given.values[row], given.free[row, [EAST, NORTH]] * setup.resolution
+        source = Source.uniform(star[[EAST, NORTH]], star[DIAMETER], spread)
+        parts.append(Part(source, (spectrum(row),)))
+    return Scene(tuple(parts), smearing)

@@ -1,0 +1,52 @@
+"""Deciding whether the triple amplitudes can be believed. They are often calibrated less carefully than V2."""
+
+import numpy as np
+
+from oirecon.core.dataset import KINDS, Dataset
+from oirecon.fit.posterior import NoiseRules, Observed, Posterior
+from oirecon.likelihood.noise.model import MEDIAN_SQUARE
+from oirecon.likelihood.noise.prior import plain_sizes
+from oirecon.likelihood.noise.sharing import OF_ERROR_BARS, OF_ROW_MEAN
+from oirecon.likelihood.prediction import predict
+from oirecon.regularised.first_fit import settle, softened
+from oirecon.regularised.problem import Problem
+from oirecon.regularised.start import Start
+from oirecon.run.context import Context
+from oirecon.search.setup import Setup
+from oirecon.selection.reduction import fewer_rows
+
+_WORSE = 2.0  # times the typical misfit of V2, under the errors learned for V2
+
+
+def vetted(data: Dataset, fits: list[Posterior], setup: Setup, start: Start | None, context: Context) -> Dataset:
+    """Hold T3AMP against a model that was fitted without it, and leave it out if it is far off."""
+    if "t3amp" not in data or "v2" not in data or context.config.data.t3amp:
+        return data
+    fitted = setup.observed.data
+    low, high = fitted.column("wave").min(), fitted.column("wave").max()
+    pair = data.without(*set(KINDS) - {"v2", "t3amp"}).where(lambda o: (o.wave > 0.99 * low) & (o.wave < 1.01 * high))
+    if len(pair.observables) < 2:
+        return data
+    pair = fewer_rows(pair, 5000)
+    if fits:
+        errors, sizes = Observed(pair, NoiseRules(None, False)).errors(fits[0].scene), fits[0].noise.sizes
+    else:
+        assert start
+        problem = Problem(fitted, start.grid)
+        sky = problem.sky(settle(problem, softened(problem, start.number(0)), soft_first=True))
+        errors, sizes = np.concatenate(list(predict(sky, pair).values())) - pair.column("value"), plain_sizes(data)
+    misfits = {}
+    for kind, part in pair.slices.items():
+        o, own = pair[kind], sizes[pair[kind].instrument, KINDS.index("v2")]
+        variance = (
+            np.maximum(own[:, OF_ERROR_BARS].sum(axis=1), 1) * o.error**2
+            + own[:, OF_ROW_MEAN].sum(axis=1) * (o.value + errors[part]) ** 2
+        )
+        misfits[kind] = float(np.median(errors[part] ** 2 / variance) / MEDIAN_SQUARE) ** 0.5
+    if misfits["t3amp"] < _WORSE * max(misfits["v2"], 1):
+        return data
+    context.journal.note(
+        f"left out T3AMP: it contradicts V2 (it lies {misfits['t3amp']:.3g} deviations from the model, and V2 "
+        f"{misfits['v2']:.2g}); data.t3amp: true keeps it"
+    )
+    return data.without("t3amp")

@@ -1,0 +1,133 @@
+"""Shapes against analytic visibilities, and every derivative against differences and its adjoint."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import blob, direct_transform, simulated_data
+from scipy import special
+
+from oirecon.core.frequencies import Frequencies
+from oirecon.core.grid import Grid
+from oirecon.core.motion import Motion
+from oirecon.model.light import Light
+from oirecon.model.parts.background import Background
+from oirecon.model.parts.cloud import Cloud
+from oirecon.model.parts.limb import DARKENING, Limb
+from oirecon.model.parts.moving import Moving
+from oirecon.model.parts.ring import Ring
+from oirecon.model.parts.source import Source
+from oirecon.model.scene import Part, Scene
+from oirecon.model.shape import View
+from oirecon.model.spectrum import Spectrum
+
+BEAM, REFERENCE = 0.5, 1.6e-6
+
+
+@pytest.fixture(scope="module")
+def frequencies():
+    return Frequencies.of(simulated_data({"coverage.exposures": 2, "spectrum.channels": 3})[0])
+
+
+def cloud(**form):
+    grid = Grid.square(24, 0.2)
+    image = blob(grid, 0.3, 0, 1.5) + 0.4 * blob(grid, -0.8, 0.6, 1)
+    return Cloud.like(Light(image / image.sum(), grid, np.array([0.4, -0.2]), BEAM), **form)
+
+
+def ring():
+    grid = Grid.square(48, 0.125)
+    image = np.exp(-(((np.hypot(1.3 * grid.east, grid.north[:, None]) - 1.6) / 0.3) ** 2))
+    return Ring.from_light(Light(image / image.sum(), grid, np.zeros(2), BEAM))[0][0]
+
+
+def moving(*values):
+    return Moving.along(
+        Source.of(np.array([2.0, 1]), 0.4, BEAM), Motion(np.array(values), 60000), np.full(len(values), 0.3)
+    )
+
+
+def scene_of(*shapes, smearing=False):
+    parts = (
+        Part(shape, tuple(Spectrum.of(1 / (1 + n), REFERENCE, n - k, True) for k in range(shape.count)))
+        for n, shape in enumerate(shapes)
+    )
+    return Scene(tuple(parts), smearing)
+
+
+SCENES = {
+    "sources": lambda: scene_of(
+        Source.of(np.zeros(2), 1, BEAM), Source.of(np.array([4, -7]), 0.6, BEAM), smearing=True
+    ),
+    "limb": lambda: scene_of(Limb.of(np.array([0.1, 0]), np.array([0.1, 0.05]), 1.5, BEAM), Background()),
+    "log cloud": lambda: scene_of(cloud()),
+    "hollow cloud": lambda: scene_of(cloud(hollow=True, ringed=True)),
+    "ring": lambda: scene_of(ring()),
+    "ellipse": lambda: scene_of(Source.of(np.zeros(2), 1, BEAM).freed([0.2, -0.1])),
+    "rates": lambda: scene_of(moving(3, -2), Source.of(np.zeros(2), 0.4, BEAM), smearing=True),
+    "orbit": lambda: scene_of(moving(9, 3, 0.3, 50, 20, 100, 59998), Source.of(np.zeros(2), 0.4, BEAM)),
+    "edged cloud": lambda: scene_of(cloud(edged=True), Source.of(np.zeros(2), 0.4, BEAM)),
+    "cube": lambda: scene_of(cloud().split(np.array([cloud().picture[0], cloud().picture[0].T]), BEAM)),
+}
+
+
+@pytest.fixture(scope="module")
+def through_two_fibres():
+    data = simulated_data({"coverage.exposures": 2, "spectrum.channels": 3})[0]
+    later = data.column("mjd").mean()
+    data = data.transform(lambda _, o: replace(o, aperture=np.where(o.mjd > later, 40.0, 1.8)))
+    return Frequencies.of(replace(data, aperture=1.8))
+
+
+@pytest.mark.parametrize("seen", ["frequencies", "through_two_fibres"])
+@pytest.mark.parametrize("name", SCENES)
+def test_derivative_and_adjoint(request, seen, name):
+    frequencies, scene, random = request.getfixturevalue(seen), SCENES[name](), np.random.default_rng(0)
+    view, values = View(frequencies, scene.smearing), scene.gather("values")
+    response, change = scene.respond(view), random.standard_normal(len(values)) * scene.gather("scale")
+    pushed = response.push(change[None].astype(np.float32))[:, 0]
+    ahead, behind = (scene.at(values + step * change).respond(view).value for step in (2e-3, -2e-3))
+    assert np.linalg.norm(pushed - (ahead - behind) / 4e-3) < 0.03 * np.linalg.norm(pushed)
+    gradient = (random.standard_normal((len(pushed), 2)) @ [1, 1j]).astype(np.complex64)
+    assert response.pull(gradient[:, None])[0] @ change == pytest.approx(np.vdot(gradient, pushed).real, rel=2e-3)
+
+
+def test_a_far_source_is_smeared_as_a_top_hat_in_wavenumber(frequencies):
+    place, steps = np.array([30.0, -25.0]), (np.arange(2000) + 0.5) / 2000 - 0.5
+    cycles = (frequencies.uv @ place)[:, None] * (1 + np.outer(frequencies.band / frequencies.wave, steps))
+    x = np.pi * 0.8 * np.hypot(*frequencies.uv.T) + 1e-12
+    found = Source.of(place, 0.8, BEAM).respond(View(frequencies, True)).value[:, 0]
+    np.testing.assert_allclose(found, 2 * special.j1(x) / x * np.exp(-2j * np.pi * cycles).mean(axis=1), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "shape", [cloud(), ring(), Limb.of(np.zeros(2), np.zeros(2), 1.0, BEAM)], ids=["cloud", "ring", "limb"]
+)
+def test_a_part_on_pixels_is_smeared_about_the_phase_centre(frequencies, shape):
+    offset, steps = np.array([9.0, -7.0]), (np.arange(41) + 0.5) / 41 - 0.5
+    grid = Grid.square(80, 0.08)
+    image = shape.draw(grid, np.zeros(2))[0]
+    some = np.arange(1, len(frequencies), 9)
+    expected = []
+    for uv, width in zip(frequencies.uv[some], (frequencies.band / frequencies.wave)[some], strict=True):
+        across = np.outer(1 + width * steps, uv)
+        expected.append(np.mean(direct_transform(image, grid, across) * np.exp(-2j * np.pi * across @ offset)))
+    moved = scene_of(shape).shifted(-offset).parts[0].shape
+    np.testing.assert_allclose(moved.respond(View(frequencies, True)).value[some, 0], expected, atol=5e-3)
+    assert np.abs(moved.respond(View(frequencies, False)).value[some, 0] - expected).max() > 0.015
+
+
+def test_a_limb_has_the_visibility_of_a_power_law_disc(frequencies):
+    limb = Limb.of(np.zeros(2), np.zeros(2), 1.5, BEAM)
+    order, x = limb.parameters.values[DARKENING] / 2 + 1, np.pi * 3 * np.hypot(*frequencies.uv.T) + 1e-9
+    analytic = special.gamma(order + 1) * special.jv(order, x) / (x / 2) ** order  # Hestroffer (1997)
+    np.testing.assert_allclose(limb.respond(View(frequencies)).value[:, 0], analytic, atol=3e-3)
+
+
+@pytest.mark.parametrize(
+    "shape", [cloud(), ring(), Source.of(np.array([0.33, -0.21]), 1.2, BEAM)], ids=["cloud", "ring", "source"]
+)
+def test_what_is_drawn_is_what_was_fitted(frequencies, shape):
+    grid = Grid.square(80, 0.08)
+    drawn = direct_transform(shape.draw(grid, np.zeros(2))[0], grid, frequencies.uv)
+    np.testing.assert_allclose(drawn, shape.respond(View(frequencies)).value[:, 0], atol=5e-3)
