@@ -33,9 +33,9 @@ def ring(random: np.random.Generator, beam: float):
     radius, inclination, angle = beam * random.uniform(2, 5), random.uniform(30, 60), random.uniform(0, 180)
     sigma, modulation = radius * random.uniform(0.12, 0.28), random.uniform(0, 0.5)
     grid = Grid.square(SIZE, 5 * radius / SIZE)
-    place = _deprojected(grid, inclination, angle)
-    x, side = np.abs(place) * radius / sigma**2, np.cos(np.angle(place) - random.uniform(0, 2 * np.pi))
-    image = np.exp(-((np.abs(place) - radius) ** 2) / (2 * sigma**2)) * (
+    position = _deprojected(grid, inclination, angle)
+    x, side = np.abs(position) * radius / sigma**2, np.cos(np.angle(position) - random.uniform(0, 2 * np.pi))
+    image = np.exp(-((np.abs(position) - radius) ** 2) / (2 * sigma**2)) * (
         special.i0e(x) + modulation * side * special.i1e(x)
     )
     truth = {"radius_mas": radius, "width_mas": 2.355 * sigma, "inclination_deg": inclination, "pa_deg": angle}
@@ -56,8 +56,8 @@ def star(random: np.random.Generator, beam: float, spots: int = 0):
     grid = Grid.square(SIZE, 2.3 * radius / SIZE)
     image = np.maximum(1 - (grid.radius / radius) ** 2, 0) ** random.uniform(0.05, 0.2)
     for _ in range(spots):
-        place = radius * random.uniform(0.25, 0.6) * np.exp(2j * np.pi * random.random())
-        distance = np.abs(grid.east + 1j * grid.north[:, None] - place)
+        position = radius * random.uniform(0.25, 0.6) * np.exp(2j * np.pi * random.random())
+        distance = np.abs(grid.east + 1j * grid.north[:, None] - position)
         image *= 1 + random.choice([-0.5, 0.6]) * 0.5 ** ((distance / (0.7 * beam)) ** 2)
     order = np.argsort(grid.radius, axis=None)
     half = grid.radius.flat[order[np.searchsorted(np.cumsum(image.flat[order]), image.sum() / 2)]]

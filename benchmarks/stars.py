@@ -57,9 +57,9 @@ def multiple(seed: int):
     fluxes = np.sort([1, *(_spread(random, 0.03, 1) for _ in range(count - 1))])[::-1]
     stars = [{"east": 0.0, "north": 0.0, "diameter": beam * random.uniform(0, 1.2) * (array != "mask")}]
     while len(stars) < count:
-        place = _somewhere(random, beam * _spread(random, 2, 30))
-        if all(np.hypot(place["east"] - s["east"], place["north"] - s["north"]) > 2 * beam for s in stars):
-            stars.append(place)
+        position = _somewhere(random, beam * _spread(random, 2, 30))
+        if all(np.hypot(position["east"] - s["east"], position["north"] - s["north"]) > 2 * beam for s in stars):
+            stars.append(position)
     stars = [star | {"flux": flux} for star, flux in zip(stars, fluxes / fluxes.sum(), strict=True)]
     return stars, observed(array, stars, seed)
 
@@ -86,8 +86,8 @@ def judge_multiple(seed: int) -> Outcome:
             errors = [(s["flux"] - star["flux"]) / s["std"]["flux"] for s, star, _ in pairs]
             errors += [
                 (s[key] - sources[0][key] - truth) / np.hypot(s["std"][key], sources[0]["std"][key])
-                for s, _, place in pairs[1:]
-                for key, truth in (("east_mas", place.real), ("north_mas", place.imag))
+                for s, _, position in pairs[1:]
+                for key, truth in (("east_mas", position.real), ("north_mas", position.imag))
             ]
             sized = [(s, star) for s, star, _ in pairs if s["diameter_mas"]]
             errors += [(s["diameter_mas"] - star.get("diameter", 0)) / s["std"]["diameter_mas"] for s, star in sized]

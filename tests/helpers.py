@@ -87,18 +87,18 @@ def assert_refused(outcome, words, status=1):
 def companion_of(sky, beyond, aperture):
     """Return the east and north of the brightest source away from the primary, and primary over companion flux."""
     image = sky.planes[0]
-    place = sky.grid.east + 1j * sky.grid.north[:, None]
+    position = sky.grid.east + 1j * sky.grid.north[:, None]
 
     def source(allowed):
-        centre = place.flat[(image * allowed).argmax()]
+        centre = position.flat[(image * allowed).argmax()]
         for _ in range(5):
-            light = image * (np.abs(place - centre) < aperture)
-            centre = (light * place).sum() / light.sum()
+            light = image * (np.abs(position - centre) < aperture)
+            centre = (light * position).sum() / light.sum()
         return centre, light.sum()
 
-    centroid = (image * place).sum() / image.sum()
-    primary, bright = source(np.abs(place - centroid) < beyond)
-    secondary, faint = source(np.abs(place - primary) > beyond)
+    centroid = (image * position).sum() / image.sum()
+    primary, bright = source(np.abs(position - centroid) < beyond)
+    secondary, faint = source(np.abs(position - primary) > beyond)
     return np.array([(secondary - primary).real, (secondary - primary).imag]), bright / faint
 
 

@@ -95,7 +95,7 @@ def _sharp_pixel(scene: Scene, numbers: list[int], field: float, resolution: flo
     sizes = resolution / np.clip(_SHARP_SIZE * resolution / field, *SHARP_PIXELS_PER_BEAM) * np.linspace(1, 0.85, 30)
     sizes, blur = np.array([float(f"{size:.3g}") for size in sizes]), np.zeros(len(sizes))
     for number in set(numbers) & set(scene.compact):
-        between = np.outer(1 / sizes, scene.parts[number].shape.place) % 1
+        between = np.outer(1 / sizes, scene.parts[number].shape.position) % 1
         blur += scene.fluxes[number] * (between * (1 - between)).sum(axis=1)
     return float(sizes[blur.argmin()])
 
@@ -105,7 +105,7 @@ def _brightest_point(scene: Scene, numbers: list[int]) -> np.ndarray:
     points = [number for number in scene.compact if number in numbers]
     if not points:
         return np.zeros(2)
-    return scene.parts[max(points, key=lambda number: scene.fluxes[number])].shape.place
+    return scene.parts[max(points, key=lambda number: scene.fluxes[number])].shape.position
 
 
 def frame(
@@ -117,7 +117,7 @@ def frame(
     low, high = extent(scene, numbers, resolution)
     is_pinned = setup.has_phase_centre(scene) or len(numbers) < len(scene.drawn)
     is_pinned |= settings.origin == "star" and bool(scene.stars)
-    is_wide = any(np.hypot(*scene.parts[n].shape.place) > NEAR * resolution for n in scene.compact)
+    is_wide = any(np.hypot(*scene.parts[n].shape.position) > NEAR * resolution for n in scene.compact)
     stays = is_pinned or is_wide or not settings.recentre
     centre = np.zeros(2) if stays else centroid(image, coarse) + middle
     field = max(enclose(low - centre, high - centre, anchored=True)[0], SMALLEST_FIELD * resolution)
@@ -164,8 +164,8 @@ def parts_on_pixels(scene: Scene, cube: bool, setup: Setup) -> list[int]:
     numbers = in_image(scene, setup.resolution, cube)
     if setup.config.model.stars_alone == "table" or len(scene.compact) < len(scene.drawn):
         return numbers
-    primary = scene.parts[image_part(scene)].shape.place
-    return [n for n in numbers if np.hypot(*(scene.parts[n].shape.place - primary)) < NEAR * setup.resolution]
+    primary = scene.parts[image_part(scene)].shape.position
+    return [n for n in numbers if np.hypot(*(scene.parts[n].shape.position - primary)) < NEAR * setup.resolution]
 
 
 def members_of(fits: Sequence[Posterior], grid: Grid, centre: np.ndarray, cube: bool, setup: Setup) -> list[Member]:
@@ -180,7 +180,7 @@ def members_of(fits: Sequence[Posterior], grid: Grid, centre: np.ndarray, cube: 
             outside = [
                 n
                 for n in scene.compact
-                if n != image_part(scene) and (np.abs(scene.parts[n].shape.place - own) > half).any()
+                if n != image_part(scene) and (np.abs(scene.parts[n].shape.position - own) > half).any()
             ]
             numbers = [n for n in parts_on_pixels(scene, cube, setup) if n not in outside]
             members.append(Member(fit, float(share), numbers, own, snr > _SAME_OBJECT_DB))

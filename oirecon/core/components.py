@@ -70,13 +70,13 @@ class Components:
         shares = self.values[:, FLUX, None] * spectra
         parts = np.array([image, np.zeros_like(image), *(_star(row, uv) for row in self.values[FIRST_STAR:])])
         for row in range(FIRST_STAR, len(parts)):
-            place = self.values[row, [EAST, NORTH]]
+            position = self.values[row, [EAST, NORTH]]
             if mjd is not None and row in self.motions:
                 displacement = self.motions[row].displacement(mjd)
                 parts[row] *= np.exp(-2j * np.pi * (uv * displacement).sum(axis=1))
-                place = place + displacement
+                position = position + displacement
             if dimming is not None:
-                parts[row] *= np.exp(-dimming * (place**2).sum(axis=-1))
+                parts[row] *= np.exp(-dimming * (position**2).sum(axis=-1))
         total = (shares * parts).sum(axis=0)
 
         def pull_back(gradient: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -68,7 +68,7 @@ def regrid(image: np.ndarray, old: Grid, new: Grid, centre: np.ndarray | tuple[f
 
 
 def moments(image: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray, float]:
-    """Return the photocentre of one plane, the stretch and shear that make it round, and its deviation."""
+    """Return the photocentre of one plane, the two terms of its ellipticity, and its deviation."""
     centre, image = centroid(image[None], grid), unit_flux(image)
     x, y = grid.east - centre[0], grid.north[:, None] - centre[1]
     xx, yy, xy = (float((image * m).sum()) for m in (x * x + grid.pixel**2 / 12, y * y + grid.pixel**2 / 12, x * y))

@@ -51,14 +51,14 @@ class Guide:
         return (self.cost(1, self.respond(scene).value)[0] / len(self.weight)) ** 0.5
 
 
-def imitated(scene: Scene, guide: Guide) -> Scene:
-    misfit, measured = guide.misfit(scene), 40.0
+def fitted_to_guide(scene: Scene, guide: Guide) -> Scene:
+    misfit, effective_parameters = guide.misfit(scene), 40.0
     for _ in range(_STAGES):
         if not misfit > _CLOSE:
             break
-        laplace = linearise(guide, scene, Covariance(np.tile(guide.weight, 2) / misfit**2), measured)
+        laplace = linearise(guide, scene, Covariance(np.tile(guide.weight, 2) / misfit**2), effective_parameters)
         scene = descend(guide, scene, partial(guide.cost, misfit), laplace.solve)[0]
-        misfit, before, measured = guide.misfit(scene), misfit, 1.3 * laplace.measured.sum()
+        misfit, before, effective_parameters = guide.misfit(scene), misfit, 1.3 * laplace.effective_parameters
         if misfit > _STALLED * before:
             break
     return scene

@@ -19,10 +19,10 @@ _JITTER = 1e-11  # of the largest probe's power, below which single precision le
 
 
 class Laplace:
-    def __init__(self, push: Map, pull: Map, size: int, covariance: Covariance, rank: int) -> None:
-        """``push`` takes (count, size) changes to (values, count) changes of the model; ``pull`` is its adjoint."""
+    def __init__(self, jvp: Map, vjp: Map, size: int, covariance: Covariance, rank: int) -> None:
+        """``jvp`` takes (count, size) changes to (values, count) changes of the model; ``vjp`` is its adjoint."""
         self._covariance = covariance
-        white, terms = covariance.split(push(_probes(size, rank)).astype(float))
+        white, terms = covariance.split(jvp(_probes(size, rank)).astype(float))
         root = np.sqrt(covariance.weight)[:, None]
         white *= root
         gram = white.T @ white + terms.T @ terms
@@ -31,18 +31,21 @@ class Laplace:
         # Z^T r gives the whitened combinations of residuals r.
         # The probes are nearly dependent, so in single precision this product would lose their small differences.
         self._dual = linalg.blas.dtrmm(1.0, _inverse_root(gram), white.T, lower=1, overwrite_b=1).T.astype(np.float32)
-        self._factorise(pull(self._dual).astype(float))
+        self._factorise(vjp(self._dual).astype(float))
 
     def _factorise(self, jacobian: np.ndarray) -> None:
         self._jacobian = jacobian
         self._shrink = _inverse_root(jacobian @ jacobian.T + np.eye(len(jacobian)))
-        self._gain = linalg.blas.dtrmm(
-            1.0, self._shrink, jacobian.T, side=1, lower=1, trans_a=1
-        ).T  # the inverse Hessian is I - gain^T gain
+        # The inverse Hessian is I - gain^T gain.
+        self._gain = linalg.blas.dtrmm(1.0, self._shrink, jacobian.T, side=1, lower=1, trans_a=1).T
         self.log_determinant = -2 * float(np.log(self._shrink.diagonal()).sum())
-        self.measured = np.einsum(
-            "ij,ij->j", self._gain, self._gain
-        )  # the share of each prior variance that the data remove
+        # The share of each parameter's prior variance that the data remove.
+        self.constrained = np.einsum("ij,ij->j", self._gain, self._gain)
+
+    @property
+    def effective_parameters(self) -> float:
+        """Return how many parameters the data constrain, in effect (MacKay 1992)."""
+        return float(self.constrained.sum())
 
     def rescaled(self, factors: np.ndarray) -> "Laplace":
         """Return the approximation for priors that are wider by these factors."""

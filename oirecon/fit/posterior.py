@@ -18,7 +18,7 @@ from oirecon.fit.laplace import Laplace, Map
 from oirecon.fit.quasi_newton import Minimum, minimise
 from oirecon.likelihood.amplitudes import NEAR_A_NULL, measured_amplitudes
 from oirecon.likelihood.noise.covariance import Covariance
-from oirecon.likelihood.noise.learning import learned_sizes, learned_tracks
+from oirecon.likelihood.noise.learning import learned_tracks, learned_variances
 from oirecon.likelihood.noise.model import Noise
 from oirecon.likelihood.tied import TiedTerm
 from oirecon.model.scene import Scene
@@ -29,13 +29,9 @@ _SETTLED = 1.0  # a change of the log evidence in one round, too small to decide
 _COOLINGS, _NEARLY_FITS = 3, 3.0  # the most descents of a rough start, and the chi-square that ends them
 _ANNEALING = 0.3  # of the first chi-square: the temperature of the first descent
 _NOISE_SLACK = 4.0  # times as much, while the noise is learned
-_HOPE = 2.5  # the gains of later rounds add up to less than this many times the last one
-_FIRST_RANK, _SPARE_RANK, _RANK_PER_MEASURED, _HIGHEST_RANK = (
-    200,
-    40,
-    1.7,
-    900,
-)  # probes must outnumber what is measured
+_OPTIMISM = 2.5  # the gains of later rounds add up to less than this many times the last one
+_FIRST_RANK, _HIGHEST_RANK = 200, 900  # of the Laplace approximation
+_SPARE_RANK, _RANK_PER_PARAMETER = 40, 1.7  # its probes must outnumber the effective parameters
 _PULL_DRAWS = 16  # for the expected size of residuals, to a few per cent
 _VALUES_AT_ONCE = 2**18  # keeps a batch of derivatives in the processor's cache
 
@@ -116,7 +112,7 @@ class Posterior:
     @property
     def score(self) -> float:
         """Return minus the log odds of the scene. Only scenes that were fitted under one noise can be compared."""
-        return self.cost / self.noise.temperature + self.scene.surprise
+        return self.cost / self.noise.temperature + self.scene.penalty
 
     @property
     def evidence(self) -> float:
@@ -124,14 +120,14 @@ class Posterior:
         return -self.score * self.noise.temperature
 
     @property
-    def hope(self) -> float:
+    def optimistic_score(self) -> float:
         """Return the best score that more rounds could reach."""
-        return self.score - (0 if self.converged else _HOPE * abs(self.gain) / self.noise.temperature)
+        return self.score - (0 if self.converged else _OPTIMISM * abs(self.gain) / self.noise.temperature)
 
     @property
     def deviations(self) -> list[np.ndarray]:
         """Return the posterior deviation of each parameter, block by block."""
-        return self.scene.pieces(self.scene.gather("scale") * np.sqrt(np.maximum(1 - self.laplace.measured, 0)))
+        return self.scene.pieces(self.scene.gather("scale") * np.sqrt(np.maximum(1 - self.laplace.constrained, 0)))
 
     def variants(self, random: np.random.Generator, count: int) -> list[Scene]:
         """Return scenes drawn from the approximation. Only their few parameters can be taken at face value."""
@@ -151,28 +147,32 @@ class Posterior:
         return laplace.draw(random, count) * factors * self.scene.gather("scale") * self.noise.widening
 
 
-def linearise(observed: Measurement, scene: Scene, covariance: Covariance, measured: float | None = None) -> Laplace:
+def linearise(
+    observed: Measurement, scene: Scene, covariance: Covariance, effective_parameters: float | None = None
+) -> Laplace:
     response, scale = observed.respond(scene), scene.gather("scale").astype(np.float32)
     jacobian = observed.jacobian(response.value)
     adjoint = jacobian.conj().T.tocsr()
     widest = max(len(response.value), *(part.shape.pixels for part in scene.parts))
     batch = max(_VALUES_AT_ONCE // widest // max(part.shape.count for part in scene.parts), 8)
 
-    def push(changes: np.ndarray) -> np.ndarray:
+    def jvp(changes: np.ndarray) -> np.ndarray:
         return np.hstack(
-            [(jacobian @ response.push(changes[i : i + batch] * scale)).real for i in range(0, len(changes), batch)]
+            [(jacobian @ response.jvp(changes[i : i + batch] * scale)).real for i in range(0, len(changes), batch)]
         )
 
-    def pull(weights: np.ndarray) -> np.ndarray:
+    def vjp(weights: np.ndarray) -> np.ndarray:
         return (
-            np.vstack([response.pull(adjoint @ weights[:, i : i + batch]) for i in range(0, weights.shape[1], batch)])
+            np.vstack([response.vjp(adjoint @ weights[:, i : i + batch]) for i in range(0, weights.shape[1], batch)])
             * scale
         )
 
-    rank = _FIRST_RANK if measured is None else _SPARE_RANK + 20 * round(_RANK_PER_MEASURED * measured / 20)
-    return Laplace(
-        push, pull, len(scale), covariance, min(rank, _HIGHEST_RANK, len(scale), len(covariance.weight) + 10)
+    rank = (
+        _FIRST_RANK
+        if effective_parameters is None
+        else _SPARE_RANK + 20 * round(_RANK_PER_PARAMETER * effective_parameters / 20)
     )
+    return Laplace(jvp, vjp, len(scale), covariance, min(rank, _HIGHEST_RANK, len(scale), len(covariance.weight) + 10))
 
 
 def descend(
@@ -189,7 +189,7 @@ def descend(
     def objective(point: np.ndarray) -> tuple[float, np.ndarray]:
         response = observed.respond(scene.at(start + scale * (point - white)))
         cost, gradient = term(response.value)
-        slope = response.pull(gradient[:, None])[0] * scale
+        slope = response.vjp(gradient[:, None])[0] * scale
         return cost / temperature + 0.5 * float(point @ point), slope / temperature + point
 
     with np.errstate(all="ignore"):  # a step that overflows is refused by the line search
@@ -198,19 +198,19 @@ def descend(
 
 
 def _annealed(
-    observed: Observed, scene: Scene, noise: Noise, laplace: Laplace, measured: float | None, learn: bool
+    observed: Observed, scene: Scene, noise: Noise, laplace: Laplace, effective_parameters: float | None, learn: bool
 ) -> tuple[Scene, Noise, Laplace]:
     """Descend on the soft term. While the misfit is large the priors count for more, or the first steps go astray."""
     soft, temperature = observed.soft_term.under(noise.covariance), np.inf
     for stage in range(_COOLINGS, 0, -1):
         chi2 = 2 * soft(observed.respond(scene).value)[0] / len(observed.data)
         temperature = max(min(_ANNEALING * chi2, temperature / 3), 1)
-        metric = laplace.rescaled(np.full(len(laplace.measured), temperature**-0.5)) if temperature > 1 else laplace
+        metric = laplace.rescaled(np.full(len(laplace.constrained), temperature**-0.5)) if temperature > 1 else laplace
         scene, found = descend(observed, scene, soft, metric.solve, temperature=temperature, tolerance=3.0)
         is_done = stage == 1 or 2 * found.value * temperature < _NEARLY_FITS * len(observed.data)
         if is_done and learn:
             noise = noise.settled(observed.errors(scene), observed.rules.outliers)
-        laplace = linearise(observed, scene, noise.covariance, measured)
+        laplace = linearise(observed, scene, noise.covariance, effective_parameters)
         if is_done:
             break
     return scene, noise, laplace
@@ -219,7 +219,7 @@ def _annealed(
 def _round(observed: Observed, scene: Scene, noise: Noise, laplace: Laplace, steps: int) -> Posterior:
     term, tolerance = observed.term.under(noise.covariance), observed.slack * noise.temperature
     scene, found = descend(observed, scene, term, laplace.solve, steps, tolerance=tolerance)
-    laplace = linearise(observed, scene, noise.covariance, laplace.measured.sum())
+    laplace = linearise(observed, scene, noise.covariance, laplace.effective_parameters)
     cost = found.value + laplace.log_determinant / 2 + noise.cost + sum(block.hyper_cost for block in scene.blocks)
     return Posterior(scene, noise, laplace, found.gradient, cost, np.inf, found.iterations, False)
 
@@ -231,9 +231,9 @@ def _learned_noise(observed: Observed, fit: Posterior) -> Noise:
     simulated = fit.laplace.simulated_pulls(np.random.default_rng(0), _PULL_DRAWS)
     # What further descent would remove is not noise.
     pull = noise.covariance.solve(errors) + fit.laplace.pull_of_step(fit.gradient)
-    sizes = learned_sizes(noise, pull, simulated, fit.laplace.precision)
+    variances = learned_variances(noise, pull, simulated, fit.laplace.precision)
     tracks = learned_tracks(noise, pull, simulated).clip(*rules.tracks)
-    return replace(noise.around(errors, rules.outliers), sizes=rules.constrain(sizes), tracks=tracks)
+    return replace(noise.around(errors, rules.outliers), variances=rules.constrain(variances), tracks=tracks)
 
 
 def refine(
@@ -248,7 +248,7 @@ def refine(
     for _ in range(rounds):
         if fit.steps >= most_steps:
             break
-        scale, shares = fit.scene.gather("scale"), fit.scene.pieces(fit.laplace.measured)
+        scale, shares = fit.scene.gather("scale"), fit.scene.pieces(fit.laplace.constrained)
         scene = fit.scene.with_blocks(b.relearned(share) for b, share in zip(fit.scene.blocks, shares, strict=True))
         metric = fit.laplace.rescaled(np.divide(scene.gather("scale"), scale, out=np.ones(len(scale)), where=scale > 0))
         steps = min(round_steps, most_steps - fit.steps)
@@ -272,7 +272,7 @@ def fit_scene(
     *,
     rough: bool = True,
     learn: bool = True,
-    measured: float | None = None,
+    effective_parameters: float | None = None,
     most_steps: int = 10**9,
     round_steps: int = _STEPS,
 ) -> Posterior:
@@ -280,8 +280,8 @@ def fit_scene(
 
     A ``rough`` start may have visibilities on the wrong side of a null, and first descends on the soft data term.
     """
-    laplace = linearise(observed, scene, noise.covariance, measured)
+    laplace = linearise(observed, scene, noise.covariance, effective_parameters)
     if rough:
-        scene, noise, laplace = _annealed(observed, scene, noise, laplace, measured, learn)
+        scene, noise, laplace = _annealed(observed, scene, noise, laplace, effective_parameters, learn)
     first = _round(observed, scene, noise, laplace, min(round_steps, most_steps))
     return refine(observed, first, rounds - 1, None if learn else noise, most_steps, round_steps)

@@ -48,8 +48,10 @@ class _Refit:
     def __call__(self, data: Dataset, random: np.random.Generator) -> Estimate:
         member = self.members[random.choice(len(self.members), p=[m.share for m in self.members])]
         observed, scene = Observed(data, NoiseRules(None, False)), member.fit.scene
-        noise = Noise.of(data, member.fit.noise.sizes).settled(observed.errors(scene), self.rules.outliers)
-        fit = fit_scene(observed, scene, noise, 1, rough=False, measured=member.fit.laplace.measured.sum())
+        noise = Noise.of(data, member.fit.noise.variances).settled(observed.errors(scene), self.rules.outliers)
+        fit = fit_scene(
+            observed, scene, noise, 1, rough=False, effective_parameters=member.fit.laplace.effective_parameters
+        )
         components = replace(member, fit=fit).components(self.canvas.wave)
         is_alike = components is not None and member is self.members[0]
         return Estimate(unit_flux(replace(member, fit=fit).planes(self.canvas)), components if is_alike else None)

@@ -39,7 +39,7 @@ from oirecon.run.context import Context
 from oirecon.run.grid import choose_grid
 from oirecon.run.journal import Recorder
 from oirecon.search.choose import are_stars
-from oirecon.search.finalists import carried_sizes
+from oirecon.search.finalists import carried_variances
 from oirecon.search.setup import Setup
 from oirecon.selection.channels import steady_band
 from oirecon.settings.solver import SolverConfig
@@ -73,7 +73,7 @@ def _from_scene(fit: Posterior, setup: Setup, data: Dataset, channels: Channels)
     if not (config.grid.size or setup.has_phase_centre(scene)):
         # The least field that holds the light; it is centred at the end.
         low, high = extent(scene, numbers, setup.resolution)
-        if config.starts_quickly:  # a first cloud may have slid to the border of its own field
+        if config.starts_quickly:  # first emission may have slid to the border of its own field
             image, coarse, middle = overview(scene, setup.resolution)
             bright_low, bright_high = (corner + middle for corner in light_box(image, coarse, _FAINT))
             room = MARGIN * setup.resolution
@@ -118,11 +118,11 @@ def _problem(fits: list[Posterior], setup: Setup, data: Dataset, channels: Chann
 
 def _learned_noise(fit: Posterior, model: Start, problem: Problem, setup: Setup) -> KnownNoise:
     """Return the noise of a scene's fit. ``model`` is that scene on pixels."""
-    sizes, sky = carried_sizes(fit.noise, setup), None
+    variances, sky = carried_variances(fit.noise, setup), None
     if len(problem.channels) == 1 or not setup.config.starts_quickly:  # or a cube's colour would look like outliers
         estimate = model.estimate
         sky = replace(problem.sky(estimate), grid=model.grid, smearing=fit.scene.smearing)
-    return KnownNoise(sizes, sky, setup.config.noise.outliers, TrackFactors.of(fit.noise))
+    return KnownNoise(variances, sky, setup.config.noise.outliers, TrackFactors.of(fit.noise))
 
 
 def _solved(problem: Problem, start: Start, context: Context) -> tuple[Estimate, Recipe, np.ndarray | None]:

@@ -53,7 +53,7 @@ class Result:
 
     @cached_property
     def departure(self) -> np.ndarray | None:
-        """How far the mean image lies from its featureless counterpart, in deviations."""
+        """How far the mean image lies from its axisymmetric model, in deviations."""
         if self.extended is None or not self.extended[0].any():
             return None
         lights, resolution = self.extended.mean(axis=1), self.data.resolution

@@ -12,7 +12,7 @@ from oirecon.model.shape import Shape
 from oirecon.operators.alignment import Aligner
 
 NEAR = 20.0  # resolution elements from the main part; a source further out would make the grid large
-SHOWS_PROFILE = 1.5  # resolution elements across, from which a soft profile tells a knot from a star
+SHOWS_PROFILE = 1.5  # resolution elements across, from which a soft profile tells a Gaussian from a star
 _AMONG_STARS = 1.6  # times as far where there are only stars, which cost nothing to draw
 _HOT_STAR = -4.0  # only differences of index are measured, so a star is taken to be on the Rayleigh-Jeans tail
 
@@ -24,12 +24,12 @@ def is_near(scene: Scene, number: int, resolution: float) -> bool:
         return shape.is_drawn
     reach = max([0, *(np.ptp(scene.parts[n].shape.bounds(resolution)[:, 0]) / 2 for n in _extended(scene))])
     reach = max(reach, NEAR * resolution * (1 if reach else _AMONG_STARS))
-    return not shape.is_given and not shape.motion and bool(np.hypot(*(shape.place - main.place)) < reach)
+    return not shape.is_given and not shape.motion and bool(np.hypot(*(shape.position - main.position)) < reach)
 
 
 def is_formless(shape: Shape, resolution: float) -> bool:
-    """Tell whether a shape is extended light with no edge, as a cloud is, or a knot that the data resolve."""
-    return shape.is_diffuse or (shape.is_knot and shape.diameter > SHOWS_PROFILE * resolution)
+    """Tell whether a shape is extended light with no edge, as diffuse emission is, or a resolved Gaussian."""
+    return shape.is_diffuse or (shape.is_gaussian and shape.diameter > SHOWS_PROFILE * resolution)
 
 
 def _extended(scene: Scene) -> list[int]:
@@ -115,7 +115,7 @@ def components_of(scene: Scene, numbers: Sequence[int], wave: np.ndarray, centre
             rows[BACKGROUND][:2] = flux[1 + number], index[1 + number]
         elif number not in numbers:
             motions |= {len(rows): shape.motion} if shape.motion else {}
-            rows.append([flux[1 + number], index[1 + number], *(shape.place - centre), shape.diameter])
+            rows.append([flux[1 + number], index[1 + number], *(shape.position - centre), shape.diameter])
     return Components(np.array(rows, float), np.zeros((len(rows), 5), bool), scene.reference, motions)
 
 

@@ -37,8 +37,8 @@ class Light:
     def blurred(self, beams: float) -> np.ndarray:
         return np.maximum(blur(self.image, beams * self.resolution / self.grid.pixel), 1e-30)
 
-    def distance(self, place: np.ndarray) -> np.ndarray:
-        east, north = place - self.origin
+    def distance(self, position: np.ndarray) -> np.ndarray:
+        east, north = position - self.origin
         return np.hypot(self.grid.east - east, self.grid.north[:, None] - north)
 
     def without(self, taken: Taken) -> "Light":

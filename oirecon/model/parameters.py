@@ -63,15 +63,15 @@ class Parameters:
         values[index], mean[index], spreads[index] = value, value, spread
         return replace(self, values=values, mean=mean, spread=spreads)
 
-    def relearned(self, measured: np.ndarray) -> "Parameters":
-        """Take MacKay's step: make the squares of the white values add up to the share that the data ``measured``."""
+    def relearned(self, constrained: np.ndarray) -> "Parameters":
+        """Take MacKay's step: make the squares of the white values add up to their ``constrained`` shares."""
         if not len(self.hyper):
             return self
         squares, features, step = self.white**2, self.features, np.zeros(len(self.hyper))
         for _ in range(8):
             scaled = squares * np.exp(-features @ step)
-            gradient = features.T @ (measured - scaled) / 2 + (self.hyper + step) / _HYPER_SPREAD**2
-            curvature = (features.T * np.maximum(scaled, measured)) @ features / 2 + np.eye(
+            gradient = features.T @ (constrained - scaled) / 2 + (self.hyper + step) / _HYPER_SPREAD**2
+            curvature = (features.T * np.maximum(scaled, constrained)) @ features / 2 + np.eye(
                 len(step)
             ) / _HYPER_SPREAD**2
             step = np.clip(step - np.linalg.solve(curvature, gradient), -_LONGEST_STEP, _LONGEST_STEP)
@@ -79,17 +79,17 @@ class Parameters:
 
 
 @dataclass(frozen=True)
-class Earned:
+class SavageDickey:
     """Tells which parameters of a fitted block the data ask for, by the same score that ranks whole scenes."""
 
     parameters: Parameters
     deviations: np.ndarray  # of the posterior
     temperature: float = 1.0
 
-    def __call__(self, index: Any, surprise: float) -> bool:
+    def __call__(self, index: Any, penalty: float) -> bool:
         """Compare the evidence with that for having them at zero, by the ratio of Savage and Dickey."""
         block, deviation = self.parameters, self.deviations[index] + 1e-12
         if not np.all(block.spread[index]):
             return False
         gain = (block.values[index] / deviation) ** 2 / 2 - np.log(block.scale[index] / deviation)
-        return bool(np.sum(gain) > surprise * self.temperature)
+        return bool(np.sum(gain) > penalty * self.temperature)

@@ -15,19 +15,19 @@ from scipy import special
 from oirecon.core.components import LOWEST_BACKGROUND
 from oirecon.model.parameters import Parameters
 from oirecon.model.shape import Response, Shape, View
-from oirecon.model.spectrum import COLOUR_SURPRISE, LOG_FLUX, Spectrum
+from oirecon.model.spectrum import COLOUR_PENALTY, LOG_FLUX, Spectrum
 from oirecon.operators.fourier.fibres import Normalised
 
 _SMEARING_ODDS = 3.0  # in its favour, since real channels have a width
-_NEGATIVE_SURPRISE = 10.0
+_NEGATIVE_PENALTY = 10.0
 _BRIGHTEST_SPOT = 0.3  # of a resolved star's flux; around a brighter point, a disc is no photosphere
-STAR_SURPRISE = 4.0  # of a second compact star
+STAR_PENALTY = 4.0  # of a second compact star
 _FAINT, _MOST_FAINTNESS = 0.04, 40.0
-_FAINT_CLOUD = (0.1, 0.2)  # beside compact stars, so little free-form light is far more often a flaw of the night
+_FAINT_EMISSION = (0.1, 0.2)  # beside compact stars, so little free-form light is far more often a flaw of the night
 
 
 def faintness(flux: np.ndarray) -> np.ndarray:
-    """Return the surprise of stars this faint. Below a few in a thousand, an instrument's flaws are far commoner."""
+    """Return the penalty on stars this faint. Below a few in a thousand, an instrument's flaws are far commoner."""
     return _FAINT / np.maximum(flux, _FAINT / _MOST_FAINTNESS)
 
 
@@ -38,10 +38,8 @@ class Part:
     sign: int = 1  # a negative background stands for data that are normalised to V(0) above 1
 
     @property
-    def surprise(self) -> float:
-        return (
-            self.shape.surprise + COLOUR_SURPRISE * self.spectra[0].is_coloured + _NEGATIVE_SURPRISE * (self.sign < 0)
-        )
+    def penalty(self) -> float:
+        return self.shape.penalty + COLOUR_PENALTY * self.spectra[0].is_coloured + _NEGATIVE_PENALTY * (self.sign < 0)
 
 
 @dataclass(frozen=True)
@@ -92,7 +90,7 @@ class Scene:
         return self.where(lambda shape: shape.is_compact)
 
     @property
-    def clouds(self) -> list[int]:
+    def diffuse(self) -> list[int]:
         return self.where(lambda shape: shape.is_diffuse)
 
     @property
@@ -132,7 +130,7 @@ class Scene:
         """Tell whether a resolved star has a point on it that is too bright for a spot."""
         shapes, fluxes = [part.shape for part in self.parts], self.fluxes
         return any(
-            np.hypot(*(shapes[spot].place - shapes[star].place)) < shapes[star].diameter / 2
+            np.hypot(*(shapes[spot].position - shapes[star].position)) < shapes[star].diameter / 2
             and fluxes[spot] > _BRIGHTEST_SPOT * fluxes[star]
             for star in set(self.stars) - set(self.compact)
             for spot in self.compact
@@ -144,14 +142,14 @@ class Scene:
         return are_plausible and self.fluxes.min() > LOWEST_BACKGROUND and not self.is_outshone
 
     @property
-    def surprise(self) -> float:
+    def penalty(self) -> float:
         """Return minus the log prior odds of a sky with these parts."""
-        # Most skies have one star or none. Among several, another is less of a surprise.
-        of_number = STAR_SURPRISE * sum(min(2 / count, 1) for count in range(1, len(self.compact) + 1))
+        # Most skies have one star or none. Among several, another is more likely.
+        of_number = STAR_PENALTY * sum(min(2 / count, 1) for count in range(1, len(self.compact) + 1))
         of_number += float(faintness(self.fluxes[self.compact]).sum())
-        if self.clouds and len(self.compact) + len(self.clouds) == len(self.drawn):
-            of_number += float(np.interp(self.fluxes[self.clouds].sum(), _FAINT_CLOUD, (_MOST_FAINTNESS, 0)))
-        return sum(part.surprise for part in self.parts) + of_number - _SMEARING_ODDS * self.smearing
+        if self.diffuse and len(self.compact) + len(self.diffuse) == len(self.drawn):
+            of_number += float(np.interp(self.fluxes[self.diffuse].sum(), _FAINT_EMISSION, (_MOST_FAINTNESS, 0)))
+        return sum(part.penalty for part in self.parts) + of_number - _SMEARING_ODDS * self.smearing
 
     @cached_property
     def _flux_positions(self) -> np.ndarray:
@@ -198,8 +196,8 @@ class Scene:
         normalised = Normalised(response.value, view.frequencies.loss)
         return Response(
             normalised.value,
-            lambda changes: normalised.push(response.push(changes)),
-            lambda gradients: response.pull(normalised.pull(gradients)),
+            lambda changes: normalised.jvp(response.jvp(changes)),
+            lambda gradients: response.vjp(normalised.vjp(gradients)),
         )
 
     def _sum_of_parts(self, view: View) -> Response:
@@ -215,28 +213,28 @@ class Scene:
             (only,), width = responses, bases[0][0].shape[1]
             return Response(
                 total,
-                lambda changes: only.push(changes[:, :-width])[:, 0],
+                lambda changes: only.jvp(changes[:, :-width])[:, 0],
                 lambda gradients: np.hstack(
-                    [only.pull(gradients[:, None]), np.zeros((gradients.shape[1], width), np.float32)]
+                    [only.vjp(gradients[:, None]), np.zeros((gradients.shape[1], width), np.float32)]
                 ),
             )
 
-        def push(changes: np.ndarray) -> np.ndarray:
+        def jvp(changes: np.ndarray) -> np.ndarray:
             if self._pinned:
                 changes, at = changes.copy(), self._flux_positions[self._pinned[0]]
                 changes[:, at] -= (changes[:, at] @ self._pinned[1])[:, None]
             pieces, moved = iter(self.pieces(changes)), np.zeros((len(total), len(changes)), np.complex64)
             for response, share, contrast, basis in terms:
-                of_shape = response.push(next(pieces))
+                of_shape = response.jvp(next(pieces))
                 for image, (of_image, of_spectrum) in enumerate(zip(contrast, basis, strict=True)):
                     moved += of_shape[:, image] * share[:, image, None]
                     moved += of_image[:, None] * (of_spectrum @ next(pieces).T)[which]
             return moved
 
-        def pull(gradients: np.ndarray) -> np.ndarray:
+        def vjp(gradients: np.ndarray) -> np.ndarray:
             pieces = []
             for response, share, contrast, basis in terms:
-                pieces.append(response.pull(gradients[:, None] * share[..., None]))
+                pieces.append(response.vjp(gradients[:, None] * share[..., None]))
                 for of_image, of_spectrum in zip(contrast, basis, strict=True):
                     pieces.append((view.sum_by_wave @ (of_image.conj()[:, None] * gradients).real).T @ of_spectrum)
             slopes = np.hstack(pieces)
@@ -245,4 +243,4 @@ class Scene:
                 slopes[:, at] -= np.outer(slopes[:, at].sum(axis=1), self._pinned[1])
             return slopes
 
-        return Response(total, push, pull)
+        return Response(total, jvp, vjp)

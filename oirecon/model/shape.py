@@ -15,11 +15,11 @@ from scipy import sparse
 from oirecon.core.frequencies import Frequencies
 from oirecon.core.grid import Grid
 from oirecon.core.motion import Motion
-from oirecon.model.parameters import Earned, Parameters
+from oirecon.model.parameters import Parameters, SavageDickey
 from oirecon.operators.fourier.choice import SamplingChoice
 from oirecon.operators.fourier.sampling import Sampling
 
-PLACE = slice(0, 2)  # every shape's first parameters: east and north, in mas
+POSITION = slice(0, 2)  # every shape's first parameters: east and north, in mas
 
 
 @dataclass(frozen=True)
@@ -70,12 +70,13 @@ class View:
 class Response:
     """Values with their derivative and its adjoint, both applied to many changes at once.
 
-    ``push`` takes (changes, parameters) and gives the shape of ``value`` with one more axis at the end.
+    ``jvp`` is the Jacobian-vector product. It takes (changes, parameters), and gives the shape of ``value`` with one
+    more axis at the end. ``vjp`` is the vector-Jacobian product, which takes those back.
     """
 
     value: np.ndarray
-    push: Callable[[np.ndarray], np.ndarray]
-    pull: Callable[[np.ndarray], np.ndarray]
+    jvp: Callable[[np.ndarray], np.ndarray]
+    vjp: Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,7 @@ class Shape(ABC):
         """Say what it is, in a few words that start with an article."""
 
     @property
-    def surprise(self) -> float:
+    def penalty(self) -> float:
         """Return minus the log of the prior odds that a sky has such a part."""
         return 0.0
 
@@ -108,12 +109,12 @@ class Shape(ABC):
         return 0.0
 
     @property
-    def stretch(self) -> np.ndarray | None:
+    def ellipticity(self) -> np.ndarray | None:
         """Return the two terms of a star's elongation, or None if it is round."""
         return None
 
     @property
-    def is_knot(self) -> bool:
+    def is_gaussian(self) -> bool:
         """Tell whether its edge is too soft for a star."""
         return False
 
@@ -157,19 +158,19 @@ class Shape(ABC):
         )
 
     @property
-    def place(self) -> np.ndarray:
-        return self.parameters.values[PLACE]
+    def position(self) -> np.ndarray:
+        return self.parameters.values[POSITION]
 
     def bounds(self, resolution: float) -> np.ndarray:
         """Return the lowest and the highest (east, north) of its light."""
-        return self.place + np.array([[-1], [1]]) * (self.diameter * (0.5 + 0.5 * self.is_knot) + 2 * resolution)
+        return self.position + np.array([[-1], [1]]) * (self.diameter * (0.5 + 0.5 * self.is_gaussian) + 2 * resolution)
 
     def freed(self) -> "Shape":
         """Return the shape with all its optional parameters free."""
         return self
 
-    def simplified(self, earned: Earned, plain: bool) -> "Shape":
-        """Fix the optional parameters that the data do not earn. A ``plain`` star must be a uniform round disc."""
+    def simplified(self, is_favoured: SavageDickey, plain: bool) -> "Shape":
+        """Fix the optional parameters that the data do not favour. A ``plain`` star must be a uniform round disc."""
         return self
 
     def on_pixels(self, pixel: float) -> Self:

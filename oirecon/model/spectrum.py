@@ -13,7 +13,7 @@ from oirecon.model.parameters import Parameters
 LOG_FLUX, COLOUR = 0, 1
 _FLUX_SPREAD = 2.0  # of a log flux around its first guess
 INDEX_SPREAD = 4.0  # from a hot star (-4) to warm dust (+2 or more)
-COLOUR_SURPRISE = 5.0  # minus the log prior odds that a part has a colour of its own
+COLOUR_PENALTY = 5.0  # minus the log prior odds that a part has a colour of its own
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Running the referee's tests on a result."""
+"""Running the significance tests on the features of a result."""
 
 import json
 from collections.abc import Sequence

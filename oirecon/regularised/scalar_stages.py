@@ -73,7 +73,7 @@ class Stages:
         settings = Settings(solver.inner_iterations, solver.dual_iterations, solver.step, solver.accelerate)
         # Each of the three images carries the prior, so a third of the weight matches the tied solver's.
         thirds = [(weight / 3, prior) for weight, prior in priors]
-        has_shared_errors = bool(problem.noise and problem.noise.sizes[..., WHITE + 1 :].any())
+        has_shared_errors = bool(problem.noise and problem.noise.variances[..., WHITE + 1 :].any())
         recalibrate = term_at if fits and (has_shared_errors or solver.relinearise) else None
         steps = sweeps(term_at(start.image), start.image, thirds, settings, unit, problem.support, recalibrate)
         limit = solver.max_iterations or DEFAULT_SWEEPS

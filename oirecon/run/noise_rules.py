@@ -7,7 +7,7 @@ import numpy as np
 from oirecon.core.dataset import AMPLITUDE_KINDS, DIFFERENTIAL_KINDS, KINDS, PHASE_KINDS, Dataset
 from oirecon.fit.posterior import NoiseRules
 from oirecon.likelihood.noise.known import KnownNoise
-from oirecon.likelihood.noise.prior import usual_sizes
+from oirecon.likelihood.noise.prior import usual_variances
 from oirecon.likelihood.noise.sharing import (
     BASELINE,
     CHANNEL,
@@ -28,7 +28,7 @@ from oirecon.settings.config import Config
 
 def first_noise(data: Dataset, settings: Config) -> KnownNoise | None:
     """Return the noise to assume before there is a model to learn it from."""
-    return None if settings.noise.model == "independent" else KnownNoise(_constrained(settings, usual_sizes(data)))
+    return None if settings.noise.model == "independent" else KnownNoise(_constrained(settings, usual_variances(data)))
 
 
 def noise_rules(settings: Config) -> NoiseRules:
@@ -46,10 +46,10 @@ def _is_bounded(settings: Config, kind: str) -> bool:
     return data.error_scale != 1 or floor > 0
 
 
-def _constrained(settings: Config, sizes: np.ndarray) -> np.ndarray:
-    config, sizes = settings.noise, sizes.copy()
+def _constrained(settings: Config, variances: np.ndarray) -> np.ndarray:
+    config, variances = settings.noise, variances.copy()
     for number, kind in enumerate(KINDS):
-        sizes[:, number, WHITE] = np.maximum(sizes[:, number, WHITE], _is_bounded(settings, kind))
+        variances[:, number, WHITE] = np.maximum(variances[:, number, WHITE], _is_bounded(settings, kind))
         scale = {"v2": config.scale_v2, "t3phi": config.scale_t3phi}.get(kind, config.scale_others)
         fixed, total, factor = {WHITE: scale}, None, 1.0
         if kind in AMPLITUDE_KINDS:
@@ -62,7 +62,7 @@ def _constrained(settings: Config, sizes: np.ndarray) -> np.ndarray:
         fixed |= dict.fromkeys(
             [CHANNEL, SMOOTH, PATTERN, TRACK, WANDER, LEG], None if total is None and scale is None else 0.0
         )  # they add to both
-        own = sizes[:, number]
+        own = variances[:, number]
         for part, size in fixed.items():
             if size is not None:
                 own[:, part] = size**2 * (1 if part == WHITE else factor)
@@ -71,4 +71,4 @@ def _constrained(settings: Config, sizes: np.ndarray) -> np.ndarray:
             rest = total**2 * factor - own[:, [part for part in OF_ROW_MEAN if part not in free]].sum(axis=1)
             own[:, ROW] += 1e-12  # takes it all, where nothing was learned
             own[:, free] *= (np.maximum(rest, 0) / own[:, free].sum(axis=1))[:, None]
-    return sizes
+    return variances

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from oirecon.fit.linear import Linear
 from oirecon.fit.posterior import Posterior
 from oirecon.regularised.start import Start
-from oirecon.search.halving import Entrant, race, run_heat
+from oirecon.search.halving import Candidate, fit_candidate, successive_halving
 from oirecon.search.motion.scenes import best_orbit, with_all_rates, with_fast_companion
-from oirecon.search.moves.hypotheses import FORMS, PARTS, entrants
+from oirecon.search.moves.hypotheses import FORMS, PARTS, candidates
 from oirecon.search.moves.revisions import ADDITIONS, REFINEMENTS, Revision, halo, has_surroundings
 from oirecon.search.setup import Setup
-from oirecon.search.starts.scenes import first_clouds, first_stars
+from oirecon.search.starts.scenes import first_diffuse, first_stars
 from oirecon.search.starts.simple_fits import fit_shapes
 from oirecon.search.starts.simple_models import SimpleModel
 
@@ -21,27 +21,27 @@ _FAR_BEHIND = 150.0  # in score; what a few faint companions can make up
 
 
 def revised(fit: Posterior, setup: Setup, once: Sequence[Revision] = REFINEMENTS) -> Posterior:
-    """Race the leader against what its residuals suggest, until it wins."""
+    """Let the leader compete with what its residuals suggest, until it wins."""
     for count in range(_MOST_REVISIONS):
         linear = Linear(setup.observed, fit)
-        rivals = [entrant for revise in (*ADDITIONS, *(() if count else once)) for entrant in revise(linear, setup)]
-        before, fit = fit, race("revising", rivals, [fit], setup)[0]
-        if (fit.scene.name, round(fit.scene.surprise)) == (before.scene.name, round(before.scene.surprise)):
+        rivals = [candidate for revise in (*ADDITIONS, *(() if count else once)) for candidate in revise(linear, setup)]
+        before, fit = fit, successive_halving("revising", rivals, [fit], setup)[0]
+        if (fit.scene.name, round(fit.scene.penalty)) == (before.scene.name, round(before.scene.penalty)):
             return _finished(fit, setup, once if count else ())
     return fit
 
 
 def _finished(fit: Posterior, setup: Setup, revisions: Sequence[Revision]) -> Posterior:
     for revise in revisions:
-        fit = race("refining", list(revise(Linear(setup.observed, fit), setup)), [fit], setup)[0]
+        fit = successive_halving("refining", list(revise(Linear(setup.observed, fit), setup)), [fit], setup)[0]
     return fit
 
 
 def are_stars(fit: Posterior) -> bool:
-    """Tell whether a scene is sharp, compact stars. Extended light makes knots, or a row of discs."""
+    """Tell whether a scene is sharp, compact stars. Extended light makes Gaussians, or a row of discs."""
     shapes = [fit.scene.parts[number].shape for number in fit.scene.drawn]
     is_row = len(shapes) > _FEW and sum(bool(shape.diameter) for shape in shapes) >= _FEW
-    return all(shape.is_compact and not shape.is_knot for shape in shapes) and not is_row
+    return all(shape.is_compact and not shape.is_gaussian for shape in shapes) and not is_row
 
 
 def star_scenes(models: list[SimpleModel], setup: Setup) -> list[Posterior]:
@@ -69,26 +69,28 @@ def _searched(setup: Setup, start: Start | None) -> list[Posterior]:
         stars = star_scenes(models, setup)
     if stars and _leave_no_room(stars[0], setup):
         return stars
-    clouds = first_clouds(models, stars, start, setup)
-    clouds = [fit for fit in clouds if fit.evidence >= clouds[0].evidence - _FAR_BEHIND * fit.noise.temperature]
+    diffuse = first_diffuse(models, stars, start, setup)
+    diffuse = [fit for fit in diffuse if fit.evidence >= diffuse[0].evidence - _FAR_BEHIND * fit.noise.temperature]
     journal.listener.begin("choosing the model", 4)
-    parts = list(entrants(PARTS, clouds[0].scene, setup))
-    cloudy = race("parts", [entrant for entrant in parts if entrant.scene.clouds], clouds, setup)
+    parts = list(candidates(PARTS, diffuse[0].scene, setup))
+    with_emission = successive_halving(
+        "parts", [candidate for candidate in parts if candidate.scene.diffuse], diffuse, setup
+    )
     journal.listener.tick()
-    leader = revised(cloudy[0], setup, ())
+    leader = revised(with_emission[0], setup, ())
     journal.listener.tick()
-    # A cloud can stand in for any star that is missing, so stars alone get the chance to find theirs first.
-    runners: list[Entrant | Posterior] = [*stars, *(e for e in parts if not e.scene.clouds)]
-    starry = [run_heat(setup, leader.noise, runner) for runner in runners]
+    # Diffuse light can stand in for any star that is missing, so stars alone get the chance to find theirs first.
+    contenders: list[Candidate | Posterior] = [*stars, *(e for e in parts if not e.scene.diffuse)]
+    starry = [fit_candidate(setup, leader.noise, contender) for contender in contenders]
     stars = [
         revised(fit, setup)
         for fit in sorted(starry, key=lambda fit: fit.score)[:1]
         if fit.score < leader.score + _FAR_BEHIND
     ]
-    forms = list(entrants(FORMS, leader.scene, setup))
+    forms = list(candidates(FORMS, leader.scene, setup))
     if leader.scene.compact:  # its sources may be no more than the spots of a star
-        forms += [e for e in entrants(FORMS, clouds[0].scene, setup) if not e.scene.clouds]
-    field = race("forms", forms, [leader, *stars], setup, MOST_RIVALS)
+        forms += [e for e in candidates(FORMS, diffuse[0].scene, setup) if not e.scene.diffuse]
+    field = successive_halving("forms", forms, [leader, *stars], setup, MOST_RIVALS)
     journal.listener.tick()
     best = revised(field[0], setup, (*REFINEMENTS, halo))
     journal.listener.tick()

@@ -10,10 +10,10 @@ from oirecon.search.setup import Setup
 _NOTICEABLE = 0.1  # fringes crossed within a channel, at which a source loses 2% of its contrast
 
 
-def source_at(place: np.ndarray, diameter: float, setup: Setup) -> Source:
+def source_at(position: np.ndarray, diameter: float, setup: Setup) -> Source:
     """Return a companion under the prior that separations are spread evenly in their logarithm."""
-    places = 2 * np.pi * np.log(search_radius(setup.observed.data)) * (1 + place @ place / setup.resolution**2)
-    return Source.of(place, diameter, setup.resolution, places)
+    positions = 2 * np.pi * np.log(search_radius(setup.observed.data)) * (1 + position @ position / setup.resolution**2)
+    return Source.of(position, diameter, setup.resolution, positions)
 
 
 def fades(setup: Setup, separation: float) -> bool:

@@ -11,7 +11,7 @@ from oirecon.likelihood.noise.model import Noise
 from oirecon.model.layout import in_image
 from oirecon.model.scene import Scene
 from oirecon.run.context import Context
-from oirecon.search.halving import PLAUSIBLE, Entrant, race
+from oirecon.search.halving import PLAUSIBLE, Candidate, successive_halving
 from oirecon.search.setup import Setup
 from oirecon.selection.reduction import fewer_rows, merged_channels
 
@@ -29,23 +29,23 @@ def kept_rows(data: Dataset, most: int, context: Context) -> Dataset:
     return kept
 
 
-def carried_sizes(noise: Noise, setup: Setup) -> np.ndarray:
+def carried_variances(noise: Noise, setup: Setup) -> np.ndarray:
     """Triple amplitudes that a fit did without get the errors of its V2."""
-    sizes, constrain = noise.sizes.copy(), setup.observed.rules.constrain
+    variances, constrain = noise.variances.copy(), setup.observed.rules.constrain
     if not constrain or "t3amp" in noise.sharing.data:
-        return sizes
-    sizes[:, KINDS.index("t3amp")] = sizes[:, KINDS.index("v2")]
-    return constrain(sizes)
+        return variances
+    variances[:, KINDS.index("t3amp")] = variances[:, KINDS.index("v2")]
+    return constrain(variances)
 
 
 def carried_noise(fit: Posterior, setup: Setup) -> Noise:
     """Carry what is known of the noise over to other data of the same object."""
-    sizes, observed = carried_sizes(fit.noise, setup), setup.observed
+    variances, observed = carried_variances(fit.noise, setup), setup.observed
     if observed.data is fit.noise.sharing.data:
         return fit.noise
     if not observed.rules.constrain:
-        return Noise.of(replace(observed.data, correlation=None), sizes)
-    return Noise.of(observed.data, observed.rules.constrain(sizes)).settled(
+        return Noise.of(replace(observed.data, correlation=None), variances)
+    return Noise.of(observed.data, observed.rules.constrain(variances)).settled(
         observed.errors(fit.scene), observed.rules.outliers
     )
 
@@ -77,10 +77,10 @@ def finalists(fits: list[Posterior], setup: Setup, data: Dataset, context: Conte
         carried_noise(best, setup),
         _ROUNDS,
         rough=False,
-        measured=best.laplace.measured.sum(),
+        effective_parameters=best.laplace.effective_parameters,
         most_steps=setup.config.solver.max_iterations or 10**9,
     )
     setup.log(f"final: {first.scene.name}", 0, first)
-    rivals = [Entrant(fit.scene, rough=False) for fit in fits[1:] if setup.config.priors is None]
-    fits = race("final", rivals, [first], setup, 1 + len(rivals))
+    rivals = [Candidate(fit.scene, rough=False) for fit in fits[1:] if setup.config.priors is None]
+    fits = successive_halving("final", rivals, [first], setup, 1 + len(rivals))
     return [fit for fit in fits if _beside(fit.scene, resolution) == _beside(fits[0].scene, resolution)], setup

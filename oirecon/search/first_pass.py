@@ -1,6 +1,6 @@
 """A quick scene for the pixels to start from. It gives the field, the noise, and any star of another colour.
 
-No forms of sky compete. The light is a few stars or one smooth cloud, and a part is added only where a linear test of
+No forms of sky compete. The light is a few stars or smooth emission, and a part is added only where a linear test of
 the residuals asks for it.
 """
 
@@ -8,34 +8,34 @@ from collections.abc import Iterator
 
 from oirecon.fit.linear import Linear
 from oirecon.fit.posterior import Posterior
-from oirecon.model.parts.cloud import Cloud
+from oirecon.model.parts.diffuse import Diffuse
 from oirecon.model.parts.limb import RESOLVED
 from oirecon.regularised.start import Start
 from oirecon.search.choose import are_stars
-from oirecon.search.halving import Entrant, run_heat
+from oirecon.search.halving import Candidate, fit_candidate
 from oirecon.search.moves.companions import companions
-from oirecon.search.moves.hypotheses import CENTRAL_STAR, entrants
+from oirecon.search.moves.hypotheses import CENTRAL_STAR, candidates
 from oirecon.search.moves.revisions import Revision, background, colours, shows_colour, smearing
 from oirecon.search.setup import Setup
-from oirecon.search.starts.scenes import first_clouds, first_stars
+from oirecon.search.starts.scenes import first_diffuse, first_stars
 from oirecon.search.starts.simple_fits import fit_shapes
 
 
-def _star_of_another_colour(linear: Linear, setup: Setup) -> Iterator[Entrant]:
-    """Take the highest peak out of a cloud, if its share of the light changes with wavelength."""
+def _star_of_another_colour(linear: Linear, setup: Setup) -> Iterator[Candidate]:
+    """Take the highest peak out of the emission, if its share of the light changes with wavelength."""
     scene = linear.fit.scene
     if scene.compact or not setup.has_colour:
         return
-    for entrant in entrants([CENTRAL_STAR], scene, setup):
-        if shows_colour(linear, entrant.scene.parts[entrant.scene.compact[0]].shape, setup):
-            yield entrant
+    for candidate in candidates([CENTRAL_STAR], scene, setup):
+        if shows_colour(linear, candidate.scene.parts[candidate.scene.compact[0]].shape, setup):
+            yield candidate
 
 
-def _hole_around_a_star(linear: Linear, setup: Setup) -> Iterator[Entrant]:
-    """The star's flux stays as it is found here, and a cloud that cannot have a hole takes some of it."""
+def _hole_around_a_star(linear: Linear, setup: Setup) -> Iterator[Candidate]:
+    """The star's flux stays as it is found here, and emission that cannot have a hole takes some of it."""
     scene = linear.fit.scene
     if any(scene.parts[number].spectra[0].is_coloured for number in scene.compact):
-        yield from entrants([(Cloud.ringed,)], scene, setup)
+        yield from candidates([(Diffuse.ringed,)], scene, setup)
 
 
 _ADDITIONS: tuple[Revision, ...] = (
@@ -57,12 +57,14 @@ def first_pass(setup: Setup, start: Start | None) -> Posterior:
     if models and models[0].is_compact and models[0].diameter < RESOLVED:
         fits = [fit for fit in first_stars(models, setup) if are_stars(fit)]
     if not (fits and fits[0].noise.is_usual):
-        fits += first_clouds(models, fits, start, setup)
+        fits += first_diffuse(models, fits, start, setup)
     fit = max(fits, key=lambda fit: fit.evidence)
     linear = Linear(setup.observed, fit)
     for add in _ADDITIONS:
-        if entrant := next(add(linear, setup), None):
-            trial = run_heat(setup, fit.noise, entrant, learn=True, measured=fit.laplace.measured.sum())
+        if candidate := next(add(linear, setup), None):
+            trial = fit_candidate(
+                setup, fit.noise, candidate, learn=True, effective_parameters=fit.laplace.effective_parameters
+            )
             setup.log(f"first pass: {trial.scene.name}", 0, trial)
             if trial.evidence > fit.evidence:
                 fit, linear = trial, Linear(setup.observed, trial)

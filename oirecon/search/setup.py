@@ -9,12 +9,12 @@ import numpy as np
 from oirecon.core.dataset import AMPLITUDE_KINDS, DIFFERENTIAL_KINDS, Dataset
 from oirecon.core.grid import Grid
 from oirecon.core.sky import Sky
-from oirecon.fit.initial_fit import Guide, imitated
+from oirecon.fit.initial_fit import Guide, fitted_to_guide
 from oirecon.fit.posterior import Observed, Posterior
 from oirecon.model.layout import extent, overview
 from oirecon.model.light import Light
 from oirecon.model.scene import Part, Scene
-from oirecon.model.shape import PLACE, Shape, View
+from oirecon.model.shape import POSITION, Shape, View
 from oirecon.model.spectrum import Spectrum
 from oirecon.operators.alignment import blurred_snr
 from oirecon.run.context import Context
@@ -25,7 +25,7 @@ from oirecon.selection.reduction import reduced
 from oirecon.settings.config import Config
 
 _MOST_VALUES = 1500  # of each kind, while scenes compete
-_SLACK = 0.3  # in score: a race needs no finer fits
+_SLACK = 0.3  # in score: candidates need no finer fits to be ranked
 _LANDMARK = 0.1  # of the brightest part's flux; a fainter star is placed less surely than that part
 
 
@@ -117,7 +117,7 @@ class Setup:
 
     def resembling(self, scene: Scene, model: Scene) -> Scene:
         guide = Guide(self.observed.frequencies, lambda few: model.respond(View(few, model.smearing)).value)
-        return imitated(scene, guide)
+        return fitted_to_guide(scene, guide)
 
     def pinned(self, scene: Scene) -> Scene:
         """Where the data leave the position free, measure it from the brightest star, which also centres smearing."""
@@ -127,9 +127,11 @@ class Setup:
         primary = max(still, key=lambda number: scene.fluxes[number])
         if scene.fluxes[primary] < _LANDMARK * scene.fluxes.max():
             return scene
-        scene = scene.shifted(scene.parts[primary].shape.place)
+        scene = scene.shifted(scene.parts[primary].shape.position)
         for number in still:
             part = scene.parts[number]
-            parameters = part.shape.parameters.reset(PLACE, part.shape.place, self.resolution * (number != primary))
+            parameters = part.shape.parameters.reset(
+                POSITION, part.shape.position, self.resolution * (number != primary)
+            )
             scene = scene.replacing(number, replace(part, shape=replace(part.shape, parameters=parameters)))
         return scene

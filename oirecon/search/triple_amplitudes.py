@@ -5,7 +5,7 @@ import numpy as np
 from oirecon.core.dataset import KINDS, Dataset
 from oirecon.fit.posterior import NoiseRules, Observed, Posterior
 from oirecon.likelihood.noise.model import MEDIAN_SQUARE
-from oirecon.likelihood.noise.prior import plain_sizes
+from oirecon.likelihood.noise.prior import plain_variances
 from oirecon.likelihood.noise.sharing import OF_ERROR_BARS, OF_ROW_MEAN
 from oirecon.likelihood.prediction import predict
 from oirecon.regularised.first_fit import settle, softened
@@ -29,15 +29,18 @@ def vetted(data: Dataset, fits: list[Posterior], setup: Setup, start: Start | No
         return data
     pair = fewer_rows(pair, 5000)
     if fits:
-        errors, sizes = Observed(pair, NoiseRules(None, False)).errors(fits[0].scene), fits[0].noise.sizes
+        errors, variances = Observed(pair, NoiseRules(None, False)).errors(fits[0].scene), fits[0].noise.variances
     else:
         assert start
         problem = Problem(fitted, start.grid)
         sky = problem.sky(settle(problem, softened(problem, start.number(0)), soft_first=True))
-        errors, sizes = np.concatenate(list(predict(sky, pair).values())) - pair.column("value"), plain_sizes(data)
+        errors, variances = (
+            np.concatenate(list(predict(sky, pair).values())) - pair.column("value"),
+            plain_variances(data),
+        )
     misfits = {}
     for kind, part in pair.slices.items():
-        o, own = pair[kind], sizes[pair[kind].instrument, KINDS.index("v2")]
+        o, own = pair[kind], variances[pair[kind].instrument, KINDS.index("v2")]
         variance = (
             np.maximum(own[:, OF_ERROR_BARS].sum(axis=1), 1) * o.error**2
             + own[:, OF_ROW_MEAN].sum(axis=1) * (o.value + errors[part]) ** 2

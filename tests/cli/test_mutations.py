@@ -30,8 +30,8 @@ def rich_file(tmp_path_factory):
 def test_damaged_bytes(cli, rich_file, tmp_path, seed):
     random, content = np.random.default_rng(seed), bytearray(rich_file.read_bytes())
     meaningful = np.flatnonzero(~np.isin(np.frombuffer(content, np.uint8), [0, 32]))
-    for place in random.choice(meaningful, random.choice([1, 3, 20])):
-        content[place] = random.choice([random.integers(256), *b"0123456789 '"])
+    for position in random.choice(meaningful, random.choice([1, 3, 20])):
+        content[position] = random.choice([random.integers(256), *b"0123456789 '"])
     (tmp_path / "a.fits").write_bytes(content[: random.integers(len(content))] if seed % 10 == 0 else content)
     assert_result_or_one_line(cli("info", "a.fits"))
 
@@ -55,8 +55,8 @@ def test_damaged_settings(tmp_path, seed):
     presets = sorted((ROOT / "configs").glob("*.yaml"))
     for _ in range(100):
         text = bytearray(random.choice(presets).read_bytes())
-        for place in random.integers(len(text), size=random.integers(4)):
-            text[place : place + random.integers(3)] = random.choice([*WORDS, *"\n:-\t&!|>%\0"]).encode()
+        for position in random.integers(len(text), size=random.integers(4)):
+            text[position : position + random.integers(3)] = random.choice([*WORDS, *"\n:-\t&!|>%\0"]).encode()
         (tmp_path / "a.yaml").write_bytes(text)
         try:
             load_config(tmp_path / "a.yaml", dict([parse_assignment(f"{random.choice(keys)}={random.choice(WORDS)}")]))

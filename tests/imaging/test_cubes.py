@@ -106,8 +106,8 @@ def test_a_spectrograph_gets_few_planes_and_narrow_ones_across_its_line():
     wave = np.linspace(2.0e-6, 2.4e-6, 1600)
     native, line = Channels.nearest(wave, np.gradient(wave)), np.exp(-(((np.arange(1600) - 700) / 3) ** 2))
     spectrum = Spectrum(Parameters.of([np.log(0.3), 2, 1], 1), 2.2e-6, native, line[:, None])
-    star, cloud = (Source.of(np.array([east, 0]), 1, 1) for east in (0, 3))
-    planes = distinct_channels(Scene((Part(star, (Spectrum.of(0.7, 2.2e-6),)), Part(cloud, (spectrum,)))), native, 1)
+    star, emission = (Source.of(np.array([east, 0]), 1, 1) for east in (0, 3))
+    planes = distinct_channels(Scene((Part(star, (Spectrum.of(0.7, 2.2e-6),)), Part(emission, (spectrum,)))), native, 1)
     assert len(planes) < 60
     assert planes.band[planes.assign(wave[[697, 703]])].max() < 1.1 * native.band[0]
     far = np.abs(np.arange(1600) - 700) > 8  # no channel of the continuum is nearest to a plane of the line

@@ -57,21 +57,21 @@ def imaged(observation):
 
 
 @pytest.fixture(scope="module")
-def cloud():
+def emission():
     return observed(NIGHT, Sky(CLOUD, GRID))
 
 
 @pytest.fixture(scope="module")
-def reference(cloud, tmp_path_factory):
-    return reconstruct(read_back(tmp_path_factory.mktemp("plain"), [cloud]))
+def reference(emission, tmp_path_factory):
+    return reconstruct(read_back(tmp_path_factory.mktemp("plain"), [emission]))
 
 
 @pytest.mark.parametrize("rewritten", [shuffled, split])
 @examples(25)
 @given(seed=SEEDS)
-def test_the_data_come_in_one_order(cloud, tmp_path_factory, rewritten, seed):
-    plain = read_back(tmp_path_factory.mktemp("plain"), [cloud])
-    other = read_back(tmp_path_factory.mktemp("other"), rewritten(cloud, np.random.default_rng(seed)))
+def test_the_data_come_in_one_order(emission, tmp_path_factory, rewritten, seed):
+    plain = read_back(tmp_path_factory.mktemp("plain"), [emission])
+    other = read_back(tmp_path_factory.mktemp("other"), rewritten(emission, np.random.default_rng(seed)))
     for name in ("value", "error", "wave", "mjd", "row", "exposure", "stations"):
         np.testing.assert_array_equal(other.column(name), plain.column(name))
 
@@ -79,8 +79,10 @@ def test_the_data_come_in_one_order(cloud, tmp_path_factory, rewritten, seed):
 @pytest.mark.parametrize("rewritten", [shuffled, split])
 @examples(2)
 @given(seed=SEEDS)
-def test_rows_shuffled_or_a_file_split_give_the_very_same_result(cloud, reference, tmp_path_factory, rewritten, seed):
-    other = reconstruct(read_back(tmp_path_factory.mktemp("other"), rewritten(cloud, np.random.default_rng(seed))))
+def test_rows_shuffled_or_a_file_split_give_the_very_same_result(
+    emission, reference, tmp_path_factory, rewritten, seed
+):
+    other = reconstruct(read_back(tmp_path_factory.mktemp("other"), rewritten(emission, np.random.default_rng(seed))))
     np.testing.assert_array_equal(other.image, reference.image)
     np.testing.assert_array_equal(other.std, reference.std)
     assert (other.sources, other.trust, other.noise) == (reference.sources, reference.trust, reference.noise)
@@ -88,11 +90,11 @@ def test_rows_shuffled_or_a_file_split_give_the_very_same_result(cloud, referenc
 
 @examples(3)
 @given(factor=st.floats(0.4, 6))
-def test_wavelengths_and_baselines_scaled_together_give_the_same_sky(cloud, reference, factor):
+def test_wavelengths_and_baselines_scaled_together_give_the_same_sky(emission, reference, factor):
     def scaled(table):
         return replace(table, wave=table.wave * factor, band=table.band * factor, baselines=table.baselines * factor)
 
-    assert blurred_snr(imaged(with_tables(cloud, scaled)).sky, reference.sky, reference.data.resolution) > 30
+    assert blurred_snr(imaged(with_tables(emission, scaled)).sky, reference.sky, reference.data.resolution) > 30
 
 
 def turned(observation, degrees):
@@ -113,7 +115,7 @@ def test_a_turned_pair_has_a_turned_position_angle(degrees):
 
 @examples(3)
 @given(degrees=st.floats(5, 355))
-def test_a_turned_cloud_gives_a_turned_image(cloud, reference, degrees):
+def test_a_turned_cloud_gives_a_turned_image(emission, reference, degrees):
     expected = Sky(ndimage.rotate(reference.sky.planes, -degrees, (1, 2)).clip(0), reference.sky.grid)
     expected = replace(expected, grid=Grid(*expected.planes.shape[1:], expected.grid.pixel))
-    assert blurred_snr(imaged(turned(cloud, degrees)).sky, expected, reference.data.resolution) > 25
+    assert blurred_snr(imaged(turned(emission, degrees)).sky, expected, reference.data.resolution) > 25

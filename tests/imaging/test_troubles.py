@@ -19,7 +19,7 @@ CHARA = {"coverage.exposures": 2, "spectrum.channels": 4}
 GAINS = {"noise.gain": 0.03}
 
 
-def places(sources):
+def positions(sources):
     return np.array(
         [[s["east_mas"] - sources[0]["east_mas"], s["north_mas"] - sources[0]["north_mas"]] for s in sources]
     )
@@ -41,7 +41,7 @@ def places(sources):
 def test_every_star_is_found_and_no_other(settings, rows):
     result = reconstruct(simulated_data(settings, stars(*rows))[0])
     true = np.array(rows)
-    np.testing.assert_allclose(places(result.sources), true[:, 2:4], atol=0.1 * result.data.resolution)
+    np.testing.assert_allclose(positions(result.sources), true[:, 2:4], atol=0.1 * result.data.resolution)
     np.testing.assert_allclose([s["flux"] for s in result.sources], true[:, 0], rtol=0.1)
     assert (result.sources[-1]["diameter_mas"] or 0) == pytest.approx(true[-1, 4], abs=0.3)
     assert (result.trust.verdict, result.solution.contrast_limits) == ("good", ())
@@ -49,7 +49,7 @@ def test_every_star_is_found_and_no_other(settings, rows):
 
 def test_a_lattice_of_holes_gives_the_nearest_place_and_lists_the_others():
     sources = reconstruct(simulated_data(JWST, stars((0.98, 0, 0, 0, 0), (0.02, 0, 180, -170, 0)))[0]).sources
-    np.testing.assert_allclose(places(sources)[1], [180, -170], atol=10)
+    np.testing.assert_allclose(positions(sources)[1], [180, -170], atol=10)
     others = sources[1]["alternatives"]
     assert others
     assert all(np.hypot(o["east_mas"], o["north_mas"]) > 400 and 0 < o["odds"] < 1 for o in others)
@@ -116,7 +116,7 @@ def test_a_fibre_dims_a_wide_companion():
 
 
 def test_each_datum_has_the_fibre_of_its_own_telescopes():
-    place = np.array([22.0, -18.0])
+    position = np.array([22.0, -18.0])
 
     def through(kind, diameter):
         observation = observed(
@@ -125,8 +125,8 @@ def test_each_datum_has_the_fibre_of_its_own_telescopes():
         tables = []
         for table in observation.tables:
             fwhm = table.wave / diameter * 206264806
-            ratio = (0.25 * 0.5 ** (4 * (place @ place) / fwhm**2))[:, None]
-            legs = (1 + ratio * np.exp(-2j * np.pi * table.uv @ place)) / (1 + ratio)
+            ratio = (0.25 * 0.5 ** (4 * (position @ position) / fwhm**2))[:, None]
+            legs = (1 + ratio * np.exp(-2j * np.pi * table.uv @ position)) / (1 + ratio)
             product = legs.prod(axis=-1)
             exact = {"VIS2DATA": abs(product) ** 2, "T3AMP": abs(product), "T3PHI": np.angle(product, deg=True)}
             columns = {name: exact.get(name, values) for name, values in table.columns.items()}

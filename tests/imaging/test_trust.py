@@ -1,4 +1,4 @@
-"""The verdict, and the referee's tests."""
+"""The verdict, and the significance tests."""
 
 import json
 import shutil
@@ -46,15 +46,15 @@ def test_a_spot_is_mapped_and_confirmed_and_the_result_stays_as_it_was(cli):
     summary = json.loads(cli("reconstruct", "a.fits", "-o", "b.fits", "--jobs", 1, "--json")[1])
     assert summary["trust"] | {"expected_db": 0} == {"verdict": "good", "expected_db": 0, "reasons": []}
     star, own, departure = summary["sources"][0], read_image("b.fits").grid, fits.getdata("b.fits", "DEPARTURE")
-    place = np.add([0.6, -0.4], (star["east_mas"], star["north_mas"]))
-    distance = np.hypot(own.east - place[0], own.north[:, None] - place[1])
+    position = np.add([0.6, -0.4], (star["east_mas"], star["north_mas"]))
+    distance = np.hypot(own.east - position[0], own.north[:, None] - position[1])
     assert departure[distance < 0.2].max() < -5 < departure[distance > 1].min()
 
     before = Path("b.fits").read_bytes()
     findings = json.loads(cli("check", "b.fits", "--jobs", 1, "--json")[1])
     strongest = next(feature for feature in findings["features"] if feature["kind"] == "spot")
     assert (strongest["confirmed"], strongest["flux"] < 0, findings["turned"]["distinguished"]) == (True, True, True)
-    assert (strongest["east_mas"], strongest["north_mas"]) == pytest.approx(tuple(place), abs=0.2)
+    assert (strongest["east_mas"], strongest["north_mas"]) == pytest.approx(tuple(position), abs=0.2)
     assert Path("b.fits").read_bytes() == before
     cli("report", "b.fits")
     assert "data:image/png;base64," in Path("b.html").read_text().partition("Which features are real")[2]

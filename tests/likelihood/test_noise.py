@@ -10,7 +10,7 @@ from scipy import linalg, sparse
 
 from oirecon import load_data
 from oirecon.likelihood.noise.model import Noise
-from oirecon.likelihood.noise.prior import plain_sizes
+from oirecon.likelihood.noise.prior import plain_variances
 from oirecon.likelihood.noise.sharing import BASELINE, ROW, TELESCOPE, WHITE
 
 NIGHT = {"coverage.exposures": 2, "spectrum.channels": 3}
@@ -30,21 +30,23 @@ def same(column):
 def test_gains_of_rows_telescopes_and_nights():
     data = simulated_data(NIGHT, stars((0.9, 0, 0, 0, 0), (0.1, 0, 3, 2, 0)), t3amp=False, t3phi=False)[0]
     data = data.transform(lambda _, v2: replace(v2, error=0.02 * v2.value))  # so that all count alike in the mean
-    sizes, v2 = plain_sizes(data), data["v2"]
-    sizes[..., [WHITE, ROW, TELESCOPE, BASELINE]] = np.square([1.5, 0.05, 0.04, 0.03])
+    variances, v2 = plain_variances(data), data["v2"]
+    variances[..., [WHITE, ROW, TELESCOPE, BASELINE]] = np.square([1.5, 0.05, 0.04, 0.03])
     common = sum(v2.stations[:, i, None] == v2.stations[:, j] for i in (0, 1) for j in (0, 1))
     gains = 0.05**2 * same(v2.row) + 0.04**2 * same(v2.mjd) * common / 2 + 0.03**2 * (common == 2)
     # The mean of the gains is as if measured to be 0, within 1.5%. That is one more term in their inverse covariance.
     mean = np.full(len(v2), 1 / len(v2))
     gains = np.linalg.solve(np.eye(len(v2)) + gains @ np.outer(mean, mean) / 0.015**2, gains)
-    assert_is(Noise.of(data, sizes).covariance, np.diag((1.5 * v2.error) ** 2) + gains * np.outer(v2.value, v2.value))
+    assert_is(
+        Noise.of(data, variances).covariance, np.diag((1.5 * v2.error) ** 2) + gains * np.outer(v2.value, v2.value)
+    )
 
 
 def test_offsets_of_closure_phases():
     data = simulated_data(NIGHT, t3amp=False, v2=False)[0]
-    sizes, phases = plain_sizes(data), data["t3phi"]
-    sizes[..., ROW] = 0.03**2
-    assert_is(Noise.of(data, sizes).covariance, np.diag(phases.error**2) + 0.03**2 * same(phases.row))
+    variances, phases = plain_variances(data), data["t3phi"]
+    variances[..., ROW] = 0.03**2
+    assert_is(Noise.of(data, variances).covariance, np.diag(phases.error**2) + 0.03**2 * same(phases.row))
 
 
 def test_oi_corr_with_a_flagged_value(small, tmp_path):
@@ -66,9 +68,9 @@ def test_oi_corr_with_a_flagged_value(small, tmp_path):
         in_file = hdus["OI_VIS2"].data["VIS2DATA"].ravel().tolist()
     data = load_data(tmp_path / "a.fits")
     kept = [in_file.index(value) for value in data["v2"].value]
-    assert sorted(kept) == [place for place in range(count) if place != 7]
+    assert sorted(kept) == [position for position in range(count) if position != 7]
     dense = blocks[kept][:, kept] * np.outer(data["v2"].error, data["v2"].error)
-    assert_is(Noise.of(data, plain_sizes(data)).covariance, dense)
+    assert_is(Noise.of(data, plain_variances(data)).covariance, dense)
 
 
 def test_neighbours_in_a_long_row_keep_their_correlation():
@@ -79,7 +81,7 @@ def test_neighbours_in_a_long_row_keep_their_correlation():
     neighbours = sparse.diags_array(0.45 * (v2.row[1:] == v2.row[:-1]), offsets=1)
     data = data.transform(lambda _, o: replace(o, correlated=np.arange(len(o))))
     data = replace(data, correlation=sparse.csr_array(neighbours + neighbours.T))
-    draws = Noise.of(data, plain_sizes(data)).covariance.draw(np.random.default_rng(0), 50) / v2.error[:, None]
+    draws = Noise.of(data, plain_variances(data)).covariance.draw(np.random.default_rng(0), 50) / v2.error[:, None]
     assert np.mean(draws[1:] * draws[:-1]) == pytest.approx(0.45, abs=0.03)
     assert np.mean(draws**2) == pytest.approx(1, abs=0.03)
 
@@ -89,7 +91,7 @@ def test_an_absurd_value_and_a_spoilt_row_lose_their_weight_and_no_others():
     residual = np.random.default_rng(2).standard_normal(len(data)) * data["v2"].error
     residual[10] += 5
     residual[30:33] += 0.5 * data["v2"].value[30:33]
-    pull = Noise.of(data, plain_sizes(data)).settled(residual).covariance.solve(residual) * data["v2"].error
+    pull = Noise.of(data, plain_variances(data)).settled(residual).covariance.solve(residual) * data["v2"].error
     others = np.delete(np.arange(len(data)), [9, 10, 11, 30, 31, 32])
     assert abs(pull[10]) < 0.1
     assert abs(pull[30:33].sum()) < 1

@@ -32,10 +32,10 @@ def in_its_plane(inclination, angle):
 
 def ring(sigma, modulation=0.0):
     """A thin ring of radius 4, inclined by 50 degrees about PA 30, and blurred in its plane. PA 30 is the brightest."""
-    place = in_its_plane(50, 30)
-    x, side = np.abs(place) * 4 / sigma**2, np.cos(np.angle(place))
+    position = in_its_plane(50, 30)
+    x, side = np.abs(position) * 4 / sigma**2, np.cos(np.angle(position))
     return unit_flux(
-        np.exp(-((np.abs(place) - 4) ** 2) / (2 * sigma**2)) * (special.i0e(x) + modulation * side * special.i1e(x))
+        np.exp(-((np.abs(position) - 4) ** 2) / (2 * sigma**2)) * (special.i0e(x) + modulation * side * special.i1e(x))
     )
 
 
@@ -90,14 +90,14 @@ def test_a_black_disc_has_its_temperature_and_a_line_its_photocentre():
     assert brightness_temperature(cube[:1], GRID, wave[0], "Jy/pixel")["brightness_k"] == pytest.approx(1500, rel=0.01)
     assert colour_temperature(cube[None], wave, [])["colour_k"] == pytest.approx(1500, rel=0.01)
     moved = photocentres(np.array([[disc, np.roll(disc, 3, axis=0), disc]]), GRID, [1])
-    assert [place["north_mas"] for place in moved] == pytest.approx([0, 0.6, 0], abs=1e-9)
+    assert [position["north_mas"] for position in moved] == pytest.approx([0, 0.6, 0], abs=1e-9)
 
 
 def test_the_beam_has_the_width_of_the_dirty_beam():
     data = simulated_data({"coverage.declination": 5})[0]
     beam, uv = Beam.of(data), data["v2"].uv[:, 0]
-    for place in beam.outline(9).T / 10:  # close to the peak, where both are parabolas
-        assert 1 - np.cos(2 * np.pi * uv @ place).mean() == pytest.approx(np.log(2) / 100, rel=0.02)
+    for position in beam.outline(9).T / 10:  # close to the peak, where both are parabolas
+        assert 1 - np.cos(2 * np.pi * uv @ position).mean() == pytest.approx(np.log(2) / 100, rel=0.02)
     point = 1.0 * (GRID.radius == 0)
     area = np.pi * beam.major_mas * beam.minor_mas / (4 * np.log(2))
     assert beam.restored(point, GRID).sum() * GRID.pixel**2 == pytest.approx(area, rel=0.01)

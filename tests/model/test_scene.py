@@ -12,7 +12,7 @@ from oirecon.core.grid import Grid
 from oirecon.core.motion import Motion
 from oirecon.model.light import Light
 from oirecon.model.parts.background import Background
-from oirecon.model.parts.cloud import Cloud
+from oirecon.model.parts.diffuse import Diffuse
 from oirecon.model.parts.limb import DARKENING, Limb
 from oirecon.model.parts.moving import Moving
 from oirecon.model.parts.ring import Ring
@@ -29,10 +29,10 @@ def frequencies():
     return Frequencies.of(simulated_data({"coverage.exposures": 2, "spectrum.channels": 3})[0])
 
 
-def cloud(**form):
+def emission(**form):
     grid = Grid.square(24, 0.2)
     image = blob(grid, 0.3, 0, 1.5) + 0.4 * blob(grid, -0.8, 0.6, 1)
-    return Cloud.like(Light(image / image.sum(), grid, np.array([0.4, -0.2]), BEAM), **form)
+    return Diffuse.like(Light(image / image.sum(), grid, np.array([0.4, -0.2]), BEAM), **form)
 
 
 def ring():
@@ -60,14 +60,14 @@ SCENES = {
         Source.of(np.zeros(2), 1, BEAM), Source.of(np.array([4, -7]), 0.6, BEAM), smearing=True
     ),
     "limb": lambda: scene_of(Limb.of(np.array([0.1, 0]), np.array([0.1, 0.05]), 1.5, BEAM), Background()),
-    "log cloud": lambda: scene_of(cloud()),
-    "hollow cloud": lambda: scene_of(cloud(hollow=True, ringed=True)),
+    "log cloud": lambda: scene_of(emission()),
+    "hollow cloud": lambda: scene_of(emission(hollow=True, ringed=True)),
     "ring": lambda: scene_of(ring()),
     "ellipse": lambda: scene_of(Source.of(np.zeros(2), 1, BEAM).freed([0.2, -0.1])),
     "rates": lambda: scene_of(moving(3, -2), Source.of(np.zeros(2), 0.4, BEAM), smearing=True),
     "orbit": lambda: scene_of(moving(9, 3, 0.3, 50, 20, 100, 59998), Source.of(np.zeros(2), 0.4, BEAM)),
-    "edged cloud": lambda: scene_of(cloud(edged=True), Source.of(np.zeros(2), 0.4, BEAM)),
-    "cube": lambda: scene_of(cloud().split(np.array([cloud().picture[0], cloud().picture[0].T]), BEAM)),
+    "edged cloud": lambda: scene_of(emission(edged=True), Source.of(np.zeros(2), 0.4, BEAM)),
+    "cube": lambda: scene_of(emission().split(np.array([emission().picture[0], emission().picture[0].T]), BEAM)),
 }
 
 
@@ -85,23 +85,23 @@ def test_derivative_and_adjoint(request, seen, name):
     frequencies, scene, random = request.getfixturevalue(seen), SCENES[name](), np.random.default_rng(0)
     view, values = View(frequencies, scene.smearing), scene.gather("values")
     response, change = scene.respond(view), random.standard_normal(len(values)) * scene.gather("scale")
-    pushed = response.push(change[None].astype(np.float32))[:, 0]
+    pushed = response.jvp(change[None].astype(np.float32))[:, 0]
     ahead, behind = (scene.at(values + step * change).respond(view).value for step in (2e-3, -2e-3))
     assert np.linalg.norm(pushed - (ahead - behind) / 4e-3) < 0.03 * np.linalg.norm(pushed)
     gradient = (random.standard_normal((len(pushed), 2)) @ [1, 1j]).astype(np.complex64)
-    assert response.pull(gradient[:, None])[0] @ change == pytest.approx(np.vdot(gradient, pushed).real, rel=2e-3)
+    assert response.vjp(gradient[:, None])[0] @ change == pytest.approx(np.vdot(gradient, pushed).real, rel=2e-3)
 
 
 def test_a_far_source_is_smeared_as_a_top_hat_in_wavenumber(frequencies):
-    place, steps = np.array([30.0, -25.0]), (np.arange(2000) + 0.5) / 2000 - 0.5
-    cycles = (frequencies.uv @ place)[:, None] * (1 + np.outer(frequencies.band / frequencies.wave, steps))
+    position, steps = np.array([30.0, -25.0]), (np.arange(2000) + 0.5) / 2000 - 0.5
+    cycles = (frequencies.uv @ position)[:, None] * (1 + np.outer(frequencies.band / frequencies.wave, steps))
     x = np.pi * 0.8 * np.hypot(*frequencies.uv.T) + 1e-12
-    found = Source.of(place, 0.8, BEAM).respond(View(frequencies, True)).value[:, 0]
+    found = Source.of(position, 0.8, BEAM).respond(View(frequencies, True)).value[:, 0]
     np.testing.assert_allclose(found, 2 * special.j1(x) / x * np.exp(-2j * np.pi * cycles).mean(axis=1), atol=1e-4)
 
 
 @pytest.mark.parametrize(
-    "shape", [cloud(), ring(), Limb.of(np.zeros(2), np.zeros(2), 1.0, BEAM)], ids=["cloud", "ring", "limb"]
+    "shape", [emission(), ring(), Limb.of(np.zeros(2), np.zeros(2), 1.0, BEAM)], ids=["cloud", "ring", "limb"]
 )
 def test_a_part_on_pixels_is_smeared_about_the_phase_centre(frequencies, shape):
     offset, steps = np.array([9.0, -7.0]), (np.arange(41) + 0.5) / 41 - 0.5
@@ -125,7 +125,7 @@ def test_a_limb_has_the_visibility_of_a_power_law_disc(frequencies):
 
 
 @pytest.mark.parametrize(
-    "shape", [cloud(), ring(), Source.of(np.array([0.33, -0.21]), 1.2, BEAM)], ids=["cloud", "ring", "source"]
+    "shape", [emission(), ring(), Source.of(np.array([0.33, -0.21]), 1.2, BEAM)], ids=["cloud", "ring", "source"]
 )
 def test_what_is_drawn_is_what_was_fitted(frequencies, shape):
     grid = Grid.square(80, 0.08)

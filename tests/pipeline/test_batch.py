@@ -96,8 +96,8 @@ def test_an_epoch_that_gains_an_earlier_night_has_one_result(cli):
 
 def test_the_shared_grid_of_epochs_keeps_an_exact_binary_exact(cli):
     files = [
-        night(f"{day}.fits", day, stars((0.7, 0, 0, 0, 0), (0.3, 0, *place, 0)))
-        for day, place in [(60001, (3.13, 2.07)), (60201, (-5.4, 1.21))]
+        night(f"{day}.fits", day, stars((0.7, 0, 0, 0, 0), (0.3, 0, *position, 0)))
+        for day, position in [(60001, (3.13, 2.07)), (60201, (-5.4, 1.21))]
     ]
     cli("batch", *files, "--by-epoch", "--out-dir", "out", "--jobs", 1)
     for path, result in zip(files, sorted(Path("out").glob("*.fits")), strict=True):

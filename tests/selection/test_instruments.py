@@ -9,7 +9,7 @@ from helpers import JWST, edited, observed, simulated_file, stars, written
 
 from oirecon import OireconError, load_config, load_data
 from oirecon.likelihood.noise.model import Noise
-from oirecon.likelihood.noise.prior import plain_sizes, usual_sizes
+from oirecon.likelihood.noise.prior import plain_variances, usual_variances
 from oirecon.selection.values import select
 from oirecon.settings.data import DataConfig
 
@@ -97,7 +97,7 @@ def test_rows_of_one_exposure_belong_together_though_their_dates_differ(instrume
 
 
 def cost_of(data, residual):
-    return Noise.of(data, usual_sizes(data)).covariance.cost(residual)[0]
+    return Noise.of(data, usual_variances(data)).covariance.cost(residual)[0]
 
 
 def test_the_order_of_a_triangles_stations_does_not_matter():
@@ -115,7 +115,9 @@ def test_phases_that_come_from_a_masks_baselines_count_for_less_than_those_that_
     (a, b, c), random = data["t3phi"].stations.T, np.random.default_rng(0)
     of_baselines = random.standard_normal((7, 7))
     closing = sum(of_baselines[i, j] - of_baselines[j, i] for i, j in ((a, b), (b, c), (c, a)))
-    sizes = usual_sizes(data) * (np.arange(usual_sizes(data).shape[-1]) % 12 == 0)  # white noise and that of legs
+    sizes = usual_variances(data) * (
+        np.arange(usual_variances(data).shape[-1]) % 12 == 0
+    )  # white noise and that of legs
     covariance = Noise.of(data, sizes).covariance
     closing *= data["t3phi"].error / closing.std()
     assert covariance.cost(closing)[0] < 0.8 * covariance.cost(random.permutation(closing))[0]
@@ -130,7 +132,7 @@ def test_cpcov_gives_the_errors_and_their_correlations(tmp_path):
     data = load_data(tmp_path / "b.fits", load_config(None, {"data": {"v2": False, "t3amp": False}}))
     residual = root[:, 0]
     expected = residual @ np.linalg.solve(root @ root.T, residual) / 2
-    assert Noise.of(data, plain_sizes(data)).covariance.cost(residual)[0] == pytest.approx(expected, rel=0.1)
+    assert Noise.of(data, plain_variances(data)).covariance.cost(residual)[0] == pytest.approx(expected, rel=0.1)
 
 
 def test_each_integration_in_a_cell_is_a_value(tmp_path):

@@ -12,8 +12,8 @@ SCALE = Scale((1, 56, 64), 3.0, 1.0)
 def elliptical(axis_ratio, angle, centre, offset=0.0, border=0):
     """Return the radius and the azimuth in a disc's plane, with the (row, column) direction of its ellipses."""
     row, column = np.indices(np.add(SCALE.shape[1:], border)) + offset - np.reshape(centre, (2, 1, 1))
-    place = (column + 1j * row) * np.exp(-1j * angle)
-    in_plane = place.real + 1j * axis_ratio * place.imag
+    position = (column + 1j * row) * np.exp(-1j * angle)
+    in_plane = position.real + 1j * axis_ratio * position.imag
     along = (-in_plane.imag + 1j * in_plane.real / axis_ratio) * np.exp(1j * angle)
     return np.abs(in_plane), np.angle(in_plane), np.array([along.imag, along.real]) / (np.abs(along) + 1e-30)
 
@@ -47,8 +47,8 @@ def test_a_ripple_costs_more_along_a_ring_than_across_it():
 
 
 def test_scattered_clumps_leave_the_prior_nearly_as_it_was():
-    places = np.random.default_rng(0).uniform(8, 48, (14, 2))
-    image = sum(ring(elliptical(1, 0, place)[0], 0) ** 2 for place in places)
+    positions = np.random.default_rng(0).uniform(8, 48, (14, 2))
+    image = sum(ring(elliptical(1, 0, position)[0], 0) ** 2 for position in positions)
     assert EllipticalSparsity(SCALE).renewed(image).ellipses.ratio < 2
 
 

@@ -14,7 +14,7 @@ from oirecon.core.running.listener import Listener
 from oirecon.core.sky import Sky
 from oirecon.likelihood.noise.known import KnownNoise, TrackFactors
 from oirecon.likelihood.noise.model import Noise
-from oirecon.likelihood.noise.prior import usual_sizes
+from oirecon.likelihood.noise.prior import usual_variances
 from oirecon.likelihood.tied import TiedTerm
 from oirecon.likelihood.trilinear import TrilinearTerm
 from oirecon.likelihood.triples import Triples
@@ -43,7 +43,7 @@ ADAPTIVE = PriorConfig(name="l1", basis="adaptive")
 @pytest.fixture(scope="module")
 def problem():
     data = simulated_data(NIGHT, Sky(TRUTH, GRID))[0]
-    return Problem(data, GRID, noise=KnownNoise(usual_sizes(data), Sky(TRUTH, GRID)))
+    return Problem(data, GRID, noise=KnownNoise(usual_variances(data), Sky(TRUTH, GRID)))
 
 
 def solved(problem, start, prior=ADAPTIVE, **solver):
@@ -112,7 +112,7 @@ def test_tangent_triples_have_the_gradient_of_the_tied_term():
     problem, random = Problem(data, GRID), np.random.default_rng(0)
     at, image = problem.frequencies, unit_flux(TRUTH * random.uniform(0.5, 1.5, TRUTH.shape))
     sampling = NufftSampling(GRID, at.uv, at.plane, 1)
-    tied = TiedTerm(data, at, problem.amplitudes, np.float64).under(Noise.of(data, usual_sizes(data)).covariance)
+    tied = TiedTerm(data, at, problem.amplitudes, np.float64).under(Noise.of(data, usual_variances(data)).covariance)
     tied, visibilities = tied.saturating(1.0), sampling.forward(image)
     term = TrilinearTerm(Triples.tangent_to(tied, at, visibilities), sampling)
     legs, measured = term.transform(image), np.arange(len(at)) != at.zero[0]
@@ -131,7 +131,7 @@ def test_noisy_phases_do_not_shorten_the_triple_amplitudes():
 
 
 def test_the_factors_of_single_tracks_find_their_tracks_in_other_data(problem):
-    learned = Noise.of(problem.data, usual_sizes(problem.data))
+    learned = Noise.of(problem.data, usual_variances(problem.data))
     learned = replace(learned, tracks=np.random.default_rng(0).uniform(0.5, 4, learned.tracks.shape))
     known = KnownNoise(learned.sizes, tracks=TrackFactors.of(learned))
     assert known.of(problem.data).covariance.log_determinant == pytest.approx(learned.covariance.log_determinant)

@@ -16,10 +16,10 @@ from oirecon.selection.exclusions import mjd_span
 
 _BAD = 3.5  # deviations, by the scatter of the better rows
 _LEAST_GAIN, _LEAST_OFFSET = 0.1, np.radians(3)  # smaller calibration errors are usual, and handled
-_MOSTLY = 0.6  # share of a culprit's rows that are bad
+_MOSTLY = 0.6  # share of a suspect's rows that are bad
 _STANDS_OUT = 4.0  # times the share of bad rows among the rest
 _FEWEST_ROWS = 3  # to tell a cause from chance
-_MOST_CULPRITS = 3
+_MOST_NAMED = 3
 _ABSURD = 10.0  # deviations, by the learned errors
 _MANY, _CORRUPT = 0.01, 50.0  # the share of such values, and the deviations, that call for a look at the file
 _QUANTILE, _GAUSSIAN_QUANTILE = 0.35, 0.454  # of |x|: low enough to hold when half the rows are bad
@@ -65,19 +65,21 @@ def is_mended(fit: Posterior, setup: Setup, suspect: str) -> bool:
     data = setup.observed.data
     if not len(rest := data.where(is_kept)):
         return False
-    side, measured = setup.on(rest), fit.laplace.measured.sum()
-    noise = fit_scene(side.observed, fit.scene, carried_noise(fit, side), 2, rough=False, measured=measured).noise
+    side, effective_parameters = setup.on(rest), fit.laplace.effective_parameters
+    noise = fit_scene(
+        side.observed, fit.scene, carried_noise(fit, side), 2, rough=False, effective_parameters=effective_parameters
+    ).noise
     return noise.is_usual and not noise.lasts
 
 
-def name_culprits(noise: Noise, errors: np.ndarray, mends: Callable[[str], bool], journal: Journal) -> None:
+def name_bad_data(noise: Noise, errors: np.ndarray, mends: Callable[[str], bool], journal: Journal) -> None:
     data, blamed = noise.sharing.data, np.zeros(len(errors), bool)
     warnings: list[str] = []
     for kind in (kind for kind in ("v2", "visamp", "corrflux", "t3phi") if kind in data):
         first, bad = _bad_rows(noise, errors, kind)
         suspects = list(_suspects(data, data[kind].stations[first], data[kind].mjd[first]))
         left = ~blamed[data.slices[kind]][first]
-        while suspects and len(warnings) < _MOST_CULPRITS:
+        while suspects and len(warnings) < _MOST_NAMED:
             name, flag, rows = max(
                 suspects, key=lambda s: (s[2] & left & bad).sum() / ((s[2] | bad) & left).sum().clip(1)
             )

@@ -18,7 +18,7 @@ from oirecon.run.journal import Journal
 from oirecon.search.choose import revised, star_scenes
 from oirecon.search.cubes.channels import spectral_patterns
 from oirecon.search.finalists import carried_noise
-from oirecon.search.halving import Entrant, run_heat
+from oirecon.search.halving import Candidate, fit_candidate
 from oirecon.search.motion.scenes import wandering_pair
 from oirecon.search.setup import Setup
 from oirecon.search.starts.simple_fits import fit_shapes
@@ -90,7 +90,7 @@ def change_in_time(fit: Posterior, setup: Setup) -> tuple[str, str] | None:
             f"a companion seems to move: a pair of stars fits each of {len(epochs)} epochs, but in changing places",
             f"use {orbit}{_by_epoch(setup)}",
         )
-    for split in _splits(setup, not fit.noise.is_usual, not fit.scene.clouds):
+    for split in _splits(setup, not fit.noise.is_usual, not fit.scene.diffuse):
         if min(map(len, split.sides)) >= _FEWEST_VALUES:
             apart = _misfit_apart(fit, split.sides, setup)
             if together >= _BETTER_APART * max(apart, 0.5):
@@ -104,7 +104,9 @@ def _misfit_apart(fit: Posterior, sides: list[Dataset], setup: Setup) -> float:
     for side in (replace(quiet.on(side), whole=side) for side in sides):
         own = star_scenes(fit_shapes(side.observed.data), side)
         if not own or side.observed.misfit(own[0].scene) > _SUSPECT:
-            own.append(revised(run_heat(side, carried_noise(fit, side), Entrant(fit.scene), learn=True), side, ()))
+            own.append(
+                revised(fit_candidate(side, carried_noise(fit, side), Candidate(fit.scene), learn=True), side, ())
+            )
         misfits.append(min(side.observed.misfit(each.scene) for each in own))
     return float(np.average(misfits, weights=[len(side) for side in sides]))
 

@@ -35,8 +35,8 @@ def describe_components(components: Components, with_stars: bool) -> list[str]:
     elif background > 0:
         lines.append(f"a fully resolved background holds {background:.1%} of the flux")
     for number, row in enumerate(values[FIRST_STAR:] if with_stars else (), 1):
-        place = f"{row[EAST]:.3g} mas east, {row[NORTH]:.3g} mas north, diameter {row[DIAMETER]:.3g} mas"
-        lines.append(f"star {number}: {row[FLUX]:.1%} of the flux, spectral index {row[INDEX]:.3g}, {place}")
+        position = f"{row[EAST]:.3g} mas east, {row[NORTH]:.3g} mas north, diameter {row[DIAMETER]:.3g} mas"
+        lines.append(f"star {number}: {row[FLUX]:.1%} of the flux, spectral index {row[INDEX]:.3g}, {position}")
     if not values[IMAGE, FLUX]:
         lines.append("the image only shows the stars; their exact values are in its COMPONENTS table")
     elif components.has_stars:
@@ -77,8 +77,8 @@ def _describe_source(number: int, source: Mapping[str, Any], first: Mapping[str,
     for other in source.get("alternatives", ()):
         # Results of earlier releases give only the place in the image.
         east, north = (other[key] - first[key] for key in ("east_mas", "north_mas"))
-        place = f"{np.hypot(east, north):.4g} mas away at PA {np.degrees(np.arctan2(east, north)) % 360:.1f} deg"
-        lines.append(f"  or {place}, at odds of {other['odds']:.2g}")
+        position = f"{np.hypot(east, north):.4g} mas away at PA {np.degrees(np.arctan2(east, north)) % 360:.1f} deg"
+        lines.append(f"  or {position}, at odds of {other['odds']:.2g}")
     return lines
 
 

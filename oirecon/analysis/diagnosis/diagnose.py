@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from oirecon.analysis.diagnosis.bad_data import is_mended, name_culprits
+from oirecon.analysis.diagnosis.bad_data import is_mended, name_bad_data
 from oirecon.analysis.diagnosis.changes import change_in_time, change_with_wavelength
 from oirecon.analysis.diagnosis.noise import summarise_noise
 from oirecon.analysis.diagnosis.warnings import warn_after, warn_of_fibres
@@ -16,7 +16,7 @@ from oirecon.core.errors import OireconError
 from oirecon.fit.posterior import Posterior
 from oirecon.likelihood.goodness import GoodnessOfFit
 from oirecon.likelihood.noise.model import Noise
-from oirecon.likelihood.noise.prior import plain_sizes
+from oirecon.likelihood.noise.prior import plain_variances
 from oirecon.likelihood.prediction import predict
 from oirecon.run.context import Context
 from oirecon.search.setup import Setup
@@ -34,7 +34,7 @@ def diagnose(
         raise OireconError("the solver found no finite image; check the errors in the data and the weights")
     errors = np.concatenate(list(fit.models.values())) - data.column("value")
     if config.noise.model == "independent":
-        noise = Noise.of(replace(data, correlation=None), plain_sizes(data))
+        noise = Noise.of(replace(data, correlation=None), plain_variances(data))
     else:
         noise = fits[0].noise
         if len(fitted := noise.sharing.data) != len(data):  # the sizes are those of binned or fewer values
@@ -55,7 +55,7 @@ def diagnose(
     if is_grey and config.priors is None and (change := change_in_time(fits[0], setup)):
         journal.doubt(*change)
     else:
-        name_culprits(noise, errors, partial(is_mended, fits[0], setup) if fits else lambda _: True, journal)
+        name_bad_data(noise, errors, partial(is_mended, fits[0], setup) if fits else lambda _: True, journal)
         if is_grey and (colour := change_with_wavelength(fits[0], setup)):
             journal.warn(colour)
     remedy = ""

@@ -25,7 +25,7 @@ from oirecon.model.layout import SHOWS_PROFILE
 from oirecon.model.parts.limb import RESOLVED
 
 _FAINTEST = 2e-3  # share of the image's flux, below which there is no extended light
-_EDGED = 0.62  # of a star's diameter holds half its light: 0.71 if it is uniform, and 0.59 for a Gaussian knot
+_EDGED = 0.62  # of a star's diameter holds half its light: 0.71 if it is uniform, and 0.59 for a Gaussian
 _MOST_SIZE = 128  # pixels on a side that are measured on
 _PLANE_SAMPLES = 8  # for each plane of a large cube, which give its errors to a quarter
 
@@ -47,10 +47,10 @@ def _without_small_stars(stack: np.ndarray, record: Record) -> np.ndarray:
     grid, resolution, stack = record.sky.grid, record.resolution, stack.copy()
     beside = [(s["east_mas"], s["north_mas"]) for s in record.summary.get("model", {}).get("stars", [])]
     for source in record.sources:
-        place, size = np.array([source["east_mas"], source["north_mas"]]), source["diameter_mas"] or 0
-        is_on_pixels = all(np.hypot(*(place - other)) > grid.pixel for other in beside)
+        position, size = np.array([source["east_mas"], source["north_mas"]]), source["diameter_mas"] or 0
+        is_on_pixels = all(np.hypot(*(position - other)) > grid.pixel for other in beside)
         if is_on_pixels and _is_small_star(source, resolution):
-            distance = np.hypot(grid.east - place[0], grid.north[:, None] - place[1]) - size / 2
+            distance = np.hypot(grid.east - position[0], grid.north[:, None] - position[1]) - size / 2
             inside = distance < 2 * grid.pixel
             if (around := ~inside & (distance < 3.5 * grid.pixel)).any():
                 stack[..., inside] = np.median(stack[..., around], axis=-1, keepdims=True)

@@ -27,15 +27,15 @@ _GOLDEN = (5**0.5 - 1) / 2
 _RADIUS_FLOOR, _WIDTH_FLOOR, _ANGLE_FLOOR, _MODULATION_FLOOR = 0.003, 0.02, 0.1, 0.003
 
 
-def _deprojected(uv: np.ndarray, stretch: np.ndarray) -> np.ndarray:
+def _deprojected(uv: np.ndarray, ellipticity: np.ndarray) -> np.ndarray:
     """Return frequencies along the major axis plus i times across it, for a ring that is seen face on."""
-    ratio, angle = axes_of(stretch)
+    ratio, angle = axes_of(ellipticity)
     turned = (uv[:, 1] + 1j * uv[:, 0]) * np.exp(-1j * np.radians(angle))
     return (turned.real + 1j * turned.imag / ratio) * np.exp(1j * np.radians(angle))
 
 
 class _Fitter:
-    """Parameters are the centre over ``unit``, the stretch, log R and w / R."""
+    """Parameters are the centre over ``unit``, the ellipticity, log R and w / R."""
 
     def __init__(self, grid: Grid, resolution: float, unit: float) -> None:
         steps = np.arange(_FREQUENCIES) + 0.5
@@ -81,7 +81,12 @@ def measure_ring(lights: np.ndarray, ellipses: Ellipses, resolution: float) -> t
     if not is_hollow:
         return None
     fitter = _Fitter(ellipses.grid, resolution, radius)
-    start = [*ellipses.centre / radius, *ellipses.stretch, np.log(radius * axes_of(ellipses.stretch)[0] ** 0.5), 0.2]
+    start = [
+        *ellipses.centre / radius,
+        *ellipses.ellipticity,
+        np.log(radius * axes_of(ellipses.ellipticity)[0] ** 0.5),
+        0.2,
+    ]
     best, amounts = fitter.fitted(lights[0], np.array(start), 20)
     own = Ellipses(ellipses.grid, radius * best[:2], best[2:4])
     if np.exp(best[4]) / axes_of(best[2:4])[0] < _LEAST_HOLE * resolution:  # seen edge on, it is two blobs

@@ -38,7 +38,7 @@ def measure_shape(lights: np.ndarray, grid: Grid, resolution: float, origin: np.
     window, rows = outline_of(lights[0], grid)[1], []
     for light in lights:
         ellipses = _windowed(light, grid, window)
-        ratio, angle = axes_of(ellipses.stretch)
+        ratio, angle = axes_of(ellipses.ellipticity)
         radius = radius_holding(light, ellipses, 0.5) * ratio**0.5
         rows.append([radius, ratio, angle, *(centroid(light.clip(1e-30)[None], grid) - origin)])
     names = ("half_light_radius_mas", "axis_ratio", "pa_deg", "east_mas", "north_mas")
@@ -54,7 +54,7 @@ def _band(curves: np.ndarray) -> dict[str, Any]:
 
 def measure_profiles(lights: np.ndarray, ellipses: Ellipses) -> dict[str, Any]:
     """Radii are along the major axis. Sectors have equal angles in the object's own plane, and their PA on the sky."""
-    grid, (ratio, angle) = ellipses.grid, axes_of(ellipses.stretch)
+    grid, (ratio, angle) = ellipses.grid, axes_of(ellipses.ellipticity)
     outer = 1.15 * radius_holding(lights[0], ellipses, _PROFILED)
     radii = np.linspace(0, outer, min(int(outer / grid.pixel) + 2, _MOST_RADII))
     radial = np.array([np.interp(radii, ellipses.radii, ellipses.profile(light)) for light in lights]) / grid.pixel**2

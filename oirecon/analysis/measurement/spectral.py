@@ -23,9 +23,9 @@ _WIDE_ENOUGH = 0.05  # of the wavelength: a narrower band has no colour to speak
 
 def photocentres(cubes: np.ndarray, grid: Grid, line: list[int]) -> list[dict[str, Any]]:
     """Return that of each plane, from that of the continuum. ``cubes`` are (1 + samples, planes, rows, columns)."""
-    places = np.array([[centroid(plane.clip(1e-30)[None], grid) for plane in cube] for cube in cubes])
-    continuum = np.delete(places, line, axis=1) if len(line) < places.shape[1] else places
-    offsets = places - continuum.mean(axis=1, keepdims=True)
+    positions = np.array([[centroid(plane.clip(1e-30)[None], grid) for plane in cube] for cube in cubes])
+    continuum = np.delete(positions, line, axis=1) if len(line) < positions.shape[1] else positions
+    offsets = positions - continuum.mean(axis=1, keepdims=True)
     return [with_errors({"east_mas": own[:, 0], "north_mas": own[:, 1]}) for own in offsets.swapaxes(0, 1)]
 
 

@@ -48,7 +48,7 @@ def measure_surface(lights: np.ndarray, shown: Appearance, star: Mapping[str, An
         departure, deviation = departure_map(lights, shown.ellipses, resolution)
         least[np.abs(departure) < _SIGNIFICANT * deviation] = np.inf
     spots = [
-        _measure_spot(lights, shown, spot.place, spot.flux, star)
+        _measure_spot(lights, shown, spot.position, spot.flux, star)
         for spot in shown.peaks([star], least)
         if spot.kind == "spot"
     ]
@@ -61,10 +61,10 @@ def measure_surface(lights: np.ndarray, shown: Appearance, star: Mapping[str, An
 
 
 def _measure_spot(
-    lights: np.ndarray, shown: Appearance, place: np.ndarray, flux: float, star: Mapping[str, Any]
+    lights: np.ndarray, shown: Appearance, position: np.ndarray, flux: float, star: Mapping[str, Any]
 ) -> dict[str, Any]:
     grid, width = shown.grid, shown.resolution / shown.grid.pixel
-    near = np.exp(-((np.hypot(grid.east - place[0], grid.north[:, None] - place[1]) / shown.resolution) ** 2))
+    near = np.exp(-((np.hypot(grid.east - position[0], grid.north[:, None] - position[1]) / shown.resolution) ** 2))
     around, rows = blur(shown.symmetric, width), []
     for departure in blur(np.array([light - shown.ellipses.typical(light) for light in lights]), width):
         weight = np.maximum(np.sign(flux) * departure, 0) ** 2 * near + 1e-30 * near

@@ -1,6 +1,6 @@
-"""counterpart(x, y) = the median of the image around the ellipse through (x, y)
+"""model(x, y) = the median of the image around the ellipse through (x, y)
 
-The featureless counterpart of some light: the image nearest to it whose contours are all alike, and share a centre.
+The axisymmetric model of some light: the image nearest to it whose contours are all alike, and share a centre.
 """
 
 from dataclasses import dataclass
@@ -22,13 +22,13 @@ _FIT_SIZE, _FIT_PIXELS_PER_BEAM = 56, 4.0  # the most of each, on which the elli
 class Ellipses:
     grid: Grid
     centre: np.ndarray
-    stretch: np.ndarray
+    ellipticity: np.ndarray
 
     @cached_property
     def radius(self) -> np.ndarray:
         """Return for each pixel that of the circle with its ellipse's area."""
         east, north = self.grid.east - self.centre[0], self.grid.north - self.centre[1]
-        return elliptical_radius(east, north, *self.stretch)[0]
+        return elliptical_radius(east, north, *self.ellipticity)[0]
 
     @cached_property
     def _nodes(self) -> tuple[np.ndarray, np.ndarray]:
@@ -83,18 +83,18 @@ class Ellipses:
         small = Grid.square(size, field / size)
         light = regrid(image, grid, small, middle)
         light, width = light / light.max(), resolution / small.pixel
-        centre, stretch, deviation = moments(np.sqrt(light.clip(0)) * (light > 0.1), small)
+        centre, ellipticity, deviation = moments(np.sqrt(light.clip(0)) * (light > 0.1), small)
 
         def misfits(trials: np.ndarray) -> np.ndarray:
             rest = [light - Ellipses(small, deviation * t[:2], t[2:]).symmetric(light) for t in trials]
             return blur(np.array(rest), width).reshape(len(trials), -1)
 
-        best = least_squares(misfits, np.array([*centre / deviation, *stretch]), 8)[0]
+        best = least_squares(misfits, np.array([*centre / deviation, *ellipticity]), 8)[0]
         return Ellipses(grid, middle + deviation * best[:2], best[2:])
 
 
 def departures(lights: np.ndarray, ellipses: Ellipses, resolution: float) -> np.ndarray:
-    """Return what (count, rows, columns) images have beyond their counterparts, at the resolution of the data."""
+    """Return what (count, rows, columns) images have beyond their axisymmetric models, at the resolution of the data."""
     return blur(np.array([light - ellipses.typical(light) for light in lights]), resolution / ellipses.grid.pixel)
 
 

@@ -1,4 +1,4 @@
-"""What an image shows beyond its featureless counterpart, and how strongly."""
+"""What an image shows beyond its axisymmetric model, and how strongly."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -20,8 +20,8 @@ _FOOT = 0.1  # of a peak, down to which its excess is summed
 @dataclass(frozen=True)
 class Feature:
     kind: str  # spot, clump, companion, ring or asymmetry
-    place: np.ndarray
-    flux: float  # its excess over the featureless counterpart; negative for a dark one
+    position: np.ndarray
+    flux: float  # its excess over the axisymmetric model; negative for a dark one
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Appearance:
 
     @cached_property
     def departure(self) -> np.ndarray:
-        """In shares of the counterpart's peak."""
+        """In shares of the axisymmetric model's peak."""
         return departures(self.light[None], self.ellipses, self.resolution)[0] / self._seen(self.symmetric).max()
 
     @cached_property
@@ -73,7 +73,7 @@ class Appearance:
             pattern = getattr(like, feature.kind)
             share = np.vdot(pattern, getattr(self, feature.kind)) / (np.linalg.norm(pattern) + 1e-30)
             return float(share / np.linalg.norm(self._seen(self.light)))
-        distance = np.hypot(self.grid.east - feature.place[0], self.grid.north[:, None] - feature.place[1])
+        distance = np.hypot(self.grid.east - feature.position[0], self.grid.north[:, None] - feature.position[1])
         return float(
             (np.sign(feature.flux) * self.departure)[distance < max(0.4 * self.resolution, self.grid.pixel)].max()
         )
@@ -94,16 +94,17 @@ class Appearance:
         """Return the spots and clumps, strongest first."""
         size, scale = np.abs(self.departure), self._seen(self.symmetric).max()
         reach = 2 * round(self.resolution / self.grid.pixel) + 1
-        places = np.argwhere((size == ndimage.maximum_filter(size, reach)) & (size > least))
-        places = places[np.argsort(-size[tuple(places.T)])][:_MOST_PEAKS]
+        positions = np.argwhere((size == ndimage.maximum_filter(size, reach)) & (size > least))
+        positions = positions[np.argsort(-size[tuple(positions.T)])][:_MOST_PEAKS]
         features = []
-        for (row, column), own in zip(places, self._regions(places), strict=True):
-            place = np.array([self.grid.east[column], self.grid.north[row]])
+        for (row, column), own in zip(positions, self._regions(positions), strict=True):
+            position = np.array([self.grid.east[column], self.grid.north[row]])
             flux = scale * self.departure[own].sum()
             is_on_a_star = any(
-                np.hypot(*(place - (s["east_mas"], s["north_mas"]))) < 0.55 * (s["diameter_mas"] or 0) for s in sources
+                np.hypot(*(position - (s["east_mas"], s["north_mas"]))) < 0.55 * (s["diameter_mas"] or 0)
+                for s in sources
             )
-            features.append(Feature("spot" if is_on_a_star else "clump", place, float(flux)))
+            features.append(Feature("spot" if is_on_a_star else "clump", position, float(flux)))
         return features
 
     def features(self, sources: Sequence[Mapping[str, Any]]) -> list[Feature]:

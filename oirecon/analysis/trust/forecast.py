@@ -83,7 +83,7 @@ def judge_trust(sky: Sky, draws: np.ndarray | None, fits: list[Posterior], setup
         return Trust("doubtful", POOR_DB, (*doubts, untested))
     agreed, hidden = agreement(sky, draws, setup.resolution), unpredictable(fit) if fit else _USUAL_HIDDEN
     if fit and len(sky.planes) == 1:
-        numbers, rows = fit.laplace.measured.sum(), len(fit.noise.rows.chance)
+        numbers, rows = fit.laplace.effective_parameters, len(fit.noise.rows.chance)
         if numbers > _MOST_PER_ROW * rows:
             doubts.append(
                 f"the image takes {numbers:.0f} numbers from only {rows} rows of data, so others would fit too"

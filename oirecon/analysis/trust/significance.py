@@ -1,6 +1,6 @@
 """false alarm = P(a featureless sky shows a feature this strong), and at least 1/2 unless both halves show it
 
-The tests of a referee. The featureless sky is observed with this night's residuals, and with as much of the features'
+Significance tests. The featureless sky is observed with this night's residuals, and with as much of the features'
 own signal as could be error. The sign of each track is drawn at random, which keeps every flaw but no pattern.
 """
 
@@ -23,7 +23,7 @@ from oirecon.core.running.executor import Executor
 from oirecon.fit.linear import Linear
 from oirecon.fit.posterior import Posterior, fit_scene
 from oirecon.model.layout import draw_parts, extent, image_part, in_image
-from oirecon.model.parts.cloud import Cloud
+from oirecon.model.parts.diffuse import Diffuse
 from oirecon.model.scene import Scene
 from oirecon.operators.alignment import Aligner
 from oirecon.run.context import Context
@@ -81,8 +81,8 @@ class _Bench:
         setup, fit = self.setup.on(data), self.fit
         setup = replace(setup, observed=replace(setup.observed, slack=self.setup.observed.slack))
         noise = carried_noise(replace(fit, scene=scene), setup)
-        measured = fit.laplace.measured.sum()
-        return fit_scene(setup.observed, scene, noise, _ROUNDS, measured=measured), setup
+        effective_parameters = fit.laplace.effective_parameters
+        return fit_scene(setup.observed, scene, noise, _ROUNDS, effective_parameters=effective_parameters), setup
 
     def half(self, number: int) -> tuple[Appearance | None, np.ndarray]:
         """Image every other track, by length. Return its light, and each part's flux over its error."""
@@ -108,7 +108,7 @@ class _Bench:
             if kind == "ring":  # the scene itself may be unable to lose its ring
                 number_of_light, light = self.extended[0], self.setup.light(plain / plain.sum(), self.grid, self.middle)
                 scene = scene.replacing(
-                    number_of_light, replace(scene.parts[number_of_light], shape=Cloud.ringed(light)[0][0])
+                    number_of_light, replace(scene.parts[number_of_light], shape=Diffuse.ringed(light)[0][0])
                 )
         data, track = observed.data, self.fit.noise.sharing.track
         signs = np.random.default_rng([self.setup.config.seed, 5, number]).choice([-1, 1], track.max() + 1)[track]
@@ -117,8 +117,8 @@ class _Bench:
         size = np.abs(np.bincount(track, signal * noise.covariance.solve(signal))) / (_FLAW * noise.widening) ** 2
         value = data.column("value") + plain_errors + signs * (signal / np.maximum(size, 1)[track] ** 0.5 - errors)
         fit, setup = self.imaged(data.transform(lambda kind, o: replace(o, value=value[data.slices[kind]])), scene)
-        places, fluxes, gains = (column[:1] for column in scan(Linear(setup.observed, fit), setup))
-        ratio = np.sqrt(np.maximum(2 * gains + thresholds(places, fluxes, setup) ** 2, 1)).max(initial=1)
+        positions, fluxes, gains = (column[:1] for column in scan(Linear(setup.observed, fit), setup))
+        ratio = np.sqrt(np.maximum(2 * gains + thresholds(positions, fluxes, setup) ** 2, 1)).max(initial=1)
         return self.appearance(fit.scene), float(ratio)
 
 
@@ -159,7 +159,7 @@ def check_features(
         middle = Aligner(whole.light[None], grid, resolution, shown.grid.field).match(shown.light[None], shown.grid)[1]
     else:
         first = [sources[0]["east_mas"], sources[0]["north_mas"]] if sources else [0, 0]
-        middle = bench.middle + first - scene.parts[image_part(scene)].shape.place
+        middle = bench.middle + first - scene.parts[image_part(scene)].shape.position
 
     skies = ["symmetric", *["ring"] * any(feature.kind == "ring" for feature in features)] * bool(features)
     tasks = [("half", 0), ("half", 1), *((sky, number) for sky in skies for number in range(_NIGHTS))]
@@ -169,14 +169,19 @@ def check_features(
 
     def false_alarm(feature: Feature) -> tuple[float, bool]:
         """Return the chance, and whether both halves show the feature."""
-        feature, own = replace(feature, place=feature.place - middle), nights.get(feature.kind, nights["symmetric"])
+        feature, own = (
+            replace(feature, position=feature.position - middle),
+            nights.get(feature.kind, nights["symmetric"]),
+        )
         if feature.kind == "companion":
-            gaps = {n: np.hypot(*(scene.parts[n].shape.place - bench.middle - feature.place)) for n in scene.stars}
+            gaps = {
+                n: np.hypot(*(scene.parts[n].shape.position - bench.middle - feature.position)) for n in scene.stars
+            }
             if not gaps or gaps[number := min(gaps, key=gaps.__getitem__)] > resolution:
                 return 1.0, False
             is_in_both = all(ratios[number] > 2 for _, ratios in halves)
             return _chance(_flux_ratios(fit)[number], [ratio for _, ratio in own], 0), is_in_both
-        if whole is None or np.abs(feature.place).max() > grid.field / 2 - grid.pixel:
+        if whole is None or np.abs(feature.position).max() > grid.field / 2 - grid.pixel:
             return 1.0, False
         strength = whole.strength_of(feature, whole)
         is_in_both = all(half.strength_of(feature, whole) > _SHOWN * strength for half, _ in halves)
@@ -187,12 +192,12 @@ def check_features(
     for feature in features:
         chance, is_in_both = false_alarm(feature)
         chance = max(chance, 0.5 * (not is_in_both))
-        place = dict(zip(("east_mas", "north_mas"), feature.place.tolist(), strict=True))
-        row = {"kind": feature.kind, **place, "flux": feature.flux, "false_alarm": chance}
+        position = dict(zip(("east_mas", "north_mas"), feature.position.tolist(), strict=True))
+        row = {"kind": feature.kind, **position, "flux": feature.flux, "false_alarm": chance}
         rows.append(row | {"in_both_halves": is_in_both, "confirmed": chance < CONFIRMED})
     term, visibilities = setup.observed.term.under(fit.noise.covariance), setup.observed.respond(scene).value
     turned = (term(visibilities.conj())[0] - term(visibilities)[0]) / fit.noise.temperature
-    turned -= fit.laplace.measured.sum()  # what fitting the noise alone gives
+    turned -= fit.laplace.effective_parameters  # what fitting the noise alone gives
     images = {"The result": regrid(shown.light, shown.grid, grid, middle)} if shown else {}
     others = {"One half of the data": halves[0][0], "The other half": halves[1][0]}
     others |= {"A featureless sky": nights["symmetric"][0][0]} if nights else {}

@@ -23,20 +23,20 @@ def _epoch_places(fit: Posterior, number: int, origin: np.ndarray, sign: int, se
         for part in scene.parts[:number]
         for block in (part.shape.parameters, *(s.parameters for s in part.spectra))
     )
-    slopes = response.push(np.eye(2, len(scene.gather("values")), first, dtype=np.float32))
+    slopes = response.jvp(np.eye(2, len(scene.gather("values")), first, dtype=np.float32))
     columns, labels = (observed.jacobian(response.value) @ slopes).real.astype(float), epoch_labels(dates)
-    errors, places = observed.errors(scene), []
+    errors, positions = observed.errors(scene), []
     for label in range(labels.max() + 1):
         own, mjd = columns * (labels == label)[:, None], float(dates[labels == label].mean())
         weighted = fit.noise.covariance.solve(own)
         covariance = np.linalg.inv(own.T @ weighted + np.eye(2) / setup.resolution**2)
-        on_path = shape.place + (shape.motion.displacement(np.array([mjd]))[0] if shape.motion else 0)
+        on_path = shape.position + (shape.motion.displacement(np.array([mjd]))[0] if shape.motion else 0)
         east, north = (sign * (on_path - origin - covariance @ weighted.T @ errors)).tolist()
         deviations = np.sqrt(covariance.diagonal())
         std = dict(zip(("east_mas", "north_mas"), (deviations * fit.noise.widening).tolist(), strict=True))
         correlation = float(covariance[0, 1] / deviations.prod())
-        places.append({"mjd": mjd, "east_mas": east, "north_mas": north, "std": std, "correlation": correlation})
-    return places
+        positions.append({"mjd": mjd, "east_mas": east, "north_mas": north, "std": std, "correlation": correlation})
+    return positions
 
 
 def _parallax(setup: Setup) -> tuple[float, float]:
@@ -59,7 +59,7 @@ def describe_motion(
     draws = np.array([scene.parts[moving].shape.motion.values for scene in variants])
     deviations = np.where(np.ptp(draws, axis=0) > 0, draws.std(axis=0), 0.0)
     values, std = (dict(zip(motion.names, row.tolist(), strict=True)) for row in (motion.values, deviations))
-    epochs = _epoch_places(fit, moving, fit.scene.parts[still].shape.place, 1 if moving == number else -1, setup)
+    epochs = _epoch_places(fit, moving, fit.scene.parts[still].shape.position, 1 if moving == number else -1, setup)
     if not motion.is_orbit:
         return {"mjd": motion.mjd, **values, "epochs": epochs}, std
     values |= {name: given for name in ELEMENTS if (given := getattr(settings, name)) is not None}

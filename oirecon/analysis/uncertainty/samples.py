@@ -78,15 +78,15 @@ def posterior_maps(members: Sequence[Member], canvas: Canvas, sky: Sky, setup: S
     extended[0] = np.average(lights, axis=0, weights=[member.share for member in agreeing])
     prior_widening = float(np.interp(max(member.share for member in members), *_ALONE))
     for number, member in enumerate(members):
-        places = np.flatnonzero(owner == number)
-        departures = member.fit.departures(np.random.default_rng([seed, 4, number]), len(places), prior_widening)
-        for place, (sample, light) in zip(
-            places, _draws(member, canvas, setup.resolution, setup.anchored, departures), strict=True
+        positions = np.flatnonzero(owner == number)
+        departures = member.fit.departures(np.random.default_rng([seed, 4, number]), len(positions), prior_widening)
+        for position, (sample, light) in zip(
+            positions, _draws(member, canvas, setup.resolution, setup.anchored, departures), strict=True
         ):
             squares += (sample - image) ** 2
-            kept[place : place + 1] = sample
-            if place < few:
-                extended[1 + place] = light()
+            kept[position : position + 1] = sample
+            if position < few:
+                extended[1 + position] = light()
     deviation = np.sqrt(squares / count, dtype=float)
     return ErrorMaps(sky.planes, deviation, 0, kept[:wanted] if wanted else None, None, kept[:few], extended)
 

@@ -23,7 +23,7 @@ _STANDS_OUT = 3.0  # times the brightness around it, at the resolution of the da
 
 
 def _is_separate(scene: Scene, number: int, resolution: float) -> bool:
-    """Tell whether a star is a thing of its own, and not a knot or a spot of the light around it."""
+    """Tell whether a star is a thing of its own, and not a clump or a spot of the light around it."""
     part, others = scene.parts[number], [n for n in scene.drawn if not scene.parts[n].shape.is_compact]
     star = part.shape
     if not star.is_compact or star.is_given or part.spectra[0].is_coloured:
@@ -35,7 +35,7 @@ def _is_separate(scene: Scene, number: int, resolution: float) -> bool:
     for other in others:
         low, high = scene.parts[other].shape.bounds(resolution)
         grid, middle = Grid.square(64, (high - low)[0] / 64), (low + high) / 2
-        image = regrid(scene.parts[other].shape.draw(grid, middle), grid, near, star.place - middle)
+        image = regrid(scene.parts[other].shape.draw(grid, middle), grid, near, star.position - middle)
         # Weighted by the light, since the dark sky beyond a limb does not make a spot on it stand out.
         around += scene.fluxes[other] * np.average(image, weights=image + 1e-30) / near.pixel**2
     return bool(scene.fluxes[number] / (star.diameter**2 + resolution**2) > _STANDS_OUT * around)
@@ -47,13 +47,13 @@ def stars_of(scene: Scene, resolution: float) -> list[int]:
 
 
 def _with_its_spots(scene: Scene, number: int, listed: list[int], resolution: float) -> list[int]:
-    """Return a star, and if it has a face, the unlisted points that lie on it."""
+    """Return a star, and if it has a surface, the unlisted points that lie on it."""
     star = scene.parts[number].shape
     if star.is_compact:
         return [number]
     unlisted = [n for n in scene.compact if n not in listed]
     reach = star.diameter / 2 + resolution
-    return [number, *(n for n in unlisted if np.hypot(*(scene.parts[n].shape.place - star.place)) < reach)]
+    return [number, *(n for n in unlisted if np.hypot(*(scene.parts[n].shape.position - star.position)) < reach)]
 
 
 def extended_parts(scene: Scene, resolution: float) -> list[int]:
@@ -77,14 +77,14 @@ def _numbers(scene: Scene, bodies: list[list[int]], member: Member, wave: np.nda
     # A negative background stands for the data's normalisation, and is no part of the light.
     flux = np.array([fluxes[body].sum() for body in bodies]) / (1 - fluxes.clip(max=0).sum())
     shapes = [scene.parts[number].shape for number in stars]
-    places = np.array([shape.place for shape in shapes]) - member.centre
-    east, north = (places - places[0]).T
+    positions = np.array([shape.position for shape in shapes]) - member.centre
+    east, north = (positions - positions[0]).T
     polar = np.hypot(east, north), np.degrees(np.arctan2(east, north)) % 360
-    axes = np.array([(1, 0) if shape.stretch is None else axes_of(shape.stretch) for shape in shapes])
+    axes = np.array([(1, 0) if shape.ellipticity is None else axes_of(shape.ellipticity) for shape in shapes])
     on_sky = flux / passed / (1 + (flux / passed - flux).sum())
     diameters = np.array([shape.diameter for shape in shapes])
     major_fwhm = _FWHM_PER_DIAMETER * diameters * np.sqrt(axes[:, 0])
-    return np.array([*places.T, *polar, flux, diameters, indices[stars], *axes.T, on_sky, major_fwhm]).T
+    return np.array([*positions.T, *polar, flux, diameters, indices[stars], *axes.T, on_sky, major_fwhm]).T
 
 
 def _is_unresolved(source: dict[str, float], std: dict[str, float], setup: Setup) -> bool:
@@ -104,8 +104,8 @@ def describe_sources(
     fit, scene = member.fit, member.fit.scene
     if not (stars := [number for number in stars_of(scene, setup.resolution) if among is None or number in among]):
         return []
-    places = np.array([scene.parts[number].shape.place for number in stars])
-    passed = setup.whole.transmission(np.hypot(*(places - places[0]).T))  # a fibre points at the brightest
+    positions = np.array([scene.parts[number].shape.position for number in stars])
+    passed = setup.whole.transmission(np.hypot(*(positions - positions[0]).T))  # a fibre points at the brightest
     values, wave = scene.gather("values"), wave[:: -(-len(wave) // 64)]
     departures = fit.departures(np.random.default_rng(0), _DRAWS) * _LEARNED
     variants = [scene.at(values + departure) for departure in departures]
@@ -127,8 +127,8 @@ def describe_sources(
         if source["axis_ratio"] - 1 <= _FLATTENED * std["axis_ratio"]:
             absent |= {"axis_ratio": None, "major_pa_deg": None}
         others = [
-            _alternative(place - member.centre, place - places[0], odds)
-            for place, odds in alternatives(linear, number, setup)
+            _alternative(position - member.centre, position - positions[0], odds)
+            for position, odds in alternatives(linear, number, setup)
         ]
         primary = stars[0] if len(stars) > 1 else image_part(scene)
         motion, motion_std = describe_motion(fit, number, primary, variants, setup)

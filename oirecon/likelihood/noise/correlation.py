@@ -23,16 +23,16 @@ _NOTICEABLE = 0.02  # change of a correlation
 
 def _blocks(data: Dataset) -> Iterator[tuple[np.ndarray, sparse.csr_array]]:
     """Yield the positions of each group of tied values, and their correlations without the diagonal."""
-    places = data.column("correlated")
-    listed = np.flatnonzero(places >= 0)
+    positions = data.column("correlated")
+    listed = np.flatnonzero(positions >= 0)
     if data.correlation is None or not len(listed):
         return
     from scipy.sparse.csgraph import connected_components
 
-    labels = connected_components(data.correlation[places[listed]][:, places[listed]], directed=False)[1]
+    labels = connected_components(data.correlation[positions[listed]][:, positions[listed]], directed=False)[1]
     tied = np.flatnonzero(np.bincount(labels)[labels] > 1)
     listed = listed[tied[np.argsort(labels[tied], kind="stable")]]
-    matrix = data.correlation[places[listed]][:, places[listed]].sorted_indices()
+    matrix = data.correlation[positions[listed]][:, positions[listed]].sorted_indices()
     for first, last in pairwise([0, *np.cumsum(np.unique(labels[tied], return_counts=True)[1])]):
         yield listed[first:last], matrix[first:last, first:last]
 

@@ -39,13 +39,13 @@ class TrackFactors:
 
 @dataclass(frozen=True)
 class KnownNoise:
-    sizes: np.ndarray
+    variances: np.ndarray
     sky: Sky | None = None  # a good model: what the gains multiply, and what outliers lie far from
     outliers: bool = True
     tracks: TrackFactors | None = None
 
     def of(self, data: Dataset) -> Noise:
-        noise = Noise.of(data, self.sizes)
+        noise = Noise.of(data, self.variances)
         if self.tracks:
             noise = self.tracks.applied_to(noise)
         if self.sky is None:

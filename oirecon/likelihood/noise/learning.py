@@ -13,7 +13,7 @@ from scipy import sparse
 
 from oirecon.core.dataset import DIFFERENTIAL_KINDS, KINDS
 from oirecon.likelihood.noise.model import Noise
-from oirecon.likelihood.noise.prior import GAINS, SHARED_BARS, TRACK_TRUST, high_sizes
+from oirecon.likelihood.noise.prior import GAINS, SHARED_BARS, TRACK_TRUST, high_variances
 from oirecon.likelihood.noise.sharing import FREE, PARTS, ROW, SMOOTH, WHITE, Sharing
 
 _ENTER, _LEAVE = 3.5, 2.5  # deviations at which parts appear and vanish; they differ so that none flickers
@@ -36,7 +36,9 @@ def learned_tracks(noise: Noise, pull: np.ndarray, simulated: np.ndarray) -> np.
     shared = (noise.term_variances * (sharing.part != FREE))[:, None] * noise.pulls_on_terms(pulls) ** 2
     parts = (noise.white_variance[:, None] * pulls**2, sharing.track), (shared, sharing.term_track)
     found = np.array([np.bincount(track, squares[:, 0], count)[:count] for squares, track in parts])
-    measured = np.array([np.bincount(track, squares[:, 1:].mean(axis=1), count)[:count] for squares, track in parts])
+    effective_terms = np.array(
+        [np.bincount(track, squares[:, 1:].mean(axis=1), count)[:count] for squares, track in parts]
+    )
     group = np.zeros(count, int)
     group[sharing.track] = sharing.group
 
@@ -44,11 +46,13 @@ def learned_tracks(noise: Noise, pull: np.ndarray, simulated: np.ndarray) -> np.
         return np.array([np.bincount(group, row)[group] for row in values]) / np.bincount(group)[group] + 1e-12
 
     # What all the tracks of one kind have in common belongs to its sizes.
-    factors = (TRACK_TRUST + noise.tracks * found * mean(measured) / mean(found)) / (TRACK_TRUST + measured)
+    factors = (TRACK_TRUST + noise.tracks * found * mean(effective_terms) / mean(found)) / (
+        TRACK_TRUST + effective_terms
+    )
     return factors * mean(1 / factors)
 
 
-def learned_sizes(
+def learned_variances(
     noise: Noise, pull: np.ndarray, simulated: np.ndarray, precision: Callable[[np.ndarray], np.ndarray]
 ) -> np.ndarray:
     """Return better sizes. ``simulated`` holds (values, draws) pulls of covariance P, and ``precision`` applies P."""
@@ -59,22 +63,22 @@ def learned_sizes(
     pulls = np.column_stack([pull, simulated])
     white = (noise.white_variance / noise.by_group[sharing.group, WHITE])[:, None] * pulls
     terms = noise.pulls_on_terms(pulls) * np.sqrt(noise.term_factors)[:, None]
-    variances = np.pad(_TESTS, ((0, 0), (0, 1)))[:, sharing.part]  # of the terms, in each mixture that is tested
-    images = (loading @ (variances.T[:, :, None] * terms[:, None, few]).reshape(len(terms), -1)).reshape(
-        len(pull), len(variances), -1
+    mixtures = np.pad(_TESTS, ((0, 0), (0, 1)))[:, sharing.part]  # of the terms, in each mixture that is tested
+    images = (loading @ (mixtures.T[:, :, None] * terms[:, None, few]).reshape(len(terms), -1)).reshape(
+        len(pull), len(mixtures), -1
     )
     images[:, 0] += white[:, few]
     weighted = precision(images.reshape(len(pull), -1)).reshape(images.shape)
-    sizes = noise.by_group.copy()
+    variances = noise.by_group.copy()
     for label in np.unique(of_value):
         here, own = of_value == label, of_term == label
         squares = np.array([(terms[own & (sharing.part == k)] ** 2).sum(axis=0) for k in range(len(PARTS))])
         squares[WHITE] += (white[here] * pulls[here]).sum(axis=0)
         squares[ROW] *= KINDS[label % len(KINDS)] not in DIFFERENTIAL_KINDS
         fisher = np.tensordot(images[here], weighted[here], ((0, 2), (0, 2))) / (2 * _FISHER_DRAWS)
-        current = sizes[sharing.group[here.argmax()]]
-        sizes[pool == label] = _step(current, (fisher + fisher.T) / 2, squares[:, 0], squares[:, 1:].mean(axis=1))
-    return sizes.reshape(noise.sizes.shape)
+        current = variances[sharing.group[here.argmax()]]
+        variances[pool == label] = _step(current, (fisher + fisher.T) / 2, squares[:, 0], squares[:, 1:].mean(axis=1))
+    return variances.reshape(noise.variances.shape)
 
 
 def _pools(sharing: Sharing, groups: int) -> np.ndarray:
@@ -87,9 +91,11 @@ def _pools(sharing: Sharing, groups: int) -> np.ndarray:
 def _step(current: np.ndarray, fisher: np.ndarray, observed: np.ndarray, expected: np.ndarray) -> np.ndarray:
     """``fisher`` is the information on the mixtures in _TESTS."""
     current = current * (expected > 0)
-    measured, found = current * expected, current**2 * observed  # how many terms, and the sum of their squares
-    sizes = np.divide(found, measured, out=np.zeros(len(PARTS)), where=measured > 0)
-    sizes[WHITE] = max((found[WHITE] + _TRUST * min(current[WHITE], 1)) / (measured[WHITE] + _TRUST), _LEAST_SCALE**2)
+    effective_terms, found = current * expected, current**2 * observed  # how many terms, and the sum of their squares
+    variances = np.divide(found, effective_terms, out=np.zeros(len(PARTS)), where=effective_terms > 0)
+    variances[WHITE] = max(
+        (found[WHITE] + _TRUST * min(current[WHITE], 1)) / (effective_terms[WHITE] + _TRUST), _LEAST_SCALE**2
+    )
     # Score tests, with the white noise free to adjust.
     scores = _TESTS @ (observed - expected) / 2
     overlap = fisher[0] / (fisher[0, 0] + 1e-300)
@@ -102,21 +108,21 @@ def _step(current: np.ndarray, fisher: np.ndarray, observed: np.ndarray, expecte
         if not current[members].any():
             best = max(tests, key=lambda test: scores[test] * errors[test])
             enters = scores[best] * errors[best] > _ENTER and information[best, best] > 1e-3 * fisher[best, best]
-            sizes[members] = family[members] * scores[best] * errors[best] ** 2 / 2 if enters else 0
+            variances[members] = family[members] * scores[best] * errors[best] ** 2 / 2 if enters else 0
             continue
         total = current[members].sum() / family[members].sum()
         share = 2 * total * fisher[number, number] / (family @ expected)  # of the variance that its terms measure
         estimates = [total + scores[test] * errors[test] ** 2 for test in tests]
         significance = max(estimate / errors[test] for estimate, test in zip(estimates, tests, strict=True))
         if share < _TESTABLE and significance < _LEAVE * (1 - share):
-            sizes[members] = 0
+            variances[members] = 0
         else:
-            level = found[members].sum() / (measured @ family)
-            sizes[members] = ((found + _USUAL_TERMS * level * family) / (measured + _USUAL_TERMS))[members]
+            level = found[members].sum() / (effective_terms @ family)
+            variances[members] = ((found + _USUAL_TERMS * level * family) / (effective_terms + _USUAL_TERMS))[members]
     # The prior on a size counts as 4 (size / high)^4 more terms, which are all zero.
-    wanted, stiffness = sizes.copy(), 4 / (high_sizes(sizes) ** 2 * (measured + _USUAL_TERMS))
+    wanted, stiffness = variances.copy(), 4 / (high_variances(variances) ** 2 * (effective_terms + _USUAL_TERMS))
     for _ in range(40):
-        sizes -= (sizes + stiffness * sizes**3 - wanted) / (1 + 3 * stiffness * sizes**2)
-    shared = sizes[SMOOTH:].sum()
-    sizes[WHITE] = max(sizes[WHITE], _LEAST_REAL_SCALE**2 * min(1, shared / (_TELLING * sizes[WHITE])))
-    return sizes
+        variances -= (variances + stiffness * variances**3 - wanted) / (1 + 3 * stiffness * variances**2)
+    shared = variances[SMOOTH:].sum()
+    variances[WHITE] = max(variances[WHITE], _LEAST_REAL_SCALE**2 * min(1, shared / (_TELLING * variances[WHITE])))
+    return variances

@@ -59,7 +59,7 @@ class Outliers:
     def variance(self) -> np.ndarray:
         return self.chance * self.square
 
-    def surprise(self, limit: float) -> float:
+    def penalty(self, limit: float) -> float:
         """Return minus the log of their prior probability, such that the cost is continuous at the limit."""
         return float(self.chance.sum() * (limit**2 - 1 - np.log1p(limit**2)) / 2)
 
@@ -69,7 +69,7 @@ class Noise:
     """The errors of one dataset, as far as they are known."""
 
     sharing: Sharing
-    sizes: np.ndarray  # (instruments, kinds, parts) variances
+    variances: np.ndarray  # (instruments, kinds, parts) variances
     model: np.ndarray  # the values that gains multiply
     values: Outliers
     rows: Outliers
@@ -77,12 +77,12 @@ class Noise:
     tracks: np.ndarray  # (2, tracks) factors on the variance of their white and of their shared errors
 
     @staticmethod
-    def of(data: Dataset, sizes: np.ndarray) -> "Noise":
+    def of(data: Dataset, variances: np.ndarray) -> "Noise":
         sharing = Sharing(data)
         model = np.maximum(data.column("value"), 0)
         values, rows = Outliers.none(len(data)), Outliers.none(sharing.row.max() + 1)
         stations = Outliers.none(len(sharing.station_rows[0]))
-        return Noise(sharing, sizes, model, values, rows, stations, np.ones((2, sharing.track.max() + 1)))
+        return Noise(sharing, variances, model, values, rows, stations, np.ones((2, sharing.track.max() + 1)))
 
     @cached_property
     def loading(self) -> sparse.csc_array:
@@ -90,7 +90,7 @@ class Noise:
 
     @property
     def by_group(self) -> np.ndarray:
-        return self.sizes.reshape(-1, len(PARTS))
+        return self.variances.reshape(-1, len(PARTS))
 
     @property
     def white_variance(self) -> np.ndarray:
@@ -133,8 +133,8 @@ class Noise:
     @property
     def strain(self) -> float:
         """Return the largest size, over what few real nights pass."""
-        sizes = self.by_group[np.unique(self.sharing.group)]
-        scale, gain = (sizes[:, parts].sum(axis=1).max() ** 0.5 for parts in (OF_ERROR_BARS, OF_ROW_MEAN))
+        variances = self.by_group[np.unique(self.sharing.group)]
+        scale, gain = (variances[:, parts].sum(axis=1).max() ** 0.5 for parts in (OF_ERROR_BARS, OF_ROW_MEAN))
         return float(max(scale / _HIGH_SCALE, gain / _HIGH_GAIN))
 
     @property
@@ -145,8 +145,8 @@ class Noise:
     @property
     def lasts(self) -> bool:
         """Tell whether most of the gains last all night. On real nights few do, so those may be the object."""
-        sizes = self.by_group[np.unique(self.sharing.group)]
-        return bool(sizes[:, [BASELINE, STATION]].sum() > _LASTING * sizes[:, OF_ROW_MEAN].sum())
+        variances = self.by_group[np.unique(self.sharing.group)]
+        return bool(variances[:, [BASELINE, STATION]].sum() > _LASTING * variances[:, OF_ROW_MEAN].sum())
 
     @property
     def is_quiet(self) -> bool:
@@ -156,8 +156,8 @@ class Noise:
     @property
     def temperature(self) -> float:
         """Return what log evidences are to be divided by. Where error bars are shared, no model of them is exact."""
-        sizes = self.by_group[self.sharing.group][:, OF_ERROR_BARS]
-        return 1 + _DISTRUST * float(np.mean(1 - sizes[:, 0] / sizes.sum(axis=1)))
+        variances = self.by_group[self.sharing.group][:, OF_ERROR_BARS]
+        return 1 + _DISTRUST * float(np.mean(1 - variances[:, 0] / variances.sum(axis=1)))
 
     @property
     def widening(self) -> float:
@@ -168,14 +168,14 @@ class Noise:
     def cost(self) -> float:
         """Return the part of minus the log likelihood that is not the misfit."""
         covariance = self.covariance
-        if self.sizes[..., ROW:SMOOTH].any():
+        if self.variances[..., ROW:SMOOTH].any():
             # Gains multiply, so their density is taken at the level of the data. Otherwise a model could narrow
             # its errors, and gain evidence, by lying below the data.
             value = self.sharing.data.column("value")
             white = covariance.split(np.where(self.sharing.is_phase, 0, self.model - value))[0]
             covariance = replace(self, model=value + white).covariance
-        outliers = self.values.surprise(_VALUE_LIMIT) + self.rows.surprise(_ROW_LIMIT)
-        outliers += self.stations.surprise(_STATION_LIMIT)
+        outliers = self.values.penalty(_VALUE_LIMIT) + self.rows.penalty(_ROW_LIMIT)
+        outliers += self.stations.penalty(_STATION_LIMIT)
         prior = size_cost(self.by_group[np.unique(self.sharing.group)]) + track_cost(self.tracks)
         return covariance.log_determinant / 2 + outliers + prior
 
@@ -197,9 +197,11 @@ class Noise:
         noise = replace(noise, stations=self._low_stations(means, variance))
         means = means - self.sharing.station_rows[1].T @ (noise.stations.chance * np.sqrt(noise.stations.square / 2))
         row_group = self.sharing.term_group[: len(means)]
-        sizes, (own, shared) = self.by_group[row_group], self.tracks[:, self.sharing.term_track[: len(means)]]
-        variance *= 1 + np.bincount(self.sharing.row) * shared * sizes[:, SMOOTH:].sum(axis=1) / (own * sizes[:, WHITE])
-        variance += shared * sizes[:, OF_ROW_MEAN].sum(axis=1)
+        variances, (own, shared) = self.by_group[row_group], self.tracks[:, self.sharing.term_track[: len(means)]]
+        variance *= 1 + np.bincount(self.sharing.row) * shared * variances[:, SMOOTH:].sum(axis=1) / (
+            own * variances[:, WHITE]
+        )
+        variance += shared * variances[:, OF_ROW_MEAN].sum(axis=1)
         return replace(noise, rows=Outliers.among(means**2, variance, row_group, _ROW_LIMIT))
 
     def _low_stations(self, excess: np.ndarray, variance: np.ndarray) -> Outliers:

@@ -42,35 +42,35 @@ _USUAL_GAIN, _USUAL_OFFSET = 0.05, np.radians(1.0)  # medians of real CHARA and 
 _USUAL_SHARED = 0.5  # of the variance that the error bars state
 
 
-def plain_sizes(data: Dataset) -> np.ndarray:
+def plain_variances(data: Dataset) -> np.ndarray:
     """Return the sizes of independent errors that are as large as their bars."""
-    sizes = np.zeros((max(len(data.instruments), 1), len(KINDS), len(PARTS)))
-    sizes[..., WHITE] = 1
-    return sizes
+    variances = np.zeros((max(len(data.instruments), 1), len(KINDS), len(PARTS)))
+    variances[..., WHITE] = 1
+    return variances
 
 
-def usual_sizes(data: Dataset) -> np.ndarray:
+def usual_variances(data: Dataset) -> np.ndarray:
     """Return the sizes to assume until they are learned."""
-    sizes = plain_sizes(data)
+    variances = plain_variances(data)
     for number, kind in enumerate(KINDS):
         if kind in AMPLITUDE_KINDS:
-            sizes[:, number] += GAINS * _USUAL_GAIN**2
+            variances[:, number] += GAINS * _USUAL_GAIN**2
         elif kind not in DIFFERENTIAL_KINDS:
-            sizes[:, number, [ROW, BASELINE]] = _USUAL_OFFSET**2 / 2
-        sizes[:, number] += SHARED_BARS * _USUAL_SHARED * (kind not in DIFFERENTIAL_KINDS)
-    return sizes
+            variances[:, number, [ROW, BASELINE]] = _USUAL_OFFSET**2 / 2
+        variances[:, number] += SHARED_BARS * _USUAL_SHARED * (kind not in DIFFERENTIAL_KINDS)
+    return variances
 
 
-def high_sizes(sizes: np.ndarray) -> np.ndarray:
+def high_variances(variances: np.ndarray) -> np.ndarray:
     """Return the variances that few real nights pass. Error bars can be wrong by any factor, and their parts follow."""
-    high = np.broadcast_to(_HIGH**2, sizes.shape).copy()
-    high[..., SMOOTH:] *= np.maximum(sizes[..., WHITE, None], 1)
+    high = np.broadcast_to(_HIGH**2, variances.shape).copy()
+    high[..., SMOOTH:] *= np.maximum(variances[..., WHITE, None], 1)
     high[..., WHITE] = np.inf
     return high
 
 
-def size_cost(sizes: np.ndarray) -> float:
-    return float(((sizes / high_sizes(sizes)) ** 2).sum())
+def size_cost(variances: np.ndarray) -> float:
+    return float(((variances / high_variances(variances)) ** 2).sum())
 
 
 def track_cost(factors: np.ndarray) -> float:

@@ -10,7 +10,7 @@ from oirecon.model.parameters import Parameters
 from oirecon.model.shape import Response, Shape, View
 
 _FAINT = 0.04  # of the peak: fainter light may be a background, if it holds this share of the flux
-_SURPRISE = 3.0
+_PENALTY = 3.0
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Background(Shape):
 
     is_drawn = False
     name = "a background"
-    surprise = _SURPRISE
+    penalty = _PENALTY
 
     @staticmethod
     def from_faint_light(light: Light) -> Taken:

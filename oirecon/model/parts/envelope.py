@@ -17,7 +17,7 @@ from oirecon.model.parameters import Parameters
 from oirecon.model.parts.field import cosines, matern
 from oirecon.model.parts.textured import elliptical_radius
 
-_STRETCH, _TILT = slice(2, 4), slice(4, 6)
+_ELLIPTICITY, _TILT = slice(2, 4), slice(4, 6)
 LEVEL, _INDEX, _TAPER, _LOG_CORE, _LOG_HOLE, _LOG_RIM, _RINGS = range(6, 13)
 _NODES = 256  # at which the profile is tabulated
 _REACH = 0.75  # of the profile, in widths of the field: just past the corners
@@ -57,10 +57,10 @@ class Envelope:
     def like(self, logs: np.ndarray, light: Light) -> Parameters:
         """Return parameters that follow the (rows, columns) ``logs``, most closely where there is much ``light``."""
         grid, image = light.grid, light.image / light.image.max()
-        centre, stretch = moments(np.sqrt(image) * (image > 0.1), grid)[:2]
+        centre, ellipticity = moments(np.sqrt(image) * (image > 0.1), grid)[:2]
         if is_centred := light.star is not None and (self.hollow or self.ringed):
             centre = light.star - light.origin
-        radius = elliptical_radius(grid.east - centre[0], grid.north - centre[1], *stretch)[0]
+        radius = elliptical_radius(grid.east - centre[0], grid.north - centre[1], *ellipticity)[0]
         node, weight = self._node(radius)[0].ravel(), np.sqrt(image).ravel() + 0.03
         counts = np.bincount(node, weight, _NODES)
         profile = np.bincount(node, weight * logs.ravel(), _NODES) / (counts + 1e-30)
@@ -85,7 +85,7 @@ class Envelope:
         values = min(trials, key=lambda trial: trial[0])[1]
         return Parameters.join(
             Parameters.of(centre + light.origin, self.resolution * (0.5 if is_centred else 2)),
-            Parameters.of(stretch, 0.4, mean=0),
+            Parameters.of(ellipticity, 0.4, mean=0),
             Parameters.of([0, 0], 0.3, features=np.ones((2, 1))),
             Parameters.of(values[LEVEL], 0),
             Parameters.of(values[[_INDEX, _TAPER]], spread[1:3], mean[1:3]),
@@ -98,7 +98,7 @@ class Envelope:
     def paint(self, values: np.ndarray, east: np.ndarray, north: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return log E as (rows, columns), and its (parameters, pixels) derivatives."""
         x, y = (east - values[0]).astype(np.float32), (north - values[1]).astype(np.float32)
-        radius, slopes = elliptical_radius(x, y, *values[_STRETCH])
+        radius, slopes = elliptical_radius(x, y, *values[_ELLIPTICITY])
         table, columns = self._profile(values)
         node, beyond, density = self._node(radius)
         rise, inverse = _slope(table)[node], 1 / np.sqrt(radius**2 + np.float32(self.resolution**2))

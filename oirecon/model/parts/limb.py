@@ -16,13 +16,13 @@ from oirecon.model.parameters import Parameters
 from oirecon.model.parts.field import Field
 from oirecon.model.parts.textured import Painting, Textured, elliptical_radius
 
-LIMB_STRETCH, LOG_RADIUS, DARKENING, LOG_HAZE = slice(2, 4), 4, 5, 6
+LIMB_ELLIPTICITY, LOG_RADIUS, DARKENING, LOG_HAZE = slice(2, 4), 4, 5, 6
 _USUAL_DARKENING, _DARKENING_SPREAD = 0.2, 0.12  # from hot dwarfs to cool giants, in the infrared
 _PIXELS, _PIXELS_PER_BEAM = 56, 4.0  # the least of each: a limb needs finer pixels than smooth light
 _EDGE = 0.9  # half the width, in pixels, of the tent that smooths the limb so that it can move between pixels
 _USUAL_HAZE = 0.02  # of the radius: the same half width for the star's own atmosphere
 _ROOM = 1.3  # for the radius to grow in
-_FLATTEST = 0.6  # a stretch that gives an axis ratio of 1.75, beyond any rotating star
+_FLATTEST = 0.6  # an ellipticity that gives an axis ratio of 1.75, beyond any rotating star
 _MOST_SPOTTED = 0.5  # change of the unit flux that spots, or a bright pole, may make; more is no stellar surface
 _CONTRAST = 0.15  # first guess of the deviation of the field
 _SHADE = 4.0  # first guess of s on the lit side of a shadow
@@ -30,10 +30,10 @@ _LEVELS = (0.2, 0.35, 0.5, 0.65)  # of a peak, at which its outline is tried
 RESOLVED = 2.6  # resolution elements across, from which the data pass the first null and can see a limb
 
 
-def _outline_prior(centre: np.ndarray, stretch: np.ndarray, radius: float, resolution: float) -> Parameters:
+def _outline_prior(centre: np.ndarray, ellipticity: np.ndarray, radius: float, resolution: float) -> Parameters:
     return Parameters.join(
         Parameters.of(centre, 0.2 * resolution),
-        Parameters.of(stretch, 0.1, 0, np.full((2, 1), 2.0)),
+        Parameters.of(ellipticity, 0.1, 0, np.full((2, 1), 2.0)),
         Parameters.of([np.log(radius), _USUAL_DARKENING, np.log(_USUAL_HAZE)], [0.2, _DARKENING_SPREAD, 1.2]),
     )
 
@@ -58,24 +58,24 @@ class Limb(Textured):
         """Start from the sharpest outline of the brightest peak."""
         if (body := _body(light)) is None:
             return []
-        centre, stretch, deviation = moments(1.0 * ndimage.binary_fill_holes(body), light.grid)
-        if np.hypot(*stretch) > _FLATTEST:
+        centre, ellipticity, deviation = moments(1.0 * ndimage.binary_fill_holes(body), light.grid)
+        if np.hypot(*ellipticity) > _FLATTEST:
             return []
-        radius = elliptical_radius(light.grid.east - centre[0], light.grid.north - centre[1], *stretch)[0]
+        radius = elliptical_radius(light.grid.east - centre[0], light.grid.north - centre[1], *ellipticity)[0]
         taken = light.above_surroundings(radius, 2 * deviation + 0.6 * light.resolution)
-        return [(Limb.of(centre + light.origin, stretch, 2 * deviation, light.resolution), taken)]
+        return [(Limb.of(centre + light.origin, ellipticity, 2 * deviation, light.resolution), taken)]
 
     @staticmethod
     def partly_hidden(light: Light) -> Taken:
         """Start from the least circle around the light, shaded where that is dark."""
         smooth, grid = light.blurred(0.7), light.grid
         rows, columns = np.nonzero(smooth > 0.4 * smooth.max())
-        places = np.column_stack([grid.east[columns], grid.north[rows]])
-        centre = places.mean(axis=0)
+        positions = np.column_stack([grid.east[columns], grid.north[rows]])
+        centre = positions.mean(axis=0)
         for step in range(2, 200):  # towards the furthest place, by ever shorter steps
-            centre += (places[np.hypot(*(places - centre).T).argmax()] - centre) / step
-        radius = np.hypot(*(places - centre).T).max() + 0.15 * light.resolution
-        if 2 * radius < RESOLVED * light.resolution or len(places) * grid.pixel**2 < radius**2:
+            centre += (positions[np.hypot(*(positions - centre).T).argmax()] - centre) / step
+        radius = np.hypot(*(positions - centre).T).max() + 0.15 * light.resolution
+        if 2 * radius < RESOLVED * light.resolution or len(positions) * grid.pixel**2 < radius**2:
             return []
         star = Limb.of(centre + light.origin, np.zeros(2), radius, light.resolution)
         seen = regrid(smooth, grid, star.grid, centre)
@@ -84,17 +84,20 @@ class Limb(Textured):
         lit = ndimage.gaussian_filter(level * inside, 4) / (ndimage.gaussian_filter(inside, 4) + 1e-3)
         level = inside * level + (1 - inside) * lit
         texture = star.field.like(level, star.grid, star.field.prior(0.4 * radius, light.resolution, 1.5 * _SHADE))
-        parameters = Parameters.join(_outline_prior(star.place, np.zeros(2), radius, light.resolution), texture)
+        parameters = Parameters.join(_outline_prior(star.position, np.zeros(2), radius, light.resolution), texture)
         parameters = parameters.reset(star.few, level.mean(), _SHADE)
         return [(replace(star, parameters=parameters, shaded=True), light.image)]
 
     @staticmethod
-    def of(centre: np.ndarray, stretch: np.ndarray, radius: float, resolution: float) -> "Limb":
-        width = 2 * _ROOM * radius * np.sqrt(np.hypot(1, np.hypot(*stretch)) + np.hypot(*stretch)) + 0.5 * resolution
+    def of(centre: np.ndarray, ellipticity: np.ndarray, radius: float, resolution: float) -> "Limb":
+        width = (
+            2 * _ROOM * radius * np.sqrt(np.hypot(1, np.hypot(*ellipticity)) + np.hypot(*ellipticity))
+            + 0.5 * resolution
+        )
         size = 2 * int(np.ceil(max(_PIXELS, _PIXELS_PER_BEAM * width / resolution) / 2))
         field = Field.over(width, resolution)
         spots = field.prior(0.18 * radius, resolution, _CONTRAST)
-        parameters = Parameters.join(_outline_prior(centre, stretch, radius, resolution), spots)
+        parameters = Parameters.join(_outline_prior(centre, ellipticity, radius, resolution), spots)
         return Limb(parameters, Grid.square(size, width / size), (centre[0], centre[1]), field, 1, None, resolution)
 
     @property
@@ -107,23 +110,24 @@ class Limb(Textured):
         return "a star with dark parts" if self.shaded else "a limb-darkened star"
 
     @property
-    def stretch(self) -> np.ndarray:
-        return self.parameters.values[LIMB_STRETCH]
+    def ellipticity(self) -> np.ndarray:
+        return self.parameters.values[LIMB_ELLIPTICITY]
 
     @property
     def is_plausible(self) -> bool:
         plain = replace(self, parameters=self.parameters.reset(slice(self.few, None), 0)).picture
         is_round = (
-            np.hypot(*self.stretch) < _FLATTEST and 0.9 * RESOLVED * self.resolution < self.diameter < self.grid.field
+            np.hypot(*self.ellipticity) < _FLATTEST
+            and 0.9 * RESOLVED * self.resolution < self.diameter < self.grid.field
         )
         return bool(is_round and (self.shaded or np.abs(self.picture - plain).sum() < _MOST_SPOTTED))
 
     def bounds(self, resolution: float) -> np.ndarray:
-        return self.place + np.array([[-1], [1]]) * (self.grid.field / 2 + 2 * resolution)
+        return self.position + np.array([[-1], [1]]) * (self.grid.field / 2 + 2 * resolution)
 
     def paint(self, east: np.ndarray, north: np.ndarray, texture: np.ndarray) -> Painting:
         values = self.parameters.values
-        radius, slopes = elliptical_radius(east - values[0], north - values[1], *values[LIMB_STRETCH])
+        radius, slopes = elliptical_radius(east - values[0], north - values[1], *values[LIMB_ELLIPTICITY])
         size, exponent = np.exp(values[LOG_RADIUS]), np.clip(values[DARKENING], -1, 6) / 2 + 2
         edge, haze = _EDGE * self.grid.pixel / size, np.exp(min(values[LOG_HAZE], 0))
         depth, step = 1 - (radius.astype(float) / size) ** 2, 2 * np.hypot(edge, haze)

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from oirecon.core.motion import ELEMENTS, PERIOD, Motion
-from oirecon.model.parameters import Earned, Parameters
-from oirecon.model.parts.source import STRETCH, Source
-from oirecon.model.shape import PLACE, Response, Shape, View
+from oirecon.model.parameters import Parameters, SavageDickey
+from oirecon.model.parts.source import ELLIPTICITY, Source
+from oirecon.model.shape import POSITION, Response, Shape, View
 
-MOTION = slice(STRETCH.stop, None)
-MOTION_SURPRISE = 5.0
+MOTION = slice(ELLIPTICITY.stop, None)
+MOTION_PENALTY = 5.0
 _STRAIGHT = 0.6  # of the separation: along a longer path an orbit bends
 _FASTEST = 100.0  # mas a day at 1 mas, in a circle around four solar masses at 5 pc; it falls as the root of the radius
 _STEP = 1e-5  # of the finite differences, in deviations of the prior
@@ -27,17 +27,17 @@ class Moving(Source):
     @staticmethod
     def along(source: Source, motion: Motion, spread: np.ndarray, span: float = 0.0) -> "Moving":
         """The place of the ``source`` becomes the focus of an orbit, or else holds at the motion's date."""
-        own = source.parameters.reset(PLACE, source.place) if motion.is_orbit else source.parameters
+        own = source.parameters.reset(POSITION, source.position) if motion.is_orbit else source.parameters
         parameters = Parameters.join(own, Parameters.of(motion.values, spread))
-        return Moving(parameters, source.resolution, source.places, mjd=motion.mjd, span=span)
+        return Moving(parameters, source.resolution, source.positions, mjd=motion.mjd, span=span)
 
     @property
     def motion(self) -> Motion:
         return Motion(self.parameters.values[MOTION], self.mjd)
 
     @property
-    def place(self) -> np.ndarray:
-        return self.parameters.values[PLACE] + self.motion.track(self.mjd)[0]
+    def position(self) -> np.ndarray:
+        return self.parameters.values[POSITION] + self.motion.track(self.mjd)[0]
 
     @property
     def name(self) -> str:
@@ -45,19 +45,19 @@ class Moving(Source):
         return super().name + (f" in an orbit of {values[PERIOD]:.3g} days" if is_orbit else " that moves")
 
     @property
-    def surprise(self) -> float:
-        return super().surprise + MOTION_SURPRISE
+    def penalty(self) -> float:
+        return super().penalty + MOTION_PENALTY
 
     @property
     def is_plausible(self) -> bool:
-        speed, separation = np.hypot(*self.motion.values[:2]) * (self.span > 0), np.hypot(*self.place)
+        speed, separation = np.hypot(*self.motion.values[:2]) * (self.span > 0), np.hypot(*self.position)
         is_bound = speed * self.span <= _STRAIGHT * separation and speed * separation**0.5 <= _FASTEST
         return super().is_plausible and bool(is_bound)
 
-    def simplified(self, earned: Earned, plain: bool) -> Shape:
-        if not self.span or earned(MOTION, MOTION_SURPRISE):
-            return super().simplified(earned, plain)
-        return Source.of(self.place, self.diameter, self.resolution, self.places)
+    def simplified(self, is_favoured: SavageDickey, plain: bool) -> Shape:
+        if not self.span or is_favoured(MOTION, MOTION_PENALTY):
+            return super().simplified(is_favoured, plain)
+        return Source.of(self.position, self.diameter, self.resolution, self.positions)
 
     def respond(self, view: View) -> Response:
         motion, (dates, which) = self.motion, view.dates
@@ -67,4 +67,4 @@ class Moving(Source):
             for step in np.diag(steps)
         ]
         levers = np.array(rates, np.float32).swapaxes(1, 2)[..., which]
-        return self.respond_at(view, (track + self.parameters.values[PLACE])[which].T, levers)
+        return self.respond_at(view, (track + self.parameters.values[POSITION])[which].T, levers)

@@ -15,7 +15,7 @@ from oirecon.model.parameters import Parameters
 from oirecon.model.parts.field import Field
 from oirecon.model.parts.textured import Painting, Textured, axes_of, elliptical_radius
 
-_STRETCH, _TILT, _LOG_RADIUS, _LOG_WIDTH = slice(2, 4), slice(4, 6), 6, 7
+_ELLIPTICITY, _TILT, _LOG_RADIUS, _LOG_WIDTH = slice(2, 4), slice(4, 6), 6, 7
 _PIXELS_PER_BEAM, _MOST_PIXELS = 5.0, 112
 _THINNEST = 0.6  # pixels: the least w, with which a ring can still move between them
 _NARROW = 0.42  # the scatter of the light's radii over their mean, up to which it may be a ring
@@ -25,30 +25,30 @@ _CONTRAST = 0.2  # first guess of the deviation of the field
 @dataclass(frozen=True)
 class Ring(Textured):
     name = "a ring"
-    surprise = 5.0
+    penalty = 5.0
 
     @staticmethod
     def from_light(light: Light) -> Taken:
         grid, resolution, smooth = light.grid, light.resolution, light.blurred(1)
         bright = np.sqrt(smooth) * (smooth > 0.12 * smooth.max())
-        centre, stretch, _ = moments(bright, grid)
-        radii = elliptical_radius(grid.east - centre[0], grid.north - centre[1], *stretch)[0]
+        centre, ellipticity, _ = moments(bright, grid)
+        radii = elliptical_radius(grid.east - centre[0], grid.north - centre[1], *ellipticity)[0]
         weights = light.image * (bright > 0)
         radius = np.average(radii, weights=weights)
         width = np.sqrt(np.average((radii - radius) ** 2, weights=weights))
         if width > _NARROW * radius or radius < resolution:
             return []
-        field = 2 * (1.1 * radius + 3 * width) * axes_of(stretch)[0] ** 0.5
+        field = 2 * (1.1 * radius + 3 * width) * axes_of(ellipticity)[0] ** 0.5
         size = min(even_size(_PIXELS_PER_BEAM * field / resolution), _MOST_PIXELS)
-        place, texture = centre + light.origin, Field.over(field, resolution)
+        position, texture = centre + light.origin, Field.over(field, resolution)
         parameters = Parameters.join(
-            Parameters.of(place, resolution),
-            Parameters.of(stretch, 0.4, mean=0),
+            Parameters.of(position, resolution),
+            Parameters.of(ellipticity, 0.4, mean=0),
             Parameters.of([0, 0], 0.4),
             Parameters.of(np.log([radius, width]), [0.3, 1.2]),
             texture.prior(0.6 * radius, resolution, _CONTRAST),
         )
-        ring = Ring(parameters, Grid.square(size, field / size), (place[0], place[1]), texture, 1, light.support)
+        ring = Ring(parameters, Grid.square(size, field / size), (position[0], position[1]), texture, 1, light.support)
         return [(ring, light.image)]
 
     def leaning(self, tilt: complex) -> "Ring":
@@ -67,7 +67,7 @@ class Ring(Textured):
     def paint(self, east: np.ndarray, north: np.ndarray, texture: np.ndarray) -> Painting:
         values = self.parameters.values
         x, y, tilt = east - values[0], north - values[1], values[_TILT]
-        radii, slopes = elliptical_radius(x, y, *values[_STRETCH])
+        radii, slopes = elliptical_radius(x, y, *values[_ELLIPTICITY])
         radius, width = np.exp(np.clip(values[_LOG_RADIUS : _LOG_WIDTH + 1], -12, 12))
         variance = width**2 + (_THINNEST * self.grid.pixel) ** 2
         depth, inverse = (radii - radius) / variance, 1 / np.hypot(radii, self.grid.pixel)

@@ -1,7 +1,7 @@
 """V = ((1 - softness) 2 J1(x) / x + softness exp(-x^2 / 8)) exp(-2 pi i c) sinc(c band / wavelength)
 
 A compact source, with x = pi diameter |u| and c = u . place. It is a uniform disc, or with a softness of 1 a Gaussian
-knot of the same second moment. A stretch of u makes it an ellipse. The last factor is bandwidth smearing, exact at any
+of the same second moment, and either may be elliptical. The last factor is bandwidth smearing, exact at any
 separation. Angles are in mas.
 """
 
@@ -14,20 +14,20 @@ from scipy import special
 
 from oirecon.core.grid import Grid, moments, unit_flux
 from oirecon.model.light import Light, Taken, outline
-from oirecon.model.parameters import Earned, Parameters
+from oirecon.model.parameters import Parameters, SavageDickey
 from oirecon.model.parts.textured import axes_of, elliptical_radius
-from oirecon.model.shape import PLACE, Response, Shape, View
+from oirecon.model.shape import POSITION, Response, Shape, View
 
-LOG_DIAMETER, SOFTNESS, STRETCH = 2, 3, slice(4, 6)
+LOG_DIAMETER, SOFTNESS, ELLIPTICITY = 2, 3, slice(4, 6)
 POINT = -30.0  # the log diameter of an unresolved source
 _LARGEST = 8.0  # resolution elements
 _SUBPIXELS = 8  # on which a disc is drawn
-_KNOT_REACH = 2.4  # radii, which are 4.8 deviations
-_SPREADS = np.array([1.0, 0.5, 0.4, 0.4])  # of the log diameter, the softness and the stretch
+_GAUSSIAN_REACH = 2.4  # radii, which are 4.8 deviations
+_SPREADS = np.array([1.0, 0.5, 0.4, 0.4])  # of the log diameter, the softness and the ellipticity
 _DARKENED = 0.12  # the softness that limb darkening can give a star
 _UNSEEN_SOFTNESS = 0.1  # at one resolution element across, it changes no visibility by more than 0.001
 _MEASURED = 3.5  # deviations at which a size counts as measured
-_SOFT_SURPRISE, _FLAT_SURPRISE = 1.0, 5.0
+_SOFT_PENALTY, _FLAT_PENALTY = 1.0, 5.0
 _NARROW, _BROAD = 2.2, 4.0  # resolution elements: the radii at half maximum up to which a peak is a point, or a body
 _FAINTEST = 0.015  # share of the light; fainter sources are left to the scan of the residuals
 _DARK = 0.1  # of a peak
@@ -46,31 +46,31 @@ def _disc(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.asarray(1 + disc), np.asarray(growth)
 
 
-def _overlap(pixels: np.ndarray, places: np.ndarray, pixel: float, width: float) -> np.ndarray:
+def _overlap(pixels: np.ndarray, positions: np.ndarray, pixel: float, width: float) -> np.ndarray:
     """Return (pixels, places): the share of a top hat of ``width`` at each place that lies in each pixel."""
-    common = (pixel + width) / 2 - np.abs(pixels[:, None] - places)
+    common = (pixel + width) / 2 - np.abs(pixels[:, None] - positions)
     return np.clip(common, 0, min(pixel, width)) / width
 
 
 @dataclass(frozen=True)
 class Source(Shape):
     resolution: float = np.inf
-    places: float = 1.0  # how many were as likely as its own
+    positions: float = 1.0  # how many were as likely as its own
     given: bool = False
 
     is_star = is_compact = True
 
     @staticmethod
-    def of(place: np.ndarray, diameter: float, resolution: float, places: float = 1.0) -> "Source":
+    def of(position: np.ndarray, diameter: float, resolution: float, positions: float = 1.0) -> "Source":
         """Return a round source with a free size and softness."""
-        values = [*place, np.log(max(diameter, 0.3 * resolution)), 0, 0, 0]
-        spread, mean = [resolution, resolution, *_SPREADS[:2], 0, 0], [*place, np.log(resolution), 0, 0, 0]
-        return Source(Parameters.of(values, spread, mean), resolution, places)
+        values = [*position, np.log(max(diameter, 0.3 * resolution)), 0, 0, 0]
+        spread, mean = [resolution, resolution, *_SPREADS[:2], 0, 0], [*position, np.log(resolution), 0, 0, 0]
+        return Source(Parameters.of(values, spread, mean), resolution, positions)
 
     @staticmethod
-    def uniform(place: np.ndarray, diameter: float, spread: Any = 0.0) -> "Source":
+    def uniform(position: np.ndarray, diameter: float, spread: Any = 0.0) -> "Source":
         """Return a round disc of a given size. ``spread`` frees its place."""
-        values = [*place, np.log(diameter) if diameter else POINT, 0, 0, 0]
+        values = [*position, np.log(diameter) if diameter else POINT, 0, 0, 0]
         return Source(Parameters.of(values, np.pad(np.broadcast_to(spread, 2), (0, 4))), given=True)
 
     @staticmethod
@@ -80,19 +80,19 @@ class Source(Shape):
         taken: Taken = []
         for peak in light.peaks() if light.star is None or widest > _NARROW else ():
             half = outline(smooth, peak, 0.5 if widest > _NARROW else 0.65)
-            centre, stretch, deviation = moments(smooth * half, grid)
+            centre, ellipticity, deviation = moments(smooth * half, grid)
             if smooth[half].max() > smooth[peak] or any(own[peak] for _, own in taken):
                 continue
-            if 2 * deviation > widest * resolution or (widest <= _NARROW and np.hypot(*stretch) > 0.75):
+            if 2 * deviation > widest * resolution or (widest <= _NARROW and np.hypot(*ellipticity) > 0.75):
                 continue
-            stretch *= widest > _NARROW
-            radius = elliptical_radius(grid.east - centre[0], grid.north - centre[1], *stretch)[0]
+            ellipticity *= widest > _NARROW
+            radius = elliptical_radius(grid.east - centre[0], grid.north - centre[1], *ellipticity)[0]
             own = light.above_surroundings(radius, 3.2 * deviation + 0.6 * resolution)
             if own.sum() > _FAINTEST and own.max() > _SPECKLE * light.image.max():
-                place, _, deviation = moments(own, grid)
+                position, _, deviation = moments(own, grid)
                 diameter = 4 * np.sqrt(max(deviation**2 - (0.25 * resolution) ** 2, 0))
-                source = Source.of(place + light.origin, diameter, resolution, grid.field / resolution)
-                taken.append((source.freed(stretch) if stretch.any() else source, own))
+                source = Source.of(position + light.origin, diameter, resolution, grid.field / resolution)
+                taken.append((source.freed(ellipticity) if ellipticity.any() else source, own))
         return sorted(taken, key=lambda pair: -pair[1].sum())[:most]
 
     @staticmethod
@@ -113,15 +113,15 @@ class Source(Shape):
 
     @property
     def name(self) -> str:
-        if self.stretch is not None:
-            return "an oval knot" if self.is_knot else "an ellipse"
-        return "a knot" if self.is_knot else "a disc" if self.diameter else "a point"
+        if self.ellipticity is not None:
+            return "an oval knot" if self.is_gaussian else "an ellipse"
+        return "a knot" if self.is_gaussian else "a disc" if self.diameter else "a point"
 
     @property
-    def surprise(self) -> float:
+    def penalty(self) -> float:
         spread = self.parameters.spread
-        extras = _SOFT_SURPRISE * (spread[SOFTNESS] > _DARKENED) + _FLAT_SURPRISE * spread[STRETCH].any()
-        return float(np.log(self.places) + extras)
+        extras = _SOFT_PENALTY * (spread[SOFTNESS] > _DARKENED) + _FLAT_PENALTY * spread[ELLIPTICITY].any()
+        return float(np.log(self.positions) + extras)
 
     @property
     def is_given(self) -> bool:
@@ -132,26 +132,26 @@ class Source(Shape):
         return _LARGEST * self.resolution
 
     @property
-    def stretch(self) -> np.ndarray | None:
-        return self.parameters.values[STRETCH] if self.parameters.spread[STRETCH].any() else None
+    def ellipticity(self) -> np.ndarray | None:
+        return self.parameters.values[ELLIPTICITY] if self.parameters.spread[ELLIPTICITY].any() else None
 
-    def freed(self, stretch: Any = None) -> "Source":
+    def freed(self, ellipticity: Any = None) -> "Source":
         values, mean, spread = (np.copy(getattr(self.parameters, name)) for name in ("values", "mean", "spread"))
         values[LOG_DIAMETER] = values[LOG_DIAMETER] if self.diameter else np.log(0.3 * self.resolution)
-        values[STRETCH] = values[STRETCH] if stretch is None else stretch
-        own = slice(LOG_DIAMETER, STRETCH.stop)
+        values[ELLIPTICITY] = values[ELLIPTICITY] if ellipticity is None else ellipticity
+        own = slice(LOG_DIAMETER, ELLIPTICITY.stop)
         mean[own], spread[own] = [np.log(self.resolution), 0, 0, 0], _SPREADS
         return replace(self, parameters=replace(self.parameters, values=values, mean=mean, spread=spread))
 
-    def simplified(self, earned: Earned, plain: bool) -> Shape:
+    def simplified(self, is_favoured: SavageDickey, plain: bool) -> Shape:
         own = self.parameters
-        if self.diameter and 2 * earned.deviations[LOG_DIAMETER] > 1 / _MEASURED:
-            own = own.reset(slice(LOG_DIAMETER, STRETCH.stop), [POINT, 0, 0, 0])
-        if own.spread[STRETCH].any() and (plain or not earned(STRETCH, _FLAT_SURPRISE)):
-            own = own.reset(STRETCH, 0)
+        if self.diameter and 2 * is_favoured.deviations[LOG_DIAMETER] > 1 / _MEASURED:
+            own = own.reset(slice(LOG_DIAMETER, ELLIPTICITY.stop), [POINT, 0, 0, 0])
+        if own.spread[ELLIPTICITY].any() and (plain or not is_favoured(ELLIPTICITY, _FLAT_PENALTY)):
+            own = own.reset(ELLIPTICITY, 0)
         if plain and own.spread[SOFTNESS]:
             own = own.reset(SOFTNESS, 0)
-        elif own.spread[SOFTNESS] > _DARKENED and not (self.softness > 0 and earned(SOFTNESS, _SOFT_SURPRISE)):
+        elif own.spread[SOFTNESS] > _DARKENED and not (self.softness > 0 and is_favoured(SOFTNESS, _SOFT_PENALTY)):
             own = own.reset(SOFTNESS, _DARKENED / 2, _DARKENED)
         return self if own is self.parameters else replace(self, parameters=own)
 
@@ -165,16 +165,19 @@ class Source(Shape):
         return float(self.parameters.values[SOFTNESS])
 
     @property
-    def is_knot(self) -> bool:
+    def is_gaussian(self) -> bool:
         return self.softness > 0.5
 
     @property
     def is_plain(self) -> bool:
-        return self.stretch is None and abs(self.softness) * (self.diameter / self.resolution) ** 4 < _UNSEEN_SOFTNESS
+        return (
+            self.ellipticity is None and abs(self.softness) * (self.diameter / self.resolution) ** 4 < _UNSEEN_SOFTNESS
+        )
 
     def bounds(self, resolution: float) -> np.ndarray:
         return (
-            self.place + (super().bounds(resolution) - self.place) * axes_of(self.parameters.values[STRETCH])[0] ** 0.5
+            self.position
+            + (super().bounds(resolution) - self.position) * axes_of(self.parameters.values[ELLIPTICITY])[0] ** 0.5
         )
 
     @property
@@ -182,19 +185,19 @@ class Source(Shape):
         return self.diameter < self.largest
 
     def respond(self, view: View) -> Response:
-        return self.respond_at(view, self.place[:, None])
+        return self.respond_at(view, self.position[:, None])
 
-    def respond_at(self, view: View, places: np.ndarray, levers: np.ndarray | None = None) -> Response:
+    def respond_at(self, view: View, positions: np.ndarray, levers: np.ndarray | None = None) -> Response:
         """Return the response of a source that has one (2, 1) place, or (2, frequencies) of them.
 
         ``levers`` are the derivatives of those places in any further parameters.
         """
         frequencies = view.frequencies
-        cycles = frequencies.uv[:, 0] * places[0] + frequencies.uv[:, 1] * places[1]
+        cycles = frequencies.uv[:, 0] * positions[0] + frequencies.uv[:, 1] * positions[1]
         angle = (-2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
         turn, slopes = np.cos(angle) + 1j * np.sin(angle), np.zeros((len(self.parameters), len(cycles)), np.complex64)
         if frequencies.loss is not None:
-            turn *= np.exp(-np.minimum(frequencies.dimming * (places**2).sum(axis=0), 30))
+            turn *= np.exp(-np.minimum(frequencies.dimming * (positions**2).sum(axis=0), 30))
         along = -2j * np.pi * turn
         if view.smearing:
             width = (np.pi * frequencies.band / frequencies.wave).astype(np.float32)
@@ -205,22 +208,22 @@ class Source(Shape):
             turn = turn * fade
         profile: Any = 1.0
         if self.diameter:
-            (square, *sides), (stretch, shear) = view.squares, self.parameters.values[STRETCH].tolist()
-            trace = (1 + stretch**2 + shear**2) ** 0.5
-            seen = trace * square - stretch * sides[0] - shear * sides[1] + 1e-20
+            (square, *sides), (e1, e2) = view.squares, self.parameters.values[ELLIPTICITY].tolist()
+            trace = (1 + e1**2 + e2**2) ** 0.5
+            seen = trace * square - e1 * sides[0] - e2 * sides[1] + 1e-20
             x = np.pi * self.diameter * np.sqrt(seen)
-            (disc, growth), knot, soft = _disc(x), np.exp(-np.minimum(x * x / 8, 30)), self.softness
-            profile = disc + soft * (knot - disc)
-            slopes[LOG_DIAMETER] = turn * ((1 - soft) * growth - soft * knot * x * x / 4)
-            for row, term, side in zip(slopes[STRETCH], (stretch, shear), sides, strict=True):
+            (disc, growth), gaussian, soft = _disc(x), np.exp(-np.minimum(x * x / 8, 30)), self.softness
+            profile = disc + soft * (gaussian - disc)
+            slopes[LOG_DIAMETER] = turn * ((1 - soft) * growth - soft * gaussian * x * x / 4)
+            for row, term, side in zip(slopes[ELLIPTICITY], (e1, e2), sides, strict=True):
                 row[:] = slopes[LOG_DIAMETER] * ((term / trace * square - side) / (2 * seen))
             slopes[LOG_DIAMETER] *= self.diameter < self.largest
-            slopes[SOFTNESS] = turn * (knot - disc)
-        slopes[PLACE] = along * profile * view.axes
+            slopes[SOFTNESS] = turn * (gaussian - disc)
+        slopes[POSITION] = along * profile * view.axes
         if frequencies.loss is not None:
-            slopes[PLACE] -= 2 * frequencies.dimming * places * turn * profile
+            slopes[POSITION] -= 2 * frequencies.dimming * positions * turn * profile
         if levers is not None:
-            slopes[STRETCH.stop :] = (levers * slopes[PLACE]).sum(axis=1)
+            slopes[ELLIPTICITY.stop :] = (levers * slopes[POSITION]).sum(axis=1)
         return Response(
             (turn * profile).astype(np.complex64)[:, None],
             lambda changes: (slopes.T @ changes.T)[:, None],
@@ -235,14 +238,14 @@ class Source(Shape):
         spread = np.clip(3 * grid.pixel - self.diameter / 2, grid.pixel / _SUBPIXELS, grid.pixel)
         variance = max(self.diameter**2 / 16 - (grid.pixel**2 + spread**2) / 12, 1e-6 * grid.pixel**2)
         softness, radius = np.clip(self.softness, -0.3, 1), 2 * np.sqrt(variance)
-        stretch = self.parameters.values[STRETCH]
-        reach = radius * (_KNOT_REACH if softness > 0 else 1) * np.sqrt(axes_of(stretch)[0])
+        ellipticity = self.parameters.values[ELLIPTICITY]
+        reach = radius * (_GAUSSIAN_REACH if softness > 0 else 1) * np.sqrt(axes_of(ellipticity)[0])
         steps = np.linspace(-reach, reach, 2 * int(np.clip(_SUBPIXELS * reach / grid.pixel, 12, 200)) + 1)
-        distance = elliptical_radius(steps / radius, steps / radius, *stretch)[0] * radius
+        distance = elliptical_radius(steps / radius, steps / radius, *ellipticity)[0] * radius
         disc = np.clip((radius - distance) / (steps[1] - steps[0]) + 0.5, 0, 1)
         light = (1 - softness) * unit_flux(disc) + softness * unit_flux(np.exp(-(distance**2) / (2 * variance)))
         light = unit_flux(np.maximum(light, 0))
-        east, north = (self.place - centre)[:, None] + steps
+        east, north = (self.position - centre)[:, None] + steps
         spread = max(spread, steps[1] - steps[0])
         rows, columns = (_overlap(*pair, grid.pixel, spread) for pair in ((grid.north, north), (grid.east, east)))
         return (rows @ light @ columns.T)[None]

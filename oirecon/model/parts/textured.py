@@ -33,24 +33,27 @@ class Painting:
     directions: np.ndarray  # (few, pixels)
 
 
-def elliptical_radius(
-    east: np.ndarray, north: np.ndarray, stretch: float, shear: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the radius after a stretch that keeps areas, and its derivatives in the centre and the stretch."""
-    trace = np.sqrt(1 + stretch**2 + shear**2)
+def elliptical_radius(east: np.ndarray, north: np.ndarray, e1: float, e2: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the radius of the circle with the area of the ellipse through each pixel, and its derivatives.
+
+    Those are in the centre, and in the two terms of the ellipticity: e1 along the axes, and e2 along the diagonals.
+    """
+    trace = np.sqrt(1 + e1**2 + e2**2)
     x, y = east.astype(np.float32), north.astype(np.float32)[:, None]
-    along = np.float32(trace + stretch) * x + np.float32(shear) * y
-    across = np.float32(shear) * x + np.float32(trace - stretch) * y
+    along = np.float32(trace + e1) * x + np.float32(e2) * y
+    across = np.float32(e2) * x + np.float32(trace - e1) * y
     radius = np.sqrt(x * along + y * across + 1e-12)
     square = (x * x + y * y) / np.float32(2 * trace)
-    slopes = -along, -across, np.float32(stretch) * square + (x * x - y * y) / 2, np.float32(shear) * square + x * y
+    slopes = -along, -across, np.float32(e1) * square + (x * x - y * y) / 2, np.float32(e2) * square + x * y
     return radius, np.array(slopes) / radius
 
 
-def axes_of(stretch: np.ndarray) -> tuple[float, float]:
-    """Return the axis ratio of a stretch, and the position angle of its major axis in degrees."""
-    size = np.hypot(*stretch)
-    return float(size + np.hypot(1, size)), float(90 - np.degrees(np.arctan2(-stretch[1], -stretch[0])) / 2) % 180
+def axes_of(ellipticity: np.ndarray) -> tuple[float, float]:
+    """Return the axis ratio of an ellipticity, and the position angle of its major axis in degrees."""
+    size = np.hypot(*ellipticity)
+    return float(size + np.hypot(1, size)), float(
+        90 - np.degrees(np.arctan2(-ellipticity[1], -ellipticity[0])) / 2
+    ) % 180
 
 
 @dataclass(frozen=True)
@@ -131,7 +134,7 @@ class Textured(Shape):
         image, slope = painting.intensity / total, painting.slope
         sampling, shape, few = view.sampling(self.grid, self.origin), self.grid.shape, self.few
 
-        def push(changes: np.ndarray) -> np.ndarray:
+        def jvp(changes: np.ndarray) -> np.ndarray:
             change = bases.synthesise(self._coefficients(changes))
             if slope is not None:
                 change *= slope
@@ -141,7 +144,7 @@ class Textured(Shape):
             moved = sampling.forward_each(change.swapaxes(0, 1).reshape(-1, *shape))
             return moved.reshape(len(moved), self.images, -1)
 
-        def pull(gradients: np.ndarray) -> np.ndarray:
+        def vjp(gradients: np.ndarray) -> np.ndarray:
             back = sampling.adjoint_each(gradients.reshape(len(gradients), -1)).reshape(self.images, -1, *shape)
             back -= np.einsum("kbij,kij->kb", back, image)[..., None, None]
             back *= image[:, None]
@@ -151,7 +154,7 @@ class Textured(Shape):
             count = own.shape[1]
             return np.hstack([back.reshape(count, -1) @ painting.directions.T, *own])
 
-        return Response(sampling.forward_each(image), push, pull)
+        return Response(sampling.forward_each(image), jvp, vjp)
 
 
 @lru_cache(32)

@@ -58,11 +58,11 @@ class Normalised:
         self.passed = np.maximum(1 - (loss @ visibilities).real, 1e-6)
         self.value = visibilities / self.passed
 
-    def push(self, changes: np.ndarray) -> np.ndarray:
+    def jvp(self, changes: np.ndarray) -> np.ndarray:
         """Take (frequencies, count) changes of the dimmed visibilities to changes of the value."""
         return (changes + self.value[:, None] * (self._loss @ changes).real) / self.passed[:, None]
 
-    def pull(self, gradients: np.ndarray) -> np.ndarray:
-        """The adjoint of ``push``."""
+    def vjp(self, gradients: np.ndarray) -> np.ndarray:
+        """The adjoint of ``jvp``."""
         gradients = gradients / self.passed[:, None]
         return gradients + self._loss.T @ (self.value.conj()[:, None] * gradients).real

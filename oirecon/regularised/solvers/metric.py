@@ -16,14 +16,14 @@ from oirecon.operators.fourier.sampling import Sampling
 from oirecon.priors.colour import ColourModes
 from oirecon.regularised.problem import Problem
 
-_FIRST_RANK, _SPARE_RANK, _RANK_PER_MEASURED = 120, 30, 1.6  # probes must outnumber what is measured
+_FIRST_RANK, _SPARE_RANK, _RANK_PER_PARAMETER = 120, 30, 1.6  # probes must outnumber what is measured
 _HIGHEST_RANK, _MOST_ENTRIES = 600, 2**25  # the second bounds the memory, over all planes
 _MOST_MODES = 8  # of colour, that get the curvature of the data; the prior holds the weaker ones
 _PIXELS_AT_ONCE = 2**18  # keeps a batch of probes in the processor's cache
 
 
 class Metric(ABC):
-    measured: float  # the effective number of parameters, in each of its Laplace approximations
+    effective_parameters: float  # the effective number of parameters, in each of its Laplace approximations
 
     @abstractmethod
     def solve(self, gradient: np.ndarray) -> np.ndarray:
@@ -34,8 +34,10 @@ class Metric(ABC):
         """Return a change of the roots whose covariance is the inverse."""
 
 
-def _rank(measured: float | None, entries_per_probe: int, values: int) -> int:
-    wanted = _FIRST_RANK if measured is None else _SPARE_RANK + round(_RANK_PER_MEASURED * measured)
+def _rank(effective_parameters: float | None, entries_per_probe: int, values: int) -> int:
+    wanted = (
+        _FIRST_RANK if effective_parameters is None else _SPARE_RANK + round(_RANK_PER_PARAMETER * effective_parameters)
+    )
     return min(wanted, _HIGHEST_RANK, max(_MOST_ENTRIES // entries_per_probe, _SPARE_RANK), values + 10)
 
 
@@ -44,18 +46,18 @@ def _of_one_plane(sampling: Sampling, data: Linearisation, image: np.ndarray, ga
     own, adjoint = sampling.forward(image[None])[:, None], data.jacobian.conj().T.tocsr()
     batch = max(_PIXELS_AT_ONCE // max(image.size, len(own)), 8)
 
-    def push(changes: np.ndarray) -> np.ndarray:
+    def jvp(changes: np.ndarray) -> np.ndarray:
         images = changes.reshape(-1, *image.shape) * gain
         return (data.jacobian @ (sampling.forward_each(images) - own * images.sum(axis=(1, 2)))).real
 
-    def pull(weights: np.ndarray) -> np.ndarray:
+    def vjp(weights: np.ndarray) -> np.ndarray:
         pulls = adjoint @ weights
         images = sampling.adjoint_each(pulls) - (pulls.T @ own.conj()).real[:, :, None]
         return (images * gain).reshape(len(images), -1)
 
     return Laplace(
-        lambda changes: np.hstack([push(changes[i : i + batch]) for i in range(0, len(changes), batch)]),
-        lambda weights: np.vstack([pull(weights[:, i : i + batch]) for i in range(0, weights.shape[1], batch)]),
+        lambda changes: np.hstack([jvp(changes[i : i + batch]) for i in range(0, len(changes), batch)]),
+        lambda weights: np.vstack([vjp(weights[:, i : i + batch]) for i in range(0, weights.shape[1], batch)]),
         image.size,
         data.covariance,
         min(rank, image.size),
@@ -66,7 +68,12 @@ class PlaneMetric(Metric):
     """Each plane on its own. Errors that the planes share are left out, which only makes the metric larger."""
 
     def __init__(
-        self, problem: Problem, data: Linearisation, root: np.ndarray, scale: np.ndarray, measured: float | None
+        self,
+        problem: Problem,
+        data: Linearisation,
+        root: np.ndarray,
+        scale: np.ndarray,
+        effective_parameters: float | None,
     ) -> None:
         self._scale, self._planes = scale, []
         frequencies, jacobian = problem.frequencies, data.jacobian
@@ -78,9 +85,9 @@ class PlaneMetric(Metric):
                 own = Linearisation(
                     jacobian[rows][:, frequencies.of_plane(number)], Covariance(data.covariance.weight[rows])
                 )
-            rank = _rank(measured, root.size, own.jacobian.shape[0])
+            rank = _rank(effective_parameters, root.size, own.jacobian.shape[0])
             self._planes.append(_of_one_plane(sampling, own, root[number] ** 2, 2 * root[number] * scale[number], rank))
-        self.measured = max(float(laplace.measured.sum()) for laplace in self._planes)
+        self.effective_parameters = max(laplace.effective_parameters for laplace in self._planes)
 
     def solve(self, gradient: np.ndarray) -> np.ndarray:
         white = (gradient * self._scale).reshape(len(gradient), -1)
@@ -100,7 +107,7 @@ class ColourMetric(Metric):
         data: Linearisation,
         root: np.ndarray,
         scale: np.ndarray,
-        measured: float | None,
+        effective_parameters: float | None,
         colours: ColourModes,
     ) -> None:
         self._scale, self._mixing = scale, (colours.spectra * colours.sizes).astype(np.float32)
@@ -108,24 +115,24 @@ class ColourMetric(Metric):
         own, adjoint = sampling.forward(root**2), data.jacobian.conj().T.tocsr()
         strong, gain = self._mixing[:, :_MOST_MODES], (2 * root * scale).reshape(len(root), -1)
 
-        def push(change: np.ndarray) -> np.ndarray:
+        def jvp(change: np.ndarray) -> np.ndarray:
             cube = gain * (strong @ change.reshape(strong.shape[1], -1))
             return (data.jacobian @ (sampling.forward(cube.reshape(root.shape)) - own * cube.sum(axis=1)[plane])).real
 
-        def pull(weights: np.ndarray) -> np.ndarray:
+        def vjp(weights: np.ndarray) -> np.ndarray:
             pulls = adjoint @ weights
             of_flux = np.bincount(plane, (pulls * own.conj()).real, len(root)).astype(np.float32)
             return (strong.T @ (gain * (sampling.adjoint(pulls).reshape(gain.shape) - of_flux[:, None]))).ravel()
 
         self._size = strong.shape[1] * gain.shape[1]
         self._laplace = Laplace(
-            lambda changes: np.column_stack([push(change) for change in changes]),
-            lambda weights: np.array([pull(column) for column in weights.T]),
+            lambda changes: np.column_stack([jvp(change) for change in changes]),
+            lambda weights: np.array([vjp(column) for column in weights.T]),
             self._size,
             data.covariance,
-            min(_rank(measured or _FIRST_RANK, self._size, data.jacobian.shape[0]), self._size),
+            min(_rank(effective_parameters or _FIRST_RANK, self._size, data.jacobian.shape[0]), self._size),
         ).in_single_precision()
-        self.measured = float(self._laplace.measured.sum())
+        self.effective_parameters = self._laplace.effective_parameters
 
     def _from_modes(self, modes: np.ndarray) -> np.ndarray:
         return (self._mixing @ modes.reshape(len(self._mixing), -1)).reshape(self._scale.shape) * self._scale

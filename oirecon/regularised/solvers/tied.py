@@ -138,7 +138,7 @@ def model_visibilities(problem: Problem, estimate: Estimate) -> tuple[np.ndarray
     if problem.fibre_loss is None:
         return visibilities, pull_back
     normalised = Normalised(visibilities, problem.fibre_loss)
-    return normalised.value, lambda gradient: pull_back(normalised.pull(gradient[:, None])[:, 0])
+    return normalised.value, lambda gradient: pull_back(normalised.vjp(gradient[:, None])[:, 0])
 
 
 def dimmed_visibilities(problem: Problem, estimate: Estimate) -> tuple[np.ndarray, PullBack]:

@@ -39,7 +39,7 @@ class Descent:
     gain: float
     promised: float  # by one whole Newton step from its start, whatever steps were then taken
     steps: int
-    measured: float  # the effective number of parameters
+    effective_parameters: float  # the effective number of parameters
 
     @property
     def shortfall(self) -> float:
@@ -48,7 +48,7 @@ class Descent:
         A descent that only stalled still promises more. The log posterior of a typical sample lies below the peak by
         half the number of parameters, so a small share of that number does not show in an image.
         """
-        return max(self.gain, self.promised) / (1 + _UNSEEN * self.measured)
+        return max(self.gain, self.promised) / (1 + _UNSEEN * self.effective_parameters)
 
 
 @dataclass(frozen=True)
@@ -85,12 +85,15 @@ class Objective:
         slope = np.maximum(slope, blur(slope.mean(axis=0), problem.beam))
         diagonal = 4 * image * curvature + 2 * (slope + least_slope)
         data = self.term.linearised(problem.sampling.forward(image))
-        scale, measured = (diagonal**-0.5).astype(np.float32), earlier.measured if earlier else None
+        scale, effective_parameters = (
+            (diagonal**-0.5).astype(np.float32),
+            earlier.effective_parameters if earlier else None,
+        )
         if problem.support is not None:
             scale *= problem.support
         if colours := next((prior.colours for _, prior in self.priors if prior.colours), None):
-            return ColourMetric(problem, data, root, scale, measured, colours)
-        return PlaneMetric(problem, data, root, scale, measured)
+            return ColourMetric(problem, data, root, scale, effective_parameters, colours)
+        return PlaneMetric(problem, data, root, scale, effective_parameters)
 
     def descend(self, image: np.ndarray, metric: Metric, steps: int) -> Descent:
         """Take quasi-Newton steps, the first of which is a Newton step in the metric."""
@@ -110,7 +113,7 @@ class Objective:
         with np.errstate(over="ignore", invalid="ignore"):  # a step that overflows is refused by the line search
             found = minimise(of_root, point, steps, _STALLED, metric=solve, newton=True)
         end, promised = unit_flux(found.point.reshape(start.shape) ** 2), float(gradient @ solve(gradient)) / 2
-        return Descent(end, found.value, value - found.value, promised, found.iterations, metric.measured)
+        return Descent(end, found.value, value - found.value, promised, found.iterations, metric.effective_parameters)
 
     def sample(self, image: np.ndarray, metric: Metric, random: np.random.Generator, widening: float) -> np.ndarray:
         """Return an image from the Gaussian whose precision is the metric."""

@@ -27,9 +27,9 @@ def residual_table(data: Dataset, errors: np.ndarray, channels: Channels) -> tup
         steps = np.diff(scaled[kind == number])
         weight[kind == number] /= max(np.median(steps**2) / (2 * MEDIAN_SQUARE), 0.01) if len(steps) else 1
     errors = np.clip(errors, *np.outer([-30, 30], weight**-0.5))
-    place, shape = row * len(channels) + channels.assign(data.column("wave")), (row.max() + 1, len(channels))
+    position, shape = row * len(channels) + channels.assign(data.column("wave")), (row.max() + 1, len(channels))
     sums, weights = (
-        np.bincount(place, values, math.prod(shape)).reshape(shape) for values in (weight * errors, weight)
+        np.bincount(position, values, math.prod(shape)).reshape(shape) for values in (weight * errors, weight)
     )
     return sums, weights
 

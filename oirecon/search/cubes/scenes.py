@@ -1,4 +1,4 @@
-"""Scenes for a cube: the stars of the grey scene, and a cloud of a few images, each with a free spectrum."""
+"""Scenes for a cube: the stars of the grey scene, and diffuse emission in a few images, each with a free spectrum."""
 
 import math
 from collections.abc import Callable
@@ -13,15 +13,15 @@ from oirecon.core.dataset import AMPLITUDE_KINDS, KINDS, Dataset
 from oirecon.core.frequencies import Frequencies
 from oirecon.core.grid import regrid
 from oirecon.core.sky import Sky
-from oirecon.fit.initial_fit import Guide, imitated
+from oirecon.fit.initial_fit import Guide, fitted_to_guide
 from oirecon.fit.posterior import Observed, Posterior, fit_scene
 from oirecon.likelihood.noise.model import Noise
-from oirecon.likelihood.noise.prior import usual_sizes
+from oirecon.likelihood.noise.prior import usual_variances
 from oirecon.likelihood.noise.sharing import OF_ROW_MEAN
 from oirecon.likelihood.prediction import sky_visibilities
 from oirecon.model.layout import is_formless, is_near
 from oirecon.model.parameters import Parameters
-from oirecon.model.parts.cloud import Cloud
+from oirecon.model.parts.diffuse import Diffuse
 from oirecon.model.parts.field import cosines, matern
 from oirecon.model.scene import Part, Scene
 from oirecon.model.spectrum import COLOUR, INDEX_SPREAD, LOG_FLUX, Spectrum
@@ -38,7 +38,7 @@ _CHANNELS = 48, 96  # the most that the model tells apart, with many rows and wi
 _INDEPENDENT_CHANNELS = 6  # in one bin: a spectrograph has ripples that no averaging removes
 # The ripples of hundreds of channels would outvote the one mean of their row, and trade it for faint wide light.
 _LEAST_GAIN_SHARE = 0.3  # so gains shrink with the root of the number of channels, down to this share of the grey fit's
-_MOST_PIXELS = 24_000  # of all the images of a cloud together; it bounds the time
+_MOST_PIXELS = 24_000  # of all the images of diffuse emission together; it bounds the time
 _MOST_IMAGES = 12  # enough for a line whose light turns with a disc
 _IMAGES_PER_PATTERN = 3  # positive images need more freedom than the signed patterns of the residuals
 _ROUNDS, _STEPS = 3, 70  # linearising so many data is dear, so each round descends further than in a grey fit
@@ -77,8 +77,8 @@ def _coloured(scene: Scene, channels: Channels, profile: np.ndarray | None, reso
     return replace(scene, parts=tuple(parts))
 
 
-def _with_coloured_faces(scene: Scene, channels: Channels, profile: np.ndarray | None, setup: Setup) -> Scene:
-    """Give each resolved star one face for each end of the band, in place of any cloud that stood in for colour."""
+def _with_coloured_surfaces(scene: Scene, channels: Channels, profile: np.ndarray | None, setup: Setup) -> Scene:
+    """Give each resolved star one surface for each end of the band, in place of any emission that stood in for colour."""
     ramp, parts = np.linspace(_LEAST_SHARE, 1, len(channels)), []
     for part, flux in zip(scene.parts, scene.fluxes, strict=True):
         star: Any = part.shape
@@ -100,7 +100,7 @@ def _like_sketch(
     profile: np.ndarray | None,
     setup: Setup,
 ) -> Scene:
-    """Add to the stars a cloud of what they leave of a sketch, and make the whole resemble that."""
+    """Add to the stars as diffuse emission what they leave of a sketch, and make the whole resemble that."""
     grid, plane, beam = cube.grid, cube.channels.assign(channels.wave), setup.resolution / cube.grid.pixel
     kept = [part for part in stars.parts if not is_formless(part.shape, setup.resolution)]
     near = [part for part in kept if part.spectra[0].functions is not None]
@@ -116,24 +116,24 @@ def _like_sketch(
         rest = np.maximum(rest - flux[:, None, None] * light, 0.02 * rest)
         spectrum = _free_spectrum(Spectrum.of(1, setup.reference), channels, profile, np.log(flux[plane]))
         kept = [replace(other, spectra=(spectrum,)) if other is part else other for other in kept]
-    cloud = Cloud.like(
+    emission = Diffuse.like(
         setup.light(blur(rest.mean(axis=0), 0.6 * beam * bool(near) + 1e-3).clip(1e-30), grid, origin).framed(2.5),
-        hollow=bool(_limbs(stars)),  # or it would take the light of the star's own face
+        hollow=bool(_limbs(stars)),  # or it would take the light of the star's own surface
         ringed=not _limbs(stars),
     )
-    most = min(most, max(_MOST_PIXELS // math.prod(cloud.grid.shape), 2))
+    most = min(most, max(_MOST_PIXELS // math.prod(emission.grid.shape), 2))
     chosen, shares = fewest_planes(cube, rest, setup.observed.data, most)
     rest = blur(rest, 0.6 * beam * bool(near) + 1e-3) + 1e-30
     shares *= rest[chosen].sum(axis=(1, 2))[:, None]
     logs = np.log(shares + _LEAST_SHARE * shares.sum(axis=0))
-    images = regrid(rest[chosen], grid, cloud.grid, np.array(cloud.origin) - origin) + 1e-30
+    images = regrid(rest[chosen], grid, emission.grid, np.array(emission.origin) - origin) + 1e-30
     spectra = tuple(_free_spectrum(Spectrum.of(1, setup.reference), channels, profile, log[plane]) for log in logs)
-    scene = replace(stars, parts=(Part(cloud.split(images, setup.resolution), spectra), *kept))
+    scene = replace(stars, parts=(Part(emission.split(images, setup.resolution), spectra), *kept))
 
     def model(few: Frequencies) -> np.ndarray:
         return sky_visibilities(cube, few.uv, few.wave, few.band) * np.exp(-2j * np.pi * few.uv @ origin)
 
-    return imitated(scene, Guide(setup.observed.frequencies, model, _GUIDE_FREQUENCIES * len(chosen)))
+    return fitted_to_guide(scene, Guide(setup.observed.frequencies, model, _GUIDE_FREQUENCIES * len(chosen)))
 
 
 def _with_gains_of(noise: Noise, setup: Setup, share: float) -> Setup:
@@ -141,9 +141,9 @@ def _with_gains_of(noise: Noise, setup: Setup, share: float) -> Setup:
     rules = setup.observed.rules
     if not (noise.is_usual and (constrain := rules.constrain)):
         return setup
-    most = np.full(noise.sizes.shape, np.inf)
+    most = np.full(noise.variances.shape, np.inf)
     for kind in noise.sharing.data.observables:
-        most[:, KINDS.index(kind), OF_ROW_MEAN] = noise.sizes[:, KINDS.index(kind), OF_ROW_MEAN] * (
+        most[:, KINDS.index(kind), OF_ROW_MEAN] = noise.variances[:, KINDS.index(kind), OF_ROW_MEAN] * (
             share**2 if kind in AMPLITUDE_KINDS else 1
         )
     most[np.setdiff1d(np.arange(len(most)), noise.sharing.data.column("instrument"))] = np.inf
@@ -151,8 +151,8 @@ def _with_gains_of(noise: Noise, setup: Setup, share: float) -> Setup:
     return replace(setup, observed=replace(setup.observed, rules=rules))
 
 
-def _capped(constrain: Callable[[np.ndarray], np.ndarray], most: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    return constrain(np.minimum(sizes, most))
+def _capped(constrain: Callable[[np.ndarray], np.ndarray], most: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    return constrain(np.minimum(variances, most))
 
 
 def _limbs(scene: Scene) -> int:
@@ -179,11 +179,17 @@ def cube_scenes(greys: list[Posterior], setup: Setup, data: Dataset, context: Co
     data, profile = setup.observed.data, line_profile(data, channels)
 
     def fitted(scene: Scene, number: int) -> Posterior:
-        measured = grey.laplace.measured.sum() + 30 * sum(part.shape.count for part in scene.parts) + len(channels)
+        effective_parameters = (
+            grey.laplace.effective_parameters + 30 * sum(part.shape.count for part in scene.parts) + len(channels)
+        )
         # What the grey scene took for calibration errors may have been colour.
-        sizes = grey.noise.sizes if grey.noise.is_usual or not setup.observed.rules.constrain else usual_sizes(data)
-        noise = carried_noise(replace(grey, scene=scene, noise=replace(grey.noise, sizes=sizes)), setup)
-        fit = fit_scene(setup.observed, scene, noise, _ROUNDS, measured=measured, round_steps=_STEPS)
+        variances = (
+            grey.noise.variances if grey.noise.is_usual or not setup.observed.rules.constrain else usual_variances(data)
+        )
+        noise = carried_noise(replace(grey, scene=scene, noise=replace(grey.noise, variances=variances)), setup)
+        fit = fit_scene(
+            setup.observed, scene, noise, _ROUNDS, effective_parameters=effective_parameters, round_steps=_STEPS
+        )
         if fit.noise.is_usual and not (number or fit.converged):
             fit = fit_scene(
                 setup.observed,
@@ -191,7 +197,7 @@ def cube_scenes(greys: list[Posterior], setup: Setup, data: Dataset, context: Co
                 fit.noise,
                 _ROUNDS,
                 rough=False,
-                measured=fit.laplace.measured.sum(),
+                effective_parameters=fit.laplace.effective_parameters,
                 round_steps=_STEPS,
             )
         setup.log("cube", number, fit)
@@ -199,9 +205,9 @@ def cube_scenes(greys: list[Posterior], setup: Setup, data: Dataset, context: Co
         return fit
 
     journal.listener.begin("fitting the cube", 2)
-    # Colour can show that a resolved star lies in a cloud where a few channels could not.
+    # Colour can show that a resolved star lies in diffuse emission, where a few channels could not.
     starry = [fit for fit in greys[1:] if _limbs(fit.scene) > _limbs(grey.scene)]
-    starts = [grey, *sorted(starry, key=lambda fit: fit.laplace.measured.sum())[:1]]
+    starts = [grey, *sorted(starry, key=lambda fit: fit.laplace.effective_parameters)[:1]]
     scenes = [_coloured(fit.scene, channels, profile, setup.resolution) for fit in starts]
     simple = min(context.executor.on_threads(lambda scene: fitted(scene, 0), scenes), key=lambda fit: fit.cost)
     patterns = np.count_nonzero(
@@ -210,12 +216,12 @@ def cube_scenes(greys: list[Posterior], setup: Setup, data: Dataset, context: Co
     if not patterns:
         return [simple], setup
     rivals, is_lone_star = [simple], len(grey.scene.parts) == _limbs(grey.scene) == 1
-    # A cloud would take the light of a face that has colours.
+    # Diffuse emission would take the light of a surface that has colours.
     if is_lone_star or (_limbs(grey.scene) and not grey.noise.is_usual):
-        faces = fitted(_with_coloured_faces(scenes[0], channels, profile, setup), 1)
-        if is_lone_star and faces.noise.is_usual and faces.noise.strain < _NO_WORSE * grey.noise.strain:
-            return [min(simple, faces, key=lambda fit: fit.cost)], setup
-        rivals.append(faces)
+        surfaces = fitted(_with_coloured_surfaces(scenes[0], channels, profile, setup), 1)
+        if is_lone_star and surfaces.noise.is_usual and surfaces.noise.strain < _NO_WORSE * grey.noise.strain:
+            return [min(simple, surfaces, key=lambda fit: fit.cost)], setup
+        rivals.append(surfaces)
     cube, origin = sketch(grey, setup, channels)
     stars = scenes[-1]
     if not grey.noise.is_usual:  # stars that were found in a poor fit may be anything

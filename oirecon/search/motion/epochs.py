@@ -32,7 +32,7 @@ class Epoch:
     """The places of the companion, the best first."""
 
     mjd: float
-    places: np.ndarray  # (ALIASES, 2) in mas
+    positions: np.ndarray  # (ALIASES, 2) in mas
     doubts: np.ndarray  # the log of each place's misfit over the best one's
     flux: float
     diameter: float  # of the primary

@@ -34,13 +34,13 @@ _TOLERANCE = 0.4  # resolution elements: a fit of the visibilities reaches a pla
 _DOUBT, _MOST_DOUBT = 2.0, 2.0  # the weight of a place's doubt, and its limit
 
 
-class Places:
+class Positions:
     """Places are complex: north + i east."""
 
     def __init__(self, epochs: Sequence[Epoch], mjd: float, resolution: float) -> None:
         self.mjd, self._tolerance = mjd, _TOLERANCE * resolution
         self.dates = np.array([epoch.mjd for epoch in epochs])
-        self._places = np.array([epoch.places @ [1j, 1] for epoch in epochs], np.complex64)
+        self._places = np.array([epoch.positions @ [1j, 1] for epoch in epochs], np.complex64)
         self._doubts = np.minimum(_DOUBT * np.array([epoch.doubts for epoch in epochs], np.float32), _MOST_DOUBT)
 
     def _nearest(self, path: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -56,10 +56,15 @@ class Places:
         first, last = np.argsort(self.dates)[[0, -1]]
         ends = np.array(list(product(self._places[first], self._places[last])))
         rates = (ends[:, 1] - ends[:, 0]) / np.ptp(self.dates)
-        places = ends[:, 0] + rates * (self.mjd - self.dates[first])
-        costs = self._nearest(places[:, None] + np.outer(rates, self.dates - self.mjd), self._tolerance)[2].sum(axis=1)
+        positions = ends[:, 0] + rates * (self.mjd - self.dates[first])
+        costs = self._nearest(positions[:, None] + np.outer(rates, self.dates - self.mjd), self._tolerance)[2].sum(
+            axis=1
+        )
         return [
-            (np.array([places[i].imag, places[i].real]), Motion(np.array([rates[i].imag, rates[i].real]), self.mjd))
+            (
+                np.array([positions[i].imag, positions[i].real]),
+                Motion(np.array([rates[i].imag, rates[i].real]), self.mjd),
+            )
             for i in np.argsort(costs)[:most]
         ]
 
@@ -94,9 +99,9 @@ class Places:
         x, y, best = plane.real, plane.imag, self._places[:, 0]
         tolerance = max(_ROUGH * float(np.median(np.abs(best))), self._tolerance)
 
-        def solved(places: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        def solved(positions: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             xx, xy, yy = ((weight * a * b).sum(axis=1) + 1e-4 * (a is b) for a, b in ((x, x), (x, y), (y, y)))
-            px, py = ((weight * a * places).sum(axis=1) for a in (x, y))
+            px, py = ((weight * a * positions).sum(axis=1) for a in (x, y))
             return (yy * px - xy * py) / (xx * yy - xy**2), (xx * py - xy * px) / (xx * yy - xy**2)
 
         # Equal stars leave each place open by 180 degrees, so pairs of epochs also start the fit, with either sign.
@@ -106,10 +111,10 @@ class Places:
             pair = np.isin(np.arange(len(best)), [order[0], other])
             starts.append((best * np.where(np.arange(len(best)) == other, sign, 1).astype(np.float32), ones * pair))
         costs, constants = np.full(len(period), np.inf), np.zeros((2, len(period)), complex)
-        for places, weight in starts:
+        for positions, weight in starts:
             for _ in range(3):
-                along, across = solved(places, weight)
-                places, weight, cost = self._nearest(along[:, None] * x + across[:, None] * y, tolerance)
+                along, across = solved(positions, weight)
+                positions, weight, cost = self._nearest(along[:, None] * x + across[:, None] * y, tolerance)
             better = cost.sum(axis=1) < costs
             costs[better], constants[:, better] = cost.sum(axis=1)[better], (along[better], across[better])
         chosen = costs.reshape(len(periods), -1).argmin(axis=1) + np.arange(len(periods)) * len(table) * _PHASES
@@ -137,9 +142,9 @@ class Places:
 
         step = np.zeros(len(ELEMENTS))
         for tolerance in (max(_ROUGH * start[AXIS], self._tolerance), self._tolerance):
-            places, weight, _ = self._nearest(paths(step[None]), tolerance)
+            positions, weight, _ = self._nearest(paths(step[None]), tolerance)
             step = least_squares(
-                lambda steps: ((paths(steps) - places) * weight**0.5).view(float),  # noqa: B023
+                lambda steps: ((paths(steps) - positions) * weight**0.5).view(float),  # noqa: B023
                 step,
                 6,
             )[0]

@@ -11,13 +11,13 @@ from oirecon.core.motion import ELEMENTS, PERIASTRON, PERIOD, T0, Motion
 from oirecon.fit.linear import Linear
 from oirecon.fit.posterior import Posterior
 from oirecon.model.layout import image_part
-from oirecon.model.parts.moving import MOTION_SURPRISE, Moving
+from oirecon.model.parts.moving import MOTION_PENALTY, Moving
 from oirecon.model.parts.source import Source
 from oirecon.model.scene import Scene
 from oirecon.search.companion_prior import fades, source_at
-from oirecon.search.halving import PLAUSIBLE, Entrant, run_heat
+from oirecon.search.halving import PLAUSIBLE, Candidate, fit_candidate
 from oirecon.search.motion.epochs import Epoch, find_epochs
-from oirecon.search.motion.paths import Places
+from oirecon.search.motion.paths import Positions
 from oirecon.search.setup import Setup
 from oirecon.search.starts.scenes import first_fits
 
@@ -56,23 +56,23 @@ def wandering_pair(fit: Posterior, setup: Setup) -> list[Epoch]:
     if len(epochs := list(islice(found, 2))) < 2 or not is_better(epochs):
         return []
     epochs += found
-    if np.ptp([epoch.places[0] for epoch in epochs], axis=0).max() < _STILL * setup.resolution:
+    if np.ptp([epoch.positions[0] for epoch in epochs], axis=0).max() < _STILL * setup.resolution:
         return []
     fluxes = np.log([epoch.flux + 1e-6 for epoch in epochs])
     return epochs if is_better(epochs) and np.median(np.abs(fluxes - np.median(fluxes))) < _SAME_FLUX else []
 
 
-def _pair(epochs: list[Epoch], place: np.ndarray, motion: Motion, spread: np.ndarray, setup: Setup) -> Scene:
+def _pair(epochs: list[Epoch], position: np.ndarray, motion: Motion, spread: np.ndarray, setup: Setup) -> Scene:
     flux, diameter = np.median([[epoch.flux, epoch.diameter] for epoch in epochs], axis=0)
-    furthest = np.hypot(*(place + motion.track(np.array([epoch.mjd for epoch in epochs]))).T).max()
-    companion = Moving.along(source_at(place, 0, setup), motion, spread, 0 if motion.is_orbit else _steady(setup))
+    furthest = np.hypot(*(position + motion.track(np.array([epoch.mjd for epoch in epochs]))).T).max()
+    companion = Moving.along(source_at(position, 0, setup), motion, spread, 0 if motion.is_orbit else _steady(setup))
     parts = setup.part(Source.of(np.zeros(2), diameter, setup.resolution), 1 - flux), setup.part(companion, flux)
     return Scene(parts, bool(setup.config.grid.smearing) or fades(setup, furthest))
 
 
 def _set_moving(scene: Scene, number: int, setup: Setup) -> Scene:
     part, spread = scene.parts[number], np.full(2, setup.resolution / _span(setup))
-    source = source_at(part.shape.place, part.shape.diameter, setup)
+    source = source_at(part.shape.position, part.shape.diameter, setup)
     return scene.replacing(
         number, replace(part, shape=Moving.along(source, Motion(0 * spread, _date(setup)), spread, _steady(setup)))
     )
@@ -81,19 +81,19 @@ def _set_moving(scene: Scene, number: int, setup: Setup) -> Scene:
 def _seems_to_move(linear: Linear, number: int, setup: Setup) -> bool:
     scene, observed = linear.fit.scene, setup.observed
     response = scene.parts[number].shape.respond(observed.views[scene.smearing])
-    slopes = response.push(np.eye(2, len(scene.parts[number].shape.parameters), dtype=np.float32))[:, 0]
+    slopes = response.jvp(np.eye(2, len(scene.parts[number].shape.parameters), dtype=np.float32))[:, 0]
     rate, error = linear.amounts(scene.fluxes[number] * slopes * (observed.frequencies.mjd - _date(setup))[:, None])
-    return bool(np.sum((rate / error) ** 2) / 2 > MOTION_SURPRISE)
+    return bool(np.sum((rate / error) ** 2) / 2 > MOTION_PENALTY)
 
 
-def rates(linear: Linear, setup: Setup) -> Iterator[Entrant]:
+def rates(linear: Linear, setup: Setup) -> Iterator[Candidate]:
     """Let the companions move that seem to."""
     scene = linear.fit.scene
-    if setup.config.may_move and _span(setup) > SHORTEST_SPAN and not scene.clouds:
+    if setup.config.may_move and _span(setup) > SHORTEST_SPAN and not scene.diffuse:
         for number in _still_companions(scene):
             scene = _set_moving(scene, number, setup) if _seems_to_move(linear, number, setup) else scene
     if scene is not linear.fit.scene:
-        yield Entrant(scene, rough=False)
+        yield Candidate(scene, rough=False)
 
 
 def _still_companions(scene: Scene) -> set[int]:
@@ -112,7 +112,7 @@ def with_all_rates(fit: Posterior, setup: Setup) -> Posterior:
         scene = _set_moving(scene, number, setup)
     if not scene.moving:
         setup.context.journal.warn("no companion was found, so there is no motion to measure")
-    return fit if scene is fit.scene else run_heat(setup, fit.noise, Entrant(scene, rough=False), learn=True)
+    return fit if scene is fit.scene else fit_candidate(setup, fit.noise, Candidate(scene, rough=False), learn=True)
 
 
 def with_fast_companion(fit: Posterior, setup: Setup) -> Posterior:
@@ -120,7 +120,7 @@ def with_fast_companion(fit: Posterior, setup: Setup) -> Posterior:
     if not (setup.config.may_move and (epochs := wandering_pair(fit, setup))):
         return fit
     spread = np.full(2, setup.resolution / _span(setup))
-    lines = Places(epochs, _date(setup), setup.resolution).lines(2)
+    lines = Positions(epochs, _date(setup), setup.resolution).lines(2)
     moving = first_fits("motion", [_pair(epochs, *line, spread, setup) for line in lines], setup)[0]
     return moving if moving.evidence > fit.evidence and not wandering_pair(moving, setup) else fit
 
@@ -136,9 +136,9 @@ def best_orbit(setup: Setup) -> Posterior:
             f"an orbit with {is_free.sum()} free elements needs {least} epochs, but the data have {len(epochs)}; "
             "fix some under model.orbit, or use --motion linear"
         )
-    places = Places(epochs, _date(setup), setup.resolution)
-    orbits = places.orbits(settings, _ORBITS)
-    scenes = [_pair(epochs, np.zeros(2), orbit, places.scales(orbit.values) * is_free, setup) for orbit in orbits]
+    positions = Positions(epochs, _date(setup), setup.resolution)
+    orbits = positions.orbits(settings, _ORBITS)
+    scenes = [_pair(epochs, np.zeros(2), orbit, positions.scales(orbit.values) * is_free, setup) for orbit in orbits]
     fits = [fit for fit in first_fits("orbit", scenes, setup) if fit.scene.moving and np.isfinite(fit.cost)]
     if not fits:
         advice = "" if setup.context.is_epoch else "; batch --by-epoch shows what each epoch holds"

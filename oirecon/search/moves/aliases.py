@@ -10,11 +10,11 @@ from oirecon.fit.posterior import descend
 from oirecon.model.layout import image_part
 from oirecon.model.scene import Scene
 from oirecon.search.companion_prior import fades, source_at
-from oirecon.search.halving import Entrant
+from oirecon.search.halving import Candidate
 from oirecon.search.moves.companions import free_peaks
 from oirecon.search.setup import Setup
 
-_PLACES, _STEPS = 5, 8  # that are tried for a companion, and the steps of each fit
+_POSITIONS, _STEPS = 5, 8  # that are tried for a companion, and the steps of each fit
 _FAINTEST = 3  # companions; among more, the bright ones are placed beyond doubt
 _ALIKE, _LEEWAY = 0.3, 30.0  # a place is fitted if it loses at most this share of the companion's signal, and this
 _LEAST_ODDS = 0.01
@@ -32,37 +32,39 @@ def alternatives(linear: Linear, number: int, setup: Setup) -> list[tuple[np.nda
     if number not in sorted(companions, key=lambda n: scene.fluxes[n])[:_FAINTEST] or not setup.finds_sources:
         return []
     signal = (linear.jacobian @ part.shape.respond(observed.views[scene.smearing]).value[:, 0]).real
-    mirror = 2 * scene.parts[image_part(scene)].shape.place - part.shape.place
+    mirror = 2 * scene.parts[image_part(scene)].shape.position - part.shape.position
     term = observed.term.under(fit.noise.covariance)
 
-    def moved(place: np.ndarray) -> Scene:
-        return scene.replacing(number, replace(part, shape=part.shape.shifted(part.shape.place - place)))
+    def moved(position: np.ndarray) -> Scene:
+        return scene.replacing(number, replace(part, shape=part.shape.shifted(part.shape.position - position)))
 
-    def settled(place: np.ndarray) -> tuple[np.ndarray, float]:
-        end, found = descend(observed, moved(place), term, fit.laplace.solve, _STEPS, tolerance=0.1)
-        place = end.parts[number].shape.place
-        return place, found.value / fit.noise.temperature + source_at(place, 0, setup).surprise
+    def settled(position: np.ndarray) -> tuple[np.ndarray, float]:
+        end, found = descend(observed, moved(position), term, fit.laplace.solve, _STEPS, tolerance=0.1)
+        position = end.parts[number].shape.position
+        return position, found.value / fit.noise.temperature + source_at(position, 0, setup).penalty
 
     pull = fit.noise.covariance.solve(signal)
     worst = term(linear.visibilities)[0] + _ALIKE * scene.fluxes[number] ** 2 * (signal @ pull) + _LEEWAY
     starts = [
         p
-        for p in (mirror, *free_peaks(linear, pull, setup)[:_PLACES])
+        for p in (mirror, *free_peaks(linear, pull, setup)[:_POSITIONS])
         if term(observed.respond(moved(p)).value)[0] < worst
     ]
-    found = [settled(part.shape.place)] if starts else []
-    for place, score in map(settled, starts):
-        if all(np.hypot(*(place - other)) > setup.resolution for other, _ in found):
-            found.append((place, score))
-    odds = [(place, float(np.exp(min(found[0][1] - score, 50)))) for place, score in found[1:]]
+    found = [settled(part.shape.position)] if starts else []
+    for position, score in map(settled, starts):
+        if all(np.hypot(*(position - other)) > setup.resolution for other, _ in found):
+            found.append((position, score))
+    odds = [(position, float(np.exp(min(found[0][1] - score, 50)))) for position, score in found[1:]]
     return sorted((pair for pair in odds if pair[1] > _LEAST_ODDS), key=lambda pair: -pair[1])
 
 
-def aliases(linear: Linear, setup: Setup) -> Iterator[Entrant]:
+def aliases(linear: Linear, setup: Setup) -> Iterator[Candidate]:
     scene = linear.fit.scene
-    for number in scene.compact if not scene.clouds else ():
+    for number in scene.compact if not scene.diffuse else ():
         part = scene.parts[number]
-        for place, odds in alternatives(linear, number, setup)[:1]:
+        for position, odds in alternatives(linear, number, setup)[:1]:
             if odds > 1:
-                moved = scene.replacing(number, replace(part, shape=source_at(place, part.shape.diameter, setup)))
-                yield Entrant(replace(moved, smearing=scene.smearing or fades(setup, np.hypot(*place))), rough=False)
+                moved = scene.replacing(number, replace(part, shape=source_at(position, part.shape.diameter, setup)))
+                yield Candidate(
+                    replace(moved, smearing=scene.smearing or fades(setup, np.hypot(*position))), rough=False
+                )

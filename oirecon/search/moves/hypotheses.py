@@ -1,4 +1,4 @@
-"""The kinds of sky that compete. Each row names the shapes that take over a cloud's light, in turn."""
+"""The kinds of sky that compete. Each row names the shapes that take over the diffuse emission, in turn."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -9,36 +9,36 @@ from oirecon.core.framing import even_size
 from oirecon.core.grid import Grid
 from oirecon.model.light import Light, Taken
 from oirecon.model.parts.background import Background
-from oirecon.model.parts.cloud import Cloud
+from oirecon.model.parts.diffuse import Diffuse
 from oirecon.model.parts.limb import Limb
 from oirecon.model.parts.ring import Ring
 from oirecon.model.parts.source import Source
 from oirecon.model.scene import Scene
 from oirecon.model.shape import Shape
-from oirecon.search.halving import Entrant
+from oirecon.search.halving import Candidate
 from oirecon.search.setup import Setup
 
 Hypothesis = tuple[Callable[[Light], Taken], ...]
 
-CENTRAL_STAR: Hypothesis = (Source.from_highest_peak, Cloud.smooth)
+CENTRAL_STAR: Hypothesis = (Source.from_highest_peak, Diffuse.smooth)
 # What is compact or resolved out is settled first, since it changes the light that is left.
 PARTS: list[Hypothesis] = [
     CENTRAL_STAR,
-    (Source.from_peaks, Cloud.smooth),
+    (Source.from_peaks, Diffuse.smooth),
     (Source.from_peaks,),
-    (Background.from_faint_light, Cloud.smooth),
+    (Background.from_faint_light, Diffuse.smooth),
 ]
 FORMS: list[Hypothesis] = [
-    (Cloud.smooth,),
-    (Cloud.hollow,),
-    (Cloud.ringed,),
-    (Cloud.with_edges,),
+    (Diffuse.smooth,),
+    (Diffuse.hollow,),
+    (Diffuse.ringed,),
+    (Diffuse.with_edges,),
     (Ring.from_light,),
     (Limb.from_outline,),
-    (Limb.from_outline, Cloud.smooth),
+    (Limb.from_outline, Diffuse.smooth),
     (Source.from_peaks, Limb.from_outline),
     (Limb.partly_hidden,),
-    (Source.from_islands, Cloud.smooth),
+    (Source.from_islands, Diffuse.smooth),
     (Source.from_islands, Limb.from_outline),
     (Source.from_bodies,),
 ]
@@ -55,12 +55,12 @@ def light_of(scene: Scene, number: int, setup: Setup) -> Light:
     light = setup.light(shape.draw(grid, origin)[0], grid, origin)
     light = replace(light, allows_background=setup.may_add_background(scene))
     for star in sorted(scene.compact, key=lambda n: -scene.fluxes[n])[:1]:
-        place = scene.parts[star].shape.place
+        position = scene.parts[star].shape.position
         offset = np.hypot(
-            *(np.array([light.image.sum(0) @ grid.east, light.image.sum(1) @ grid.north]) + origin - place)
+            *(np.array([light.image.sum(0) @ grid.east, light.image.sum(1) @ grid.north]) + origin - position)
         )
-        if offset < _CENTRAL * np.sqrt(np.sum(light.image * light.distance(place) ** 2)):
-            light = replace(light, star=place)
+        if offset < _CENTRAL * np.sqrt(np.sum(light.image * light.distance(position) ** 2)):
+            light = replace(light, star=position)
     return light
 
 
@@ -78,22 +78,22 @@ def _has_the_same_field(shape: Shape, other: Shape, resolution: float) -> bool:
     return bool(np.abs(shape.bounds(resolution) - bounds).max() < _SAME_FIELD * np.ptp(bounds, axis=0).max())
 
 
-def entrants(hypotheses: Sequence[Hypothesis], scene: Scene, setup: Setup) -> Iterator[Entrant]:
-    """Yield the scene with its cloud replaced, by each hypothesis that can start from it."""
+def candidates(hypotheses: Sequence[Hypothesis], scene: Scene, setup: Setup) -> Iterator[Candidate]:
+    """Yield the scene with its diffuse emission replaced, by each hypothesis that can start from it."""
     scene, seen = scene.rebased(), set()
-    for number in scene.clouds[:1]:
-        light, cloud = light_of(scene, number, setup), scene.parts[number]
+    for number in scene.diffuse[:1]:
+        light, emission = light_of(scene, number, setup), scene.parts[number]
         for hypothesis in hypotheses:
             taken = _taken_by(hypothesis, light)
             shapes = [shape for shape, _ in taken]
             if not taken or (not setup.finds_sources and any(shape.is_star for shape in shapes)):
                 continue
-            flux, has_cloud = scene.fluxes[number] / sum(own.sum() for _, own in taken), shapes[-1].is_diffuse
-            parts = [setup.part(shape, flux * own.sum(), shape.is_compact and has_cloud) for shape, own in taken]
-            if has_cloud:  # it keeps a colour that the settings gave it
-                parts[-1] = replace(parts[-1], spectra=(cloud.spectra[0].with_flux(flux * taken[-1][1].sum()),))
-            new = scene.replacing(number, *parts[::-1] if has_cloud else parts)
-            is_same = new.name == scene.name and _has_the_same_field(shapes[-1], cloud.shape, setup.resolution)
+            flux, has_emission = scene.fluxes[number] / sum(own.sum() for _, own in taken), shapes[-1].is_diffuse
+            parts = [setup.part(shape, flux * own.sum(), shape.is_compact and has_emission) for shape, own in taken]
+            if has_emission:  # it keeps a colour that the settings gave it
+                parts[-1] = replace(parts[-1], spectra=(emission.spectra[0].with_flux(flux * taken[-1][1].sum()),))
+            new = scene.replacing(number, *parts[::-1] if has_emission else parts)
+            is_same = new.name == scene.name and _has_the_same_field(shapes[-1], emission.shape, setup.resolution)
             if new.name not in seen and not is_same and not new.is_outshone:
                 seen.add(new.name)
-                yield Entrant(new, like=scene)
+                yield Candidate(new, like=scene)

@@ -1,4 +1,4 @@
-"""Scenes that differ from the leader by what its residuals suggest. They enter the race like any other."""
+"""Scenes that differ from the leader by what its residuals suggest. They compete like any other."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -11,32 +11,32 @@ from oirecon.core.grid import Grid
 from oirecon.fit.linear import Linear
 from oirecon.model.layout import image_part
 from oirecon.model.parts.background import Background
-from oirecon.model.parts.cloud import Cloud
+from oirecon.model.parts.diffuse import Diffuse
 from oirecon.model.parts.limb import RESOLVED, Limb
 from oirecon.model.scene import Scene
 from oirecon.model.shape import Shape
-from oirecon.model.spectrum import COLOUR_SURPRISE
-from oirecon.search.halving import Entrant
+from oirecon.model.spectrum import COLOUR_PENALTY
+from oirecon.search.halving import Candidate
 from oirecon.search.motion.scenes import rates
 from oirecon.search.moves.aliases import aliases
 from oirecon.search.moves.companions import companions
 from oirecon.search.setup import Setup
 
-Revision = Callable[[Linear, Setup], Iterator[Entrant]]
+Revision = Callable[[Linear, Setup], Iterator[Candidate]]
 
 _SMEARED = 0.002  # change of the visibilities below which smearing is not worth its cost
 _HALO_FLUX = 0.03  # first guess
 _HALO_WIDTH = 2.0  # first guess of its FWHM, in diameters of the star
-_HALO_SURPRISE = 5.0
+_HALO_PENALTY = 5.0
 
 
-def background(linear: Linear, setup: Setup) -> Iterator[Entrant]:
+def background(linear: Linear, setup: Setup) -> Iterator[Candidate]:
     scene = linear.fit.scene.rebased()
     if setup.may_add_background(scene):
         (flux,), (error,) = linear.amounts(-linear.visibilities[:, None])
         part = replace(setup.part(Background(), np.clip(abs(flux), 1e-4, 0.5)), sign=1 if flux > 0 else -1)
-        if (flux / error) ** 2 / 2 > part.surprise and flux > (0 if setup.config.model.stars else LOWEST_BACKGROUND):
-            yield Entrant(scene.adding(part), rough=False)
+        if (flux / error) ** 2 / 2 > part.penalty and flux > (0 if setup.config.model.stars else LOWEST_BACKGROUND):
+            yield Candidate(scene.adding(part), rough=False)
 
 
 def shows_colour(linear: Linear, shape: Shape, setup: Setup) -> bool:
@@ -44,10 +44,10 @@ def shows_colour(linear: Linear, shape: Shape, setup: Setup) -> bool:
     scene, view = linear.fit.scene, setup.observed.views[linear.fit.scene.smearing]
     colour = np.log(view.frequencies.wave / scene.reference)
     (slope,), (error,) = linear.amounts(((shape.respond(view).value[:, 0] - linear.visibilities) * colour)[:, None])
-    return (slope / error) ** 2 / 2 > COLOUR_SURPRISE
+    return (slope / error) ** 2 / 2 > COLOUR_PENALTY
 
 
-def colours(linear: Linear, setup: Setup) -> Iterator[Entrant]:
+def colours(linear: Linear, setup: Setup) -> Iterator[Candidate]:
     """Let stars and the background differ in colour from the image."""
     scene = linear.fit.scene
     for number, part in enumerate(scene.parts if setup.has_colour and setup.finds_sources else ()):
@@ -55,59 +55,61 @@ def colours(linear: Linear, setup: Setup) -> Iterator[Entrant]:
         if can_differ and part.sign > 0 and not part.spectra[0].is_coloured and shows_colour(linear, part.shape, setup):
             scene = scene.replacing(number, replace(part, spectra=(part.spectra[0].with_colour(True),)))
     if scene is not linear.fit.scene:
-        yield Entrant(scene, rough=False)
+        yield Candidate(scene, rough=False)
 
 
-def sizes(linear: Linear, setup: Setup) -> Iterator[Entrant]:
-    """Free the size and the shape of every star. The race fixes again what is not earned."""
+def sizes(linear: Linear, setup: Setup) -> Iterator[Candidate]:
+    """Free the size and the shape of every star. The fit fixes again what the data do not favour."""
     scene = linear.fit.scene
     if setup.finds_sources and scene.compact:
-        yield Entrant(replace(scene, parts=tuple(replace(p, shape=p.shape.freed()) for p in scene.parts)), rough=False)
+        yield Candidate(
+            replace(scene, parts=tuple(replace(p, shape=p.shape.freed()) for p in scene.parts)), rough=False
+        )
 
 
-def limbs(linear: Linear, setup: Setup) -> Iterator[Entrant]:
+def limbs(linear: Linear, setup: Setup) -> Iterator[Candidate]:
     """Give the largest resolved star a limb and a surface."""
     scene = linear.fit.scene
     for number in sorted(scene.compact, key=lambda n: -scene.parts[n].shape.diameter)[: setup.finds_sources]:
         star, spectrum = scene.parts[number].shape, scene.parts[number].spectra[0]
         if star.diameter > RESOLVED * setup.resolution and scene.fluxes[number] > 0.15 and not star.motion:
-            stretch = np.zeros(2) if star.stretch is None else star.stretch
-            limb = Limb.of(star.place, stretch, 0.51 * star.diameter, setup.resolution)
-            yield Entrant(
+            ellipticity = np.zeros(2) if star.ellipticity is None else star.ellipticity
+            limb = Limb.of(star.position, ellipticity, 0.51 * star.diameter, setup.resolution)
+            yield Candidate(
                 scene.replacing(
                     number, replace(scene.parts[number], shape=limb, spectra=(spectrum.with_colour(False),))
                 )
             )
 
 
-def smearing(linear: Linear, setup: Setup) -> Iterator[Entrant]:
+def smearing(linear: Linear, setup: Setup) -> Iterator[Candidate]:
     other = replace(linear.fit.scene, smearing=not linear.fit.scene.smearing)
     if setup.may_smear and setup.config.grid.smearing is not True:
         change = setup.observed.respond(other).value - linear.visibilities
         if np.sqrt(np.mean(np.abs(change) ** 2)) > _SMEARED:
-            yield Entrant(other, rough=False)
+            yield Candidate(other, rough=False)
 
 
 def has_surroundings(linear: Linear, setup: Setup) -> bool:
     """Tell whether smooth light of any shape around the brightest star would improve the fit."""
     star = linear.fit.scene.parts[image_part(linear.fit.scene)].shape
     uv, spacing = setup.observed.frequencies.uv, max(star.diameter / 2, 1.2 * setup.resolution)
-    places = spacing * (np.indices((9, 9)).reshape(2, -1) - 4) + star.place[:, None]
-    blobs = np.exp(-2j * np.pi * uv @ places - 5 * spacing**2 * (uv**2).sum(axis=1, keepdims=True))
-    return linear.gain(_HALO_FLUX / 10 * (blobs - linear.visibilities[:, None])) > _HALO_SURPRISE
+    positions = spacing * (np.indices((9, 9)).reshape(2, -1) - 4) + star.position[:, None]
+    blobs = np.exp(-2j * np.pi * uv @ positions - 5 * spacing**2 * (uv**2).sum(axis=1, keepdims=True))
+    return linear.gain(_HALO_FLUX / 10 * (blobs - linear.visibilities[:, None])) > _HALO_PENALTY
 
 
 def with_halo(scene: Scene, setup: Setup) -> Scene:
     star = scene.parts[image_part(scene)].shape
     width = max(_HALO_WIDTH * star.diameter, 4 * setup.resolution)
     grid = Grid.square(48, max(1.5 * width, SMALLEST_FIELD * setup.resolution) / 48)
-    light = setup.light(_HALO_FLUX / 1e3 * 0.5 ** ((2 * grid.radius / width) ** 2), grid, star.place)
-    return scene.rebased().adding(setup.part(Cloud.smooth(light)[0][0], _HALO_FLUX))
+    light = setup.light(_HALO_FLUX / 1e3 * 0.5 ** ((2 * grid.radius / width) ** 2), grid, star.position)
+    return scene.rebased().adding(setup.part(Diffuse.smooth(light)[0][0], _HALO_FLUX))
 
 
-def halo(linear: Linear, setup: Setup) -> Iterator[Entrant]:
-    if not linear.fit.scene.clouds and has_surroundings(linear, setup):
-        yield Entrant(with_halo(linear.fit.scene, setup))
+def halo(linear: Linear, setup: Setup) -> Iterator[Candidate]:
+    if not linear.fit.scene.diffuse and has_surroundings(linear, setup):
+        yield Candidate(with_halo(linear.fit.scene, setup))
 
 
 # These can be found again and again. The others are tried once, and once more if the leader has changed.

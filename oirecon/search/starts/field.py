@@ -24,9 +24,9 @@ def field_for_shapes(shapes: list[SimpleModel], data: Dataset, anchored: bool) -
     rivals = [shape for shape in shapes if shape.cost <= 2 * shapes[0].cost]
     reach = min(max(shape.reach for shape in rivals or shapes), largest) + MARGIN
     companions = shapes[0].companions
-    places, radii = np.vstack([[0, 0], companions[:, 1:3]]), np.append(reach, np.abs(companions[:, 3]) + MARGIN)
+    positions, radii = np.vstack([[0, 0], companions[:, 1:3]]), np.append(reach, np.abs(companions[:, 3]) + MARGIN)
     radii = np.minimum(radii, reach + MARGIN)[:, None]
-    width, centre = enclose((places - radii).min(axis=0), (places + radii).max(axis=0), anchored)
+    width, centre = enclose((positions - radii).min(axis=0), (positions + radii).max(axis=0), anchored)
     return max(width, SMALLEST_FIELD) * resolution, centre * resolution
 
 

@@ -1,4 +1,4 @@
-"""First guesses, each fitted with a noise of its own: stars from the simple models, and clouds from rough images."""
+"""First guesses, each fitted with a noise of its own: stars from the simple models, and emission from rough images."""
 
 from dataclasses import replace
 from functools import partial
@@ -10,13 +10,13 @@ from scipy import special
 from oirecon.core.components import BACKGROUND, DIAMETER, EAST, FIRST_STAR, FLUX, IMAGE, INDEX, NORTH, Components
 from oirecon.core.grid import Grid
 from oirecon.core.sky import Sky
-from oirecon.fit.initial_fit import Guide, imitated
+from oirecon.fit.initial_fit import Guide, fitted_to_guide
 from oirecon.fit.posterior import Posterior, refine
 from oirecon.likelihood.noise.model import Noise
-from oirecon.likelihood.noise.prior import plain_sizes
+from oirecon.likelihood.noise.prior import plain_variances
 from oirecon.likelihood.prediction import sky_visibilities
 from oirecon.model.parts.background import Background
-from oirecon.model.parts.cloud import Cloud
+from oirecon.model.parts.diffuse import Diffuse
 from oirecon.model.parts.limb import RESOLVED, Limb
 from oirecon.model.parts.ring import Ring
 from oirecon.model.parts.source import Source
@@ -28,7 +28,7 @@ from oirecon.regularised.start import Start
 from oirecon.run.components import initial_components
 from oirecon.run.noise_rules import first_noise
 from oirecon.search.companion_prior import source_at
-from oirecon.search.halving import Entrant, run_heat
+from oirecon.search.halving import Candidate, fit_candidate
 from oirecon.search.setup import Setup
 from oirecon.search.starts.coarse_images import Found, search
 from oirecon.search.starts.simple_models import CORE, STAR, SimpleModel, visibilities
@@ -49,15 +49,15 @@ def first_fits(stage: str, scenes: list[Scene], setup: Setup) -> list[Posterior]
     noise = (
         known.of(observed.data)
         if known
-        else Noise.of(replace(observed.data, correlation=None), plain_sizes(observed.data))
+        else Noise.of(replace(observed.data, correlation=None), plain_variances(observed.data))
     )
 
     def fitted(scene: Scene) -> Posterior:
         flagged = noise.settled(observed.errors(scene), observed.rules.outliers)
         is_absurd = flagged.values.square > _FAR_OFF**2 * noise.white_variance + (0.5 * flagged.model) ** 2
         own = replace(noise, values=replace(flagged.values, chance=flagged.values.chance * is_absurd))
-        fit = run_heat(setup, own, Entrant(scene), learn=True)
-        if fit.converged or setup.config.starts_quickly or not (fit.noise.is_usual or scene.clouds):
+        fit = fit_candidate(setup, own, Candidate(scene), learn=True)
+        if fit.converged or setup.config.starts_quickly or not (fit.noise.is_usual or scene.diffuse):
             return fit
         return refine(observed, fit, 3)
 
@@ -99,7 +99,7 @@ def _as_ring(models: list[SimpleModel], setup: Setup) -> list[Scene]:
     )
     scenes = []
     for ring, _ in Ring.from_light(setup.light(image, grid)):
-        scene = imitated(Scene((setup.part(ring, 1 - core), star)), guide)
+        scene = fitted_to_guide(Scene((setup.part(ring, 1 - core), star)), guide)
         # An even ring has phases of 0 or 180 degrees, from which a descent cannot tell its bright side.
         part: Any = scene.parts[0]
         trials = [scene.replacing(0, replace(part, shape=part.shape.leaning(tilt))) for tilt in _TILTS]
@@ -121,7 +121,7 @@ def first_stars(models: list[SimpleModel], setup: Setup) -> list[Posterior]:
     return [fit for fit in fits if np.isfinite(fit.cost) and fit.scene.is_plausible][:1]
 
 
-def first_clouds(
+def first_diffuse(
     models: list[SimpleModel], stars: list[Posterior], start: Start | None, setup: Setup
 ) -> list[Posterior]:
     data, context = setup.observed.data, setup.context
@@ -147,10 +147,12 @@ def _around_a_star(models: list[SimpleModel], setup: Setup) -> list[Scene]:
         return []
     grid = Grid.square(64, 2 * min(model.reach + 2, _WIDEST_BODY) * setup.resolution / 64)
     light = setup.light(model.without_stars().draw(grid, setup.resolution, np.zeros(2))[0], grid)
-    cloud = Cloud.smooth(replace(light, image=light.blurred(2)))[0][0]
+    emission = Diffuse.smooth(replace(light, image=light.blurred(2)))[0][0]
     star = Source.of(np.zeros(2), 0, setup.resolution)
     return [
-        Scene((setup.part(cloud, 1 - model.core), setup.part(star, model.core, True)), bool(setup.config.grid.smearing))
+        Scene(
+            (setup.part(emission, 1 - model.core), setup.part(star, model.core, True)), bool(setup.config.grid.smearing)
+        )
     ]
 
 
@@ -163,7 +165,7 @@ def _split_far(models: list[SimpleModel], stars: Scene | None, setup: Setup) -> 
         return models, []
     limit = best.reach + _FAR
     stars = (stars or _as_stars(best, setup)).rebased()
-    far = [stars.parts[n] for n in stars.compact if np.hypot(*stars.parts[n].shape.place) > limit * resolution]
+    far = [stars.parts[n] for n in stars.compact if np.hypot(*stars.parts[n].shape.position) > limit * resolution]
     return [model.within(limit) for model in models], far
 
 
@@ -174,7 +176,7 @@ def _as_components(far: list[Part], setup: Setup) -> Components | None:
     for row, part in zip(values[FIRST_STAR:], far, strict=True):
         row[FLUX], row[[EAST, NORTH]] = (
             min(np.exp(part.spectra[0].parameters.values[LOG_FLUX]), 0.8 / len(far)),
-            part.shape.place,
+            part.shape.position,
         )
     free = np.zeros(values.shape, bool)
     free[FIRST_STAR:, FLUX] = True
@@ -184,19 +186,19 @@ def _as_components(far: list[Part], setup: Setup) -> Components | None:
 def _like_image(setup: Setup, grid: Grid, far: list[Part], estimate: Estimate) -> Scene:
     sky = Sky(estimate.image, grid, components=estimate.components, smearing=bool(setup.config.grid.smearing))
     guide = Guide(setup.observed.frequencies, lambda few: sky_visibilities(sky, few.uv, few.wave, few.band))
-    return imitated(_from_image(estimate, grid, far, setup), guide)
+    return fitted_to_guide(_from_image(estimate, grid, far, setup), guide)
 
 
 def _from_image(estimate: Estimate, grid: Grid, far: list[Part], setup: Setup) -> Scene:
-    """Return a cloud like the image, with the stars and background that the settings give or the search held."""
-    cloud, model = Cloud.smooth(setup.light(estimate.image[0], grid))[0][0], setup.config.model
+    """Return emission like the image, with the stars and background that the settings give or the search held."""
+    emission, model = Diffuse.smooth(setup.light(estimate.image[0], grid))[0][0], setup.config.model
     smearing, given = bool(setup.config.grid.smearing), estimate.components
     if given is None:
-        return Scene((setup.part(cloud, 1),), smearing)
+        return Scene((setup.part(emission, 1),), smearing)
     if far:  # those that the search gave no flux were only standing in for the image
         fluxes = given.values[FIRST_STAR:, FLUX]
         kept = [replace(p, spectra=(p.spectra[0].with_flux(f),)) for p, f in zip(far, fluxes, strict=True) if f > 1e-3]
-        return Scene((setup.part(cloud, max(given.values[IMAGE, FLUX], 0.01)), *kept), smearing)
+        return Scene((setup.part(emission, max(given.values[IMAGE, FLUX], 0.01)), *kept), smearing)
 
     def spectrum(row: int) -> Spectrum:
         flux, free = given.values[row, FLUX], given.free[row] | [row == IMAGE, *[False] * 4]
@@ -205,7 +207,7 @@ def _from_image(estimate: Estimate, grid: Grid, far: list[Part], setup: Setup) -
         )
         return made if free[FLUX] else replace(made, parameters=made.parameters.reset(LOG_FLUX, np.log(flux)))
 
-    parts = [Part(cloud, (spectrum(IMAGE),))]
+    parts = [Part(emission, (spectrum(IMAGE),))]
     if model.background:
         parts.append(Part(Background(), (spectrum(BACKGROUND),), -1 if given.values[BACKGROUND, FLUX] < -0.01 else 1))
     for row in range(FIRST_STAR, len(given.values)):

@@ -24,10 +24,10 @@ _ABSURD = 10.0  # times the typical misfit of a simple model
 _ROBUST = 4.0  # residuals beyond this many errors count only logarithmically
 _MOST_COMPANIONS, _MOST_BESIDE_A_BODY = 11, 3  # more are better left to the pixels
 _BEAM = 3  # chains of companions that are followed side by side
-_PLACES = 12  # peaks of the map that are tried for each
+_POSITIONS = 12  # peaks of the map that are tried for each
 _WORTHWHILE = 0.6  # companions must cut the cost to this share
 _PROMISING = 0.9  # in a cluster, the first few gain little each
-_SAME_PLACE = 0.7  # resolution elements
+_SAME_POSITION = 0.7  # resolution elements
 
 
 class _Fitter:
@@ -56,17 +56,19 @@ class _Fitter:
         return WideField(self._uv, 1.0, self._radius)
 
     def peaks(self, shape: SimpleModel) -> np.ndarray:
-        return self._wide.peaks(self._term(self._visibilities(shape, shape.parameters[None])[:, 0])[1])[:_PLACES]
+        return self._wide.peaks(self._term(self._visibilities(shape, shape.parameters[None])[:, 0])[1])[:_POSITIONS]
 
-    def with_one_more(self, host: SimpleModel, places: np.ndarray, count: int) -> list[SimpleModel]:
+    def with_one_more(self, host: SimpleModel, positions: np.ndarray, count: int) -> list[SimpleModel]:
         """Return the host with a companion at each of its best few places, roughly fitted."""
-        trials = np.array([[*host.parameters, ratio, *place, 0.3] for place, ratio in product(places, (-3.3, -2, -1))])
+        trials = np.array(
+            [[*host.parameters, ratio, *position, 0.3] for position, ratio in product(positions, (-3.3, -2, -1))]
+        )
         if host.body == STAR:  # the newcomer's light comes out of the background
             background = special.expit(host.parameters[CORE])
             left = np.maximum(background - np.exp(trials[:, -4]), 0.02 * background + 1e-3)
             trials[:, CORE] = np.log(left / (1 - background + 1e-3))
             trials[:, BODY_PARAMETERS::COMPANION_PARAMETERS] -= np.log(1 - background + left)[:, None]
-        can_fade = np.hypot(*places.T).max() * self._widths.max() > 0.3 and not host.smeared
+        can_fade = np.hypot(*positions.T).max() * self._widths.max() > 0.3 and not host.smeared
         forms = [host, replace(host, smeared=True)] if can_fade else [host]
         rough = sorted((model for form in forms for model in self.best_of(form, trials, 3 * count)), key=_cost)
         return [self.refine(model, 4) for model in _distinct(rough, count)]
@@ -101,8 +103,8 @@ def fit_shapes(data: Dataset, most: int = _MOST_COMPANIONS, chains: int = _BEAM)
     for count in range(most):
         width, grown = chains if count < _MOST_BESIDE_A_BODY else 1, []
         for host in hosts:
-            places = full.peaks(host) if count else np.vstack([symmetric.peaks(host), full.peaks(host)[:6]])
-            grown += full.with_one_more(host, places, chains) if len(places) else []
+            positions = full.peaks(host) if count else np.vstack([symmetric.peaks(host), full.peaks(host)[:6]])
+            grown += full.with_one_more(host, positions, chains) if len(positions) else []
         hosts = sorted((full.refine(m, 10).plain() for m in _distinct(sorted(grown, key=_cost), width + 1)), key=_cost)
         if not hosts or hosts[0].cost > _PROMISING * last:
             break
@@ -125,7 +127,7 @@ def _distinct(models: list[SimpleModel], most: int) -> list[SimpleModel]:
     kept: list[SimpleModel] = []
     for model in models:
         gaps = (np.linalg.norm(model.companions[:, None, 1:3] - k.companions[:, 1:3], axis=2) for k in kept)
-        if len(kept) < most and all(gap.min(axis=1).max() > _SAME_PLACE for gap in gaps):
+        if len(kept) < most and all(gap.min(axis=1).max() > _SAME_POSITION for gap in gaps):
             kept.append(model)
     return kept
 

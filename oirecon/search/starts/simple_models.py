@@ -11,7 +11,7 @@ from oirecon.core.grid import Grid, unit_flux
 BODIES = ("gaussian", "disc", "ring")
 STAR = "star"  # a disc whose core is a background instead: it stands for the companions that are still to be found
 # The body: log diameter, two terms of elongation, the logit of the core's flux, and how blurred the edge is.
-SIZE, STRETCH, SHEAR, CORE, BLUR = range(5)
+SIZE, E1, E2, CORE, BLUR = range(5)
 BODY_PARAMETERS = 5
 # Each companion: the log of its flux over the body's, east, north, and its Gaussian width.
 COMPANION_PARAMETERS = 4
@@ -23,7 +23,7 @@ _LARGEST = np.log(200.0)  # diameter; anything larger is fully resolved
 
 def _stretched(parameters: np.ndarray, east: np.ndarray, north: np.ndarray, sign: int) -> np.ndarray:
     """Return the length of vectors after an area-preserving stretch (sign 1) or its inverse (sign -1)."""
-    a, b = (sign * np.clip(parameters[i], -0.7, 0.7) for i in (STRETCH, SHEAR))
+    a, b = (sign * np.clip(parameters[i], -0.7, 0.7) for i in (E1, E2))
     c = np.sqrt(1 + a**2 + b**2)
     return np.sqrt(((c + a) * east + b * north) ** 2 + (b * east + (c - a) * north) ** 2)
 
@@ -91,7 +91,7 @@ class SimpleModel:
     def reach(self) -> float:
         """Return the radius that holds nearly all the light of the body."""
         p = self.parameters
-        elongation = np.hypot(*np.clip(p[[STRETCH, SHEAR]], -0.7, 0.7))
+        elongation = np.hypot(*np.clip(p[[E1, E2]], -0.7, 0.7))
         extent = 1.2 if self.body == "gaussian" else 0.5 + min(abs(p[BLUR]), 1.0)
         return float(self.diameter * extent * (elongation + np.hypot(1, elongation)))
 

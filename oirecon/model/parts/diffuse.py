@@ -1,6 +1,6 @@
 """I = E(x, y) link(s(x, y)) exp(-fade(x, y))
 
-Extended light: a smooth envelope E times a Gaussian field s with a learned spectrum. The link is exp(s) for light that
+Diffuse emission: a smooth envelope E times a Gaussian field s with a learned spectrum. The link is exp(s) for light that
 varies smoothly. For light with edges it is the step 1 / (1 + exp(-s)): the outline s = 0 can take any shape, with
 lanes and holes, and the size of s says how sharp it is.
 """
@@ -26,13 +26,13 @@ _LENGTH = 0.08  # first guess of the correlation length, in widths of the field
 _PIXELS_PER_BEAM, _EDGE_PIXELS_PER_BEAM = 2.5, 3.5  # finer ones gain nothing
 _LEAST_DEVIATION = 0.3  # of the first guess of s
 _STEEPNESS = 4.0  # first guess of s, inside an outline
-_SURPRISE, _RING_SURPRISE = 5.0, 5.0
-# Light that lies nearly all within a radius of 1.3 resolution elements is far more often a star than a cloud.
-_STAR_RADIUS, _STARLIKE, _STARLIKE_SURPRISE = 1.3, (0.7, 0.9), 40.0
+_PENALTY, _RING_PENALTY = 5.0, 5.0
+# Light that lies nearly all within a radius of 1.3 resolution elements is far more often a star than not.
+_STAR_RADIUS, _STARLIKE, _STARLIKE_PENALTY = 1.3, (0.7, 0.9), 40.0
 
 
 @dataclass(frozen=True)
-class Cloud(Textured):
+class Diffuse(Textured):
     envelope: Envelope
     edged: bool
 
@@ -40,23 +40,23 @@ class Cloud(Textured):
 
     @staticmethod
     def smooth(light: Light) -> Taken:
-        return [(Cloud.like(light.framed(_PIXELS_PER_BEAM)), light.image)]
+        return [(Diffuse.like(light.framed(_PIXELS_PER_BEAM)), light.image)]
 
     @staticmethod
     def hollow(light: Light) -> Taken:
-        return [(Cloud.like(light.framed(_PIXELS_PER_BEAM), hollow=True), light.image)]
+        return [(Diffuse.like(light.framed(_PIXELS_PER_BEAM), hollow=True), light.image)]
 
     @staticmethod
     def ringed(light: Light) -> Taken:
-        return [(Cloud.like(light.framed(_PIXELS_PER_BEAM), light.star is not None, ringed=True), light.image)]
+        return [(Diffuse.like(light.framed(_PIXELS_PER_BEAM), light.star is not None, ringed=True), light.image)]
 
     @staticmethod
     def with_edges(light: Light) -> Taken:
-        return [(Cloud.like(light.framed(_EDGE_PIXELS_PER_BEAM), edged=True), light.image)]
+        return [(Diffuse.like(light.framed(_EDGE_PIXELS_PER_BEAM), edged=True), light.image)]
 
     @staticmethod
-    def like(light: Light, hollow: bool = False, ringed: bool = False, edged: bool = False) -> "Cloud":
-        """Return a cloud that resembles the light, on its grid."""
+    def like(light: Light, hollow: bool = False, ringed: bool = False, edged: bool = False) -> "Diffuse":
+        """Return emission that resembles the light, on its grid."""
         grid, resolution, (east, north) = light.grid, light.resolution, light.origin
         light = replace(light, image=unit_flux(light.image) + _FAINT_FLUX / light.image.size)
         field, envelope = Field.over(grid.field, resolution), Envelope(grid.field, resolution, hollow, ringed)
@@ -71,7 +71,7 @@ class Cloud(Textured):
         deviation = max(float(rest.std()), _LEAST_DEVIATION) * (1 + edged)
         texture = field.like(rest, grid, field.prior(_LENGTH * grid.field, resolution, deviation))
         texture = texture.reset(0, rest.mean(), 2 * _STEEPNESS) if edged else texture
-        return Cloud(Parameters.join(few, texture), grid, (east, north), field, 1, light.support, envelope, edged)
+        return Diffuse(Parameters.join(few, texture), grid, (east, north), field, 1, light.support, envelope, edged)
 
     @property
     def name(self) -> str:
@@ -80,12 +80,12 @@ class Cloud(Textured):
         return name + f" in {self.count} spectral components" * (self.count > 1)
 
     @cached_property
-    def surprise(self) -> float:
+    def penalty(self) -> float:
         image, grid = self.picture.mean(axis=0), self.grid
         east, north = centroid(image[None] ** 3, grid)
         near = np.hypot(grid.east - east, grid.north[:, None] - north) / self.envelope.resolution
         starlike = np.interp(np.sum(image * np.clip(_STAR_RADIUS + 0.5 - near, 0, 1)), _STARLIKE, (0, 1))
-        return _SURPRISE + _RING_SURPRISE * self.envelope.ringed + _STARLIKE_SURPRISE * float(starlike)
+        return _PENALTY + _RING_PENALTY * self.envelope.ringed + _STARLIKE_PENALTY * float(starlike)
 
     def bounds(self, resolution: float) -> np.ndarray:
         return np.add(self.origin, np.array([[-1], [1]]) * self.grid.field / 2)
