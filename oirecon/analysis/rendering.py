@@ -105,7 +105,7 @@ def _brightest_point(scene: Scene, numbers: list[int]) -> np.ndarray:
     points = [number for number in scene.compact if number in numbers]
     if not points:
         return np.zeros(2)
-    return scene.parts[max(points, key=lambda number: scene.fluxes[number])].shape.position
+    return scene.compact[scene.brightest(points)].position
 
 
 def frame(

@@ -24,7 +24,6 @@ KINDS = tuple(KIND_NAMES)
 AMPLITUDE_KINDS = ("v2", "t3amp", "visamp", "corrflux")  # those that measure sizes
 EPOCH_GAP = 10.0  # days: most observing runs are shorter, and most objects hardly change in one
 NIGHT_GAP = 0.3  # days: longer than a pause within a night, and shorter than daylight
-UNCALIBRATED = "uncalibrated"  # the word by which a dataset's warnings say so
 PHASE_KINDS = ("t3phi", "visphi", "diffphi")
 DIFFERENTIAL_KINDS = ("diffamp", "diffphi")
 
@@ -86,6 +85,7 @@ class Dataset:
     instruments: tuple[str, ...] = ()
     stations: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()  # what may be wrong
+    doubts: tuple[str, ...] = ()  # those of the warnings that rule out a good verdict
     spectrum_unit: str = ""
     flux_unit: str = ""  # of correlated fluxes, which are held divided by their ``unit``, a total flux
     correlation: Any = None  # a sparse symmetric matrix from OI_CORR, without its diagonal

@@ -1,7 +1,7 @@
-"""minimise f(V(z)) + |z|^2 / 2, and maximise the evidence over the sizes of the priors and of the noise
+"""minimise f(V(z)) + |z|^2 / 2, and maximise the evidence over the variances of the priors and of the noise
 
 Fitting a scene. Each round linearises it, descends with the Laplace Hessian as the metric of quasi-Newton steps, and
-then moves the hyperparameters and the noise sizes. z are the scene's parameters, in deviations of their priors.
+then moves the hyperparameters and those of the noise. z are the scene's parameters, in sigmas of their priors.
 """
 
 from collections.abc import Callable
@@ -40,7 +40,9 @@ _VALUES_AT_ONCE = 2**18  # keeps a batch of derivatives in the processor's cache
 class NoiseRules:
     """What may be learned of the noise."""
 
-    constrain: Callable[[np.ndarray], np.ndarray] | None  # imposes the fixed sizes; None if nothing is to be learned
+    constrain: (
+        Callable[[np.ndarray], np.ndarray] | None
+    )  # imposes the fixed variances; None if nothing is to be learned
     outliers: bool
     tracks: tuple[float, float] = (1.0, 1.0)  # the range of the factors on single tracks
 
@@ -256,7 +258,7 @@ def refine(
         gain = fit.cost - new.cost if noise is None or noise is fit.noise else min(fit.gain, _SETTLED)
         if noise is fit.noise and gain < 0:
             return replace(fit, converged=True)
-        # The noise can lose evidence while it finds its level, since its sizes are pooled.
+        # The noise can lose evidence while it finds its level, since its variances are pooled.
         settled = abs(gain) < _SETTLED * (new.noise.temperature if noise else _NOISE_SLACK)
         fit = replace(new, gain=gain, steps=fit.steps + new.steps, converged=settled)
         if settled:

@@ -63,7 +63,7 @@ def _on_pixels(scene: Scene, setup: Setup, planes: int) -> list[int]:
     """Return all the parts but a background, given stars, and those that a grey image of extended light cannot hold."""
     if setup.config.model.keep_stars and planes == 1 and len(scene.compact) < len(scene.drawn):
         return in_image(scene, setup.resolution, False)
-    return [n for n in scene.drawn if not scene.parts[n].shape.is_given]
+    return [n for n in scene.drawn if n not in scene.given]
 
 
 def _from_scene(fit: Posterior, setup: Setup, data: Dataset, channels: Channels) -> tuple[Start, Member]:

@@ -7,7 +7,7 @@ from oirecon.analysis.solution import Solution
 from oirecon.analysis.spectral import spectral_products
 from oirecon.analysis.trust.forecast import judge_trust
 from oirecon.core.channels import Channels
-from oirecon.core.dataset import UNCALIBRATED, Dataset
+from oirecon.core.dataset import Dataset
 from oirecon.core.limits import MAX_SAMPLE_VOXELS, check_cube, check_limit
 from oirecon.imaging.automatic import average_scenes
 from oirecon.imaging.pixels import solve_pixels
@@ -81,7 +81,7 @@ def prepared(data: Dataset, context: Context) -> tuple[Dataset, Channels]:
     for note in data.notes:
         journal.note(note)
     for warning in data.warnings:
-        (journal.doubt if UNCALIBRATED in warning else journal.warn)(warning)
+        (journal.doubt if warning in data.doubts else journal.warn)(warning)
     for warning in ignored_settings(config):
         journal.warn(warning)
     channels = choose_channels(data, config.cube)

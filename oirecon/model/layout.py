@@ -7,8 +7,12 @@ import numpy as np
 from oirecon.core.components import BACKGROUND, Components
 from oirecon.core.grid import Grid
 from oirecon.core.motion import Motion
+from oirecon.model.parts.background import Background
+from oirecon.model.parts.diffuse import Diffuse
+from oirecon.model.parts.moving import Moving
+from oirecon.model.parts.source import Source
 from oirecon.model.scene import Scene
-from oirecon.model.shape import Shape
+from oirecon.model.shape import Shape, Star
 from oirecon.operators.alignment import Aligner
 
 NEAR = 20.0  # resolution elements from the main part; a source further out would make the grid large
@@ -18,22 +22,21 @@ _HOT_STAR = -4.0  # only differences of index are measured, so a star is taken t
 
 
 def is_near(scene: Scene, number: int, resolution: float) -> bool:
-    still = [n for n in scene.drawn if n not in scene.moving]
-    shape, main = scene.parts[number].shape, scene.parts[max(still, key=lambda n: scene.fluxes[n])].shape
-    if not shape.is_compact:
-        return shape.is_drawn
-    reach = max([0, *(np.ptp(scene.parts[n].shape.bounds(resolution)[:, 0]) / 2 for n in _extended(scene))])
+    if number not in scene.compact:
+        return number in scene.drawn
+    if number in scene.given or number in scene.moving:
+        return False
+    main = scene.parts[scene.brightest(n for n in scene.drawn if n not in scene.moving)].shape
+    reach = max([0, *(np.ptp(scene.parts[n].shape.bounds(resolution)[:, 0]) / 2 for n in scene.extended)])
     reach = max(reach, NEAR * resolution * (1 if reach else _AMONG_STARS))
-    return not shape.is_given and not shape.motion and bool(np.hypot(*(shape.position - main.position)) < reach)
+    return bool(np.hypot(*(scene.compact[number].position - main.position)) < reach)
 
 
 def is_formless(shape: Shape, resolution: float) -> bool:
-    """Tell whether a shape is extended light with no edge, as diffuse emission is, or a resolved Gaussian."""
-    return shape.is_diffuse or (shape.is_gaussian and shape.diameter > SHOWS_PROFILE * resolution)
-
-
-def _extended(scene: Scene) -> list[int]:
-    return scene.where(lambda shape: shape.is_drawn and not shape.is_compact)
+    """Tell whether a shape is extended light with no edge: diffuse emission, or a resolved Gaussian."""
+    if isinstance(shape, Source):
+        return shape.is_gaussian and shape.diameter > SHOWS_PROFILE * resolution
+    return isinstance(shape, Diffuse)
 
 
 def in_image(scene: Scene, resolution: float, cube: bool) -> list[int]:
@@ -46,7 +49,7 @@ def in_image(scene: Scene, resolution: float, cube: bool) -> list[int]:
 
 def are_plain_stars(scene: Scene) -> bool:
     """Tell whether uniform round discs, which the search found, hold all the light that can be drawn."""
-    return all(scene.parts[n].shape.is_plain and not scene.parts[n].shape.is_given for n in scene.drawn)
+    return not (scene.extended or scene.given) and all(source.is_plain for source in scene.compact.values())
 
 
 def extent(scene: Scene, numbers: Sequence[int], resolution: float) -> tuple[np.ndarray, np.ndarray]:
@@ -93,8 +96,8 @@ def power_laws(scene: Scene, numbers: Sequence[int], wave: np.ndarray) -> tuple[
         level = ratios.mean(axis=0) - index * design[:, 1].mean()
     flux = np.exp(level) * [min(len(numbers), 1), *(part.sign for part in scene.parts)]
     flux /= flux[0] + np.delete(flux[1:], np.array(numbers, int)).sum()
-    stars = scene.stars
-    if any(scene.parts[n].shape.is_given for n in stars):
+    stars = list(scene.stars)
+    if scene.given:
         index += scene.parts[stars[0]].spectra[0].index - index[1 + stars[0]]
     elif stars and np.ptp(index) > 1e-6:
         index += _HOT_STAR - index[1 + max(stars, key=lambda n: flux[1 + n])]
@@ -109,16 +112,32 @@ def components_of(scene: Scene, numbers: Sequence[int], wave: np.ndarray, centre
     rows = [[flux[0], index[0], 0, 0, 0], [0, index[0], 0, 0, 0]]
     motions: dict[int, Motion] = {}
     # Stars from the settings keep their order. The others are numbered as the sources are.
-    for number in sorted(range(len(scene.parts)), key=lambda n: 0 if scene.parts[n].shape.is_given else -flux[1 + n]):
+    for number in sorted(range(len(scene.parts)), key=lambda n: 0 if n in scene.given else -flux[1 + n]):
         shape = scene.parts[number].shape
-        if not shape.is_drawn:
+        if isinstance(shape, Background):
             rows[BACKGROUND][:2] = flux[1 + number], index[1 + number]
         elif number not in numbers:
-            motions |= {len(rows): shape.motion} if shape.motion else {}
-            rows.append([flux[1 + number], index[1 + number], *(shape.position - centre), shape.diameter])
+            if isinstance(shape, Moving):
+                motions[len(rows)] = shape.motion
+            diameter = shape.diameter if isinstance(shape, Star) else 0.0
+            rows.append([flux[1 + number], index[1 + number], *(shape.position - centre), diameter])
     return Components(np.array(rows, float), np.zeros((len(rows), 5), bool), scene.reference, motions)
 
 
 def image_part(scene: Scene) -> int:
     """Return the part whose colour the image has: its extended light, or else its brightest star."""
-    return max(_extended(scene) or scene.compact, key=lambda n: (n not in scene.moving, scene.fluxes[n]))
+    return max(scene.extended or scene.compact, key=lambda n: (n not in scene.moving, scene.fluxes[n]))
+
+
+def main_diameter(scene: Scene) -> float:
+    """Return that of the image's part, or 0 if it is no star."""
+    star = scene.stars.get(image_part(scene))
+    return star.diameter if star else 0.0
+
+
+def still_companions(scene: Scene) -> list[int]:
+    """Return the compact sources that do not move, and are neither the brightest star nor the image's part."""
+    if not scene.compact:
+        return []
+    others = {image_part(scene), scene.brightest(scene.stars), *scene.moving}
+    return [number for number in scene.compact if number not in others]

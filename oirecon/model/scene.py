@@ -4,17 +4,23 @@ A whole sky. The sum runs over the images c of all its parts, so the cost follow
 channels. The parameters of all the shapes and spectra form one flat vector.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, islice, pairwise
+from typing import TypeVar
 
 import numpy as np
 from scipy import special
 
 from oirecon.core.components import LOWEST_BACKGROUND
 from oirecon.model.parameters import Parameters
-from oirecon.model.shape import Response, Shape, View
+from oirecon.model.parts.background import Background
+from oirecon.model.parts.diffuse import Diffuse
+from oirecon.model.parts.limb import Limb
+from oirecon.model.parts.moving import Moving
+from oirecon.model.parts.source import Source
+from oirecon.model.shape import Response, Shape, Star, View
 from oirecon.model.spectrum import COLOUR_PENALTY, LOG_FLUX, Spectrum
 from oirecon.operators.fourier.fibres import Normalised
 
@@ -24,6 +30,8 @@ _BRIGHTEST_SPOT = 0.3  # of a resolved star's flux; around a brighter point, a d
 STAR_PENALTY = 4.0  # of a second compact star
 _FAINT, _MOST_FAINTNESS = 0.04, 40.0
 _FAINT_EMISSION = (0.1, 0.2)  # beside compact stars, so little free-form light is far more often a flaw of the night
+
+Kind = TypeVar("Kind", bound=Shape)
 
 
 def faintness(flux: np.ndarray) -> np.ndarray:
@@ -73,29 +81,51 @@ class Scene:
     def at(self, values: np.ndarray) -> "Scene":
         return self.with_blocks(block.at(piece) for block, piece in zip(self.blocks, self.pieces(values), strict=True))
 
-    def where(self, test: Callable[[Shape], bool]) -> list[int]:
-        """Return the numbers of the parts whose shapes pass a test."""
-        return [number for number, part in enumerate(self.parts) if test(part.shape)]
+    def of_type(self, kind: type[Kind]) -> dict[int, Kind]:
+        """Return the shapes of one type, by the numbers of their parts."""
+        return {number: part.shape for number, part in enumerate(self.parts) if isinstance(part.shape, kind)}
 
     @property
     def drawn(self) -> list[int]:
-        return self.where(lambda shape: shape.is_drawn)
+        """Return the parts that have a position, and can be put on pixels."""
+        return [number for number, part in enumerate(self.parts) if not isinstance(part.shape, Background)]
 
     @property
-    def stars(self) -> list[int]:
-        return self.where(lambda shape: shape.is_star)
+    def extended(self) -> list[int]:
+        return [number for number in self.drawn if number not in self.compact]
 
     @property
-    def compact(self) -> list[int]:
-        return self.where(lambda shape: shape.is_compact)
+    def stars(self) -> dict[int, Star]:
+        return self.of_type(Star)  # type: ignore[type-abstract]
 
     @property
-    def diffuse(self) -> list[int]:
-        return self.where(lambda shape: shape.is_diffuse)
+    def compact(self) -> dict[int, Source]:
+        return self.of_type(Source)
 
     @property
-    def moving(self) -> list[int]:
-        return self.where(lambda shape: shape.motion is not None)
+    def limbs(self) -> dict[int, Limb]:
+        return self.of_type(Limb)
+
+    @property
+    def diffuse(self) -> dict[int, Diffuse]:
+        return self.of_type(Diffuse)
+
+    @property
+    def moving(self) -> dict[int, Moving]:
+        return self.of_type(Moving)
+
+    @property
+    def given(self) -> list[int]:
+        """Return the stars that come from the settings."""
+        return [number for number, source in self.compact.items() if source.is_given]
+
+    def brightest(self, numbers: Iterable[int]) -> int:
+        return max(numbers, key=self.fluxes.__getitem__)
+
+    @property
+    def key(self) -> Hashable:
+        """Return its structure. Scenes with one key differ only in the values of their parameters."""
+        return tuple(part.shape.key for part in self.parts)
 
     @property
     def name(self) -> str:
@@ -115,6 +145,9 @@ class Scene:
     def replacing(self, number: int, *parts: Part) -> "Scene":
         return replace(self, parts=(*self.parts[:number], *parts, *self.parts[number + 1 :]))
 
+    def with_shape(self, number: int, shape: Shape) -> "Scene":
+        return self.replacing(number, replace(self.parts[number], shape=shape))
+
     def adding(self, *parts: Part) -> "Scene":
         return replace(self, parts=(*self.parts, *parts))
 
@@ -128,12 +161,11 @@ class Scene:
     @property
     def is_outshone(self) -> bool:
         """Tell whether a resolved star has a point on it that is too bright for a spot."""
-        shapes, fluxes = [part.shape for part in self.parts], self.fluxes
         return any(
-            np.hypot(*(shapes[spot].position - shapes[star].position)) < shapes[star].diameter / 2
-            and fluxes[spot] > _BRIGHTEST_SPOT * fluxes[star]
-            for star in set(self.stars) - set(self.compact)
-            for spot in self.compact
+            np.hypot(*(spot.position - star.position)) < star.diameter / 2
+            and self.fluxes[of_spot] > _BRIGHTEST_SPOT * self.fluxes[of_star]
+            for of_star, star in self.limbs.items()
+            for of_spot, spot in self.compact.items()
         )
 
     @property
@@ -146,9 +178,9 @@ class Scene:
         """Return minus the log prior odds of a sky with these parts."""
         # Most skies have one star or none. Among several, another is more likely.
         of_number = STAR_PENALTY * sum(min(2 / count, 1) for count in range(1, len(self.compact) + 1))
-        of_number += float(faintness(self.fluxes[self.compact]).sum())
+        of_number += float(faintness(self.fluxes[list(self.compact)]).sum())
         if self.diffuse and len(self.compact) + len(self.diffuse) == len(self.drawn):
-            of_number += float(np.interp(self.fluxes[self.diffuse].sum(), _FAINT_EMISSION, (_MOST_FAINTNESS, 0)))
+            of_number += float(np.interp(self.fluxes[list(self.diffuse)].sum(), _FAINT_EMISSION, (_MOST_FAINTNESS, 0)))
         return sum(part.penalty for part in self.parts) + of_number - _SMEARING_ODDS * self.smearing
 
     @cached_property

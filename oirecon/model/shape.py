@@ -1,21 +1,20 @@
 """The interface of a shape: one or more images of unit flux, as functions of a few or many parameters.
 
-A shape starts, draws, simplifies and describes itself, so nothing outside it needs to know its class.
+A shape starts, draws and describes itself. What only stars have is in ``Star``.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 from scipy import sparse
 
 from oirecon.core.frequencies import Frequencies
 from oirecon.core.grid import Grid
-from oirecon.core.motion import Motion
-from oirecon.model.parameters import Parameters, SavageDickey
+from oirecon.model.parameters import Parameters
 from oirecon.operators.fourier.choice import SamplingChoice
 from oirecon.operators.fourier.sampling import Sampling
 
@@ -83,49 +82,20 @@ class Response:
 class Shape(ABC):
     parameters: Parameters
 
-    is_drawn: ClassVar[bool] = True  # it has a place, and can be put on pixels
-    is_star: ClassVar[bool] = False  # it has a diameter, and is listed among the sources
-    is_compact: ClassVar[bool] = False  # a star that can be written beside the image, as a uniform disc
-    is_diffuse: ClassVar[bool] = False  # free-form light, which other shapes may take over
+    @property
+    def key(self) -> Hashable:
+        """Return what tells it from shapes of another structure, whatever the values of their parameters."""
+        return type(self)
 
     @property
     @abstractmethod
     def name(self) -> str:
-        """Say what it is, in a few words that start with an article."""
+        """Say what it is, in a few words. Only messages may use them."""
 
     @property
     def penalty(self) -> float:
         """Return minus the log of the prior odds that a sky has such a part."""
         return 0.0
-
-    @property
-    def is_given(self) -> bool:
-        """Tell whether it comes from the settings, so that it is kept as it is."""
-        return False
-
-    @property
-    def diameter(self) -> float:
-        """Return that of a star, as a circle of the same area, or 0."""
-        return 0.0
-
-    @property
-    def ellipticity(self) -> np.ndarray | None:
-        """Return the two terms of a star's elongation, or None if it is round."""
-        return None
-
-    @property
-    def is_gaussian(self) -> bool:
-        """Tell whether its edge is too soft for a star."""
-        return False
-
-    @property
-    def is_plain(self) -> bool:
-        """Tell whether a uniform round disc has the same visibilities."""
-        return False
-
-    @property
-    def motion(self) -> Motion | None:
-        return None
 
     @property
     def finest(self) -> float:
@@ -163,15 +133,7 @@ class Shape(ABC):
 
     def bounds(self, resolution: float) -> np.ndarray:
         """Return the lowest and the highest (east, north) of its light."""
-        return self.position + np.array([[-1], [1]]) * (self.diameter * (0.5 + 0.5 * self.is_gaussian) + 2 * resolution)
-
-    def freed(self) -> "Shape":
-        """Return the shape with all its optional parameters free."""
-        return self
-
-    def simplified(self, is_favoured: SavageDickey, plain: bool) -> "Shape":
-        """Fix the optional parameters that the data do not favour. A ``plain`` star must be a uniform round disc."""
-        return self
+        return self.position + np.array([[-1], [1]]) * 2 * resolution
 
     def on_pixels(self, pixel: float) -> Self:
         """Return the shape as it should be fitted, if it is to be drawn on such pixels."""
@@ -184,3 +146,17 @@ class Shape(ABC):
     @abstractmethod
     def draw(self, grid: Grid, centre: np.ndarray) -> np.ndarray:
         """Return (count, rows, columns) images, with the point ``centre`` (east, north) at their origin."""
+
+
+class Star(Shape):
+    """A shape that has a diameter, and is listed among the sources."""
+
+    @property
+    @abstractmethod
+    def diameter(self) -> float:
+        """Return that of a circle of the same area, in mas. A point has 0."""
+
+    @property
+    @abstractmethod
+    def ellipticity(self) -> np.ndarray | None:
+        """Return its two terms, or None if the star is held round."""

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from oirecon.fit.linear import Linear
 from oirecon.fit.posterior import Posterior
 from oirecon.regularised.start import Start
@@ -26,7 +28,7 @@ def revised(fit: Posterior, setup: Setup, once: Sequence[Revision] = REFINEMENTS
         linear = Linear(setup.observed, fit)
         rivals = [candidate for revise in (*ADDITIONS, *(() if count else once)) for candidate in revise(linear, setup)]
         before, fit = fit, successive_halving("revising", rivals, [fit], setup)[0]
-        if (fit.scene.name, round(fit.scene.penalty)) == (before.scene.name, round(before.scene.penalty)):
+        if (fit.scene.key, round(fit.scene.penalty)) == (before.scene.key, round(before.scene.penalty)):
             return _finished(fit, setup, once if count else ())
     return fit
 
@@ -39,9 +41,9 @@ def _finished(fit: Posterior, setup: Setup, revisions: Sequence[Revision]) -> Po
 
 def are_stars(fit: Posterior) -> bool:
     """Tell whether a scene is sharp, compact stars. Extended light makes Gaussians, or a row of discs."""
-    shapes = [fit.scene.parts[number].shape for number in fit.scene.drawn]
-    is_row = len(shapes) > _FEW and sum(bool(shape.diameter) for shape in shapes) >= _FEW
-    return all(shape.is_compact and not shape.is_gaussian for shape in shapes) and not is_row
+    sources = fit.scene.compact.values()
+    is_row = len(sources) > _FEW and np.count_nonzero([source.diameter for source in sources]) >= _FEW
+    return not (fit.scene.extended or is_row or any(source.is_gaussian for source in sources))
 
 
 def star_scenes(models: list[SimpleModel], setup: Setup) -> list[Posterior]:
@@ -73,14 +75,13 @@ def _searched(setup: Setup, start: Start | None) -> list[Posterior]:
     diffuse = [fit for fit in diffuse if fit.evidence >= diffuse[0].evidence - _FAR_BEHIND * fit.noise.temperature]
     journal.listener.begin("choosing the model", 4)
     parts = list(candidates(PARTS, diffuse[0].scene, setup))
-    with_emission = successive_halving(
-        "parts", [candidate for candidate in parts if candidate.scene.diffuse], diffuse, setup
-    )
+    with_emission = [candidate for candidate in parts if candidate.scene.diffuse]
+    leader = successive_halving("parts", with_emission, diffuse, setup)[0]
     journal.listener.tick()
-    leader = revised(with_emission[0], setup, ())
+    leader = revised(leader, setup, ())
     journal.listener.tick()
     # Diffuse light can stand in for any star that is missing, so stars alone get the chance to find theirs first.
-    contenders: list[Candidate | Posterior] = [*stars, *(e for e in parts if not e.scene.diffuse)]
+    contenders: list[Candidate | Posterior] = [*stars, *(c for c in parts if not c.scene.diffuse)]
     starry = [fit_candidate(setup, leader.noise, contender) for contender in contenders]
     stars = [
         revised(fit, setup)
@@ -89,12 +90,12 @@ def _searched(setup: Setup, start: Start | None) -> list[Posterior]:
     ]
     forms = list(candidates(FORMS, leader.scene, setup))
     if leader.scene.compact:  # its sources may be no more than the spots of a star
-        forms += [e for e in candidates(FORMS, diffuse[0].scene, setup) if not e.scene.diffuse]
-    field = successive_halving("forms", forms, [leader, *stars], setup, MOST_RIVALS)
+        forms += [c for c in candidates(FORMS, diffuse[0].scene, setup) if not c.scene.diffuse]
+    rivals = successive_halving("forms", forms, [leader, *stars], setup, MOST_RIVALS)
     journal.listener.tick()
-    best = revised(field[0], setup, (*REFINEMENTS, halo))
+    best = revised(rivals[0], setup, (*REFINEMENTS, halo))
     journal.listener.tick()
-    return [best, *field[best.scene.name == field[0].scene.name :]]
+    return [best, *(rivals[1:] if best.scene.key == rivals[0].scene.key else rivals)]
 
 
 def _leave_no_room(fit: Posterior, setup: Setup) -> bool:

@@ -27,7 +27,8 @@ def _star_of_another_colour(linear: Linear, setup: Setup) -> Iterator[Candidate]
     if scene.compact or not setup.has_colour:
         return
     for candidate in candidates([CENTRAL_STAR], scene, setup):
-        if shows_colour(linear, candidate.scene.parts[candidate.scene.compact[0]].shape, setup):
+        (star,) = candidate.scene.compact.values()
+        if shows_colour(linear, star, setup):
             yield candidate
 
 

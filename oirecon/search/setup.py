@@ -124,14 +124,12 @@ class Setup:
         still = [number for number in scene.stars if number not in scene.moving]
         if self.anchored or not still:
             return scene
-        primary = max(still, key=lambda number: scene.fluxes[number])
+        primary = scene.brightest(still)
         if scene.fluxes[primary] < _LANDMARK * scene.fluxes.max():
             return scene
         scene = scene.shifted(scene.parts[primary].shape.position)
         for number in still:
-            part = scene.parts[number]
-            parameters = part.shape.parameters.reset(
-                POSITION, part.shape.position, self.resolution * (number != primary)
-            )
-            scene = scene.replacing(number, replace(part, shape=replace(part.shape, parameters=parameters)))
+            star, spread = scene.stars[number], 0 if number == primary else self.resolution
+            parameters = star.parameters.reset(POSITION, star.position, spread)
+            scene = scene.with_shape(number, replace(star, parameters=parameters))
         return scene

@@ -56,7 +56,7 @@ def with_known_facts(
     adjusted = [replace(o, tables=tuple(_adjusted(o, t, config, notes) for t in o.tables)) for o in observations]
     for observation in adjusted:
         for table in observation.tables:
-            warnings += [text for text in _doubts(observation, table, config) if text not in warnings]
+            warnings += [text for text in _sign_warnings(observation, table, config) if text not in warnings]
     return _with_exposures(adjusted, config, notes)
 
 
@@ -206,13 +206,19 @@ def _exposure_starts(rows: Mapping[float, set], span: float) -> dict[float, floa
     return starts
 
 
-def _doubts(observation: Observation, table: Table, config: DataConfig) -> Iterator[str]:
-    header, known = observation.header, instrument_of(observation, table)
-    if known.raw and re.search(known.raw, category := header.get("ESO PRO CATG", "")):
-        yield (
-            f"the header calls these {known.name} data uncalibrated (ESO PRO CATG is {category}), so the instrument's "
-            "own loss of contrast will look like extended light; give the calibrated product"
-        )
+def raw_products(observations: Sequence[Observation]) -> Iterator[str]:
+    """Yield a warning for each table whose header says that it has not been calibrated."""
+    for observation in observations:
+        category = observation.header.get("ESO PRO CATG", "")
+        for known in (instrument_of(observation, table) for table in observation.tables):
+            if known.raw and re.search(known.raw, category):
+                yield (
+                    f"the header calls these {known.name} data uncalibrated (ESO PRO CATG is {category}), so the "
+                    "instrument's own loss of contrast will look like extended light; give the calibrated product"
+                )
+
+
+def _sign_warnings(observation: Observation, table: Table, config: DataConfig) -> Iterator[str]:
     version, is_flipped = ".".join(map(str, _pipeline(observation))), _is_flipped(observation, table, config)
     if _REVERSED_N_BAND in _names(observation, table):
         if not is_flipped:

@@ -14,7 +14,7 @@ from oirecon.likelihood.noise.correlation import note_approximations
 from oirecon.selection.consistency import check_normalisation, doubt_normalisation, has_opposite_signs
 from oirecon.selection.exclusions import check_exclusions, excluded, wanted_fluxes, what_there_is
 from oirecon.selection.flattening import Origin, flatten
-from oirecon.selection.instruments import with_known_facts
+from oirecon.selection.instruments import raw_products, with_known_facts
 from oirecon.selection.names import narrow
 from oirecon.selection.order import first_cells_in_order, spectral_setups
 from oirecon.selection.spectrum import per_total_flux, read_spectrum
@@ -61,6 +61,8 @@ def select(observations: Sequence[Observation], config: DataConfig, cube: bool =
     warnings: list[str] = []
     target, narrowed = narrow(observations, config.target, config.instrument, notes, warnings)
     check_exclusions(narrowed, config)
+    doubts = tuple(dict.fromkeys(raw_products(narrowed)))
+    warnings += doubts
     narrowed = with_known_facts(narrowed, config, notes, warnings)
     layout = _Layout.of(narrowed, config.correlations, notes)
 
@@ -83,6 +85,7 @@ def select(observations: Sequence[Observation], config: DataConfig, cube: bool =
         instruments=layout.instruments,
         stations=layout.stations,
         warnings=tuple(dict.fromkeys(warnings)),
+        doubts=doubts,
         spectrum_unit=spectrum.unit if spectrum else "",
         flux_unit=unit or (spectrum.unit if spectrum and spectrum.is_calibrated else ""),
         correlation=layout.correlation,
@@ -186,7 +189,8 @@ def _checked(data: Dataset, config: DataConfig) -> Dataset:
     if data.column("longest_leg").max() < 1e-9:
         raise OireconError("every baseline has zero length: UCOORD and VCOORD are not filled in")
     check_normalisation(data)
-    data = replace(data, warnings=(*data.warnings, *doubt_normalisation(data)))
+    doubts = tuple(doubt_normalisation(data))
+    data = replace(data, warnings=data.warnings + doubts, doubts=data.doubts + doubts)
     data = replace(data, notes=(*data.notes, *note_approximations(data)))
     for kind in ("visphi", "diffphi"):
         if has_opposite_signs(data, kind):

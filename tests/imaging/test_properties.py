@@ -115,7 +115,7 @@ def test_a_turned_pair_has_a_turned_position_angle(degrees):
 
 @examples(3)
 @given(degrees=st.floats(5, 355))
-def test_a_turned_cloud_gives_a_turned_image(emission, reference, degrees):
+def test_a_turned_sky_gives_a_turned_image(emission, reference, degrees):
     expected = Sky(ndimage.rotate(reference.sky.planes, -degrees, (1, 2)).clip(0), reference.sky.grid)
     expected = replace(expected, grid=Grid(*expected.planes.shape[1:], expected.grid.pixel))
     assert blurred_snr(imaged(turned(emission, degrees)).sky, expected, reference.data.resolution) > 25

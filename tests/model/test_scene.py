@@ -60,13 +60,13 @@ SCENES = {
         Source.of(np.zeros(2), 1, BEAM), Source.of(np.array([4, -7]), 0.6, BEAM), smearing=True
     ),
     "limb": lambda: scene_of(Limb.of(np.array([0.1, 0]), np.array([0.1, 0.05]), 1.5, BEAM), Background()),
-    "log cloud": lambda: scene_of(emission()),
-    "hollow cloud": lambda: scene_of(emission(hollow=True, ringed=True)),
+    "log emission": lambda: scene_of(emission()),
+    "hollow emission": lambda: scene_of(emission(hollow=True, ringed=True)),
     "ring": lambda: scene_of(ring()),
     "ellipse": lambda: scene_of(Source.of(np.zeros(2), 1, BEAM).freed([0.2, -0.1])),
     "rates": lambda: scene_of(moving(3, -2), Source.of(np.zeros(2), 0.4, BEAM), smearing=True),
     "orbit": lambda: scene_of(moving(9, 3, 0.3, 50, 20, 100, 59998), Source.of(np.zeros(2), 0.4, BEAM)),
-    "edged cloud": lambda: scene_of(emission(edged=True), Source.of(np.zeros(2), 0.4, BEAM)),
+    "edged emission": lambda: scene_of(emission(edged=True), Source.of(np.zeros(2), 0.4, BEAM)),
     "cube": lambda: scene_of(emission().split(np.array([emission().picture[0], emission().picture[0].T]), BEAM)),
 }
 
@@ -101,7 +101,7 @@ def test_a_far_source_is_smeared_as_a_top_hat_in_wavenumber(frequencies):
 
 
 @pytest.mark.parametrize(
-    "shape", [emission(), ring(), Limb.of(np.zeros(2), np.zeros(2), 1.0, BEAM)], ids=["cloud", "ring", "limb"]
+    "shape", [emission(), ring(), Limb.of(np.zeros(2), np.zeros(2), 1.0, BEAM)], ids=["emission", "ring", "limb"]
 )
 def test_a_part_on_pixels_is_smeared_about_the_phase_centre(frequencies, shape):
     offset, steps = np.array([9.0, -7.0]), (np.arange(41) + 0.5) / 41 - 0.5
@@ -125,7 +125,7 @@ def test_a_limb_has_the_visibility_of_a_power_law_disc(frequencies):
 
 
 @pytest.mark.parametrize(
-    "shape", [emission(), ring(), Source.of(np.array([0.33, -0.21]), 1.2, BEAM)], ids=["cloud", "ring", "source"]
+    "shape", [emission(), ring(), Source.of(np.array([0.33, -0.21]), 1.2, BEAM)], ids=["emission", "ring", "source"]
 )
 def test_what_is_drawn_is_what_was_fitted(frequencies, shape):
     grid = Grid.square(80, 0.08)

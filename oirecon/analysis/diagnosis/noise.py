@@ -13,7 +13,7 @@ _FAINT = 0.1  # a larger error bar, as a share or in radians, is that of faint f
 
 
 def _sizes(noise: Noise, squares: np.ndarray, here: np.ndarray) -> dict[str, Any]:
-    """Pool the sizes over the values ``here``."""
+    """Pool the variances over the values ``here``."""
     group = noise.sharing.group
 
     def pooled(kinds: Sequence[str], parts: Sequence[int], absent: float) -> float:

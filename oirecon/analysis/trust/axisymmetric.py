@@ -94,7 +94,7 @@ class Ellipses:
 
 
 def departures(lights: np.ndarray, ellipses: Ellipses, resolution: float) -> np.ndarray:
-    """Return what (count, rows, columns) images have beyond their axisymmetric models, at the resolution of the data."""
+    """Return what (count, rows, columns) images have beyond their axisymmetric models, at the data's resolution."""
     return blur(np.array([light - ellipses.typical(light) for light in lights]), resolution / ellipses.grid.pixel)
 
 

@@ -106,10 +106,8 @@ class _Bench:
             share = sum(scene.shares(at.wave)[n][0] for n in self.extended)
             visibilities = visibilities + share * change
             if kind == "ring":  # the scene itself may be unable to lose its ring
-                number_of_light, light = self.extended[0], self.setup.light(plain / plain.sum(), self.grid, self.middle)
-                scene = scene.replacing(
-                    number_of_light, replace(scene.parts[number_of_light], shape=Diffuse.ringed(light)[0][0])
-                )
+                light = self.setup.light(plain / plain.sum(), self.grid, self.middle)
+                scene = scene.with_shape(self.extended[0], Diffuse.ringed(light)[0][0])
         data, track = observed.data, self.fit.noise.sharing.track
         signs = np.random.default_rng([self.setup.config.seed, 5, number]).choice([-1, 1], track.max() + 1)[track]
         plain_errors, errors = observed.term.errors(visibilities.astype(np.complex64)), observed.errors(self.fit.scene)

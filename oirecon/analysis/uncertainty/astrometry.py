@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from oirecon.core.motion import AXIS, ELEMENTS, PERIOD, Motion
+from oirecon.core.motion import AXIS, ELEMENTS, PERIOD
 from oirecon.fit.posterior import Posterior
+from oirecon.model.scene import Scene
 from oirecon.search.motion.epochs import epoch_labels
 from oirecon.search.setup import Setup
 
@@ -13,10 +14,10 @@ _DAYS_PER_YEAR = 365.25
 _SHORT_ARC = 0.5  # of the period
 
 
-def _epoch_places(fit: Posterior, number: int, origin: np.ndarray, sign: int, setup: Setup) -> list[dict[str, Any]]:
+def _epoch_positions(fit: Posterior, number: int, origin: np.ndarray, sign: int, setup: Setup) -> list[dict[str, Any]]:
     """Let the source leave its path in each epoch, with the fluxes and the diameters held."""
     scene, observed = fit.scene, setup.observed
-    shape, dates = scene.parts[number].shape, observed.data.column("mjd")
+    source, dates = scene.moving[number], observed.data.column("mjd")
     response = observed.respond(scene)
     first = sum(
         len(block)
@@ -30,7 +31,7 @@ def _epoch_places(fit: Posterior, number: int, origin: np.ndarray, sign: int, se
         own, mjd = columns * (labels == label)[:, None], float(dates[labels == label].mean())
         weighted = fit.noise.covariance.solve(own)
         covariance = np.linalg.inv(own.T @ weighted + np.eye(2) / setup.resolution**2)
-        on_path = shape.position + (shape.motion.displacement(np.array([mjd]))[0] if shape.motion else 0)
+        on_path = source.position + source.motion.displacement(np.array([mjd]))[0]
         east, north = (sign * (on_path - origin - covariance @ weighted.T @ errors)).tolist()
         deviations = np.sqrt(covariance.diagonal())
         std = dict(zip(("east_mas", "north_mas"), (deviations * fit.noise.widening).tolist(), strict=True))
@@ -48,18 +49,19 @@ def _parallax(setup: Setup) -> tuple[float, float]:
 
 
 def describe_motion(
-    fit: Posterior, number: int, first: int, variants: list[Any], setup: Setup
+    fit: Posterior, number: int, first: int, variants: list[Scene], setup: Setup
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the values and the deviations of one source's motion against the ``first``. Either may be still."""
     moving, still = (number, first) if number in fit.scene.moving else (first, number)
-    if number == first or not (own := fit.scene.parts[moving].shape.motion):
+    if number == first or moving not in fit.scene.moving:
         return {}, {}
+    own = fit.scene.moving[moving].motion
     settings, journal = setup.config.model.orbit, setup.context.journal
-    motion: Motion = (own if moving == number else own.reversed()).canonical(settings.node_deg or 90)
-    draws = np.array([scene.parts[moving].shape.motion.values for scene in variants])
+    motion = (own if moving == number else own.reversed()).canonical(settings.node_deg or 90)
+    draws = np.array([scene.moving[moving].motion.values for scene in variants])
     deviations = np.where(np.ptp(draws, axis=0) > 0, draws.std(axis=0), 0.0)
     values, std = (dict(zip(motion.names, row.tolist(), strict=True)) for row in (motion.values, deviations))
-    epochs = _epoch_places(fit, moving, fit.scene.parts[still].shape.position, 1 if moving == number else -1, setup)
+    epochs = _epoch_positions(fit, moving, fit.scene.parts[still].shape.position, 1 if moving == number else -1, setup)
     if not motion.is_orbit:
         return {"mjd": motion.mjd, **values, "epochs": epochs}, std
     values |= {name: given for name in ELEMENTS if (given := getattr(settings, name)) is not None}

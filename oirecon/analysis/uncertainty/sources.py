@@ -9,6 +9,7 @@ from oirecon.analysis.uncertainty.astrometry import describe_motion
 from oirecon.core.grid import Grid, regrid
 from oirecon.fit.linear import Linear
 from oirecon.model.layout import SHOWS_PROFILE, image_part, is_formless, power_laws
+from oirecon.model.parts.source import Source
 from oirecon.model.parts.textured import axes_of
 from oirecon.model.scene import Scene
 from oirecon.search.moves.aliases import alternatives
@@ -24,9 +25,9 @@ _STANDS_OUT = 3.0  # times the brightness around it, at the resolution of the da
 
 def _is_separate(scene: Scene, number: int, resolution: float) -> bool:
     """Tell whether a star is a thing of its own, and not a clump or a spot of the light around it."""
-    part, others = scene.parts[number], [n for n in scene.drawn if not scene.parts[n].shape.is_compact]
+    part, others = scene.parts[number], scene.extended
     star = part.shape
-    if not star.is_compact or star.is_given or part.spectra[0].is_coloured:
+    if not isinstance(star, Source) or star.is_given or part.spectra[0].is_coloured:
         return True
     if is_formless(star, resolution) and (others or len(scene.compact) > 2):
         return False
@@ -48,8 +49,8 @@ def stars_of(scene: Scene, resolution: float) -> list[int]:
 
 def _with_its_spots(scene: Scene, number: int, listed: list[int], resolution: float) -> list[int]:
     """Return a star, and if it has a surface, the unlisted points that lie on it."""
-    star = scene.parts[number].shape
-    if star.is_compact:
+    star = scene.stars[number]
+    if isinstance(star, Source):
         return [number]
     unlisted = [n for n in scene.compact if n not in listed]
     reach = star.diameter / 2 + resolution
@@ -59,7 +60,7 @@ def _with_its_spots(scene: Scene, number: int, listed: list[int], resolution: fl
 def extended_parts(scene: Scene, resolution: float) -> list[int]:
     """Return the parts whose light is measured as an image: all but the small stars."""
     listed = stars_of(scene, resolution)
-    small = [n for n in scene.compact if n in listed and scene.parts[n].shape.diameter < SHOWS_PROFILE * resolution]
+    small = [n for n in scene.compact if n in listed and scene.compact[n].diameter < SHOWS_PROFILE * resolution]
     return [number for number in scene.drawn if number not in small]
 
 
@@ -76,7 +77,7 @@ def _numbers(scene: Scene, bodies: list[list[int]], member: Member, wave: np.nda
     fluxes, indices = (values[1:] for values in power_laws(scene, member.in_light, wave))
     # A negative background stands for the data's normalisation, and is no part of the light.
     flux = np.array([fluxes[body].sum() for body in bodies]) / (1 - fluxes.clip(max=0).sum())
-    shapes = [scene.parts[number].shape for number in stars]
+    shapes = [scene.stars[number] for number in stars]
     positions = np.array([shape.position for shape in shapes]) - member.centre
     east, north = (positions - positions[0]).T
     polar = np.hypot(east, north), np.degrees(np.arctan2(east, north)) % 360

@@ -17,8 +17,8 @@ from oirecon.likelihood.noise.prior import GAINS, SHARED_BARS, TRACK_TRUST, high
 from oirecon.likelihood.noise.sharing import FREE, PARTS, ROW, SMOOTH, WHITE, Sharing
 
 _ENTER, _LEAVE = 3.5, 2.5  # deviations at which parts appear and vanish; they differ so that none flickers
-_TESTABLE = 0.6  # share of the variance up to which a test made at the current sizes holds for having none
-_FEWEST_ROWS = 20  # instruments with fewer learn their sizes together
+_TESTABLE = 0.6  # share of the variance up to which a test made at the current variances holds for having none
+_FEWEST_ROWS = 20  # instruments with fewer learn their variances together
 _FISHER_DRAWS = 3  # the information only scales a test, so it can be rough
 _TRUST = 5.0  # the error bars count as this many values that confirm them
 _USUAL_TERMS = 1.5  # the usual share of a part counts as this many measured terms
@@ -45,7 +45,7 @@ def learned_tracks(noise: Noise, pull: np.ndarray, simulated: np.ndarray) -> np.
     def mean(values: np.ndarray) -> np.ndarray:
         return np.array([np.bincount(group, row)[group] for row in values]) / np.bincount(group)[group] + 1e-12
 
-    # What all the tracks of one kind have in common belongs to its sizes.
+    # What all the tracks of one kind have in common belongs to its variances.
     factors = (TRACK_TRUST + noise.tracks * found * mean(effective_terms) / mean(found)) / (
         TRACK_TRUST + effective_terms
     )
@@ -55,7 +55,7 @@ def learned_tracks(noise: Noise, pull: np.ndarray, simulated: np.ndarray) -> np.
 def learned_variances(
     noise: Noise, pull: np.ndarray, simulated: np.ndarray, precision: Callable[[np.ndarray], np.ndarray]
 ) -> np.ndarray:
-    """Return better sizes. ``simulated`` holds (values, draws) pulls of covariance P, and ``precision`` applies P."""
+    """``simulated`` holds (values, draws) pulls of covariance P, and ``precision`` applies P."""
     sharing, few = noise.sharing, slice(1, 1 + _FISHER_DRAWS)
     loading = noise.loading @ sparse.diags_array(np.sqrt(noise.term_factors))
     pool = _pools(sharing, len(noise.by_group))

@@ -139,7 +139,7 @@ class Noise:
 
     @property
     def is_usual(self) -> bool:
-        """Tell whether the sizes are those of a real night. Larger ones may be hiding a part of the object."""
+        """Tell whether the variances are those of a real night. Larger ones may be hiding a part of the object."""
         return self.strain < 1
 
     @property
@@ -150,7 +150,7 @@ class Noise:
 
     @property
     def is_quiet(self) -> bool:
-        """Tell whether the sizes are those of a good night, and leave nothing to be explained."""
+        """Tell whether the variances are those of a good night, and leave nothing to be explained."""
         return self.strain < _GOOD_NIGHT
 
     @property

@@ -1,7 +1,8 @@
 """cost = sum over parts of (size / high)^4 + sum over tracks of n (1 / f + log f - 1) / 2
 
-What real nights show, as a prior on the noise. Sizes well below ``high`` are free, and those above it soon cost more
-than any fit can gain, so errors cannot take the place of the object. f is the factor on the variances of one track.
+What real nights show, as a prior on the noise. Variances well below ``high`` are free, and those above it soon cost
+more than any fit can gain, so errors cannot take the place of the object. f is the factor on the variances of one
+track.
 """
 
 import numpy as np
@@ -43,14 +44,14 @@ _USUAL_SHARED = 0.5  # of the variance that the error bars state
 
 
 def plain_variances(data: Dataset) -> np.ndarray:
-    """Return the sizes of independent errors that are as large as their bars."""
+    """Return the variances of independent errors that are as large as their bars."""
     variances = np.zeros((max(len(data.instruments), 1), len(KINDS), len(PARTS)))
     variances[..., WHITE] = 1
     return variances
 
 
 def usual_variances(data: Dataset) -> np.ndarray:
-    """Return the sizes to assume until they are learned."""
+    """Return the variances to assume until they are learned."""
     variances = plain_variances(data)
     for number, kind in enumerate(KINDS):
         if kind in AMPLITUDE_KINDS:

@@ -16,7 +16,7 @@ from oirecon.core.dataset import DIFFERENTIAL_KINDS, KINDS, PHASE_KINDS, Dataset
 from oirecon.likelihood.differential import segment_coordinate
 from oirecon.likelihood.noise.correlation import split_correlation
 
-# The parts of an error. Sizes are variances, in an array of (instruments, kinds, parts).
+# The parts of an error. Their variances are kept in an array of (instruments, kinds, parts).
 PARTS = (
     *("white", "row", "slope", "telescope", "baseline", "station", "channel", "drift"),
     *("smooth", "pattern", "track", "wander", "leg"),

@@ -17,7 +17,6 @@ _PENALTY = 3.0
 class Background(Shape):
     parameters: Parameters = field(default_factory=lambda: Parameters.of([], []))
 
-    is_drawn = False
     name = "a background"
     penalty = _PENALTY
 

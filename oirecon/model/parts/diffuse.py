@@ -1,11 +1,13 @@
 """I = E(x, y) link(s(x, y)) exp(-fade(x, y))
 
-Diffuse emission: a smooth envelope E times a Gaussian field s with a learned spectrum. The link is exp(s) for light that
-varies smoothly. For light with edges it is the step 1 / (1 + exp(-s)): the outline s = 0 can take any shape, with
-lanes and holes, and the size of s says how sharp it is.
+Diffuse emission: a smooth envelope E times a Gaussian field s with a learned spectrum. The link is exp(s) for light
+that varies smoothly. For light with edges it is the step 1 / (1 + exp(-s)): the outline s = 0 can take any shape,
+with lanes and holes, and the size of s says how sharp it is.
 """
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from enum import Enum
 from functools import cached_property
 from typing import Self
 
@@ -31,12 +33,17 @@ _PENALTY, _RING_PENALTY = 5.0, 5.0
 _STAR_RADIUS, _STARLIKE, _STARLIKE_PENALTY = 1.3, (0.7, 0.9), 40.0
 
 
+class Form(Enum):
+    SMOOTH = "smooth emission"
+    HOLLOW = "emission with a hole"
+    RINGED = "emission with rings"
+    EDGED = "emission with edges"
+
+
 @dataclass(frozen=True)
 class Diffuse(Textured):
     envelope: Envelope
     edged: bool
-
-    is_diffuse = True
 
     @staticmethod
     def smooth(light: Light) -> Taken:
@@ -74,10 +81,20 @@ class Diffuse(Textured):
         return Diffuse(Parameters.join(few, texture), grid, (east, north), field, 1, light.support, envelope, edged)
 
     @property
+    def form(self) -> Form:
+        if self.envelope.ringed:
+            return Form.RINGED
+        if self.envelope.hollow:
+            return Form.HOLLOW
+        return Form.EDGED if self.edged else Form.SMOOTH
+
+    @property
+    def key(self) -> Hashable:
+        return self.form, self.count
+
+    @property
     def name(self) -> str:
-        kind = "rings" if self.envelope.ringed else "a hole" if self.envelope.hollow else "edges" * self.edged
-        name = f"a cloud with {kind}" if kind else "a smooth cloud"
-        return name + f" in {self.count} spectral components" * (self.count > 1)
+        return f"{self.form.value} in {self.count} spectral components" if self.count > 1 else self.form.value
 
     @cached_property
     def penalty(self) -> float:

@@ -5,6 +5,7 @@ cells. The sizes of the field and of the flattening are learned, so a plain star
 star, exp(s) becomes the step 1 / (1 + exp(-s)), for eclipses and for spots with edges. R is in mas.
 """
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from oirecon.model.light import Light, Taken, outline
 from oirecon.model.parameters import Parameters
 from oirecon.model.parts.field import Field
 from oirecon.model.parts.textured import Painting, Textured, elliptical_radius
+from oirecon.model.shape import Star
 
 LIMB_ELLIPTICITY, LOG_RADIUS, DARKENING, LOG_HAZE = slice(2, 4), 4, 5, 6
 _USUAL_DARKENING, _DARKENING_SPREAD = 0.2, 0.12  # from hot dwarfs to cool giants, in the infrared
@@ -47,11 +49,9 @@ def _body(light: Light) -> np.ndarray | None:
 
 
 @dataclass(frozen=True)
-class Limb(Textured):
+class Limb(Textured, Star):
     resolution: float
     shaded: bool = False
-
-    is_star = True
 
     @staticmethod
     def from_outline(light: Light) -> Taken:
@@ -104,6 +104,10 @@ class Limb(Textured):
     def diameter(self) -> float:
         """Return that of a circle of the same area."""
         return 2 * float(np.exp(self.parameters.values[LOG_RADIUS]))
+
+    @property
+    def key(self) -> Hashable:
+        return Limb, self.shaded
 
     @property
     def name(self) -> str:

@@ -3,14 +3,15 @@
 A compact source that moves. Its parameters are those of a source, and then those of its motion.
 """
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from oirecon.core.motion import ELEMENTS, PERIOD, Motion
+from oirecon.core.motion import PERIOD, Motion
 from oirecon.model.parameters import Parameters, SavageDickey
 from oirecon.model.parts.source import ELLIPTICITY, Source
-from oirecon.model.shape import POSITION, Response, Shape, View
+from oirecon.model.shape import POSITION, Response, View
 
 MOTION = slice(ELLIPTICITY.stop, None)
 MOTION_PENALTY = 5.0
@@ -40,9 +41,14 @@ class Moving(Source):
         return self.parameters.values[POSITION] + self.motion.track(self.mjd)[0]
 
     @property
+    def key(self) -> Hashable:
+        return super().key, Moving, self.motion.is_orbit
+
+    @property
     def name(self) -> str:
-        is_orbit = len(values := self.motion.values) == len(ELEMENTS)
-        return super().name + (f" in an orbit of {values[PERIOD]:.3g} days" if is_orbit else " that moves")
+        if self.motion.is_orbit:
+            return f"{super().name} in an orbit of {self.motion.values[PERIOD]:.3g} days"
+        return f"{super().name} that moves"
 
     @property
     def penalty(self) -> float:
@@ -54,7 +60,7 @@ class Moving(Source):
         is_bound = speed * self.span <= _STRAIGHT * separation and speed * separation**0.5 <= _FASTEST
         return super().is_plausible and bool(is_bound)
 
-    def simplified(self, is_favoured: SavageDickey, plain: bool) -> Shape:
+    def simplified(self, is_favoured: SavageDickey, plain: bool) -> Source:
         if not self.span or is_favoured(MOTION, MOTION_PENALTY):
             return super().simplified(is_favoured, plain)
         return Source.of(self.position, self.diameter, self.resolution, self.positions)

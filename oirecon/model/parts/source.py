@@ -6,7 +6,9 @@ separation. Angles are in mas.
 """
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from enum import Enum
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,7 @@ from oirecon.core.grid import Grid, moments, unit_flux
 from oirecon.model.light import Light, Taken, outline
 from oirecon.model.parameters import Parameters, SavageDickey
 from oirecon.model.parts.textured import axes_of, elliptical_radius
-from oirecon.model.shape import POSITION, Response, Shape, View
+from oirecon.model.shape import POSITION, Response, Star, View
 
 LOG_DIAMETER, SOFTNESS, ELLIPTICITY = 2, 3, slice(4, 6)
 POINT = -30.0  # the log diameter of an unresolved source
@@ -52,13 +54,19 @@ def _overlap(pixels: np.ndarray, positions: np.ndarray, pixel: float, width: flo
     return np.clip(common, 0, min(pixel, width)) / width
 
 
+class Profile(Enum):
+    POINT = "a point"
+    DISC = "a disc"
+    ELLIPSE = "an ellipse"
+    GAUSSIAN = "a Gaussian"
+    ELLIPTICAL_GAUSSIAN = "an elliptical Gaussian"
+
+
 @dataclass(frozen=True)
-class Source(Shape):
+class Source(Star):
     resolution: float = np.inf
     positions: float = 1.0  # how many were as likely as its own
-    given: bool = False
-
-    is_star = is_compact = True
+    is_given: bool = False  # it comes from the settings, and is kept as it is
 
     @staticmethod
     def of(position: np.ndarray, diameter: float, resolution: float, positions: float = 1.0) -> "Source":
@@ -71,7 +79,7 @@ class Source(Shape):
     def uniform(position: np.ndarray, diameter: float, spread: Any = 0.0) -> "Source":
         """Return a round disc of a given size. ``spread`` frees its place."""
         values = [*position, np.log(diameter) if diameter else POINT, 0, 0, 0]
-        return Source(Parameters.of(values, np.pad(np.broadcast_to(spread, 2), (0, 4))), given=True)
+        return Source(Parameters.of(values, np.pad(np.broadcast_to(spread, 2), (0, 4))), is_given=True)
 
     @staticmethod
     def from_peaks(light: Light, most: int = 12, widest: float = _NARROW) -> Taken:
@@ -112,20 +120,26 @@ class Source(Shape):
         return Source.from_peaks(light, 3, _BROAD)
 
     @property
-    def name(self) -> str:
+    def profile(self) -> Profile:
         if self.ellipticity is not None:
-            return "an oval knot" if self.is_gaussian else "an ellipse"
-        return "a knot" if self.is_gaussian else "a disc" if self.diameter else "a point"
+            return Profile.ELLIPTICAL_GAUSSIAN if self.is_gaussian else Profile.ELLIPSE
+        if self.is_gaussian:
+            return Profile.GAUSSIAN
+        return Profile.DISC if self.diameter else Profile.POINT
+
+    @property
+    def key(self) -> Hashable:
+        return self.profile
+
+    @property
+    def name(self) -> str:
+        return self.profile.value
 
     @property
     def penalty(self) -> float:
         spread = self.parameters.spread
         extras = _SOFT_PENALTY * (spread[SOFTNESS] > _DARKENED) + _FLAT_PENALTY * spread[ELLIPTICITY].any()
         return float(np.log(self.positions) + extras)
-
-    @property
-    def is_given(self) -> bool:
-        return self.given
 
     @property
     def largest(self) -> float:
@@ -136,6 +150,7 @@ class Source(Shape):
         return self.parameters.values[ELLIPTICITY] if self.parameters.spread[ELLIPTICITY].any() else None
 
     def freed(self, ellipticity: Any = None) -> "Source":
+        """Return it with its size, softness and ellipticity free."""
         values, mean, spread = (np.copy(getattr(self.parameters, name)) for name in ("values", "mean", "spread"))
         values[LOG_DIAMETER] = values[LOG_DIAMETER] if self.diameter else np.log(0.3 * self.resolution)
         values[ELLIPTICITY] = values[ELLIPTICITY] if ellipticity is None else ellipticity
@@ -143,7 +158,8 @@ class Source(Shape):
         mean[own], spread[own] = [np.log(self.resolution), 0, 0, 0], _SPREADS
         return replace(self, parameters=replace(self.parameters, values=values, mean=mean, spread=spread))
 
-    def simplified(self, is_favoured: SavageDickey, plain: bool) -> Shape:
+    def simplified(self, is_favoured: SavageDickey, plain: bool) -> "Source":
+        """Fix the optional parameters that the data do not favour. A ``plain`` star must be a uniform round disc."""
         own = self.parameters
         if self.diameter and 2 * is_favoured.deviations[LOG_DIAMETER] > 1 / _MEASURED:
             own = own.reset(slice(LOG_DIAMETER, ELLIPTICITY.stop), [POINT, 0, 0, 0])
@@ -166,19 +182,20 @@ class Source(Shape):
 
     @property
     def is_gaussian(self) -> bool:
+        """Tell whether its edge is too soft for a star."""
         return self.softness > 0.5
 
     @property
     def is_plain(self) -> bool:
+        """Tell whether a uniform round disc has the same visibilities."""
         return (
             self.ellipticity is None and abs(self.softness) * (self.diameter / self.resolution) ** 4 < _UNSEEN_SOFTNESS
         )
 
     def bounds(self, resolution: float) -> np.ndarray:
-        return (
-            self.position
-            + (super().bounds(resolution) - self.position) * axes_of(self.parameters.values[ELLIPTICITY])[0] ** 0.5
-        )
+        reach = (self.diameter if self.is_gaussian else self.diameter / 2) + 2 * resolution
+        axis_ratio = axes_of(self.parameters.values[ELLIPTICITY])[0]
+        return self.position + np.array([[-1], [1]]) * reach * axis_ratio**0.5
 
     @property
     def is_plausible(self) -> bool:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -23,6 +22,8 @@ from oirecon.model.layout import is_formless, is_near
 from oirecon.model.parameters import Parameters
 from oirecon.model.parts.diffuse import Diffuse
 from oirecon.model.parts.field import cosines, matern
+from oirecon.model.parts.limb import Limb
+from oirecon.model.parts.source import Source
 from oirecon.model.scene import Part, Scene
 from oirecon.model.spectrum import COLOUR, INDEX_SPREAD, LOG_FLUX, Spectrum
 from oirecon.operators.blur import blur
@@ -71,22 +72,22 @@ def _coloured(scene: Scene, channels: Channels, profile: np.ndarray | None, reso
         shape, (spectrum,) = part.shape, part.spectra
         if is_near(scene, number, resolution):
             part = Part(shape, (_free_spectrum(spectrum, channels, profile, np.zeros(len(channels))),))
-        elif not shape.is_given:  # the file can hold only a power law for these
+        elif number not in scene.given:  # the file can hold only a power law for these
             part = replace(part, spectra=(spectrum if spectrum.is_coloured else spectrum.with_colour(True),))
         parts.append(part)
     return replace(scene, parts=tuple(parts))
 
 
 def _with_coloured_surfaces(scene: Scene, channels: Channels, profile: np.ndarray | None, setup: Setup) -> Scene:
-    """Give each resolved star one surface for each end of the band, in place of any emission that stood in for colour."""
+    """Give each resolved star one surface for each end of the band, in place of any emission that mimics colour."""
     ramp, parts = np.linspace(_LEAST_SHARE, 1, len(channels)), []
     for part, flux in zip(scene.parts, scene.fluxes, strict=True):
-        star: Any = part.shape
-        if star.is_star and not star.is_compact:
+        star = part.shape
+        if isinstance(star, Limb):
             grey = Spectrum.of(flux, setup.reference)
             spectra = tuple(_free_spectrum(grey, channels, profile, np.log(r)) for r in (ramp, ramp[::-1]))
             parts.append(Part(star.split(np.repeat(star.picture, 2, axis=0), setup.resolution), spectra))
-        elif not star.is_diffuse:
+        elif not isinstance(star, Diffuse):
             parts.append(part)
     return replace(scene, parts=tuple(parts))
 
@@ -118,8 +119,8 @@ def _like_sketch(
         kept = [replace(other, spectra=(spectrum,)) if other is part else other for other in kept]
     emission = Diffuse.like(
         setup.light(blur(rest.mean(axis=0), 0.6 * beam * bool(near) + 1e-3).clip(1e-30), grid, origin).framed(2.5),
-        hollow=bool(_limbs(stars)),  # or it would take the light of the star's own surface
-        ringed=not _limbs(stars),
+        hollow=bool(stars.limbs),  # or it would take the light of the star's own surface
+        ringed=not stars.limbs,
     )
     most = min(most, max(_MOST_PIXELS // math.prod(emission.grid.shape), 2))
     chosen, shares = fewest_planes(cube, rest, setup.observed.data, most)
@@ -153,10 +154,6 @@ def _with_gains_of(noise: Noise, setup: Setup, share: float) -> Setup:
 
 def _capped(constrain: Callable[[np.ndarray], np.ndarray], most: np.ndarray, variances: np.ndarray) -> np.ndarray:
     return constrain(np.minimum(variances, most))
-
-
-def _limbs(scene: Scene) -> int:
-    return len(scene.stars) - len(scene.compact)
 
 
 def cube_scenes(greys: list[Posterior], setup: Setup, data: Dataset, context: Context) -> tuple[list[Posterior], Setup]:
@@ -206,7 +203,7 @@ def cube_scenes(greys: list[Posterior], setup: Setup, data: Dataset, context: Co
 
     journal.listener.begin("fitting the cube", 2)
     # Colour can show that a resolved star lies in diffuse emission, where a few channels could not.
-    starry = [fit for fit in greys[1:] if _limbs(fit.scene) > _limbs(grey.scene)]
+    starry = [fit for fit in greys[1:] if len(fit.scene.limbs) > len(grey.scene.limbs)]
     starts = [grey, *sorted(starry, key=lambda fit: fit.laplace.effective_parameters)[:1]]
     scenes = [_coloured(fit.scene, channels, profile, setup.resolution) for fit in starts]
     simple = min(context.executor.on_threads(lambda scene: fitted(scene, 0), scenes), key=lambda fit: fit.cost)
@@ -215,9 +212,9 @@ def cube_scenes(greys: list[Posterior], setup: Setup, data: Dataset, context: Co
     )
     if not patterns:
         return [simple], setup
-    rivals, is_lone_star = [simple], len(grey.scene.parts) == _limbs(grey.scene) == 1
+    rivals, is_lone_star = [simple], len(grey.scene.parts) == len(grey.scene.limbs) == 1
     # Diffuse emission would take the light of a surface that has colours.
-    if is_lone_star or (_limbs(grey.scene) and not grey.noise.is_usual):
+    if is_lone_star or (grey.scene.limbs and not grey.noise.is_usual):
         surfaces = fitted(_with_coloured_surfaces(scenes[0], channels, profile, setup), 1)
         if is_lone_star and surfaces.noise.is_usual and surfaces.noise.strain < _NO_WORSE * grey.noise.strain:
             return [min(simple, surfaces, key=lambda fit: fit.cost)], setup
@@ -226,7 +223,9 @@ def cube_scenes(greys: list[Posterior], setup: Setup, data: Dataset, context: Co
     stars = scenes[-1]
     if not grey.noise.is_usual:  # stars that were found in a poor fit may be anything
         far = (p for p in stars.parts if p.spectra[0].functions is None)
-        stars = replace(stars, parts=tuple(p for p in far if p.shape.is_compact or setup.config.model.background))
+        stars = replace(
+            stars, parts=tuple(p for p in far if isinstance(p.shape, Source) or setup.config.model.background)
+        )
     scene = _like_sketch(
         stars, cube, origin, min(_IMAGES_PER_PATTERN * int(patterns), _MOST_IMAGES), channels, profile, setup
     )

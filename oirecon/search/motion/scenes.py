@@ -1,7 +1,6 @@
 """Scenes in which a companion moves. They compete with still ones by the same evidence."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -10,7 +9,7 @@ from oirecon.core.errors import OireconError
 from oirecon.core.motion import ELEMENTS, PERIASTRON, PERIOD, T0, Motion
 from oirecon.fit.linear import Linear
 from oirecon.fit.posterior import Posterior
-from oirecon.model.layout import image_part
+from oirecon.model.layout import image_part, still_companions
 from oirecon.model.parts.moving import MOTION_PENALTY, Moving
 from oirecon.model.parts.source import Source
 from oirecon.model.scene import Scene
@@ -48,9 +47,8 @@ def wandering_pair(fit: Posterior, setup: Setup) -> list[Epoch]:
         pair, scene = np.mean([[epoch.misfit, epoch.scene_misfit] for epoch in epochs], axis=0)
         return bool(pair < min(_GOOD_PAIR, _BETTER_APART * scene))
 
-    star = fit.scene.parts[image_part(fit.scene)].shape
     is_pair = len(fit.scene.drawn) == len(fit.scene.compact) <= 2 and fit.noise.is_quiet
-    if _span(setup) < SHORTEST_SPAN or is_pair or (star.is_star and not star.is_compact):
+    if _span(setup) < SHORTEST_SPAN or is_pair or image_part(fit.scene) in fit.scene.limbs:
         return []
     found = find_epochs(setup.whole, setup.may_smear, fit.scene)
     if len(epochs := list(islice(found, 2))) < 2 or not is_better(epochs):
@@ -71,11 +69,9 @@ def _pair(epochs: list[Epoch], position: np.ndarray, motion: Motion, spread: np.
 
 
 def _set_moving(scene: Scene, number: int, setup: Setup) -> Scene:
-    part, spread = scene.parts[number], np.full(2, setup.resolution / _span(setup))
-    source = source_at(part.shape.position, part.shape.diameter, setup)
-    return scene.replacing(
-        number, replace(part, shape=Moving.along(source, Motion(0 * spread, _date(setup)), spread, _steady(setup)))
-    )
+    still, spread = scene.compact[number], np.full(2, setup.resolution / _span(setup))
+    source = source_at(still.position, still.diameter, setup)
+    return scene.with_shape(number, Moving.along(source, Motion(0 * spread, _date(setup)), spread, _steady(setup)))
 
 
 def _seems_to_move(linear: Linear, number: int, setup: Setup) -> bool:
@@ -90,25 +86,17 @@ def rates(linear: Linear, setup: Setup) -> Iterator[Candidate]:
     """Let the companions move that seem to."""
     scene = linear.fit.scene
     if setup.config.may_move and _span(setup) > SHORTEST_SPAN and not scene.diffuse:
-        for number in _still_companions(scene):
+        for number in still_companions(scene):
             scene = _set_moving(scene, number, setup) if _seems_to_move(linear, number, setup) else scene
     if scene is not linear.fit.scene:
         yield Candidate(scene, rough=False)
-
-
-def _still_companions(scene: Scene) -> set[int]:
-    return set(scene.compact) - {
-        image_part(scene),
-        max(scene.stars, key=lambda n: scene.fluxes[n], default=0),
-        *scene.moving,
-    }
 
 
 def with_all_rates(fit: Posterior, setup: Setup) -> Posterior:
     if _span(setup) < SHORTEST_SPAN:
         raise OireconError("--motion linear needs data from several times, but these all have one date")
     scene = fit.scene
-    for number in _still_companions(scene):
+    for number in still_companions(scene):
         scene = _set_moving(scene, number, setup)
     if not scene.moving:
         setup.context.journal.warn("no companion was found, so there is no motion to measure")
@@ -144,11 +132,10 @@ def best_orbit(setup: Setup) -> Posterior:
         advice = "" if setup.context.is_epoch else "; batch --by-epoch shows what each epoch holds"
         raise OireconError(f"no orbit fits the data{advice}")
     periods = {
-        f"{motion.values[PERIOD]:.4g}": None
+        f"{source.motion.values[PERIOD]:.4g}": None
         for fit in fits
         if fits[0].evidence - fit.evidence < PLAUSIBLE * fit.noise.temperature
-        for part in fit.scene.parts
-        if (motion := part.shape.motion)
+        for source in fit.scene.moving.values()
     }
     if others := list(periods)[1:]:
         journal.warn(

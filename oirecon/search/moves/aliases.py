@@ -7,7 +7,7 @@ import numpy as np
 
 from oirecon.fit.linear import Linear
 from oirecon.fit.posterior import descend
-from oirecon.model.layout import image_part
+from oirecon.model.layout import image_part, still_companions
 from oirecon.model.scene import Scene
 from oirecon.search.companion_prior import fades, source_at
 from oirecon.search.halving import Candidate
@@ -24,19 +24,17 @@ def alternatives(linear: Linear, number: int, setup: Setup) -> list[tuple[np.nda
     """Return places for one source, each with its odds against the present one. The likeliest is first."""
     fit, observed = linear.fit, setup.observed
     scene, part = fit.scene, fit.scene.parts[number]
-    companions = set(scene.compact) - {
-        max(scene.stars, key=lambda n: scene.fluxes[n]),
-        image_part(scene),
-        *scene.moving,
-    }
-    if number not in sorted(companions, key=lambda n: scene.fluxes[n])[:_FAINTEST] or not setup.finds_sources:
+    if (
+        number not in sorted(still_companions(scene), key=lambda n: scene.fluxes[n])[:_FAINTEST]
+        or not setup.finds_sources
+    ):
         return []
     signal = (linear.jacobian @ part.shape.respond(observed.views[scene.smearing]).value[:, 0]).real
     mirror = 2 * scene.parts[image_part(scene)].shape.position - part.shape.position
     term = observed.term.under(fit.noise.covariance)
 
     def moved(position: np.ndarray) -> Scene:
-        return scene.replacing(number, replace(part, shape=part.shape.shifted(part.shape.position - position)))
+        return scene.with_shape(number, part.shape.shifted(part.shape.position - position))
 
     def settled(position: np.ndarray) -> tuple[np.ndarray, float]:
         end, found = descend(observed, moved(position), term, fit.laplace.solve, _STEPS, tolerance=0.1)
@@ -60,11 +58,11 @@ def alternatives(linear: Linear, number: int, setup: Setup) -> list[tuple[np.nda
 
 def aliases(linear: Linear, setup: Setup) -> Iterator[Candidate]:
     scene = linear.fit.scene
-    for number in scene.compact if not scene.diffuse else ():
-        part = scene.parts[number]
+    if scene.diffuse:
+        return
+    for number, source in scene.compact.items():
         for position, odds in alternatives(linear, number, setup)[:1]:
             if odds > 1:
-                moved = scene.replacing(number, replace(part, shape=source_at(position, part.shape.diameter, setup)))
-                yield Candidate(
-                    replace(moved, smearing=scene.smearing or fades(setup, np.hypot(*position))), rough=False
-                )
+                moved = scene.with_shape(number, source_at(position, source.diameter, setup))
+                smearing = scene.smearing or fades(setup, np.hypot(*position))
+                yield Candidate(replace(moved, smearing=smearing), rough=False)

@@ -48,7 +48,7 @@ def free_peaks(linear: Linear, pull: np.ndarray, setup: Setup) -> np.ndarray:
     radius = search_radius(setup.observed.data)
     nodes = Smearing(at.uv, at.wave, at.band, setup.may_smear * radius * resolution)
     positions = WideField(nodes.uv, resolution, radius).peaks(nodes.spread(-(linear.jacobian.conj().T @ pull)))
-    for star in (scene.parts[number].shape for number in scene.compact):
+    for star in scene.compact.values():
         positions = positions[np.hypot(*(positions - star.position).T) > star.diameter / 2 + _CLOSEST * resolution]
     return positions
 
@@ -77,7 +77,7 @@ def companions(linear: Linear, setup: Setup) -> Iterator[Candidate]:
 def contrast_limits(fit: Posterior, setup: Setup) -> list[tuple[float, float]]:
     """Return separations in mas, each with the flux at which nine in ten companions would have been found."""
     turns, linear = np.exp(2j * np.pi * (np.arange(20) + 0.37) / 20), Linear(setup.observed, fit)
-    first, limits = max(1.5 * setup.resolution, *(part.shape.diameter for part in fit.scene.parts)), []
+    first, limits = max([1.5 * setup.resolution, *(star.diameter for star in fit.scene.stars.values())]), []
     for radius in np.geomspace(first, max(search_radius(setup.observed.data) * setup.resolution, 2 * first), 10):
         positions = np.column_stack([turns.real, turns.imag]) * radius
         least = error = _UNMODELLED * linear.amounts(_points(linear, setup, positions))[1]

@@ -14,7 +14,7 @@ from oirecon.model.parts.limb import Limb
 from oirecon.model.parts.ring import Ring
 from oirecon.model.parts.source import Source
 from oirecon.model.scene import Scene
-from oirecon.model.shape import Shape
+from oirecon.model.shape import Shape, Star
 from oirecon.search.halving import Candidate
 from oirecon.search.setup import Setup
 
@@ -54,8 +54,8 @@ def light_of(scene: Scene, number: int, setup: Setup) -> Light:
     grid, origin = Grid.square(size, (high - low)[0] / size), (low + high) / 2
     light = setup.light(shape.draw(grid, origin)[0], grid, origin)
     light = replace(light, allows_background=setup.may_add_background(scene))
-    for star in sorted(scene.compact, key=lambda n: -scene.fluxes[n])[:1]:
-        position = scene.parts[star].shape.position
+    if scene.compact:
+        position = scene.compact[scene.brightest(scene.compact)].position
         offset = np.hypot(
             *(np.array([light.image.sum(0) @ grid.east, light.image.sum(1) @ grid.north]) + origin - position)
         )
@@ -81,19 +81,24 @@ def _has_the_same_field(shape: Shape, other: Shape, resolution: float) -> bool:
 def candidates(hypotheses: Sequence[Hypothesis], scene: Scene, setup: Setup) -> Iterator[Candidate]:
     """Yield the scene with its diffuse emission replaced, by each hypothesis that can start from it."""
     scene, seen = scene.rebased(), set()
-    for number in scene.diffuse[:1]:
+    for number in list(scene.diffuse)[:1]:
         light, emission = light_of(scene, number, setup), scene.parts[number]
         for hypothesis in hypotheses:
             taken = _taken_by(hypothesis, light)
             shapes = [shape for shape, _ in taken]
-            if not taken or (not setup.finds_sources and any(shape.is_star for shape in shapes)):
+            if not taken or (not setup.finds_sources and any(isinstance(shape, Star) for shape in shapes)):
                 continue
-            flux, has_emission = scene.fluxes[number] / sum(own.sum() for _, own in taken), shapes[-1].is_diffuse
-            parts = [setup.part(shape, flux * own.sum(), shape.is_compact and has_emission) for shape, own in taken]
+            flux, has_emission = (
+                scene.fluxes[number] / sum(own.sum() for _, own in taken),
+                isinstance(shapes[-1], Diffuse),
+            )
+            parts = [
+                setup.part(shape, flux * own.sum(), isinstance(shape, Source) and has_emission) for shape, own in taken
+            ]
             if has_emission:  # it keeps a colour that the settings gave it
                 parts[-1] = replace(parts[-1], spectra=(emission.spectra[0].with_flux(flux * taken[-1][1].sum()),))
             new = scene.replacing(number, *parts[::-1] if has_emission else parts)
-            is_same = new.name == scene.name and _has_the_same_field(shapes[-1], emission.shape, setup.resolution)
-            if new.name not in seen and not is_same and not new.is_outshone:
-                seen.add(new.name)
+            is_same = new.key == scene.key and _has_the_same_field(shapes[-1], emission.shape, setup.resolution)
+            if new.key not in seen and not is_same and not new.is_outshone:
+                seen.add(new.key)
                 yield Candidate(new, like=scene)

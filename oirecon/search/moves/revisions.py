@@ -9,11 +9,12 @@ from oirecon.core.components import LOWEST_BACKGROUND
 from oirecon.core.framing import SMALLEST_FIELD
 from oirecon.core.grid import Grid
 from oirecon.fit.linear import Linear
-from oirecon.model.layout import image_part
+from oirecon.model.layout import image_part, main_diameter
 from oirecon.model.parts.background import Background
 from oirecon.model.parts.diffuse import Diffuse
 from oirecon.model.parts.limb import RESOLVED, Limb
-from oirecon.model.scene import Scene
+from oirecon.model.parts.source import Source
+from oirecon.model.scene import Part, Scene
 from oirecon.model.shape import Shape
 from oirecon.model.spectrum import COLOUR_PENALTY
 from oirecon.search.halving import Candidate
@@ -51,7 +52,7 @@ def colours(linear: Linear, setup: Setup) -> Iterator[Candidate]:
     """Let stars and the background differ in colour from the image."""
     scene = linear.fit.scene
     for number, part in enumerate(scene.parts if setup.has_colour and setup.finds_sources else ()):
-        can_differ = (part.shape.is_compact or not part.shape.is_drawn) and number != image_part(scene)
+        can_differ = isinstance(part.shape, Source | Background) and number != image_part(scene)
         if can_differ and part.sign > 0 and not part.spectra[0].is_coloured and shows_colour(linear, part.shape, setup):
             scene = scene.replacing(number, replace(part, spectra=(part.spectra[0].with_colour(True),)))
     if scene is not linear.fit.scene:
@@ -62,24 +63,22 @@ def sizes(linear: Linear, setup: Setup) -> Iterator[Candidate]:
     """Free the size and the shape of every star. The fit fixes again what the data do not favour."""
     scene = linear.fit.scene
     if setup.finds_sources and scene.compact:
-        yield Candidate(
-            replace(scene, parts=tuple(replace(p, shape=p.shape.freed()) for p in scene.parts)), rough=False
-        )
+        for number, source in linear.fit.scene.compact.items():
+            scene = scene.with_shape(number, source.freed())
+        yield Candidate(scene, rough=False)
 
 
 def limbs(linear: Linear, setup: Setup) -> Iterator[Candidate]:
     """Give the largest resolved star a limb and a surface."""
     scene = linear.fit.scene
-    for number in sorted(scene.compact, key=lambda n: -scene.parts[n].shape.diameter)[: setup.finds_sources]:
-        star, spectrum = scene.parts[number].shape, scene.parts[number].spectra[0]
-        if star.diameter > RESOLVED * setup.resolution and scene.fluxes[number] > 0.15 and not star.motion:
-            ellipticity = np.zeros(2) if star.ellipticity is None else star.ellipticity
-            limb = Limb.of(star.position, ellipticity, 0.51 * star.diameter, setup.resolution)
-            yield Candidate(
-                scene.replacing(
-                    number, replace(scene.parts[number], shape=limb, spectra=(spectrum.with_colour(False),))
-                )
-            )
+    if not (setup.finds_sources and scene.compact):
+        return
+    number, star = max(scene.compact.items(), key=lambda pair: pair[1].diameter)
+    if star.diameter > RESOLVED * setup.resolution and scene.fluxes[number] > 0.15 and number not in scene.moving:
+        ellipticity = np.zeros(2) if star.ellipticity is None else star.ellipticity
+        limb = Limb.of(star.position, ellipticity, 0.51 * star.diameter, setup.resolution)
+        grey = scene.parts[number].spectra[0].with_colour(False)
+        yield Candidate(scene.replacing(number, Part(limb, (grey,))))
 
 
 def smearing(linear: Linear, setup: Setup) -> Iterator[Candidate]:
@@ -93,7 +92,7 @@ def smearing(linear: Linear, setup: Setup) -> Iterator[Candidate]:
 def has_surroundings(linear: Linear, setup: Setup) -> bool:
     """Tell whether smooth light of any shape around the brightest star would improve the fit."""
     star = linear.fit.scene.parts[image_part(linear.fit.scene)].shape
-    uv, spacing = setup.observed.frequencies.uv, max(star.diameter / 2, 1.2 * setup.resolution)
+    uv, spacing = setup.observed.frequencies.uv, max(main_diameter(linear.fit.scene) / 2, 1.2 * setup.resolution)
     positions = spacing * (np.indices((9, 9)).reshape(2, -1) - 4) + star.position[:, None]
     blobs = np.exp(-2j * np.pi * uv @ positions - 5 * spacing**2 * (uv**2).sum(axis=1, keepdims=True))
     return linear.gain(_HALO_FLUX / 10 * (blobs - linear.visibilities[:, None])) > _HALO_PENALTY
@@ -101,7 +100,7 @@ def has_surroundings(linear: Linear, setup: Setup) -> bool:
 
 def with_halo(scene: Scene, setup: Setup) -> Scene:
     star = scene.parts[image_part(scene)].shape
-    width = max(_HALO_WIDTH * star.diameter, 4 * setup.resolution)
+    width = max(_HALO_WIDTH * main_diameter(scene), 4 * setup.resolution)
     grid = Grid.square(48, max(1.5 * width, SMALLEST_FIELD * setup.resolution) / 48)
     light = setup.light(_HALO_FLUX / 1e3 * 0.5 ** ((2 * grid.radius / width) ** 2), grid, star.position)
     return scene.rebased().adding(setup.part(Diffuse.smooth(light)[0][0], _HALO_FLUX))

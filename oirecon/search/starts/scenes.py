@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -101,8 +100,7 @@ def _as_ring(models: list[SimpleModel], setup: Setup) -> list[Scene]:
     for ring, _ in Ring.from_light(setup.light(image, grid)):
         scene = fitted_to_guide(Scene((setup.part(ring, 1 - core), star)), guide)
         # An even ring has phases of 0 or 180 degrees, from which a descent cannot tell its bright side.
-        part: Any = scene.parts[0]
-        trials = [scene.replacing(0, replace(part, shape=part.shape.leaning(tilt))) for tilt in _TILTS]
+        trials = [scene.with_shape(0, scene.of_type(Ring)[0].leaning(tilt)) for tilt in _TILTS]
         scenes.append(min(trials, key=lambda trial: setup.observed.soft_term(setup.observed.respond(trial).value)[0]))
     return scenes
 

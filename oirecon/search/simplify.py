@@ -1,0 +1,58 @@
+"""Taking from a fitted scene whatever the data do not favour."""
+
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from oirecon.fit.posterior import Posterior
+from oirecon.model.layout import image_part, in_image, is_near
+from oirecon.model.parameters import SavageDickey
+from oirecon.model.parts.limb import RESOLVED
+from oirecon.model.parts.source import Source
+from oirecon.model.scene import Scene
+from oirecon.model.spectrum import COLOUR, COLOUR_PENALTY
+from oirecon.search.setup import Setup
+
+_MEASURED = 3.0  # deviations at which a source's flux counts as measured
+
+
+def _is_beside(scene: Scene, number: int, is_coloured: bool, resolution: float) -> bool:
+    """Tell whether a source will be written beside the image. Among stars alone, a round one joins those that are."""
+    if number != image_part(scene):
+        return is_coloured or not is_near(scene, number, resolution)
+    source = scene.compact[number]
+    is_round = source.ellipticity is None and not source.is_gaussian and source.diameter < RESOLVED * resolution
+    return is_round and len(in_image(scene, resolution, False)) < len(scene.drawn)
+
+
+def _is_optional(scene: Scene, number: int, setup: Setup) -> bool:
+    if number not in scene.drawn:
+        return not setup.config.model.background
+    return number in scene.compact and number != image_part(scene)
+
+
+def simplified(fit: Posterior, setup: Setup) -> Scene:
+    """Return the scene without the sources, sizes, shapes and colours that the data do not favour."""
+    scene, parts = fit.scene, []
+    if not setup.finds_sources:
+        return scene
+    tests = (SavageDickey(*pair, fit.noise.temperature) for pair in zip(scene.blocks, fit.deviations, strict=True))
+    flux_errors = np.std([np.log(np.abs(s.fluxes)) for s in fit.variants(np.random.default_rng(0), 24)], axis=0)
+    for number, part in enumerate(scene.parts):
+        of_shape, of_spectrum, *_ = islice(tests, 1 + len(part.spectra))
+        if _is_optional(scene, number, setup) and flux_errors[number] > 1 / _MEASURED:
+            continue
+        shape, spectrum = part.shape, part.spectra[0]
+        if spectrum.is_coloured and not of_spectrum(COLOUR, COLOUR_PENALTY):
+            spectrum = spectrum.with_colour(False)
+        if isinstance(shape, Source):
+            is_beside = _is_beside(scene, number, spectrum.is_coloured, setup.resolution)
+            # Within diffuse emission, a source that lost its size would leave that to make up for it.
+            is_embedded = scene.diffuse and not is_beside and shape.ellipticity is None
+            if not is_embedded:
+                shape = shape.simplified(of_shape, is_beside)
+        is_same = shape is part.shape and spectrum is part.spectra[0]
+        parts.append(part if is_same else replace(part, shape=shape, spectra=(spectrum,)))
+    is_same = len(parts) == len(scene.parts) and all(a is b for a, b in zip(parts, scene.parts, strict=True))
+    return scene if is_same else replace(scene, parts=tuple(parts))
