@@ -136,6 +136,11 @@ class Posterior:
         draws = self.scene.gather("values") + self.laplace.draw(random, count) * self.scene.gather("scale")
         return [self.scene.at(values) for values in draws]
 
+    def flux_errors(self, count: int = 24) -> np.ndarray:
+        """Return the relative error of each part's flux, from ``count`` draws."""
+        fluxes = [scene.fluxes for scene in self.variants(np.random.default_rng(0), count)]
+        return np.std(np.log(np.abs(fluxes)), axis=0)
+
     def departures(self, random: np.random.Generator, count: int, prior_widening: float = 1.0) -> np.ndarray:
         """Return (count, parameters) errors, as they are to be reported.
 

@@ -3,8 +3,6 @@
 from dataclasses import replace
 from itertools import islice
 
-import numpy as np
-
 from oirecon.fit.posterior import Posterior
 from oirecon.model.layout import image_part, in_image, is_near
 from oirecon.model.parameters import SavageDickey
@@ -38,7 +36,7 @@ def simplified(fit: Posterior, setup: Setup) -> Scene:
     if not setup.finds_sources:
         return scene
     tests = (SavageDickey(*pair, fit.noise.temperature) for pair in zip(scene.blocks, fit.deviations, strict=True))
-    flux_errors = np.std([np.log(np.abs(s.fluxes)) for s in fit.variants(np.random.default_rng(0), 24)], axis=0)
+    flux_errors = fit.flux_errors()
     for number, part in enumerate(scene.parts):
         of_shape, of_spectrum, *_ = islice(tests, 1 + len(part.spectra))
         if _is_optional(scene, number, setup) and flux_errors[number] > 1 / _MEASURED:

@@ -121,8 +121,7 @@ class _Bench:
 
 
 def _flux_ratios(fit: Posterior) -> np.ndarray:
-    fluxes = [scene.fluxes for scene in fit.variants(np.random.default_rng(0), 60)]
-    return 1 / (np.std(np.log(np.abs(fluxes)), axis=0) * fit.noise.temperature**0.5 + 1e-9)
+    return 1 / (fit.flux_errors(60) * fit.noise.temperature**0.5 + 1e-9)
 
 
 def _task(bench: _Bench, task: tuple[str, int]) -> Any:

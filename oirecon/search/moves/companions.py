@@ -7,6 +7,7 @@ import numpy as np
 
 from oirecon.fit.linear import Linear
 from oirecon.fit.posterior import Posterior
+from oirecon.model.layout import image_part
 from oirecon.model.scene import STAR_PENALTY, faintness
 from oirecon.operators.fourier.smearing import Smearing
 from oirecon.search.companion_prior import fades, source_at
@@ -72,6 +73,19 @@ def companions(linear: Linear, setup: Setup) -> Iterator[Candidate]:
             trial = scene.adding(setup.part(source_at(position, 0, setup), min(flux, 0.5)))
             smearing = scene.smearing or fades(setup, np.hypot(*position))
             yield Candidate(replace(trial, smearing=smearing), rough=flux > _BRIGHT)
+
+
+def without_weakest_source(linear: Linear, setup: Setup) -> Iterator[Candidate]:
+    """Leave out the source whose signal falls furthest short of its penalty. A first guess can bring such sources."""
+    fit, scene = linear.fit, linear.fit.scene
+    numbers = [number for number in scene.compact if number != image_part(scene) and number not in scene.moving]
+    if not (setup.finds_sources and numbers):
+        return
+    gains = 0.5 / (fit.flux_errors() ** 2 * fit.noise.temperature + 1e-30)
+    shortfalls = {n: scene.penalty - scene.replacing(n).penalty - gains[n] for n in numbers}
+    weakest = max(numbers, key=shortfalls.__getitem__)
+    if shortfalls[weakest] > 0:
+        yield Candidate(scene.replacing(weakest), rough=False)
 
 
 def contrast_limits(fit: Posterior, setup: Setup) -> list[tuple[float, float]]:

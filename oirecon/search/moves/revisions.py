@@ -20,7 +20,7 @@ from oirecon.model.spectrum import COLOUR_PENALTY
 from oirecon.search.halving import Candidate
 from oirecon.search.motion.scenes import rates
 from oirecon.search.moves.aliases import aliases
-from oirecon.search.moves.companions import companions
+from oirecon.search.moves.companions import companions, without_weakest_source
 from oirecon.search.setup import Setup
 
 Revision = Callable[[Linear, Setup], Iterator[Candidate]]
@@ -112,5 +112,5 @@ def halo(linear: Linear, setup: Setup) -> Iterator[Candidate]:
 
 
 # These can be found again and again. The others are tried once, and once more if the leader has changed.
-ADDITIONS: tuple[Revision, ...] = (background, colours, rates, companions)
+ADDITIONS: tuple[Revision, ...] = (background, colours, rates, companions, without_weakest_source)
 REFINEMENTS: tuple[Revision, ...] = (limbs, sizes, smearing, aliases)
