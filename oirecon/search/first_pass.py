@@ -10,10 +10,11 @@ from oirecon.fit.linear import Linear
 from oirecon.fit.posterior import Posterior
 from oirecon.model.parts.diffuse import Diffuse
 from oirecon.model.parts.limb import RESOLVED
+from oirecon.model.scene import Scene
 from oirecon.regularised.start import Start
 from oirecon.search.choose import are_stars
 from oirecon.search.halving import Candidate, fit_candidate
-from oirecon.search.moves.companions import companions
+from oirecon.search.moves.companions import companions, without_weakest_source
 from oirecon.search.moves.hypotheses import CENTRAL_STAR, candidates
 from oirecon.search.moves.revisions import Revision, background, colours, shows_colour, smearing
 from oirecon.search.setup import Setup
@@ -21,28 +22,31 @@ from oirecon.search.starts.scenes import first_diffuse, first_stars
 from oirecon.search.starts.simple_fits import fit_shapes
 
 
+def _has_coloured_star(scene: Scene) -> bool:
+    return any(scene.parts[number].spectra[0].is_coloured for number in scene.compact)
+
+
 def _star_of_another_colour(linear: Linear, setup: Setup) -> Iterator[Candidate]:
     """Take the highest peak out of the emission, if its share of the light changes with wavelength."""
-    scene = linear.fit.scene
-    if scene.compact or not setup.has_colour:
+    if _has_coloured_star(linear.fit.scene) or not setup.has_colour:
         return
-    for candidate in candidates([CENTRAL_STAR], scene, setup):
-        (star,) = candidate.scene.compact.values()
-        if shows_colour(linear, star, setup):
+    for candidate in candidates([CENTRAL_STAR], linear.fit.scene, setup):
+        scene = candidate.scene
+        if shows_colour(linear, scene.compact[scene.brightest(scene.compact)], setup):
             yield candidate
 
 
 def _hole_around_a_star(linear: Linear, setup: Setup) -> Iterator[Candidate]:
     """The star's flux stays as it is found here, and emission that cannot have a hole takes some of it."""
-    scene = linear.fit.scene
-    if any(scene.parts[number].spectra[0].is_coloured for number in scene.compact):
-        yield from candidates([(Diffuse.ringed,)], scene, setup)
+    if _has_coloured_star(linear.fit.scene):
+        yield from candidates([(Diffuse.ringed,)], linear.fit.scene, setup)
 
 
 _ADDITIONS: tuple[Revision, ...] = (
     _star_of_another_colour,
     _hole_around_a_star,
     background,
+    without_weakest_source,
     companions,
     colours,
     smearing,
