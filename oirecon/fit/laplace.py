@@ -44,7 +44,7 @@ class Laplace:
 
     @property
     def effective_parameters(self) -> float:
-        """Return how many parameters the data constrain, in effect (MacKay 1992)."""
+        """Return how many parameters the data constrain, in effect."""
         return float(self.constrained.sum())
 
     def rescaled(self, factors: np.ndarray) -> "Laplace":

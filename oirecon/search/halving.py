@@ -1,7 +1,7 @@
 """score = -log evidence / temperature - log prior odds of the parts
 
-Successive halving (Jamieson & Talwalkar 2016). Candidate scenes are fitted a little further in each round, all under
-one noise. After each round the worse half leaves, and a new leader learns the noise again.
+Successive halving. Candidate scenes are fitted a little further in each round, all under one noise. After each
+round the worse half leaves, and a new leader learns the noise again.
 """
 
 import math

@@ -176,7 +176,7 @@ def test_sweeps_that_barely_move_have_not_converged(problem):
 
 
 @pytest.mark.long
-def test_the_preset_runs_no_race_and_makes_its_own_image():
+def test_the_preset_runs_no_search_and_makes_its_own_image():
     data, truth = simulated_data({"scene.name": "discs", "coverage.exposures": 3, "spectrum.channels": 3})
     result = reconstruct(data, load_config("l1.yaml"))
     stages = {row["stage"].partition(":")[0] for row in result.rows}

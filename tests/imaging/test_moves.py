@@ -1,0 +1,58 @@
+"""Single steps of the search, from scenes that they have to mend."""
+
+import numpy as np
+import pytest
+from helpers import simulated_data, stars
+
+from oirecon import load_config
+from oirecon.core.grid import Grid, unit_flux
+from oirecon.fit.linear import Linear
+from oirecon.fit.posterior import fit_scene
+from oirecon.likelihood.noise.model import Noise
+from oirecon.likelihood.noise.prior import plain_variances
+from oirecon.model.parts.diffuse import Diffuse
+from oirecon.model.parts.source import Source
+from oirecon.model.scene import Scene
+from oirecon.run.context import Context
+from oirecon.search.first_pass import first_pass
+from oirecon.search.moves.companions import without_weakest_source
+from oirecon.search.setup import Setup
+
+VLTI = {"coverage.kind": "vlti", "coverage.exposures": 2, "spectrum.channels": 5}
+
+
+def setup_for(sky, night=VLTI, preset=None):
+    return Setup.of(simulated_data(night, sky)[0], False, Context(load_config(preset)))
+
+
+def points(setup, *rows):
+    return Scene(tuple(setup.part(Source.of(np.array(at, float), 0, setup.resolution), flux) for flux, *at in rows))
+
+
+@pytest.mark.parametrize(("flux", "is_doubted"), [(0.05, False), (0.002, True)])
+def test_a_companion_is_doubted_only_if_it_is_too_faint_for_its_penalty(flux, is_doubted):
+    setup = setup_for(stars((0.8, 0, 0, 0, 0), (0.2 - flux, 0, 7, -4, 0), (flux, 0, -5, 9, 0)))
+    scene, data = setup.pinned(points(setup, (0.8, 0, 0), (0.2 - flux, 7, -4), (flux, -5, 9))), setup.observed.data
+    fit = fit_scene(setup.observed, scene, Noise.of(data, plain_variances(data)), 3)
+    rivals = [candidate.scene for candidate in without_weakest_source(Linear(setup.observed, fit), setup)]
+    assert [rival.fluxes.round(1).tolist() for rival in rivals] == ([[0.8, 0.2]] if is_doubted else [])
+
+
+@pytest.mark.long
+def test_a_far_companion_does_not_hide_a_young_star_from_the_first_pass():
+    grid = Grid.square(96, 0.25)
+    ring = unit_flux(np.exp(-(((np.hypot(grid.east, grid.north[:, None] / 0.7) - 4.4) / 1.1) ** 2)))[None]
+    setup = setup_for(stars((0.4, -4, 0, 0, 0), (0.06, 0, 50, 30, 0), image=ring, pixel=0.25), preset="l1.yaml")
+    scene = first_pass(setup, None).scene
+    assert scene.parts[scene.brightest(scene.compact)].spectra[0].index == pytest.approx(-4, abs=1.5)
+    assert sorted(scene.fluxes[list(scene.compact)]) == pytest.approx([0.06, 0.4], abs=0.04)
+
+
+def test_a_key_tells_structures_apart_and_ignores_values():
+    setup = setup_for(stars((1, 0, 0, 0, 1)))
+    pair, grid = points(setup, (0.8, 0, 0), (0.2, 7, -4)), Grid.square(32, 1.0)
+    assert pair.key == points(setup, (0.6, 1, 1), (0.4, -3, 2)).key
+    light = setup.light(0.5 ** (grid.radius / 4) ** 2, grid)
+    forms = [start(light)[0][0] for start in (Diffuse.smooth, Diffuse.hollow, Diffuse.ringed, Diffuse.with_edges)]
+    others = [pair.with_shape(1, shape) for shape in (pair.compact[1].freed(), *forms)]
+    assert len({scene.key for scene in (pair, pair.replacing(1), *others)}) == 7
