@@ -175,7 +175,8 @@ def members_of(fits: Sequence[Posterior], grid: Grid, centre: np.ndarray, cube: 
             is_best, fit = fit is fits[0], on_pixels(fit, grid.pixel, setup)
             scene = fit.scene
             snr, shift = (np.inf, 0 * centre) if is_best else likeness(scene, fits[0].scene, setup.resolution)
-            own = centre + shift * (not setup.observed.data.fixes_position and not setup.config.model.stars)
+            has_origin = setup.observed.data.fixes_position or setup.config.model.stars
+            own = centre if has_origin else centre + shift
             half = np.array(grid.shape[::-1]) * grid.pixel / 2 - grid.pixel
             outside = [
                 n
@@ -231,7 +232,10 @@ def distinct_channels(scene: Scene, native: Channels, resolution: float) -> Chan
         group = looks[first : index + 1]
         is_new = np.linalg.norm(group - group.mean(axis=0), axis=1).max() > _SAME_PLANE
         is_new |= native.wave[index] - native.wave[index - 1] > 3 * max(native.band[index], 0.02 * native.wave[index])
-        first, labels[index] = index if is_new else first, labels[index - 1] + is_new
+        labels[index] = labels[index - 1]
+        if is_new:
+            first = index
+            labels[index] += 1
     # Other programs give a wavelength the plane with the nearest centre, so a wide plane sheds ends that suffer.
     while True:
         means = np.add.reduceat(looks, np.flatnonzero(np.diff(labels, prepend=-1))) / np.bincount(labels)[:, None]

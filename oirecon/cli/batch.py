@@ -40,7 +40,7 @@ def batch(files: tuple[str, ...], out_dir: Path, **flags: Any) -> None:
             jobs, options.executor(flags["jobs"], flags["scheduler"])
         ):
             rows.append(row)
-            text = f"{row['input']}: {row['status']}" + f": {row['message']}" * bool(row["message"])
+            text = f"{row['input']}: {row['status']}" + (f": {row['message']}" if row["message"] else "")
             (console.warn if row["message"] else console.note)(text)
             console.tick()
     counts = {status: sum(row["status"] == status for row in rows) for status in ("ok", "skipped", "failed")}

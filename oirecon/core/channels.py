@@ -57,7 +57,7 @@ def native_channels(wave: np.ndarray, band: np.ndarray) -> Channels:
     for index in range(1, len(waves)):
         is_new = waves[index] - waves[anchor] > min(tolerance[index], tolerance[anchor])
         anchor = index if is_new else anchor
-        labels[index] = labels[index - 1] + is_new
+        labels[index] = labels[index - 1] + 1 if is_new else labels[index - 1]
     return merge_channels(waves, bands, labels)
 
 

@@ -108,7 +108,8 @@ def _assign(tree: dict, key: str, value: Any) -> None:
             if not part.isdecimal() or int(part) > len(node):
                 raise ConfigError(f"{key}: '{part}' is not the number of an item in a list of {len(node)}")
             part = int(part)
-            node.extend([None] * (part == len(node)))
+            if part == len(node):
+                node.append(None)
         if not parts:
             node[part] = deepcopy(value)  # later keys are set inside it
             return

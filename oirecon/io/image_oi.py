@@ -98,6 +98,6 @@ def _with_model(hdu: fits.BinTableHDU, model: dict[str, np.ndarray]) -> fits.Bin
     for name, values in model.items():
         values = values.reshape(len(hdu.data), -1)  # integrations go back into their cell
         columns.append(
-            fits.Column(f"NS_MODEL_{name}", f"{values.shape[1]}D", "deg" * (name in PHASE_COLUMNS), array=values)
+            fits.Column(f"NS_MODEL_{name}", f"{values.shape[1]}D", "deg" if name in PHASE_COLUMNS else "", array=values)
         )
     return fits.BinTableHDU.from_columns(columns, hdu.header)

@@ -134,7 +134,7 @@ def _data_hdu(table: Table, instrument: str, array: str, offset: int) -> fits.Bi
     columns += [] if is_flux else [fits.Column("TIME", "D", "s", array=np.zeros(rows))]
     columns += [fits.Column("MJD", "D", "day", array=table.mjd), fits.Column("INT_TIME", "D", "s", array=np.ones(rows))]
     for name, values in table.columns.items():
-        unit = "deg" if name.startswith(PHASE_COLUMNS) else ascii_text(table.unit) or "1" * is_flux
+        unit = "deg" if name.startswith(PHASE_COLUMNS) else ascii_text(table.unit) or ("1" if is_flux else "")
         columns.append(fits.Column(name, f"{channels}D", unit, array=values))
     if "differential" in table.keywords.values():
         references = np.ones((rows, channels, channels), bool) if table.references is None else table.references

@@ -95,7 +95,7 @@ def _wavelengths(header: fits.Header, hdus: fits.HDUList, axis: int, pixels: np.
     if not (is_frequency or is_length) or not any(cards.values()) or f"CRVAL{axis}" not in header:
         raise OireconError(
             "the cube has no wavelengths"
-            + f" (CTYPE{axis} is '{kind}')" * bool(kind)
+            + (f" (CTYPE{axis} is '{kind}')" if kind else "")
             + ": it needs a WAVE or FREQ axis, or a CHANNELS table with EFF_WAVE"
         )
     start, factors = _number(header, f"CRVAL{axis}"), _FREQUENCIES if is_frequency else FILE_LENGTHS

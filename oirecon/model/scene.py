@@ -47,7 +47,9 @@ class Part:
 
     @property
     def penalty(self) -> float:
-        return self.shape.penalty + COLOUR_PENALTY * self.spectra[0].is_coloured + _NEGATIVE_PENALTY * (self.sign < 0)
+        of_colour = COLOUR_PENALTY if self.spectra[0].is_coloured else 0
+        of_sign = _NEGATIVE_PENALTY if self.sign < 0 else 0
+        return self.shape.penalty + of_colour + of_sign
 
 
 @dataclass(frozen=True)
@@ -181,7 +183,7 @@ class Scene:
         of_number += float(faintness(self.fluxes[list(self.compact)]).sum())
         if self.diffuse and len(self.compact) + len(self.diffuse) == len(self.drawn):
             of_number += float(np.interp(self.fluxes[list(self.diffuse)].sum(), _FAINT_EMISSION, (_MOST_FAINTNESS, 0)))
-        return sum(part.penalty for part in self.parts) + of_number - _SMEARING_ODDS * self.smearing
+        return sum(part.penalty for part in self.parts) + of_number - (_SMEARING_ODDS if self.smearing else 0)
 
     @cached_property
     def _flux_positions(self) -> np.ndarray:
@@ -207,7 +209,7 @@ class Scene:
             free, weights = pinned
             rise = np.log((1 - np.exp(self._log_fluxes[~free]).sum()) * weights[0] / np.exp(self._log_fluxes[free][0]))
             logs = [
-                log + rise * bool(p.spectra[0].parameters.spread[LOG_FLUX])
+                log + rise if p.spectra[0].parameters.spread[LOG_FLUX] else log
                 for p, log in zip(self.parts, logs, strict=True)
             ]
         highest = np.concatenate(logs).max(axis=0)

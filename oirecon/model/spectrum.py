@@ -25,7 +25,8 @@ class Spectrum:
 
     @staticmethod
     def of(flux: float, reference: float, index: float = 0.0, coloured: bool = False) -> "Spectrum":
-        return Spectrum(Parameters.of([np.log(flux), index], [_FLUX_SPREAD, INDEX_SPREAD * coloured]), reference)
+        spread = _FLUX_SPREAD, INDEX_SPREAD if coloured else 0
+        return Spectrum(Parameters.of([np.log(flux), index], spread), reference)
 
     def basis(self, wave: np.ndarray) -> np.ndarray:
         power_law = np.column_stack([np.ones(len(wave)), np.log(wave / self.reference)])
@@ -41,7 +42,7 @@ class Spectrum:
         return replace(self, parameters=self.parameters.reset(LOG_FLUX, np.log(flux), self.parameters.spread[LOG_FLUX]))
 
     def with_colour(self, free: bool) -> "Spectrum":
-        return replace(self, parameters=self.parameters.reset(COLOUR, 0, INDEX_SPREAD * free))
+        return replace(self, parameters=self.parameters.reset(COLOUR, 0, INDEX_SPREAD if free else 0))
 
     @property
     def is_coloured(self) -> bool:

@@ -31,7 +31,7 @@ def upright(planes: np.ndarray, matrix: np.ndarray) -> tuple[np.ndarray, Grid]:
     is_whole = np.allclose(steps, np.rint(steps), atol=1e-4) and np.allclose(sides, pixel, rtol=1e-4)
     offsets = np.indices(planes.shape[1:]).reshape(2, -1) - np.array(planes.shape[1:])[:, None] // 2
     places = np.rint(steps) @ offsets if is_whole else steps @ offsets
-    shape = 2 * np.ceil(np.abs(places).max(axis=1) + _LOBES * (not is_whole)).astype(int) + 1
+    shape = 2 * np.ceil(np.abs(places).max(axis=1) + (0 if is_whole else _LOBES)).astype(int) + 1
     check_cube(len(planes), *shape)
     flat, out = planes.reshape(len(planes), -1), np.zeros((len(planes), shape.prod()))
     # An oblong pixel is cut into nearly square parts, or the finer grid would show gaps between them.

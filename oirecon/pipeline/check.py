@@ -36,7 +36,8 @@ def check_result(
     try:
         data = fitted_data(record, given, remarks)
     except OireconError as error:
-        raise OireconError(f"{error}" + "; give the files that it was made from with --data" * (not given)) from None
+        advice = "" if given else "; give the files that it was made from with --data"
+        raise OireconError(f"{error}{advice}") from None
     if remarks:
         raise OireconError(f"these are not the data that {path} was made from: the hashes of the files differ")
     own = record.config

@@ -107,7 +107,7 @@ def read_record(path: Path, given: Sequence[Observation]) -> Record:
     try:
         record = replace(record, data=fitted_data(record, given, remarks) or None)
     except OireconError as error:
-        remarks.append(f"{error}, {_LEFT_OUT}." + " Give the files with --data." * (not given))
+        remarks.append(f"{error}, {_LEFT_OUT}." + ("" if given else " Give the files with --data."))
     log = path.with_name(f"{stem_of(path)}.log.csv")
     if not log.is_file():
         remarks.append(f"{log} was not found, so the convergence is left out.")

@@ -103,5 +103,7 @@ def _pixel_unit(flux: str) -> str:
 def encode_log(result: Result) -> bytes:
     kinds = dict.fromkeys(["v2", "t3phi", *result.chi2])
     columns = ["stage", "start", "iteration", "objective", *(f"chi2_{kind}" for kind in kinds)]
-    columns += ["relative_change", "seconds", *["snr_db"] * (result.snr_db is not None)]
+    columns += ["relative_change", "seconds"]
+    if result.snr_db is not None:
+        columns.append("snr_db")
     return encode_csv(columns, result.rows)

@@ -47,5 +47,6 @@ def describe_check(findings: Mapping[str, Any]) -> list[str]:
         place = f"{row['east_mas']:9.2f}{row['north_mas']:9.2f}"
         lines.append(f"{number:<3}{row['kind']:<11}{place}{row['flux']:9.2%}{chance:>13}  {answer}")
     can = "can" if findings["turned"]["distinguished"] else "cannot"
-    lines += ["the image has no features to test"] * (not features)
+    if not features:
+        lines.append("the image has no features to test")
     return [*lines, f"the data {can} tell the image from the same image turned by 180 degrees"]

@@ -12,8 +12,8 @@ _NOTICEABLE = 0.1  # fringes crossed within a channel, at which a source loses 2
 
 def source_at(position: np.ndarray, diameter: float, setup: Setup) -> Source:
     """Return a companion under the prior that separations are spread evenly in their logarithm."""
-    positions = 2 * np.pi * np.log(search_radius(setup.observed.data)) * (1 + position @ position / setup.resolution**2)
-    return Source.of(position, diameter, setup.resolution, positions)
+    trials = 2 * np.pi * np.log(search_radius(setup.observed.data)) * (1 + position @ position / setup.resolution**2)
+    return Source.of(position, diameter, setup.resolution, trials)
 
 
 def fades(setup: Setup, separation: float) -> bool:

@@ -140,14 +140,15 @@ def listing(observations: Sequence[Observation], key: str) -> str:
     found = inventory(observations)
     name = "nights" if "mjd" in key else f"{key.removeprefix('exclude_')}s"
     items = [mjd_span(n["mjd_min"], n["mjd_max"]) for n in found[name]] if name == "nights" else found[name]
-    more = f" and {len(items) - _MOST_LISTED} more" * (len(items) > _MOST_LISTED)
+    more = f" and {len(items) - _MOST_LISTED} more" if len(items) > _MOST_LISTED else ""
     return f"the {name} {', '.join(items[:_MOST_LISTED])}{more}"
 
 
 def what_there_is(observations: Sequence[Observation], config: DataConfig) -> str:
     """List the things that the settings select by, for when they leave nothing."""
     keys = [key for key in _KEYS if key != "exclude_wave" and getattr(config, key)]
-    keys += ["exclude_mjd"] * (config.mjd_min is not None or config.mjd_max is not None)
+    if config.mjd_min is not None or config.mjd_max is not None:
+        keys.append("exclude_mjd")
     return "; ".join(
         [f"the data span {listing(observations, 'wave')}", *(listing(observations, k) for k in dict.fromkeys(keys))]
     )

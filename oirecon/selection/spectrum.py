@@ -47,10 +47,10 @@ def read_spectrum(tables: Sequence[tuple[Table, np.ndarray]], notes: list[str]) 
         return None
     chosen = max(+counts, key=lambda key: (key[0], counts[key], key[1]))
     for calibrated, unit in set(+counts) - {chosen}:
-        what = f"{'' if calibrated else 'un'}calibrated OI_FLUX" + f" in {unit}" * bool(unit)
+        what = f"{'' if calibrated else 'un'}calibrated OI_FLUX" + (f" in {unit}" if unit else "")
         notes.append(
             f"left out {what}, for the {'calibrated' if chosen[0] else 'other'} one"
-            + f" in {chosen[1]}" * bool(chosen[1])
+            + (f" in {chosen[1]}" if chosen[1] else "")
         )
     alike = defaultdict(list)
     for table, usable in tables:

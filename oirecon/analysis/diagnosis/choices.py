@@ -47,7 +47,7 @@ def describe_components(components: Components, with_stars: bool) -> list[str]:
 
 def with_error(value: float, error: float, unit: str = "") -> str:
     digits = int(np.clip(1 - np.floor(np.log10(error)), 0, 6)) if error > 0 else 2
-    return f"{value:.{digits}f}" + f" +- {error:.{digits}f}" * (error > 0) + unit
+    return f"{value:.{digits}f}" + (f" +- {error:.{digits}f}" if error > 0 else "") + unit
 
 
 def _measured(values: Mapping[str, Any], key: str, unit: str = "", factor: float = 1) -> str:
@@ -59,7 +59,8 @@ def _describe_source(number: int, source: Mapping[str, Any], first: Mapping[str,
     facts = [of("flux", "% of the flux", 100)]
     if abs(source.get("flux_on_sky", source["flux"]) / source["flux"] - 1) > _DIMMED:
         facts[0] += f" ({of('flux_on_sky', '% on the sky', 100)})"
-    facts += [f"{of('separation_mas', ' mas')} away at PA {of('pa_deg', ' deg')}"] * (number > 1)
+    if number > 1:
+        facts.append(f"{of('separation_mas', ' mas')} away at PA {of('pa_deg', ' deg')}")
     if source["diameter_mas"]:
         facts.append(f"diameter {of('diameter_mas', ' mas')}")
     elif source.get("fwhm_mas"):
@@ -68,7 +69,8 @@ def _describe_source(number: int, source: Mapping[str, Any], first: Mapping[str,
         facts.append("unresolved")
     if source.get("axis_ratio"):
         facts.append(f"axis ratio {of('axis_ratio')} at PA {of('major_pa_deg', ' deg')}")
-    facts += [f"spectral index {of('index')}"] * bool(source["index"] or source["std"]["index"])
+    if source["index"] or source["std"]["index"]:
+        facts.append(f"spectral index {of('index')}")
     lines = [f"source {number}: " + ", ".join(facts)]
     if RATES[0] in source:
         lines.append(f"  at MJD {source['mjd']:.3f}; moves {of(RATES[0])} east and {of(RATES[1])} north, in mas a day")
@@ -108,10 +110,10 @@ def describe_findings(sources: Sequence[Mapping[str, Any]], limits: Sequence[Seq
 
 def note_choices(solution: Solution, resolution: float, journal: Journal) -> None:
     sky, priors = solution.sky, solution.priors
-    journal.note("prior: " + "; ".join(f"{share:.0%} " * (len(priors) > 1) + text for share, text in priors))
+    journal.note("prior: " + "; ".join(f"{share:.0%} {text}" if len(priors) > 1 else text for share, text in priors))
     journal.note(
         f"grid: {sky.grid.columns} x {sky.grid.rows} pixels of {sky.grid.pixel:.3g} mas, for a resolution of "
-        f"{resolution:.3g} mas" + "; bandwidth smearing is modelled" * sky.smearing
+        f"{resolution:.3g} mas" + ("; bandwidth smearing is modelled" if sky.smearing else "")
     )
     for line in describe_components(sky.components, not solution.sources) if sky.components else ():
         journal.note(line)

@@ -54,8 +54,9 @@ def summarise_noise(noise: Noise, errors: np.ndarray, model: str) -> dict[str, A
 def describe_noise(noise: Mapping[str, Any]) -> str:
     if noise["model"] == "independent":
         return "noise: independent, with the error bars as they stand"
-    shared = [f"gains of {noise['gain']:.1%}"] * (noise["gain"] > 0)
-    shared += [f"phase offsets of {noise['offset_deg']:.2g} deg"] * (noise["offset_deg"] > 0)
+    shared = [f"gains of {noise['gain']:.1%}"] if noise["gain"] > 0 else []
+    if noise["offset_deg"] > 0:
+        shared.append(f"phase offsets of {noise['offset_deg']:.2g} deg")
     return (
         f"noise: {' and '.join(shared) or 'no calibration errors'}; error bars times {noise['scale_v2']:.2f} (V2) and "
         f"{noise['scale_t3phi']:.2f} (T3PHI); {noise['n_outliers']} outliers; chi-square {noise['chi2']:.2f}"

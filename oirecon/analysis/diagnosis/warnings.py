@@ -53,7 +53,7 @@ def warn_after(
     if len(outlying):
         worst = outlying[np.argsort(-channels[outlying])][:5]
         listing = ", ".join(f"{i + 1} ({sky.channels.wave[i] * 1e6:.4g} um: {channels[i]:.3g})" for i in worst)
-        more = f" and {len(outlying) - len(worst)} more" * (len(outlying) > len(worst))
+        more = f" and {len(outlying) - len(worst)} more" if len(outlying) > len(worst) else ""
         journal.doubt(f"far worse than the median chi-square of {typical:.3g}: channel {listing}{more}")
     if sky.only_shows_stars:
         return

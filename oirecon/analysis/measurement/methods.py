@@ -19,7 +19,7 @@ def _fitting(summary: Mapping[str, Any], is_automatic: bool) -> str:
         if summary["solver"] == "bcfb":
             solver = "the tri-linear block-coordinate forward-backward method (Birdi et al. 2017)"
         return f"The pixels were solved for by {solver}, with positivity and the prior: {priors[0]['prior']}."
-    kept = "; ".join(p["prior"] + f" ({p['share']:.0%})" * (len(priors) > 1) for p in priors)
+    kept = "; ".join(p["prior"] + (f" ({p['share']:.0%})" if len(priors) > 1 else "") for p in priors)
     return (
         "Models of the sky were fitted to the data, with the sizes of their priors learned, and were ranked by "
         "their evidence in the Laplace approximation (MacKay 1992). "
@@ -41,24 +41,30 @@ def describe_methods(
 ) -> str:
     counts = ", ".join(f"{n} {name}" for kind, name in KIND_NAMES.items() if (n := summary.get(f"n_{kind}")))
     shape = " x ".join(map(str, summary["shape"][:-3:-1]))
-    planes = f" in {summary['shape'][0]} planes" * (len(summary["shape"]) > 2)
+    planes = f" in {summary['shape'][0]} planes" if len(summary["shape"]) > 2 else ""
     sentences = [
         f"The image was made with oirecon {summary['version']} from {counts} values, on {shape} pixels of "
         f"{summary['pixel_size_mas']:.3g} mas{planes}, at a resolution (lambda / 2B) of "
         f"{summary['resolution_mas']:.3g} mas.",
         _fitting(summary, is_automatic),
-        "Stars with spectra of their own were modelled beside the image, as in SPARCO (Kluska et al. 2014)."
-        * bool(summary.get("model", {}).get("stars") and summary["model"]["image"]["flux"]),
-        "Bandwidth smearing was modelled." * smearing,
-        "The motion of a companion was fitted to the visibilities."
-        * any("mjd" in s for s in summary.get("sources", [])),
-        _noise(summary.get("noise")),
-        f"The reduced chi-square against the files' error bars is {summary['chi2']:.3g}.",
-        "The ring is an inclined, modulated ring of Gaussian width, fitted to the image's visibilities." * has_ring,
     ]
+    if summary.get("model", {}).get("stars") and summary["model"]["image"]["flux"]:
+        sentences.append(
+            "Stars with spectra of their own were modelled beside the image, as in SPARCO (Kluska et al. 2014)."
+        )
+    if smearing:
+        sentences.append("Bandwidth smearing was modelled.")
+    if any("mjd" in source for source in summary.get("sources", [])):
+        sentences.append("The motion of a companion was fitted to the visibilities.")
+    sentences.append(_noise(summary.get("noise")))
+    sentences.append(f"The reduced chi-square against the files' error bars is {summary['chi2']:.3g}.")
+    if has_ring:
+        sentences.append(
+            "The ring is an inclined, modulated ring of Gaussian width, fitted to the image's visibilities."
+        )
     if samples:
         origin = "reconstructions of resampled data" if resamplings else "samples of the approximate posterior"
         sentences.append(f"Errors are the scatter of each measurement over {samples} {origin}.")
     text = " ".join(filter(None, sentences))
     cited = "; ".join(full for short, full in _REFERENCES.items() if short in text)
-    return text + f" References: {cited}." * bool(cited)
+    return f"{text} References: {cited}." if cited else text

@@ -35,7 +35,7 @@ class Trust:
 
 
 def describe_trust(verdict: str, expected_db: float, reasons: Sequence[str]) -> str:
-    return f"verdict: {verdict} (expected SNR {expected_db:.0f} dB)" + ": " * bool(reasons) + "; ".join(reasons)
+    return f"verdict: {verdict} (expected SNR {expected_db:.0f} dB)" + (": " if reasons else "") + "; ".join(reasons)
 
 
 def agreement(sky: Sky, draws: np.ndarray, resolution: float) -> float:

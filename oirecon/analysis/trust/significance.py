@@ -158,7 +158,9 @@ def check_features(
         first = [sources[0]["east_mas"], sources[0]["north_mas"]] if sources else [0, 0]
         middle = bench.middle + first - scene.parts[image_part(scene)].shape.position
 
-    skies = ["symmetric", *["ring"] * any(feature.kind == "ring" for feature in features)] * bool(features)
+    skies = ["symmetric"] if features else []
+    if any(feature.kind == "ring" for feature in features):
+        skies.append("ring")
     tasks = [("half", 0), ("half", 1), *((sky, number) for sky in skies for number in range(_NIGHTS))]
     listener.begin("imaging halves and featureless skies", len(tasks))
     outcomes = context.executor.map(partial(_task, bench), tasks, listener.tick)
@@ -188,7 +190,8 @@ def check_features(
     rows = []
     for feature in features:
         chance, is_in_both = false_alarm(feature)
-        chance = max(chance, 0.5 * (not is_in_both))
+        if not is_in_both:
+            chance = max(chance, 0.5)
         position = dict(zip(("east_mas", "north_mas"), feature.position.tolist(), strict=True))
         row = {"kind": feature.kind, **position, "flux": feature.flux, "false_alarm": chance}
         rows.append(row | {"in_both_halves": is_in_both, "confirmed": chance < CONFIRMED})

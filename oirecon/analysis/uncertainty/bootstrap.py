@@ -76,7 +76,8 @@ def bootstrap(solve: Solve, data: Dataset, image: np.ndarray, grid: Grid, contex
             total += sample.image - image
             squares += (sample.image - image) ** 2
             parameters += [sample.components.values] if sample.components else []
-            kept += [sample.image.astype(np.float32)] * (len(kept) < max(wanted, draws_for(image)))
+            if len(kept) < max(wanted, draws_for(image)):
+                kept.append(sample.image.astype(np.float32))
     deviation = np.sqrt(np.maximum(squares - total**2 / count, 0) / (count - 1))
     spread = np.std(parameters, axis=0, ddof=1) if len(parameters) == count else None
     samples, draws = np.array(kept[:wanted]) if wanted else None, np.array(kept[: draws_for(image)])

@@ -75,7 +75,7 @@ class Diffuse(Textured):
             logs = np.log(image / peak) + _fade(grid.east, grid.north, grid.field) * np.minimum(30 * image / peak, 1)
             few = envelope.like(logs, light)
             rest = logs - envelope.paint(few.values, grid.east + east, grid.north + north)[0]
-        deviation = max(float(rest.std()), _LEAST_DEVIATION) * (1 + edged)
+        deviation = max(float(rest.std()), _LEAST_DEVIATION) * (2 if edged else 1)
         texture = field.like(rest, grid, field.prior(_LENGTH * grid.field, resolution, deviation))
         texture = texture.reset(0, rest.mean(), 2 * _STEEPNESS) if edged else texture
         return Diffuse(Parameters.join(few, texture), grid, (east, north), field, 1, light.support, envelope, edged)
@@ -102,7 +102,7 @@ class Diffuse(Textured):
         east, north = centroid(image[None] ** 3, grid)
         near = np.hypot(grid.east - east, grid.north[:, None] - north) / self.envelope.resolution
         starlike = np.interp(np.sum(image * np.clip(_STAR_RADIUS + 0.5 - near, 0, 1)), _STARLIKE, (0, 1))
-        return _PENALTY + _RING_PENALTY * self.envelope.ringed + _STARLIKE_PENALTY * float(starlike)
+        return _PENALTY + (_RING_PENALTY if self.envelope.ringed else 0) + _STARLIKE_PENALTY * float(starlike)
 
     def bounds(self, resolution: float) -> np.ndarray:
         return np.add(self.origin, np.array([[-1], [1]]) * self.grid.field / 2)

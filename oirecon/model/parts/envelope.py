@@ -49,7 +49,7 @@ class Envelope:
 
     @property
     def _ring_count(self) -> int:
-        return min(max(round(0.7 * self.width / self.resolution), 4), 32) * self.ringed
+        return min(max(round(0.7 * self.width / self.resolution), 4), 32) if self.ringed else 0
 
     def __len__(self) -> int:
         return _RINGS + self._ring_count
@@ -90,9 +90,9 @@ class Envelope:
             Parameters.of(values[LEVEL], 0),
             Parameters.of(values[[_INDEX, _TAPER]], spread[1:3], mean[1:3]),
             Parameters.of(values[_LOG_CORE], 1.0),
-            Parameters.of(values[_LOG_HOLE], 0.5 * self.hollow),
-            Parameters.of(values[_LOG_RIM], 0.6 * self.hollow, np.log(_USUAL_RIM)),
-            Parameters.of(values[_RINGS:], rings, 0, features[:, : 2 * self.ringed] * [1, 2][: 2 * self.ringed]),
+            Parameters.of(values[_LOG_HOLE], 0.5 if self.hollow else 0),
+            Parameters.of(values[_LOG_RIM], 0.6 if self.hollow else 0, np.log(_USUAL_RIM)),
+            Parameters.of(values[_RINGS:], rings, 0, features * [1, 2] if self.ringed else None),
         )
 
     def paint(self, values: np.ndarray, east: np.ndarray, north: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -30,7 +30,7 @@ class Moving(Source):
         """The place of the ``source`` becomes the focus of an orbit, or else holds at the motion's date."""
         own = source.parameters.reset(POSITION, source.position) if motion.is_orbit else source.parameters
         parameters = Parameters.join(own, Parameters.of(motion.values, spread))
-        return Moving(parameters, source.resolution, source.positions, mjd=motion.mjd, span=span)
+        return Moving(parameters, source.resolution, source.trials, mjd=motion.mjd, span=span)
 
     @property
     def motion(self) -> Motion:
@@ -56,14 +56,16 @@ class Moving(Source):
 
     @property
     def is_plausible(self) -> bool:
-        speed, separation = np.hypot(*self.motion.values[:2]) * (self.span > 0), np.hypot(*self.position)
+        if not self.span:
+            return super().is_plausible
+        speed, separation = np.hypot(*self.motion.values[:2]), np.hypot(*self.position)
         is_bound = speed * self.span <= _STRAIGHT * separation and speed * separation**0.5 <= _FASTEST
         return super().is_plausible and bool(is_bound)
 
     def simplified(self, is_favoured: SavageDickey, plain: bool) -> Source:
         if not self.span or is_favoured(MOTION, MOTION_PENALTY):
             return super().simplified(is_favoured, plain)
-        return Source.of(self.position, self.diameter, self.resolution, self.positions)
+        return Source.of(self.position, self.diameter, self.resolution, self.trials)
 
     def respond(self, view: View) -> Response:
         motion, (dates, which) = self.motion, view.dates

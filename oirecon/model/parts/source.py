@@ -65,15 +65,15 @@ class Profile(Enum):
 @dataclass(frozen=True)
 class Source(Star):
     resolution: float = np.inf
-    positions: float = 1.0  # how many were as likely as its own
+    trials: float = 1.0  # how many positions were as likely as its own
     is_given: bool = False  # it comes from the settings, and is kept as it is
 
     @staticmethod
-    def of(position: np.ndarray, diameter: float, resolution: float, positions: float = 1.0) -> "Source":
+    def of(position: np.ndarray, diameter: float, resolution: float, trials: float = 1.0) -> "Source":
         """Return a round source with a free size and softness."""
         values = [*position, np.log(max(diameter, 0.3 * resolution)), 0, 0, 0]
         spread, mean = [resolution, resolution, *_SPREADS[:2], 0, 0], [*position, np.log(resolution), 0, 0, 0]
-        return Source(Parameters.of(values, spread, mean), resolution, positions)
+        return Source(Parameters.of(values, spread, mean), resolution, trials)
 
     @staticmethod
     def uniform(position: np.ndarray, diameter: float, spread: Any = 0.0) -> "Source":
@@ -93,7 +93,8 @@ class Source(Star):
                 continue
             if 2 * deviation > widest * resolution or (widest <= _NARROW and np.hypot(*ellipticity) > 0.75):
                 continue
-            ellipticity *= widest > _NARROW
+            if widest <= _NARROW:
+                ellipticity = np.zeros(2)
             radius = elliptical_radius(grid.east - centre[0], grid.north - centre[1], *ellipticity)[0]
             own = light.above_surroundings(radius, 3.2 * deviation + 0.6 * resolution)
             if own.sum() > _FAINTEST and own.max() > _SPECKLE * light.image.max():
@@ -138,8 +139,9 @@ class Source(Star):
     @property
     def penalty(self) -> float:
         spread = self.parameters.spread
-        extras = _SOFT_PENALTY * (spread[SOFTNESS] > _DARKENED) + _FLAT_PENALTY * spread[ELLIPTICITY].any()
-        return float(np.log(self.positions) + extras)
+        of_softness = _SOFT_PENALTY if spread[SOFTNESS] > _DARKENED else 0
+        of_ellipticity = _FLAT_PENALTY if spread[ELLIPTICITY].any() else 0
+        return float(np.log(self.trials) + (of_softness + of_ellipticity))
 
     @property
     def largest(self) -> float:

@@ -74,7 +74,8 @@ class Textured(Shape):
 
     @property
     def few(self) -> int:
-        return len(self.parameters) - self.field.modes**2 * (1 + self.images * (self.images > 1))
+        fields = 1 + self.images if self.images > 1 else 1
+        return len(self.parameters) - fields * self.field.modes**2
 
     def shifted(self, centre: np.ndarray) -> Self:
         return replace(super().shifted(centre), origin=(self.origin[0] - centre[0], self.origin[1] - centre[1]))

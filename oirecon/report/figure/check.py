@@ -17,7 +17,7 @@ from oirecon.report.marks import all_light
 
 def encode_check_figure(record: Record, checked: Checked) -> bytes:
     sky, images = all_light(record.sky, record.resolution), checked.images
-    columns, rows = max(len(images), 1), 1 + bool(images)
+    columns, rows = max(len(images), 1), 2 if images else 1
     with rc_context(STYLE):  # type: ignore[arg-type]
         figure = Figure(figsize=(4 * columns + 1.5, 4 * rows + 0.6), dpi=90)
         cells = figure.add_gridspec(

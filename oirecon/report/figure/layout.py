@@ -78,7 +78,9 @@ def _draw_sky(figure: Figure, cells: Sequence[SubplotSpec], result: Result) -> N
 
 
 def encode_figure(result: Result) -> bytes:
-    rows, account = [_draw_sky, _draw_fits, *[draw_cube, _draw_spectral_fits] * result.is_cube], _account(result)
+    rows, account = [_draw_sky, _draw_fits], _account(result)
+    if result.is_cube:
+        rows += [draw_cube, _draw_spectral_fits]
     foot = _LINE_INCHES * len(account) + 0.1
     height = _ROW_INCHES * len(rows) + foot + 0.9
     with rc_context(STYLE):  # type: ignore[arg-type]

@@ -46,7 +46,7 @@ def draw_map(
     if norm:
         bar = figure.colorbar(shown, axes.inset_axes((1.02, 0, 0.04, 1)), format=PLAIN)
         bar.minorticks_off()
-    axes.set(title=title + " (square-root scale)" * (not norm), xlabel="East (mas)", ylabel="North (mas)")
+    axes.set(title=title + ("" if norm else " (square-root scale)"), xlabel="East (mas)", ylabel="North (mas)")
     axes.set_facecolor("white" if norm else "black")
     axes.autoscale(False)
     return axes
@@ -124,7 +124,7 @@ def draw_paths(axes: Axes, sources: Sequence[Mapping[str, Any]]) -> None:
 def draw_significance(figure: Figure, cell: SubplotSpec, result: Result) -> None:
     assert result.errors
     grid, significance = result.sky.grid, np.median(result.errors.significance, axis=0)
-    title = "Significance" + " in the median plane" * result.is_cube + f" (line at {_SIGNIFICANT:g})"
+    title = "Significance" + (" in the median plane" if result.is_cube else "") + f" (line at {_SIGNIFICANT:g})"
     axes = draw_map(figure, cell, significance, grid, title, Normalize(0, 10), "viridis")
     if significance.min() < _SIGNIFICANT < significance.max():
         axes.contour(grid.east, grid.north, significance, [_SIGNIFICANT], colors="white", linewidths=0.7)

@@ -117,14 +117,15 @@ def _like_sketch(
         rest = np.maximum(rest - flux[:, None, None] * light, 0.02 * rest)
         spectrum = _free_spectrum(Spectrum.of(1, setup.reference), channels, profile, np.log(flux[plane]))
         kept = [replace(other, spectra=(spectrum,)) if other is part else other for other in kept]
+    softening = 1e-3 + (0.6 * beam if near else 0)
     emission = Diffuse.like(
-        setup.light(blur(rest.mean(axis=0), 0.6 * beam * bool(near) + 1e-3).clip(1e-30), grid, origin).framed(2.5),
+        setup.light(blur(rest.mean(axis=0), softening).clip(1e-30), grid, origin).framed(2.5),
         hollow=bool(stars.limbs),  # or it would take the light of the star's own surface
         ringed=not stars.limbs,
     )
     most = min(most, max(_MOST_PIXELS // math.prod(emission.grid.shape), 2))
     chosen, shares = fewest_planes(cube, rest, setup.observed.data, most)
-    rest = blur(rest, 0.6 * beam * bool(near) + 1e-3) + 1e-30
+    rest = blur(rest, softening) + 1e-30
     shares *= rest[chosen].sum(axis=(1, 2))[:, None]
     logs = np.log(shares + _LEAST_SHARE * shares.sum(axis=0))
     images = regrid(rest[chosen], grid, emission.grid, np.array(emission.origin) - origin) + 1e-30

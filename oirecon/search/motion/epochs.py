@@ -63,7 +63,8 @@ def find_epochs(data: Dataset, smearing: bool, scene: Scene | None = None) -> It
 class _Pairs:
     def __init__(self, data: Dataset, resolution: float, smearing: bool) -> None:
         self._at, self._resolution, self._mjd = Frequencies.of(data), resolution, float(data.column("mjd").mean())
-        self._uv, self._widths = self._at.uv * resolution, (smearing * self._at.band / self._at.wave)[:, None]
+        band = self._at.band if smearing else np.zeros(len(self._at))
+        self._uv, self._widths = self._at.uv * resolution, (band / self._at.wave)[:, None]
         self._term = TiedTerm(data, self._at, measured_amplitudes(data, self._at)[0])
 
     def _visibilities(self, trials: np.ndarray) -> np.ndarray:

@@ -33,7 +33,7 @@ def _span(setup: Setup) -> float:
 
 def _steady(setup: Setup) -> float:
     """Return the days over which a steady motion has to be plausible. One that the settings ask for need not be."""
-    return _span(setup) * (setup.config.model.motion != "linear")
+    return 0.0 if setup.config.model.motion == "linear" else _span(setup)
 
 
 def _date(setup: Setup) -> float:

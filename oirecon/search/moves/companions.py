@@ -35,7 +35,8 @@ def _points(linear: Linear, setup: Setup, positions: np.ndarray) -> np.ndarray:
     """Return how the visibilities change for each unit of flux in a point, (frequencies, places)."""
     frequencies = setup.observed.frequencies
     cycles = (frequencies.uv @ positions.T).astype(np.float32)
-    width = (setup.may_smear * frequencies.band / frequencies.wave).astype(np.float32)[:, None]
+    band = frequencies.band if setup.may_smear else np.zeros(len(frequencies))
+    width = (band / frequencies.wave).astype(np.float32)[:, None]
     angle = np.float32(-2 * np.pi) * cycles
     changes = (np.cos(angle) + 1j * np.sin(angle)) * np.sinc(cycles * width) - linear.visibilities[:, None]
     if frequencies.loss is not None:
@@ -47,7 +48,7 @@ def free_peaks(linear: Linear, pull: np.ndarray, setup: Setup) -> np.ndarray:
     """Return the places, clear of the stars, where a point would follow these weighted residuals. The best is first."""
     at, resolution, scene = setup.observed.frequencies, setup.resolution, linear.fit.scene
     radius = search_radius(setup.observed.data)
-    nodes = Smearing(at.uv, at.wave, at.band, setup.may_smear * radius * resolution)
+    nodes = Smearing(at.uv, at.wave, at.band, radius * resolution if setup.may_smear else 0)
     positions = WideField(nodes.uv, resolution, radius).peaks(nodes.spread(-(linear.jacobian.conj().T @ pull)))
     for star in scene.compact.values():
         positions = positions[np.hypot(*(positions - star.position).T) > star.diameter / 2 + _CLOSEST * resolution]

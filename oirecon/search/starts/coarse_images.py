@@ -104,7 +104,7 @@ def search(data: Dataset, models: list[SimpleModel], components: Components | No
     independent: list[Estimate] = []
     plan, agreeing = first[:_FEWEST_STARTS], 0
     journal.listener.begin("searching", _MOST_STARTS)
-    while len(ends) < _MOST_STARTS and agreeing < _QUORUM - (len(ends) >= len(first)):
+    while len(ends) < _MOST_STARTS and agreeing < (_QUORUM if len(ends) < len(first) else _QUORUM - 1):
         starts = [(n, Estimate(image, components), gradual) for n, (image, gradual) in enumerate(plan, len(ends))]
         results = context.executor.local.map(run, starts, journal.listener.tick)
         journal.rows += [row for _, rows in results for row in rows]

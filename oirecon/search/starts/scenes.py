@@ -68,7 +68,7 @@ def first_fits(stage: str, scenes: list[Scene], setup: Setup) -> list[Posterior]
 
 def _as_stars(model: SimpleModel, setup: Setup) -> Scene:
     resolution, size = setup.resolution, model.disc_diameter
-    background = special.expit(model.parameters[CORE]) * (model.body == STAR)
+    background = special.expit(model.parameters[CORE]) if model.body == STAR else 0.0
     if model.diameter > RESOLVED and model.body in (STAR, "disc"):
         parts = [
             setup.part(
@@ -135,7 +135,9 @@ def first_diffuse(
     context.journal.listener.begin("fitting", 1)
     rivals = found.rivals[:1] if setup.config.starts_quickly else found.rivals
     scenes = context.executor.on_threads(partial(_like_image, setup, found.grid, far), rivals)
-    return first_fits("first image", scenes + _around_a_star(models, setup) * (not far), setup)
+    if not far:
+        scenes += _around_a_star(models, setup)
+    return first_fits("first image", scenes, setup)
 
 
 def _around_a_star(models: list[SimpleModel], setup: Setup) -> list[Scene]:

@@ -52,7 +52,7 @@ def visibilities(body: str, trials: np.ndarray, uv: np.ndarray, widths: np.ndarr
     else:
         shape = (special.j0(np.pi * x) if body == "ring" else disc_visibility(x)) * gaussian((p[BLUR] * x) ** 2)
     core = special.expit(p[CORE])
-    total, flux = (core * (body != STAR) + (1 - core) * shape).astype(np.complex64)[:, which], np.float32(1)
+    total, flux = ((0 if body == STAR else core) + (1 - core) * shape).astype(np.complex64)[:, which], np.float32(1)
     for first in range(BODY_PARAMETERS, trials.shape[1], COMPANION_PARAMETERS):
         (log_ratio, east, north, width), which = distinct(first, COMPANION_PARAMETERS)
         ratio, cycles = np.exp(np.minimum(log_ratio, 5)), u * east + v * north
@@ -104,7 +104,7 @@ class SimpleModel:
     @property
     def core(self) -> float:
         """Return the share of the body's flux that is in a point at its centre."""
-        return float(special.expit(self.parameters[CORE])) * (self.body != STAR)
+        return 0.0 if self.body == STAR else float(special.expit(self.parameters[CORE]))
 
     def plain(self, least: float = 0.98) -> "SimpleModel":
         """Return it as a star, if its core has at ``least`` this share. The rest becomes a background."""
@@ -124,9 +124,11 @@ class SimpleModel:
 
     def describe(self, resolution: float) -> str:
         text = f"a {self.body.replace('gaussian', 'Gaussian')} of {self.diameter * resolution:.3g} mas"
-        text += (" with a background" if self.body == STAR else " with a core") * bool(self.parameters[CORE] > -3)
-        count = len(self.companions)
-        return text + (f" and {count} more component{'s' * (count > 1)}" if count else "")
+        if self.parameters[CORE] > -3:
+            text += " with a background" if self.body == STAR else " with a core"
+        if count := len(self.companions):
+            text += " and 1 more component" if count == 1 else f" and {count} more components"
+        return text
 
     def draw(self, grid: Grid, resolution: float, centre: np.ndarray) -> np.ndarray:
         """Return a (1, rows, columns) image, slightly blurred, with ``centre`` (mas) at its origin."""
