@@ -133,7 +133,7 @@ def test_noisy_phases_do_not_shorten_the_triple_amplitudes():
 def test_the_factors_of_single_tracks_find_their_tracks_in_other_data(problem):
     learned = Noise.of(problem.data, usual_variances(problem.data))
     learned = replace(learned, tracks=np.random.default_rng(0).uniform(0.5, 4, learned.tracks.shape))
-    known = KnownNoise(learned.sizes, tracks=TrackFactors.of(learned))
+    known = KnownNoise(learned.variances, tracks=TrackFactors.of(learned))
     assert known.of(problem.data).covariance.log_determinant == pytest.approx(learned.covariance.log_determinant)
     phases = known.of(problem.data.without("v2", "t3amp"))
     np.testing.assert_allclose(phases.white_variance, learned.white_variance[problem.data.slices["t3phi"]])
