@@ -132,8 +132,9 @@ class Limb(Textured, Star):
     def paint(self, east: np.ndarray, north: np.ndarray, texture: np.ndarray) -> Painting:
         values = self.parameters.values
         radius, slopes = elliptical_radius(east - values[0], north - values[1], *values[LIMB_ELLIPTICITY])
-        size, exponent = np.exp(values[LOG_RADIUS]), np.clip(values[DARKENING], -1, 6) / 2 + 2
-        edge, haze = _EDGE * self.grid.pixel / size, np.exp(min(values[LOG_HAZE], 0))
+        alpha, log_haze = np.clip(values[DARKENING], -1, 6), min(values[LOG_HAZE], 0)
+        size, exponent = np.exp(values[LOG_RADIUS]), alpha / 2 + 2
+        edge, haze = _EDGE * self.grid.pixel / size, np.exp(log_haze)
         depth, step = 1 - (radius.astype(float) / size) ** 2, 2 * np.hypot(edge, haze)
         lit = depth > -step
         # The second difference of the twice integrated profile is its mean under a tent.
@@ -148,6 +149,9 @@ class Limb(Textured, Star):
         widening[lit] = np.array([-1, 0, 1]) @ (powers / nodes) * exponent / mean * (4 / step)
         growth = 2 * rise * (1 - depth) - widening * edge**2
         directions = [*(slopes * (-2 * rise * radius / size**2)), growth, darkening, widening * haze**2]
+        for number, used in ((DARKENING, alpha), (LOG_HAZE, log_haze)):
+            if used != values[number]:  # beyond its range it changes nothing
+                directions[number] = np.zeros_like(growth)
         texture = np.clip(texture, -20, 20)
         intensity = profile * (special.expit(texture) if self.shaded else np.exp(texture))
         return Painting(
