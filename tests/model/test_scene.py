@@ -13,7 +13,7 @@ from oirecon.core.motion import Motion
 from oirecon.model.light import Light
 from oirecon.model.parts.background import Background
 from oirecon.model.parts.diffuse import Diffuse
-from oirecon.model.parts.limb import DARKENING, Limb
+from oirecon.model.parts.limb import DARKENING, LOG_HAZE, Limb
 from oirecon.model.parts.moving import Moving
 from oirecon.model.parts.ring import Ring
 from oirecon.model.parts.source import Source
@@ -55,11 +55,17 @@ def scene_of(*shapes, smearing=False):
     return Scene(tuple(parts), smearing)
 
 
+def limb_beyond_its_range():
+    limb = Limb.of(np.zeros(2), np.zeros(2), 1.5, BEAM)
+    return replace(limb, parameters=limb.parameters.reset([DARKENING, LOG_HAZE], [7, 1], 1))
+
+
 SCENES = {
     "sources": lambda: scene_of(
         Source.of(np.zeros(2), 1, BEAM), Source.of(np.array([4, -7]), 0.6, BEAM), smearing=True
     ),
     "limb": lambda: scene_of(Limb.of(np.array([0.1, 0]), np.array([0.1, 0.05]), 1.5, BEAM), Background()),
+    "limb beyond its range": lambda: scene_of(limb_beyond_its_range()),
     "log emission": lambda: scene_of(emission()),
     "hollow emission": lambda: scene_of(emission(hollow=True, ringed=True)),
     "ring": lambda: scene_of(ring()),
