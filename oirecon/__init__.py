@@ -9,10 +9,11 @@ from typing import Any
 from oirecon.core.errors import OireconError
 
 __version__ = "0.1.0"
-__all__ = ["OireconError", "load_config", "load_data", "measure", "read_image", "reconstruct", "write_result"]
+__all__ = ["OireconError", "fit", "load_config", "load_data", "measure", "read_image", "reconstruct", "write_result"]
 
 # Imported on first use, so that `oirecon --help` loads no numerical library.
 _HOMES = {
+    "fit": "oirecon.pipeline.fit",
     "load_config": "oirecon.io.config_file",
     "load_data": "oirecon.pipeline.inputs",
     "measure": "oirecon.pipeline.measure",

@@ -7,7 +7,7 @@ long baselines, so the pixels are fitted to the visibilities instead. Images are
 import numpy as np
 
 from oirecon.core.grid import Grid, unit_flux
-from oirecon.fit.quasi_newton import minimise
+from oirecon.fitting.quasi_newton import minimise
 from oirecon.operators.fourier.nufft import NufftSampling
 
 _ERROR = 0.01  # sigma, for the root of the mean square over all frequencies; smaller values bring speckle

@@ -14,7 +14,7 @@ from oirecon.core.components import Components
 from oirecon.core.framing import SMALLEST_FIELD, enclose, light_box
 from oirecon.core.grid import Grid, centroid, unit_flux
 from oirecon.core.sky import Sky
-from oirecon.fit.posterior import Posterior, descend
+from oirecon.fitting.posterior import Posterior, descend
 from oirecon.likelihood.prediction import sky_visibilities
 from oirecon.model.layout import (
     NEAR,
@@ -34,6 +34,8 @@ from oirecon.run.grid import SHARP_PIXELS_PER_BEAM, choose_grid
 from oirecon.search.finalists import shares_of
 from oirecon.search.setup import Setup
 
+_VARIANTS = 200  # give an error to 5%
+_LEARNED = 1.1  # on the errors, since the sizes of the noise are themselves learned from few tracks
 _SHARP_SIZE = 128  # pixels on a side to aim for, where there are stars
 _PICTURE_SIZE = 400  # the most, of an image that only shows stars
 _FINEST_SIZE = 1024  # of the image that coarse pixels are fitted to
@@ -72,6 +74,16 @@ class Member:
     def in_light(self) -> list[int]:
         """Return the parts whose flux the image holds."""
         return [] if self.is_picture else self.numbers
+
+    def departures(self, count: int) -> np.ndarray:
+        """Return (count, parameters) errors of the numbers that are reported."""
+        return self.fit.departures(np.random.default_rng(0), count) * _LEARNED
+
+    @cached_property
+    def variants(self) -> list[Scene]:
+        """Return scenes that scatter as those errors do."""
+        values = self.fit.scene.gather("values")
+        return [self.fit.scene.at(values + departure) for departure in self.departures(_VARIANTS)]
 
     def components(self, wave: np.ndarray) -> Components | None:
         return components_of(self.fit.scene, self.in_light, wave, self.centre)
@@ -175,7 +187,7 @@ def members_of(fits: Sequence[Posterior], grid: Grid, centre: np.ndarray, cube: 
             is_best, fit = fit is fits[0], on_pixels(fit, grid.pixel, setup)
             scene = fit.scene
             snr, shift = (np.inf, 0 * centre) if is_best else likeness(scene, fits[0].scene, setup.resolution)
-            has_origin = setup.observed.data.fixes_position or setup.config.model.stars
+            has_origin = setup.observed.data.fixes_position or setup.config.model.stars or setup.config.model.parts
             own = centre if has_origin else centre + shift
             half = np.array(grid.shape[::-1]) * grid.pixel / 2 - grid.pixel
             outside = [

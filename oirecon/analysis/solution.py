@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from oirecon.analysis.parts import Parts
 from oirecon.analysis.uncertainty.maps import ErrorMaps
 from oirecon.core.sky import Sky
+from oirecon.model.scene import Scene
 
 
 @dataclass(frozen=True)
@@ -22,3 +24,6 @@ class Solution:
     draws: np.ndarray | None = None  # samples that the image can be held against, on its grid
     share_draws: np.ndarray | None = None  # (samples, planes) of the share of the light that the pixels hold
     distances: tuple[float, ...] = ()  # between BCFB's u1 and u2, u1 and u3, u2 and u3
+    parts: Parts | None = None
+    scene: Scene | None = None  # the best of those that the image is drawn from, about the image's origin
+    log_evidence: float | None = None

@@ -16,6 +16,7 @@ import click
 from oirecon import __version__
 from oirecon.cli.batch import batch
 from oirecon.cli.check import check
+from oirecon.cli.fit import fit
 from oirecon.cli.image_oi import image_oi
 from oirecon.cli.info import info
 from oirecon.cli.launcher import launcher
@@ -31,7 +32,7 @@ _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS
 
 
 @click.group(
-    commands=[reconstruct, check, measure, report, simulate, info, score, batch, image_oi, launcher],
+    commands=[reconstruct, fit, check, measure, report, simulate, info, score, batch, image_oi, launcher],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="oirecon")

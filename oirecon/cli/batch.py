@@ -18,7 +18,7 @@ from oirecon.core.errors import OireconError
 @click.option("--epoch-gap", metavar="DAYS", help="A longer gap starts a new epoch (default 10; 0.5 gives each night).")
 @options.together(options.reconstruction, options.jobs, options.scheduler)
 @click.option("--overwrite", is_flag=True, help="Redo every file, and keep no earlier result.")
-@options.together(options.as_json, options.quiet)
+@options.together(options.no_figure, options.as_json, options.quiet)
 def batch(files: tuple[str, ...], out_dir: Path, **flags: Any) -> None:
     """Make one image for each file or epoch, and a summary table.
 
@@ -36,7 +36,7 @@ def batch(files: tuple[str, ...], out_dir: Path, **flags: Any) -> None:
     with Console(flags["quiet"]) as console:
         jobs = plan_jobs(files, config)
         console.begin("batch", len(jobs))
-        for row in Batch(out_dir, config, flags["overwrite"]).run(
+        for row in Batch(out_dir, config, flags["overwrite"], not flags["no_figure"]).run(
             jobs, options.executor(flags["jobs"], flags["scheduler"])
         ):
             rows.append(row)

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -128,6 +129,15 @@ scheduler = click.option(
 overwrite = click.option("--overwrite", is_flag=True, help="Replace existing output.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
 quiet = click.option("--quiet", "-q", is_flag=True, help="Show no progress or notes, only warnings.")
+no_figure = click.option("--no-figure", is_flag=True, help="Draw no figure, which saves a second or two.")
+of_one_result = together(
+    reconstruction,
+    click.option("--truth", metavar="TRUE.fits", help="A true image, to log the SNR against."),
+    click.option(
+        "--model-out", type=Path, metavar="MODEL.oifits", help="Also write the model's observables as OIFITS."
+    ),
+    together(jobs, scheduler, overwrite, no_figure, as_json, quiet),
+)
 
 
 def overrides(assignments: Sequence[str], flags: Mapping[str, Any], keys: Mapping[str, str]) -> list[tuple[str, Any]]:
@@ -138,13 +148,14 @@ def overrides(assignments: Sequence[str], flags: Mapping[str, Any], keys: Mappin
     return [*map(parse_assignment, assignments), *given]
 
 
-def reconstruction_config(flags: Mapping[str, Any]) -> "Config":
+def reconstruction_config(flags: Mapping[str, Any], model: Sequence[tuple[str, Any]] = ()) -> "Config":
+    """``model`` are settings that replace those of --config, and that --set can change in turn."""
     from oirecon.io.config_file import load_settings
     from oirecon.settings.config import Config
 
     changes = overrides(flags.get("assignments", ()), flags, _RECONSTRUCTION_KEYS)
     changes += [("cube.edges", ())] if flags.get("channels") else []
-    return load_settings(Config, flags.get("config"), changes)
+    return load_settings(Config, flags.get("config"), [*model, *changes])
 
 
 def executor(jobs: int | None, scheduler: str | None = None) -> "Executor":

@@ -17,6 +17,8 @@ FLUX, INDEX, EAST, NORTH, DIAMETER = range(5)
 IMAGE, BACKGROUND, FIRST_STAR = range(3)
 LOWEST_BACKGROUND = -0.2  # beyond it, a negative background is only a way round positivity
 
+Profile = Callable[[np.ndarray, np.ndarray], np.ndarray]  # centred visibilities, at frequencies and wavelengths
+
 
 def disc_visibility(diameter_times_frequency: np.ndarray) -> np.ndarray:
     x = np.maximum(np.pi * np.abs(diameter_times_frequency), 1e-9)
@@ -34,6 +36,7 @@ class Components:
     free: np.ndarray
     reference_wave: float
     motions: dict[int, Motion] = field(default_factory=dict)  # of the stars that move, by row
+    profiles: dict[int, Profile] = field(default_factory=dict)  # of stated parts that are no uniform discs, by row
 
     def with_free_values(self, free_values: np.ndarray) -> "Components":
         values = self.values.copy()
@@ -68,8 +71,9 @@ class Components:
         spectra = np.exp(self.values[:, INDEX, None] * log_wave)
         spectra /= np.maximum(self.values[:, FLUX] @ spectra, 1e-6)
         shares = self.values[:, FLUX, None] * spectra
-        parts = np.array([image, np.zeros_like(image), *(_star(row, uv) for row in self.values[FIRST_STAR:])])
-        for row in range(FIRST_STAR, len(parts)):
+        rows = range(FIRST_STAR, len(self.values))
+        parts = np.array([image, np.zeros_like(image), *(self._beside(row, uv, wave) for row in rows)])
+        for row in rows:
             position = self.values[row, [EAST, NORTH]]
             if mjd is not None and row in self.motions:
                 displacement = self.motions[row].displacement(mjd)
@@ -93,8 +97,9 @@ class Components:
 
         return total, pull_back
 
-
-def _star(row: np.ndarray, uv: np.ndarray) -> np.ndarray:
-    shape = disc_visibility(row[DIAMETER] * np.hypot(*uv.T)) if row[DIAMETER] else 1.0
-    offset = row[[EAST, NORTH]]
-    return shape * (np.exp(-2j * np.pi * (uv @ offset)) if offset.any() else np.ones(len(uv)))
+    def _beside(self, row: int, uv: np.ndarray, wave: np.ndarray) -> np.ndarray:
+        diameter, offset = self.values[row, DIAMETER], self.values[row, [EAST, NORTH]]
+        turn = np.exp(-2j * np.pi * (uv @ offset)) if offset.any() else np.ones(len(uv))
+        if row in self.profiles:
+            return self.profiles[row](uv, wave) * turn
+        return disc_visibility(diameter * np.hypot(*uv.T)) * turn if diameter else turn

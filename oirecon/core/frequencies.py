@@ -1,6 +1,6 @@
 """The distinct frequencies of a dataset, so that each visibility is computed once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -84,6 +84,15 @@ class Frequencies:
         uv, wave, band, mjd, plane = (c[rising] for c in (self.uv, self.wave, self.band, self.mjd, self.plane))
         zero, nothing = np.searchsorted(rising, self.zero), np.zeros(len(rising))
         return Frequencies(uv, wave, band, mjd, plane, self.planes, {}, {}, zero, nothing, nothing, None)
+
+    @staticmethod
+    def at(uv: np.ndarray, wave: np.ndarray, band: np.ndarray, dimming: np.ndarray | None = None) -> "Frequencies":
+        """Return any frequencies, for a sky that does not move. Fibres dim its light, but nothing normalises that."""
+        nothing, planes = np.zeros(len(uv)), np.zeros(len(uv), int)
+        if dimming is None:
+            return Frequencies(uv, wave, band, nothing, planes, 1, {}, {}, planes[:0], nothing, nothing, None)
+        no_loss = sparse.csr_array((len(uv), len(uv)), dtype=np.float32)
+        return replace(Frequencies.at(uv, wave, band), dimming=dimming, loss=no_loss)
 
     def of_plane(self, number: int) -> slice:
         return slice(*np.searchsorted(self.plane, [number, number + 1]))

@@ -1,12 +1,19 @@
 """A model of the sky that can be held against any data: an image or cube, with optional stars."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from oirecon.core.channels import GREY, Channels
 from oirecon.core.components import FIRST_STAR, FLUX, IMAGE, Components
+from oirecon.core.frequencies import Frequencies
 from oirecon.core.grid import Grid
+
+
+class Model(Protocol):
+    def observe(self, frequencies: Frequencies, smearing: bool) -> np.ndarray:
+        """Return the visibilities, as the fibres dim them."""
 
 
 @dataclass(frozen=True)
@@ -18,6 +25,7 @@ class Sky:
     smearing: bool = False
     resolution: float | None = None  # of the data that it goes with, in mas
     aperture: float | None = None  # metres: it is the sky as such a fibre passes it, and larger telescopes dim it more
+    exact: Model | None = None  # a stated model, of which the pixels and the components are only a picture
 
     def image_shares(self, wave: np.ndarray) -> np.ndarray:
         """Return the share of all the light that the pixels show, at each wavelength."""

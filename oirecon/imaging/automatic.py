@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from oirecon.analysis.diagnosis.warnings import warn_of_snapping
+from oirecon.analysis.parts import describe_parts
 from oirecon.analysis.rendering import (
     Canvas,
     Member,
@@ -23,7 +24,7 @@ from oirecon.analysis.uncertainty.sources import describe_sources
 from oirecon.core.channels import Channels
 from oirecon.core.dataset import Dataset
 from oirecon.core.grid import Grid, unit_flux
-from oirecon.fit.posterior import NoiseRules, Observed, Posterior, fit_scene
+from oirecon.fitting.posterior import NoiseRules, Observed, Posterior, fit_scene
 from oirecon.likelihood.noise.model import Noise
 from oirecon.model.layout import are_plain_stars, in_image
 from oirecon.model.scene import Scene
@@ -75,17 +76,24 @@ def _is_pictured(scene: Scene, setup: Setup) -> bool:
         return False
     # The pixels that epochs share cannot suit the stars of each.
     is_on_shared_grid = grid.origin == "star" and grid.pixel_size is not None
-    return is_on_shared_grid or len(in_image(scene, setup.resolution, False)) < len(scene.drawn)
+    return (
+        is_on_shared_grid
+        or len(scene.given) == len(scene.drawn)
+        or len(in_image(scene, setup.resolution, False)) < len(scene.drawn)
+    )
 
 
 def average_scenes(
     fits: list[Posterior], setup: Setup, data: Dataset, channels: Channels, start: Start | None, context: Context
 ) -> Solution:
     config, best, resolution = context.config, fits[0], data.resolution
+    other_minima = fits[1:] if not config.model.has_image else []  # they are listed, and not averaged
+    fits = fits[:1] if other_minima else fits
     if config.cube.channels == "auto" and not config.cube.edges:
         channels = distinct_channels(best.scene, channels, resolution)
         context.journal.note(f"chose {len(channels)} planes: neighbouring channels share one while they look the same")
     cube = len(channels) > 1 or any(s.functions is not None for part in best.scene.parts for s in part.spectra)
+    cube &= config.cube.wanted
     if not (cube or start) and _is_pictured(best.scene, setup):
         grid, member = picture_of_stars(best, setup)
         members = [member]
@@ -100,6 +108,9 @@ def average_scenes(
         sky = replace(sky, aperture=data.aperture)
     if config.grid.sampling == "grid":
         warn_of_snapping(sky, data, config.grid.oversampling, context.journal)
+    scene = members[0].fit.scene.shifted(members[0].centre)
+    if config.model.parts and len(members) == 1 and not context.support:
+        sky = replace(sky, exact=Scene(scene.parts, scene.smearing))
     if rivals := [member for member in members if not member.agrees]:
         context.journal.doubt(
             "another image fits about as well",
@@ -124,4 +135,7 @@ def average_scenes(
         draws=errors.draws,
         share_draws=share_samples(members[0], channels.wave) if config.cube.flux == "oi_flux" else None,
         contrast_limits=tuple(contrast_limits(best, setup)) if is_single else (),
+        parts=describe_parts(members[0], other_minima, canvas.wave, channels, setup),
+        scene=scene,
+        log_evidence=best.evidence,
     )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from oirecon.analysis.diagnosis.warnings import warn_of_snapping
+from oirecon.analysis.parts import describe_parts
 from oirecon.analysis.rendering import Canvas, Member, distinct_channels, frame
 from oirecon.analysis.solution import Solution
 from oirecon.analysis.uncertainty.bootstrap import bootstrap
@@ -20,10 +21,12 @@ from oirecon.core.grid import Grid, regrid, unit_flux
 from oirecon.core.limits import check_cube
 from oirecon.core.running.executor import Executor
 from oirecon.core.running.listener import Listener
-from oirecon.fit.posterior import Posterior
+from oirecon.fitting.posterior import Posterior
 from oirecon.likelihood.noise.known import KnownNoise, TrackFactors
 from oirecon.model.layout import components_of, extent, in_image, overview
+from oirecon.model.parts.closed_form import ClosedForm
 from oirecon.model.scene import Scene
+from oirecon.model.stated import StatedScene
 from oirecon.operators.fourier.choice import SamplingChoice
 from oirecon.operators.fourier.snapped import snap
 from oirecon.regularised.centring import final_frame
@@ -61,15 +64,48 @@ def _choose_sampling(data: Dataset, grid: Grid, smearing: bool, fibres: bool, co
 
 def _on_pixels(scene: Scene, setup: Setup, planes: int) -> list[int]:
     """Return all the parts but a background, given stars, and those that a grey image of extended light cannot hold."""
+    if isinstance(scene, StatedScene) and scene.image is not None:
+        return [scene.image]
     if setup.config.model.keep_stars and planes == 1 and len(scene.compact) < len(scene.drawn):
         return in_image(scene, setup.resolution, False)
     return [n for n in scene.drawn if n not in scene.given]
 
 
+def _drawn_in_afterwards(scene: Scene) -> list[int]:
+    """Return the stated parts that are held beside the pixels while those are solved for, but not in COMPONENTS."""
+    return [number for number in scene.extended if isinstance(scene.parts[number].shape, ClosedForm)]
+
+
+def _with_stated_parts(solution: Solution, member: Member, wave: np.ndarray, setup: Setup) -> Solution:
+    """Add their light to the image, and their values to the result."""
+    sky, errors, draws = solution.sky, solution.errors, solution.draws
+    member = replace(member, numbers=member.numbers + _drawn_in_afterwards(member.fit.scene))
+    weights, images = member.layers(Canvas(sky.grid, sky.channels, wave))
+    share, light = weights[:, 0, None, None], np.tensordot(weights[:, 1:], images[1:], 1)
+
+    def completed(planes: Any) -> Any:
+        return None if planes is None else share * planes + light
+
+    if errors:
+        mean, samples, of_maps = map(completed, (errors.mean, errors.samples, errors.draws))
+        errors = replace(
+            errors,
+            mean=mean,
+            deviation=share * errors.deviation,
+            samples=samples,
+            draws=of_maps,
+            component_deviations=None,
+        )
+    sky = replace(sky, planes=completed(sky.planes), components=member.components(wave))
+    parts = describe_parts(member, [], wave, sky.channels, setup)
+    setup.context.journal.note("the stated parts were fitted beside an automatic image, and then held fixed")
+    return replace(solution, sky=sky, errors=errors, draws=completed(draws), parts=parts)
+
+
 def _from_scene(fit: Posterior, setup: Setup, data: Dataset, channels: Channels) -> tuple[Start, Member]:
     scene, config, wave = fit.scene, setup.config, np.unique(data.column("wave"))
     numbers = _on_pixels(scene, setup, len(channels))
-    grid, centre = frame(scene, numbers, len(channels), setup, None, sharp=False)
+    grid, centre = frame(scene, numbers + _drawn_in_afterwards(scene), len(channels), setup, None, sharp=False)
     if not (config.grid.size or setup.has_phase_centre(scene)):
         # The least field that holds the light; it is centred at the end.
         low, high = extent(scene, numbers, setup.resolution)
@@ -86,7 +122,9 @@ def _from_scene(fit: Posterior, setup: Setup, data: Dataset, channels: Channels)
     components, given = components_of(scene, numbers, wave, centre), initial_components(config.model, data)
     if components and given and len(components.values) == len(given.values):
         components = replace(components, free=given.free)
-    elif components:  # left free, a V(0) above 1 would drift upwards together with a flat pedestal in the image
+    elif (
+        components and not config.model.parts
+    ):  # left free, a V(0) above 1 would drift upwards together with a flat pedestal in the image
         components.free[BACKGROUND, FLUX] = components.values[BACKGROUND, FLUX] > 0
     chi2 = float(np.mean((setup.observed.errors(scene) / setup.observed.data.column("error")) ** 2))
     return Start(grid, Estimate(unit_flux(image + 1e-30), components, chi2=chi2), is_fitted=True), member
@@ -187,7 +225,7 @@ def solve_pixels(
     draws = np.concatenate(rivals) if rivals else None
     if errors and not member:
         draws = errors.draws
-    return Solution(
+    solution = Solution(
         sky,
         ((1.0, recipe.describe()),),
         estimate.iterations,
@@ -199,3 +237,6 @@ def solve_pixels(
         share_draws=share_samples(member, channels.wave) if member and config.cube.flux == "oi_flux" else None,
         distances=estimate.distances,
     )
+    if member and config.model.parts:
+        return _with_stated_parts(solution, member, np.unique(data.column("wave")), setup)
+    return solution

@@ -1,5 +1,7 @@
 """The method, from a dataset to a result."""
 
+from dataclasses import dataclass, replace
+
 from oirecon.analysis.diagnosis.choices import note_choices
 from oirecon.analysis.diagnosis.diagnose import diagnose
 from oirecon.analysis.diagnosis.warnings import warn_before
@@ -9,19 +11,22 @@ from oirecon.analysis.trust.forecast import judge_trust
 from oirecon.core.channels import Channels
 from oirecon.core.dataset import Dataset
 from oirecon.core.limits import MAX_SAMPLE_VOXELS, check_cube, check_limit
+from oirecon.fitting.posterior import Posterior
 from oirecon.imaging.automatic import average_scenes
 from oirecon.imaging.pixels import solve_pixels
 from oirecon.imaging.result import Result
 from oirecon.likelihood.goodness import GoodnessOfFit
 from oirecon.operators.alignment import blurred_snr
+from oirecon.regularised.start import Start
 from oirecon.run.context import Context
 from oirecon.run.journal import Journal, Row
 from oirecon.search.choose import choose_scenes
-from oirecon.search.cubes.scenes import cube_scenes
+from oirecon.search.cubes.scenes import cube_scenes, cube_setup
 from oirecon.search.finalists import enough_of, finalists
 from oirecon.search.first_pass import first_pass
 from oirecon.search.setup import Setup
 from oirecon.search.starts.given import given_start
+from oirecon.search.stated.fitting import final_fits, sampled
 from oirecon.search.triple_amplitudes import vetted
 from oirecon.selection.channels import choose_channels, plane_fluxes, within_edges
 from oirecon.settings.unused import ignored_settings
@@ -29,33 +34,59 @@ from oirecon.settings.unused import ignored_settings
 _SMALLEST_SIZE = 24  # pixels on a side that an automatic grid has at least
 
 
-def reconstruct_dataset(data: Dataset, context: Context) -> Result:
-    config, journal = context.config, context.journal
-    data, channels = prepared(data, context)
+@dataclass(frozen=True)
+class Fitted:
+    """How far a reconstruction has come."""
 
-    # 1. Find the object, and choose by the evidence what it is made of. The noise is learned along the way.
+    data: Dataset
+    channels: Channels
+    setup: Setup
+    start: Start | None
+    fits: list[Posterior]  # the plausible scenes, the best first; none, if the settings need none
+
+
+def reconstruct_dataset(data: Dataset, context: Context) -> Result:
+    return concluded(refined(searched(data, context)))
+
+
+def searched(data: Dataset, context: Context) -> Fitted:
+    """1. Find the object, and choose by the evidence what it is made of. The noise is learned along the way."""
+    config, (data, channels) = context.config, prepared(data, context)
     setup = Setup.of(data, len(channels) > 1, context)
     start = given_start(setup.observed.data, len(channels), context)
     needs_scene = start is None or config.priors is None or config.noise.model == "auto"
     fits = []
     if needs_scene:
         fits = [first_pass(setup, start)] if config.starts_quickly else choose_scenes(setup, start)
+    return Fitted(data, channels, setup, start, fits)
 
-    # 2. Fit the plausible scenes to all the data that can be trusted. In a cube, their parts get spectra.
-    data = fitted = vetted(data, fits, setup, start, context)
-    if fits and len(channels) == 1 and config.starts_quickly:
-        fitted = enough_of(data, context)
-    elif fits and len(channels) == 1:
+
+def refined(found: Fitted) -> Fitted:
+    """2. Fit the plausible scenes to all the data that can be trusted. In a cube, their parts get spectra."""
+    fits, setup, context, is_cube = found.fits, found.setup, found.setup.context, len(found.channels) > 1
+    config, data = context.config, vetted(found.data, fits, setup, found.start, context)
+    if config.model.parts:
+        setup = cube_setup(fits[0], setup, data)[0] if is_cube else setup.on(enough_of(data, context))
+        fits = final_fits(fits, setup)
+    elif fits and not (is_cube or config.starts_quickly):
         fits, setup = finalists(fits, setup, data, context)
-    elif fits and (config.priors is None or config.cube.channels == "auto"):
+    elif fits and is_cube and (config.priors is None or config.cube.channels == "auto"):
         fits, setup = cube_scenes(fits, setup, data, context)
+    return replace(found, data=data, setup=setup, fits=fits)
 
-    # 3. Average the scenes and sample their posterior, or solve for pixels under the priors that the settings name.
+
+def concluded(fitted: Fitted) -> Result:
+    """3. Average the scenes, or solve for pixels under named priors. Then say what is wrong with the image or data."""
+    data, fits, setup, context = fitted.data, fitted.fits, fitted.setup, fitted.setup.context
+    config, journal = context.config, context.journal
+    if config.model.parts:
+        fits = [sampled(fits[0], setup), *fits[1:]]
+    is_thinned = config.starts_quickly and fits and len(fitted.channels) == 1
     route = average_scenes if config.priors is None else solve_pixels
-    solution = route(fits, setup, fitted, channels, start, context)
+    solution = route(
+        fits, setup, enough_of(data, context) if is_thinned else data, fitted.channels, fitted.start, context
+    )
     note_choices(solution, data.resolution, journal)
-
-    # 4. Hold the image against the data, and say what is wrong with either.
     fit, noise = diagnose(solution, data, fits, setup, context)
     trust = judge_trust(solution.sky, solution.draws, fits, setup, journal)
     spectral = spectral_products(solution, data, fit, config.cube, journal)

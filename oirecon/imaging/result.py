@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from oirecon.analysis.parts import parts_beside_pixels
 from oirecon.analysis.solution import Solution
 from oirecon.analysis.spectral import Spectral
 from oirecon.analysis.trust.axisymmetric import Ellipses, departure_map
@@ -34,6 +35,8 @@ class Result:
     rows: tuple[Row, ...]
     seconds: float
     snr_db: float | None = None
+    name: str = ""  # of the model, as it was given to `fit`
+    probability: float | None = None  # among the models that it was compared with
 
     @cached_property
     def sky(self) -> Sky:
@@ -63,6 +66,22 @@ class Result:
     def sources(self) -> list[dict[str, Any]]:
         """The compact sources, brightest first, as in the summary."""
         return list(self.solution.sources)
+
+    @property
+    def parts(self) -> dict[str, dict[str, Any]]:
+        """The parts of the sky by name, as in the summary."""
+        if self.solution.parts:
+            return self.solution.parts.by_name
+        return parts_beside_pixels(self.sky, self.sources)
+
+    @property
+    def other_minima(self) -> list[dict[str, Any]]:
+        """Other values of a stated model's parameters that fit too, as in the summary."""
+        return list(self.solution.parts.other_minima) if self.solution.parts else []
+
+    @property
+    def log_evidence(self) -> float | None:
+        return self.solution.log_evidence
 
     @property
     def std(self) -> np.ndarray | None:

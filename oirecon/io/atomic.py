@@ -31,17 +31,21 @@ def check_writable(paths: Iterable[Path], overwrite: bool, inputs: Iterable[str 
             raise OireconError(f"cannot write in {folder}: {error.strerror}") from error
 
 
-def write_files(contents: Mapping[Path, bytes], overwrite: bool) -> None:
+def write_files(contents: Mapping[Path, bytes | None], overwrite: bool) -> None:
     """Write all the files under hidden names, then give them their own, in order.
 
     So a full disk leaves everything as it was, and if the last file exists then so do the others.
+    A file whose content is None is removed.
     """
     check_writable(contents, overwrite)
     staged: dict[Path, Path] = {}
     try:
         for path, content in contents.items():
             path.parent.mkdir(parents=True, exist_ok=True)
-            staged[path] = _stage(path, content)
+            if content is not None:
+                staged[path] = _stage(path, content)
+        for path in contents.keys() - staged.keys():
+            path.unlink(missing_ok=True)
         for path, hidden in staged.items():
             hidden.replace(path)
     except OSError as error:

@@ -17,7 +17,7 @@ from oirecon.settings.config import Config
 Model = TypeVar("Model", bound=BaseModel)
 
 _PACKAGE = Path(__file__).parent.parent
-_PATH_KEYS = ("image", "support_image", "like")
+_PATH_KEYS = ("image", "support_image", "like", "path")
 
 
 def preset_folder() -> Path:
@@ -35,7 +35,7 @@ def load_config(source: str | Path | None = None, overrides: Mapping[str, Any] |
 
 
 def load_settings(model: type[Model], source: str | Path | dict | None, overrides: Sequence[tuple[str, Any]]) -> Model:
-    tree = {} if source is None else source if isinstance(source, dict) else _read(Path(source))
+    tree = {} if source is None else source if isinstance(source, dict) else read_tree(Path(source))
     for key, value in overrides:
         _assign(tree, key, value)
     sections = {name for name, field in model.model_fields.items() if isinstance(field.default, BaseModel)}
@@ -60,7 +60,7 @@ def dump(settings: BaseModel) -> str:
     return yaml.safe_dump(settings.model_dump(mode="json"), sort_keys=False, width=10**6)
 
 
-def _read(path: Path) -> dict:
+def read_tree(path: Path) -> dict:
     if not path.exists() or path.is_dir():
         presets = {p.name: p for p in preset_folder().glob("*.yaml")}
         preset = presets.get(str(path)) or presets.get(f"{path}.yaml")

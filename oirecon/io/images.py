@@ -12,6 +12,8 @@ from oirecon.core.motion import ELEMENTS, RATES, Motion
 from oirecon.core.observation import Target
 from oirecon.core.sky import Sky
 from oirecon.io.fits_file import ascii_text, open_fits
+from oirecon.io.stored_scene import read_scene
+from oirecon.io.tables import binary_table, text_column
 from oirecon.io.wcs import pixel_matrix, read_channels, wavelength_table, wcs_header
 from oirecon.operators.resampling import upright
 from oirecon.settings.types import UnevenAxis
@@ -53,7 +55,8 @@ def sky_of(hdu: fits.ImageHDU, hdus: fits.HDUList, pixel_size: float | None = No
         values = np.array([table.data[name] for name in _COMPONENT_COLUMNS], float).T
         components = Components(values, np.zeros(values.shape, bool), table.header["REFWAVE"], _motions(hdus))
     smearing, aperture = header.get("SMEARING") is True, header.get("FIBREAP")
-    return Sky(planes[order], grid, channels, components, smearing, header.get("RESOLUTN"), aperture)
+    exact = read_scene(hdus) if hdu is hdus[0] and "SKY" in hdus and hdus["SKY"].header.get("EXACT") else None
+    return Sky(planes[order], grid, channels, components, smearing, header.get("RESOLUTN"), aperture, exact)
 
 
 def _motions(hdus: fits.HDUList) -> dict[int, Motion]:
@@ -105,15 +108,6 @@ def image_hdus(
         hdus[-1].header["REFWAVE"] = sky.components.reference_wave, "[m] wavelength of the flux fractions"
         hdus += [_motion_table(sky.components.motions)] if sky.components.motions else []
     return hdus
-
-
-def text_column(name: str, texts: list[str]) -> fits.Column:
-    texts = [ascii_text(text) for text in texts]
-    return fits.Column(name, f"{max([1, *map(len, texts)])}A", array=texts)
-
-
-def binary_table(name: str, columns: list[fits.Column]) -> fits.BinTableHDU:
-    return fits.BinTableHDU.from_columns(columns, name=name)
 
 
 def image_extension(planes: np.ndarray, header: fits.Header, name: str, unit: str = "") -> fits.ImageHDU:

@@ -10,7 +10,7 @@ from oirecon import __version__
 from oirecon.core.observation import PHASE_COLUMNS, Array, Observation, Table, Target
 from oirecon.core.units import time_of
 from oirecon.io.fits_file import ascii_text, encode
-from oirecon.io.images import binary_table, text_column
+from oirecon.io.tables import binary_table, text_column
 
 _UNKNOWN_TARGET_COLUMNS = [
     ("RA_ERR", "D", "deg"),

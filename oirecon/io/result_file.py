@@ -7,24 +7,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from astropy.io import fits
-
 from oirecon.core.errors import OireconError
 from oirecon.io.fits_file import open_fits
-from oirecon.io.images import binary_table, text_column
+from oirecon.io.tables import recorded_text
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-
-
-def text_table(name: str, text: str) -> fits.BinTableHDU:
-    """Store ASCII text, one line to a row."""
-    return binary_table(name, [text_column("LINE", text.splitlines())])
-
-
-def recorded_text(hdus: fits.HDUList, name: str) -> str:
-    if name not in hdus:
-        raise OireconError(f"not written by oirecon: it has no {name} table")
-    return "\n".join(hdus[name].data["LINE"])
 
 
 def read_recorded(path: Path, name: str) -> str:

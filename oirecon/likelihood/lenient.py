@@ -9,6 +9,7 @@ from oirecon.core.frequencies import Frequencies
 from oirecon.likelihood.amplitudes import measured_amplitudes
 
 _AMPLITUDE_SLACK, _PHASE_SLACK = 0.015, 0.2  # what a simple model misses of a real object; phases in radians
+_ROBUST = 4.0  # errors
 
 
 def forgiving(data: Dataset, share: float = 1.0) -> Dataset:
@@ -26,3 +27,8 @@ def forgiving(data: Dataset, share: float = 1.0) -> Dataset:
         return replace(observable, error=np.hypot(observable.error, share * slack))
 
     return data.transform(widen)
+
+
+def robust(residuals: np.ndarray) -> np.ndarray:
+    """Let residuals of more than a few errors count only logarithmically."""
+    return _ROBUST * np.arcsinh(residuals / _ROBUST)

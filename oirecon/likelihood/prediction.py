@@ -50,6 +50,8 @@ def sky_visibilities(
 def _dimmed_visibilities(
     sky: Sky, uv: np.ndarray, wave: np.ndarray, band: np.ndarray, mjd: np.ndarray | None, dimming: np.ndarray | None
 ) -> np.ndarray:
+    if sky.exact:
+        return sky.exact.observe(Frequencies.at(uv, wave, band, dimming), sky.smearing)
     plane = sky.channels.assign(wave)
     smearing = Smearing(uv, wave, band, _reach(sky, mjd)) if sky.smearing else None
     if smearing:

@@ -119,21 +119,22 @@ class TiedTerm:
             part = self.slices[kind]
             if kind in PHASE_KINDS:
                 part = slice(part.start - self._split, part.stop - self._split)
-                phase[part] = reference.phase_residuals(phase[part])
+                for column in phase[part].reshape(part.stop - part.start, -1).T:
+                    column[:] = reference.phase_residuals(column)
             else:
                 for column in model[part].reshape(part.stop - part.start, -1).T:
                     column[:] = reference.scaled_amplitudes(column, self._value[part])
         return model, phase
 
     def errors(self, visibilities: np.ndarray) -> np.ndarray:
-        """Return the model minus the data."""
+        """Return the model minus the data. Visibilities of (frequencies, models) give (values, models)."""
         model, phase = self._models(np.abs(visibilities) + _TINY, visibilities)
-        return np.concatenate([model[: self._split] - self._value[: self._split], phase], dtype=float)
+        return np.concatenate([(model[: self._split].T - self._value[: self._split]).T, phase], dtype=float)
 
     def residuals(self, visibilities: np.ndarray) -> np.ndarray:
         """Return the residuals over their white errors. With no shared errors, their squares add to twice the cost.
 
-        Visibilities may be (frequencies, models) if no phases are differential; the result is (models, values).
+        Visibilities may be (frequencies, models); the result is (models, values).
         """
         model, phase = (part.T for part in self._models(np.abs(visibilities) + _TINY, visibilities))
         amplitude, root = (

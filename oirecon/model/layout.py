@@ -4,15 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from oirecon.core.components import BACKGROUND, Components
+from oirecon.core.components import BACKGROUND, Components, Profile
 from oirecon.core.grid import Grid
 from oirecon.core.motion import Motion
 from oirecon.model.parts.background import Background
 from oirecon.model.parts.diffuse import Diffuse
+from oirecon.model.parts.geometric import Geometric
 from oirecon.model.parts.moving import Moving
 from oirecon.model.parts.source import Source
+from oirecon.model.parts.template import Template
 from oirecon.model.scene import Scene
 from oirecon.model.shape import Shape, Star
+from oirecon.model.stated import StatedScene
 from oirecon.operators.alignment import Aligner
 
 NEAR = 20.0  # resolution elements from the main part; a source further out would make the grid large
@@ -24,7 +27,7 @@ _HOT_STAR = -4.0  # only differences of index are measured, so a star is taken t
 def is_near(scene: Scene, number: int, resolution: float) -> bool:
     if number not in scene.compact:
         return number in scene.drawn
-    if number in scene.given or number in scene.moving:
+    if (number in scene.given and scene.extended) or number in scene.moving:
         return False
     main = scene.parts[scene.brightest(n for n in scene.drawn if n not in scene.moving)].shape
     reach = max([0, *(np.ptp(scene.parts[n].shape.bounds(resolution)[:, 0]) / 2 for n in scene.extended)])
@@ -40,16 +43,15 @@ def is_formless(shape: Shape, resolution: float) -> bool:
 
 
 def in_image(scene: Scene, resolution: float, cube: bool) -> list[int]:
-    """Return the parts that lie in the image's field and have its colour. A cube can hold any colour."""
+    """Return extended light, and the stars that lie in its field and have its colour. A cube can hold any colour."""
     index = scene.parts[image_part(scene)].spectra[0].index
-    return [
-        n for n, p in enumerate(scene.parts) if is_near(scene, n, resolution) and (cube or p.spectra[0].index == index)
-    ]
+    of_other_colours = [] if cube else [n for n in scene.compact if scene.parts[n].spectra[0].index != index]
+    return [number for number in scene.drawn if is_near(scene, number, resolution) and number not in of_other_colours]
 
 
 def are_plain_stars(scene: Scene) -> bool:
-    """Tell whether uniform round discs, which the search found, hold all the light that can be drawn."""
-    return not (scene.extended or scene.given) and all(source.is_plain for source in scene.compact.values())
+    """Tell whether uniform round discs hold all the light that can be drawn."""
+    return not scene.extended and all(source.is_plain for source in scene.compact.values())
 
 
 def extent(scene: Scene, numbers: Sequence[int], resolution: float) -> tuple[np.ndarray, np.ndarray]:
@@ -97,8 +99,9 @@ def power_laws(scene: Scene, numbers: Sequence[int], wave: np.ndarray) -> tuple[
     flux = np.exp(level) * [min(len(numbers), 1), *(part.sign for part in scene.parts)]
     flux /= flux[0] + np.delete(flux[1:], np.array(numbers, int)).sum()
     stars = list(scene.stars)
-    if scene.given:
-        index += scene.parts[stars[0]].spectra[0].index - index[1 + stars[0]]
+    if scene.given or isinstance(scene, StatedScene):
+        first = stars[0] if stars else 0
+        index += scene.parts[first].spectra[0].index - index[1 + first]
     elif stars and np.ptp(index) > 1e-6:
         index += _HOT_STAR - index[1 + max(stars, key=lambda n: flux[1 + n])]
     return flux, np.round(index, 9) + 0.0
@@ -111,6 +114,7 @@ def components_of(scene: Scene, numbers: Sequence[int], wave: np.ndarray, centre
     flux, index = power_laws(scene, numbers, wave)
     rows = [[flux[0], index[0], 0, 0, 0], [0, index[0], 0, 0, 0]]
     motions: dict[int, Motion] = {}
+    profiles: dict[int, Profile] = {}
     # Stars from the settings keep their order. The others are numbered as the sources are.
     for number in sorted(range(len(scene.parts)), key=lambda n: 0 if n in scene.given else -flux[1 + n]):
         shape = scene.parts[number].shape
@@ -119,9 +123,11 @@ def components_of(scene: Scene, numbers: Sequence[int], wave: np.ndarray, centre
         elif number not in numbers:
             if isinstance(shape, Moving):
                 motions[len(rows)] = shape.motion
+            elif isinstance(shape, Geometric | Template):
+                profiles[len(rows)] = shape.about_its_centre
             diameter = shape.diameter if isinstance(shape, Star) else 0.0
             rows.append([flux[1 + number], index[1 + number], *(shape.position - centre), diameter])
-    return Components(np.array(rows, float), np.zeros((len(rows), 5), bool), scene.reference, motions)
+    return Components(np.array(rows, float), np.zeros((len(rows), 5), bool), scene.reference, motions, profiles)
 
 
 def image_part(scene: Scene) -> int:

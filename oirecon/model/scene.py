@@ -14,6 +14,7 @@ import numpy as np
 from scipy import special
 
 from oirecon.core.components import LOWEST_BACKGROUND
+from oirecon.core.frequencies import Frequencies
 from oirecon.model.parameters import Parameters
 from oirecon.model.parts.background import Background
 from oirecon.model.parts.diffuse import Diffuse
@@ -24,7 +25,7 @@ from oirecon.model.shape import Response, Shape, Star, View
 from oirecon.model.spectrum import COLOUR_PENALTY, LOG_FLUX, Spectrum
 from oirecon.operators.fourier.fibres import Normalised
 
-_SMEARING_ODDS = 3.0  # in its favour, since real channels have a width
+SMEARING_ODDS = 3.0  # in its favour, since real channels have a width
 _NEGATIVE_PENALTY = 10.0
 _BRIGHTEST_SPOT = 0.3  # of a resolved star's flux; around a brighter point, a disc is no photosphere
 STAR_PENALTY = 4.0  # of a second compact star
@@ -78,7 +79,7 @@ class Scene:
             )
             for p in self.parts
         ]
-        return Scene(tuple(parts), self.smearing)
+        return replace(self, parts=tuple(parts))
 
     def at(self, values: np.ndarray) -> "Scene":
         return self.with_blocks(block.at(piece) for block, piece in zip(self.blocks, self.pieces(values), strict=True))
@@ -117,6 +118,11 @@ class Scene:
         return self.of_type(Moving)
 
     @property
+    def is_parametric(self) -> bool:
+        """Tell whether it is a stated model, and its named parameters are all that is fitted."""
+        return False
+
+    @property
     def given(self) -> list[int]:
         """Return the stars that come from the settings."""
         return [number for number, source in self.compact.items() if source.is_given]
@@ -138,7 +144,7 @@ class Scene:
         at, parts = np.array([self.reference]), []
         for part, shares in zip(self.parts, self.shares(at), strict=True):
             spectra = (
-                s.with_flux(abs(share) * np.exp(s.parameters.values[LOG_FLUX] - s.basis(at)[0] @ s.parameters.values))
+                s.with_flux(abs(share) * np.exp(s.parameters.values[LOG_FLUX] - s.log_flux(at)[0]))
                 for s, share in zip(part.spectra, shares[:, 0], strict=True)
             )
             parts.append(replace(part, spectra=tuple(spectra)))
@@ -183,7 +189,7 @@ class Scene:
         of_number += float(faintness(self.fluxes[list(self.compact)]).sum())
         if self.diffuse and len(self.compact) + len(self.diffuse) == len(self.drawn):
             of_number += float(np.interp(self.fluxes[list(self.diffuse)].sum(), _FAINT_EMISSION, (_MOST_FAINTNESS, 0)))
-        return sum(part.penalty for part in self.parts) + of_number - (_SMEARING_ODDS if self.smearing else 0)
+        return sum(part.penalty for part in self.parts) + of_number - (SMEARING_ODDS if self.smearing else 0)
 
     @cached_property
     def _flux_positions(self) -> np.ndarray:
@@ -200,11 +206,11 @@ class Scene:
     def _pinned(self) -> tuple[np.ndarray, np.ndarray] | None:
         """Fixed fluxes are shares of the total, and the others divide the rest: return which those are, and how."""
         free = np.array([s.parameters.spread[LOG_FLUX] > 0 for part in self.parts for s in part.spectra])
-        return None if free.all() else (free, special.softmax(self._log_fluxes[free]))
+        return None if free.all() or not free.any() else (free, special.softmax(self._log_fluxes[free]))
 
     def shares(self, wave: np.ndarray) -> list[np.ndarray]:
         """Return for each part the (images, wavelengths) shares of the flux."""
-        logs = [np.array([s.basis(wave) @ s.parameters.values for s in part.spectra]) for part in self.parts]
+        logs = [np.array([s.log_flux(wave) for s in part.spectra]) for part in self.parts]
         if pinned := self._pinned:
             free, weights = pinned
             rise = np.log((1 - np.exp(self._log_fluxes[~free]).sum()) * weights[0] / np.exp(self._log_fluxes[free][0]))
@@ -233,6 +239,13 @@ class Scene:
             lambda changes: normalised.jvp(response.jvp(changes)),
             lambda gradients: response.vjp(normalised.vjp(gradients)),
         )
+
+    def observe(self, frequencies: Frequencies, smearing: bool) -> np.ndarray:
+        """Return the visibilities on either side of the plane. Parts on pixels sample only its half with u <= 0."""
+        is_mirrored = frequencies.uv[:, 0] > 0
+        half = replace(frequencies, uv=np.where(is_mirrored[:, None], -frequencies.uv, frequencies.uv))
+        values = self.respond(View(half, smearing)).value.astype(complex)
+        return np.where(is_mirrored, values.conj(), values)
 
     def _sum_of_parts(self, view: View) -> Response:
         waves, which = view.waves

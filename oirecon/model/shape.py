@@ -17,8 +17,10 @@ from oirecon.core.grid import Grid
 from oirecon.model.parameters import Parameters
 from oirecon.operators.fourier.choice import SamplingChoice
 from oirecon.operators.fourier.sampling import Sampling
+from oirecon.operators.fourier.smearing import Smearing, smearing_cycles
 
 POSITION = slice(0, 2)  # every shape's first parameters: east and north, in mas
+_MOST_CYCLES = 8.0  # fringes within a channel; light that crosses more has none left
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class View:
     smearing: bool = False
     _samplings: dict[tuple[Grid, tuple[float, float]], Sampling] = field(default_factory=dict, init=False)
     _transforms: dict[tuple[Grid, int], Sampling] = field(default_factory=dict, init=False)
+    _nodes: dict[int, Smearing] = field(default_factory=dict, init=False)
 
     def __reduce__(self) -> tuple:
         return View, (self.frequencies, self.smearing)
@@ -56,6 +59,15 @@ class View:
     def sum_by_wave(self) -> sparse.csr_array:
         which = self.waves[1]
         return sparse.csr_array((np.ones(len(which), np.float32), (which, np.arange(len(which)))))
+
+    def nodes(self, offset: float) -> Smearing:
+        """Return frequencies across each channel, enough to smear light that lies ``offset`` mas from the centre."""
+        at = self.frequencies
+        cycles_per_mas = smearing_cycles(at.uv, at.wave, at.band, 1) + 1e-30
+        fifths = int(np.ceil(5 * min(cycles_per_mas * offset, _MOST_CYCLES)))
+        if fifths not in self._nodes:
+            self._nodes[fifths] = Smearing(at.uv, at.wave, at.band, fifths / 5 / cycles_per_mas)
+        return self._nodes[fifths]
 
     def sampling(self, grid: Grid, origin: tuple[float, float] = (0, 0)) -> Sampling:
         """Return that of a grid whose centre lies at ``origin``."""
@@ -91,6 +103,15 @@ class Shape(ABC):
     @abstractmethod
     def name(self) -> str:
         """Say what it is, in a few words. Only messages may use them."""
+
+    @property
+    def kind(self) -> str:
+        """Return the shape of ``model.parts`` that it is reported as."""
+        return "image"
+
+    def physical(self) -> dict[str, float]:
+        """Return the parameters of that shape which it has beside its position, by their names and in their units."""
+        return {}
 
     @property
     def penalty(self) -> float:

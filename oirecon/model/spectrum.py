@@ -4,15 +4,19 @@ The flux of one image of a part. The further functions b_j, which only cubes hav
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from oirecon.core.channels import Channels
 from oirecon.model.parameters import Parameters
+from oirecon.model.parts.field import cosines, matern
 
 LOG_FLUX, COLOUR = 0, 1
+_SECOND_RADIATION_CONSTANT = 1.438776877e-2  # h c / k, in m K
 _FLUX_SPREAD = 2.0  # of a log flux around its first guess
 INDEX_SPREAD = 4.0  # from a hot star (-4) to warm dust (+2 or more)
+_SPECTRAL_DEVIATION = 0.4  # first guess for a log flux around its power law
 COLOUR_PENALTY = 5.0  # minus the log prior odds that a part has a colour of its own
 
 
@@ -28,11 +32,23 @@ class Spectrum:
         spread = _FLUX_SPREAD, INDEX_SPREAD if coloured else 0
         return Spectrum(Parameters.of([np.log(flux), index], spread), reference)
 
+    def law(self, wave: np.ndarray, colour: Any) -> np.ndarray:
+        """Return the log flux over that at the reference wavelength. Here the ``colour`` is a spectral index."""
+        return colour * np.log(wave / self.reference)
+
+    def _slope(self, wave: np.ndarray) -> np.ndarray:
+        """Return the derivative of that in the colour."""
+        return np.log(wave / self.reference)
+
     def basis(self, wave: np.ndarray) -> np.ndarray:
-        power_law = np.column_stack([np.ones(len(wave)), np.log(wave / self.reference)])
+        """Return the (wavelengths, parameters) derivatives of the log flux."""
+        of_law = np.column_stack([np.ones(len(wave)), self._slope(wave)])
         if self.channels is None or self.functions is None:
-            return power_law
-        return np.hstack([power_law, self.functions[self.channels.assign(wave)]])
+            return of_law
+        return np.hstack([of_law, self.functions[self.channels.assign(wave)]])
+
+    def log_flux(self, wave: np.ndarray) -> np.ndarray:
+        return self.basis(wave) @ self.parameters.values
 
     @property
     def index(self) -> float:
@@ -47,3 +63,43 @@ class Spectrum:
     @property
     def is_coloured(self) -> bool:
         return bool(self.parameters.spread[COLOUR])
+
+
+class Blackbody(Spectrum):
+    """Planck's law for each unit of wavelength. Its colour is a temperature, in K."""
+
+    def law(self, wave: np.ndarray, colour: Any) -> np.ndarray:
+        here, there = (_SECOND_RADIATION_CONSTANT / (at * colour) for at in (wave, self.reference))
+        return there - here + np.log(np.expm1(-there) / np.expm1(-here)) - 5 * np.log(wave / self.reference)
+
+    def _steepness(self, wave: Any) -> Any:
+        """Return d log B / d log T."""
+        energy = _SECOND_RADIATION_CONSTANT / (wave * self.parameters.values[COLOUR])
+        return -energy / np.expm1(-energy)
+
+    def _slope(self, wave: np.ndarray) -> np.ndarray:
+        return (self._steepness(wave) - self._steepness(self.reference)) / self.parameters.values[COLOUR]
+
+    def log_flux(self, wave: np.ndarray) -> np.ndarray:
+        temperature = self.parameters.values[COLOUR]
+        return super().log_flux(wave) - self._slope(wave) * temperature + self.law(wave, temperature)
+
+    @property
+    def index(self) -> float:
+        return float(self._steepness(self.reference) - 5)
+
+
+def free_spectrum(spectrum: Spectrum, channels: Channels, profile: np.ndarray | None, start: np.ndarray) -> Spectrum:
+    """Let the log flux vary smoothly around its power law, from ``start`` in each channel."""
+    count = len(channels)
+    functions = cosines((np.arange(count) + 0.5) / count - 0.5, 1.0, count)[:, 1:].astype(float)
+    spread, features = matern(np.arange(1, count) / 2, 0.15, 1 / count, _SPECTRAL_DEVIATION, 1.5)
+    own = spectrum.parameters.reset(COLOUR, spectrum.index, INDEX_SPREAD)
+    own = own.reset(LOG_FLUX, own.values[LOG_FLUX] + start.mean(), own.spread[LOG_FLUX])
+    parameters = Parameters.join(own, Parameters.of(start @ functions / count, spread, features=features * [1, 4]))
+    if profile is not None:  # a line of OI_FLUX belongs to some parts and not to others
+        parameters, functions = (
+            Parameters.join(parameters, Parameters.of([0], 3)),
+            np.column_stack([functions, profile]),
+        )
+    return replace(spectrum, parameters=parameters, channels=channels, functions=functions)

@@ -37,6 +37,7 @@ class Batch:
     folder: Path
     config: Config
     overwrite: bool = False
+    with_figures: bool = True
 
     def run(self, jobs: Sequence[Job], executor: Executor) -> Iterator[BatchRow]:
         """Yield a row as each job ends. Workers only compute; this process alone writes."""
@@ -62,7 +63,8 @@ class Batch:
             else:
                 pending.append(job)
         self._write_summary(rows)
-        for index, outcome in executor.outcomes(partial(_reconstruct, images, image_digests), pending, isolated=True):
+        reconstruct = partial(_reconstruct, images, image_digests, self.with_figures)
+        for index, outcome in executor.outcomes(reconstruct, pending, isolated=True):
             job = pending[index]
             try:
                 if isinstance(outcome, Exception):
@@ -88,7 +90,8 @@ class Batch:
         write_files({self.folder / SUMMARY_NAME: encode_csv(_COLUMNS, rows.values())}, overwrite=True)
 
     def _is_finished(self, job: Job, earlier: Earlier, image_digests: list[str]) -> bool:
-        if self.overwrite or not all(path.exists() for path in output_paths(earlier.path)):
+        log, figure, image = output_paths(earlier.path)
+        if self.overwrite or not (log.exists() and image.exists()) or (self.with_figures and not figure.exists()):
             return False
         if not job.digests or set(earlier.digests.values()) != job.digests:
             return False
@@ -98,7 +101,7 @@ class Batch:
             return False
         return recorded == job.config and earlier.summary.get("image_sha256") == image_digests
 
-    def _store(self, output: Path, contents: tuple[bytes, ...], sources: Sequence[Path]) -> None:
+    def _store(self, output: Path, contents: tuple[bytes | None, ...], sources: Sequence[Path]) -> None:
         """Put a result in place. One made from other data or settings is first copied to superseded/."""
         paths = output_paths(output)
         check_writable(paths, True, sources)
@@ -126,9 +129,11 @@ def _row(job: Job, status: str, output: Path, summary: BatchRow) -> BatchRow:
     return {key: summary[key] for key in _COLUMNS if key in summary} | own | {"message": "; ".join(summary["warnings"])}
 
 
-def _reconstruct(images: dict[str, Sky], image_digests: list[str], job: Job) -> tuple[BatchRow, tuple[bytes, ...]]:
+def _reconstruct(
+    images: dict[str, Sky], image_digests: list[str], with_figure: bool, job: Job
+) -> tuple[BatchRow, tuple[bytes | None, ...]]:
     if job.failure:
         raise job.failure
     result = run(load_data(job.files, job.config), job.config, Executor(), images=images, is_epoch=job.is_epoch)
     summary = summarise(result) | {"image_sha256": image_digests}
-    return summary, encode_outputs(result, summary)
+    return summary, encode_outputs(result, summary, with_figure)

@@ -53,6 +53,7 @@ def load_data(paths: Paths, config: Config | None = None) -> Dataset:
 
 def image_paths(config: Config) -> list[str]:
     paths = [config.start.image, config.grid.support_image, *(prior.image for prior in config.priors or ())]
+    paths += [keys.get("path") for keys in config.model.parts.values()]
     return [path for path in paths if path]
 
 

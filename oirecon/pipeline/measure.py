@@ -72,6 +72,7 @@ def _flat(prefix: str, part: Mapping[str, Any] | None) -> Iterator[tuple[str, An
 def _row(values: Mapping[str, Any]) -> dict[str, Any]:
     parts = [(name, values.get(name)) for name in _PARTS]
     parts += [(f"source{number}", source) for number, source in enumerate(values.get("sources", []), 1)]
+    parts += [(f"part_{name}", part) for name, part in values.get("parts", {}).items()]
     own = {key: values[key] for key in ("result", "target", "mjd", "wave_m") if key in values}
     return own | {key: value for name, part in parts for key, value in _flat(name, part)}
 

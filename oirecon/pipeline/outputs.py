@@ -13,7 +13,6 @@ from oirecon.io.config_file import dump
 from oirecon.io.oifits_writer import encode_oifits
 from oirecon.pipeline.model_tables import model_observations
 from oirecon.pipeline.result_layout import encode_log, encode_result
-from oirecon.report.figure.layout import encode_figure
 from oirecon.report.summary import summarise
 from oirecon.settings.config import Config
 
@@ -26,8 +25,15 @@ def output_paths(image: Path) -> tuple[Path, Path, Path]:
     return image.with_name(f"{stem}.log.csv"), image.with_name(f"{stem}.png"), image
 
 
-def encode_outputs(result: Result, summary: dict[str, Any]) -> tuple[bytes, bytes, bytes]:
-    return encode_log(result), encode_figure(result), encode_result(result, dump(result.config), summary)
+def encode_outputs(
+    result: Result, summary: dict[str, Any], with_figure: bool = True
+) -> tuple[bytes, bytes | None, bytes]:
+    figure = None
+    if with_figure:
+        from oirecon.report.figure.layout import encode_figure  # matplotlib is slow to import
+
+        figure = encode_figure(result, summary)
+    return encode_log(result), figure, encode_result(result, dump(result.config), summary)
 
 
 def encode_model(result: Result, observations: Sequence[Observation], config: Config) -> bytes:

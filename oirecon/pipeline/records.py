@@ -17,7 +17,9 @@ from oirecon.io.config_file import load_settings
 from oirecon.io.draws import read_draws
 from oirecon.io.fits_file import open_fits, sha256_of
 from oirecon.io.images import sky_of
-from oirecon.io.result_file import read_csv, recorded_summary, recorded_text
+from oirecon.io.result_file import read_csv, recorded_summary
+from oirecon.io.stored_scene import read_scene
+from oirecon.io.tables import recorded_text
 from oirecon.io.yaml_text import parse
 from oirecon.pipeline.inputs import read_observations
 from oirecon.selection.channels import within_edges
@@ -75,11 +77,10 @@ def read_result(path: Path) -> Record:
         if not isinstance(summary, dict) or "shape" not in summary:
             raise OireconError("not a reconstruction: it has no readable SUMMARY table")
         maps = {name: np.array(hdus[name].data, np.float32) for name in _MAPS if name in hdus}
-        sky, extended = sky_of(hdus[0], hdus), read_draws(hdus)
+        sky, extended, scene = sky_of(hdus[0], hdus), read_draws(hdus), read_scene(hdus)
         unit = str(hdus[0].header.get("BUNIT", "")).removeprefix("pixel-1")
-    return Record(
-        path, sky, summary, settings, load_settings(Config, parse(settings), []), maps, unit, extended, [], None, ()
-    )
+    config = load_settings(Config, parse(settings), [])
+    return Record(path, sky, scene, summary, settings, config, maps, unit, extended, [], None, ())
 
 
 def fitted_data(record: Record, given: Sequence[Observation], remarks: list[str]) -> Dataset:

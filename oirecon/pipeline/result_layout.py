@@ -14,7 +14,9 @@ from oirecon.imaging.result import Result
 from oirecon.io.draws import draws_extension
 from oirecon.io.fits_file import ascii_text, encode
 from oirecon.io.images import image_extension, image_hdus
-from oirecon.io.result_file import encode_csv, text_table
+from oirecon.io.result_file import encode_csv
+from oirecon.io.stored_scene import scene_hdus
+from oirecon.io.tables import text_table
 from oirecon.io.wcs import wcs_header
 
 _CHI2_KEYS = {
@@ -75,6 +77,8 @@ def encode_result(result: Result, config_text: str, summary: Mapping[str, Any]) 
             image_extension(line.image, flat, "LINE", "km/s"),
             image_extension(line.velocity, flat, "VELOCITY", "km/s"),
         ]
+    if scene := result.solution.scene:
+        hdus += scene_hdus(scene, result.sky.exact is not None)
     hdus += [text_table("CONFIG", config_text), text_table("SUMMARY", json.dumps(summary, indent=1))]
     return encode(hdus)
 

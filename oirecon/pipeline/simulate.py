@@ -10,7 +10,7 @@ from oirecon.io.fits_file import encode
 from oirecon.io.images import image_hdus, read_image
 from oirecon.io.oifits_reader import read_oifits
 from oirecon.io.oifits_writer import encode_oifits
-from oirecon.io.result_file import text_table
+from oirecon.io.tables import text_table
 from oirecon.io.wcs import nominal_axis_warning
 from oirecon.selection.names import narrow
 from oirecon.simulation.settings import SimulationConfig, ignored_settings
@@ -23,6 +23,8 @@ def simulate_files(config: SimulationConfig, listener: Listener) -> tuple[bytes,
     image = read_image(scene.image, scene.pixel_size) if scene.image else None
     if image and scene.pixel_size:
         image = replace(image, grid=replace(image.grid, pixel=scene.pixel_size))
+    if image and (scene.pixel_size or scene.spectral_spread or scene.stars):  # these change the pixels, not the model
+        image = replace(image, exact=None)
     like = None
     if coverage.like:
         notes: list[str] = []

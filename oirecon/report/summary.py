@@ -1,20 +1,18 @@
 """A result as plain data, for --json, the FITS file and the batch table."""
 
-import math
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from oirecon import __version__
+from oirecon.analysis.parts import COMPONENT_KEYS, errors_of_star
 from oirecon.core.beam import Beam
 from oirecon.core.channels import Channels
 from oirecon.core.components import BACKGROUND, FIRST_STAR, FLUX, IMAGE, INDEX
 from oirecon.core.dataset import Dataset
 from oirecon.imaging.result import Result
 from oirecon.likelihood.goodness import GoodnessOfFit
-
-_STAR_KEYS = ("flux", "index", "east_mas", "north_mas", "diameter_mas")
 
 
 def fit_summary(fit: GoodnessOfFit, data: Dataset, channels: Channels | None) -> dict[str, Any]:
@@ -56,9 +54,15 @@ def summarise(result: Result) -> dict[str, Any]:
         **fit_summary(result.fit, result.data, result.sky.channels if result.is_cube else None),
         "noise": result.noise,
         "sources": result.sources,
+        "parts": result.parts,
+        "log_evidence": result.log_evidence,
         "converged": bool(result.solution.converged),
         "seconds": round(result.seconds, 2),
     }
+    if result.config.model.parts:
+        summary["other_minima"] = result.other_minima
+    if result.probability is not None:
+        summary |= {"name": result.name, "probability": result.probability}
     if result.snr_db is not None:
         summary["snr_db"] = result.snr_db
     if limits := result.solution.contrast_limits:
@@ -79,16 +83,13 @@ def summarise(result: Result) -> dict[str, Any]:
         summary["line"] = {"rest_wave_m": line.rest, "planes": line.planes.tolist(), "from_oi_flux": line.is_measured}
     if components := result.sky.components:
         values = components.values
-        stars = [dict(zip(_STAR_KEYS, row.tolist(), strict=True)) for row in values[FIRST_STAR:]]
+        stars = [dict(zip(COMPONENT_KEYS, row.tolist(), strict=True)) for row in values[FIRST_STAR:]]
         if result.errors and result.errors.component_deviations is not None:
             for star, row in zip(stars, result.errors.component_deviations[FIRST_STAR:], strict=True):
-                star["std"] = dict(zip(_STAR_KEYS, row.tolist(), strict=True))
+                star["std"] = dict(zip(COMPONENT_KEYS, row.tolist(), strict=True))
         elif result.sources:
             for star in stars:
-                place = [star["east_mas"], star["north_mas"]]
-                distances = [math.dist(place, [s["east_mas"], s["north_mas"]]) for s in result.sources]
-                same = result.sources[int(np.argmin(distances))]
-                star["std"] = {key: same["std"][key] or 0.0 for key in _STAR_KEYS}
+                star["std"] = errors_of_star(star, result.sources)
         summary["model"] = {
             "reference_wave_m": components.reference_wave,
             "image": {"flux": float(values[IMAGE, FLUX]), "index": float(values[IMAGE, INDEX])},

@@ -51,7 +51,7 @@ class Context:
         """Tell whether the origin has a meaning for the data or the settings."""
         config = self.config
         has_map = self.support is not None or any(prior.image for prior in config.priors or ())
-        return has_map or data.fixes_position or bool(config.grid.smearing or config.model.stars)
+        return has_map or data.fixes_position or bool(config.grid.smearing or config.model.stars or config.model.parts)
 
 
 @dataclass(frozen=True)

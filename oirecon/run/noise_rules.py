@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from oirecon.core.dataset import AMPLITUDE_KINDS, DIFFERENTIAL_KINDS, KINDS, PHASE_KINDS, Dataset
-from oirecon.fit.posterior import NoiseRules
+from oirecon.fitting.posterior import NoiseRules
 from oirecon.likelihood.noise.known import KnownNoise
 from oirecon.likelihood.noise.prior import usual_variances
 from oirecon.likelihood.noise.sharing import (

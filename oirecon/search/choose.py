@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from oirecon.fit.linear import Linear
-from oirecon.fit.posterior import Posterior
+from oirecon.fitting.linear import Linear
+from oirecon.fitting.posterior import Posterior
 from oirecon.regularised.start import Start
-from oirecon.search.halving import Candidate, fit_candidate, successive_halving
+from oirecon.search.halving import MOST_RIVALS, Candidate, fit_candidate, successive_halving
 from oirecon.search.motion.scenes import best_orbit, with_all_rates, with_fast_companion
 from oirecon.search.moves.hypotheses import FORMS, PARTS, candidates
 from oirecon.search.moves.revisions import ADDITIONS, REFINEMENTS, Revision, halo, has_surroundings
@@ -15,8 +15,9 @@ from oirecon.search.setup import Setup
 from oirecon.search.starts.scenes import first_diffuse, first_stars
 from oirecon.search.starts.simple_fits import fit_shapes
 from oirecon.search.starts.simple_models import SimpleModel
+from oirecon.search.stated.fitting import parametric_fits
+from oirecon.search.stated.with_image import fits_with_image
 
-MOST_RIVALS = 4  # a fifth has too small a share to show
 _MOST_REVISIONS = 8
 _FEW = 3
 _FAR_BEHIND = 150.0  # in score; what a few faint companions can make up
@@ -57,6 +58,8 @@ def star_scenes(models: list[SimpleModel], setup: Setup) -> list[Posterior]:
 
 def choose_scenes(setup: Setup, start: Start | None) -> list[Posterior]:
     """Return the plausible scenes, the best first."""
+    if parts := setup.config.model.stated:
+        return fits_with_image(parts, setup) if setup.config.model.has_image else parametric_fits(parts, setup)
     if setup.config.model.motion == "orbit":
         return [revised(best_orbit(setup), setup)]
     fits = _searched(setup, start)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from oirecon.core.dataset import KINDS, Dataset
-from oirecon.fit.posterior import Posterior, fit_scene
+from oirecon.fitting.posterior import Posterior, fit_scene
 from oirecon.likelihood.noise.model import Noise
 from oirecon.model.layout import in_image
 from oirecon.model.scene import Scene
@@ -19,7 +19,7 @@ _MOST_VALUES = 12000  # of each kind; beyond it the errors that rows share leave
 _ENOUGH_VALUES = 3000  # of each kind, where binning channels costs nothing
 # The Laplace evidence of a field is good only to several units, so differences count as if they were this much smaller.
 _SOFTENING = 6.0
-_ROUNDS = 6  # by then the noise has nearly always settled
+FINAL_ROUNDS = 6  # by then the noise has nearly always settled
 
 
 def kept_rows(data: Dataset, most: int, context: Context) -> Dataset:
@@ -75,7 +75,7 @@ def finalists(fits: list[Posterior], setup: Setup, data: Dataset, context: Conte
         setup.observed,
         best.scene,
         carried_noise(best, setup),
-        _ROUNDS,
+        FINAL_ROUNDS,
         rough=False,
         effective_parameters=best.laplace.effective_parameters,
         most_steps=setup.config.solver.max_iterations or 10**9,

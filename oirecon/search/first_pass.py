@@ -6,8 +6,8 @@ the residuals asks for it.
 
 from collections.abc import Iterator
 
-from oirecon.fit.linear import Linear
-from oirecon.fit.posterior import Posterior
+from oirecon.fitting.linear import Linear
+from oirecon.fitting.posterior import Posterior
 from oirecon.model.parts.diffuse import Diffuse
 from oirecon.model.parts.limb import RESOLVED
 from oirecon.model.scene import Scene

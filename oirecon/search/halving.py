@@ -12,13 +12,14 @@ from itertools import islice
 
 import numpy as np
 
-from oirecon.fit.posterior import Posterior, fit_scene, refine
+from oirecon.fitting.posterior import Posterior, fit_scene, refine
 from oirecon.likelihood.noise.model import Noise
 from oirecon.model.scene import Scene
 from oirecon.search.setup import Setup
 from oirecon.search.simplify import simplified
 
 PLAUSIBLE = 15.0  # the score by which a scene may trail, and still have a share of the result
+MOST_RIVALS = 4  # a fifth has too small a share to show
 _PLAUSIBLE_FOR_A_CUBE = 50.0  # its other channels can overturn the verdict of the few that a grey scene sees
 _HALVINGS, _ROUNDS = 4, 3  # and the rounds of a fit in each
 _SHARPER = 3.0  # times smaller a misfit, with which a rival gets to set the noise

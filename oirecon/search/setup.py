@@ -9,8 +9,9 @@ import numpy as np
 from oirecon.core.dataset import AMPLITUDE_KINDS, DIFFERENTIAL_KINDS, Dataset
 from oirecon.core.grid import Grid
 from oirecon.core.sky import Sky
-from oirecon.fit.initial_fit import Guide, fitted_to_guide
-from oirecon.fit.posterior import Observed, Posterior
+from oirecon.fitting.initial_fit import Guide, fitted_to_guide
+from oirecon.fitting.posterior import Observed, Posterior
+from oirecon.likelihood.prediction import sky_visibilities
 from oirecon.model.layout import extent, overview
 from oirecon.model.light import Light
 from oirecon.model.scene import Part, Scene
@@ -87,7 +88,7 @@ class Setup:
         # With no calibrated amplitudes, a background is the same as a fainter total.
         data, has_one = self.observed.data, scene is not None and len(scene.drawn) < len(scene.parts)
         is_measurable = any(kind in data and data[kind].order.min() < 0 for kind in AMPLITUDE_KINDS)
-        return is_measurable and self.config.model.background is None and not has_one
+        return is_measurable and self.config.model.background is None and not (has_one or self.config.model.parts)
 
     def part(self, shape: Shape, flux: float, coloured: bool = False) -> Part:
         return Part(shape, (Spectrum.of(flux, self.reference, coloured=coloured and self.has_colour),))
@@ -117,6 +118,10 @@ class Setup:
 
     def resembling(self, scene: Scene, model: Scene) -> Scene:
         guide = Guide(self.observed.frequencies, lambda few: model.respond(View(few, model.smearing)).value)
+        return fitted_to_guide(scene, guide)
+
+    def resembling_sky(self, scene: Scene, sky: Sky) -> Scene:
+        guide = Guide(self.observed.frequencies, lambda few: sky_visibilities(sky, few.uv, few.wave, few.band))
         return fitted_to_guide(scene, guide)
 
     def pinned(self, scene: Scene) -> Scene:

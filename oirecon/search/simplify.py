@@ -3,7 +3,7 @@
 from dataclasses import replace
 from itertools import islice
 
-from oirecon.fit.posterior import Posterior
+from oirecon.fitting.posterior import Posterior
 from oirecon.model.layout import image_part, in_image, is_near
 from oirecon.model.parameters import SavageDickey
 from oirecon.model.parts.limb import RESOLVED

@@ -3,7 +3,7 @@
 import numpy as np
 
 from oirecon.core.dataset import KINDS, Dataset
-from oirecon.fit.posterior import NoiseRules, Observed, Posterior
+from oirecon.fitting.posterior import NoiseRules, Observed, Posterior
 from oirecon.likelihood.noise.model import MEDIAN_SQUARE
 from oirecon.likelihood.noise.prior import plain_variances
 from oirecon.likelihood.noise.sharing import OF_ERROR_BARS, OF_ROW_MEAN

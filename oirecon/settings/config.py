@@ -56,11 +56,11 @@ class Config(Versioned):
     @property
     def finds_sources(self) -> bool:
         has_support = self.grid.support_radius or self.grid.support_image
-        return self.model.find_sources and not self.model.stars and not has_support
+        return self.model.find_sources and not (self.model.stars or self.model.parts or has_support)
 
     @property
     def starts_quickly(self) -> bool:
-        return self.start.kind == "quick" and self.priors is not None
+        return self.start.kind == "quick" and self.priors is not None and not self.model.parts
 
     @property
     def may_move(self) -> bool:
@@ -75,8 +75,12 @@ class Config(Versioned):
             raise ValueError("grid.smearing needs grid.sampling: exact")
         if (motion := self.model.motion) in ("linear", "orbit") and not self.may_move:
             raise ValueError(
-                f"model.motion: {motion} needs the search for sources: no priors, start, support or model.stars"
+                f"model.motion: {motion} needs the search for sources: no priors, start, support, stars or parts"
             )
+        if self.model.parts and not self.start.is_searched:
+            raise ValueError("model.parts are fitted with no start; give a parameter its own, as {start: 2mas}")
+        if self.model.parts and self.priors is not None and not self.model.has_image:
+            raise ValueError("named priors act on pixels, but model.parts has no part of shape: image")
         for prior in self.priors or ():
             if prior.kind.needs_cube and not self.cube.wanted:
                 raise ValueError(f"the prior '{prior.name}' needs a cube; add --channels")

@@ -1,10 +1,12 @@
 """Stars and a background beside the image."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from oirecon.core.motion import MOST_ECCENTRIC
+from oirecon.model.specification import Specification
+from oirecon.settings.parts import read_parts
 from oirecon.settings.types import Auto, Diameter, Index, Mjd, Number, Offset, Section, Wavelength, as_list
 
 
@@ -44,7 +46,15 @@ class OrbitConfig(Elements):
         return self
 
 
+def _checked_parts(tree: Any) -> Any:
+    if not isinstance(tree, dict | None):
+        raise ValueError("should name each part, as in {star: {shape: disc}}")
+    read_parts({str(name): keys for name, keys in (tree or {}).items()})
+    return tree or {}
+
+
 class ModelConfig(Section):
+    parts: Annotated[dict[str, Any], BeforeValidator(_checked_parts)] = {}  # noqa: RUF012 - pydantic copies it
     stars: Annotated[tuple[StarConfig, ...], Field(max_length=20)] = ()
     find_sources: bool = True
     motion: Literal["auto", "none", "linear", "orbit"] = "auto"
@@ -60,4 +70,15 @@ class ModelConfig(Section):
     def _leaves_flux(self) -> Self:
         if sum(star.flux for star in self.stars) >= 1:
             raise ValueError("the stars' fluxes must add up to less than 1")
+        if self.parts and (self.stars or self.background):
+            raise ValueError("parts state the whole sky; write stars and a background as parts too")
         return self
+
+    @property
+    def stated(self) -> Specification:
+        return read_parts(self.parts)
+
+    @property
+    def has_image(self) -> bool:
+        """Tell whether some of the light is free in form."""
+        return not self.parts or any(keys["shape"] == "image" for keys in self.parts.values())

@@ -51,6 +51,7 @@ def ignored_settings(config: Config) -> Iterator[str]:
         (model.motion != "orbit", ["model.orbit"], "only --motion orbit takes that"),
         (not (model.stars or model.background), ["model.image_index"], "it needs model.stars or model.background"),
         (not model.background, ["model.background_index"], "it needs model.background: true"),
+        (not model.has_image, keys_in("grid", "support_radius", "support_image"), "only a free image takes that"),
         (config.batch.by_epoch, ["batch.by_epoch"], "only oirecon batch takes that"),
     ]
     yield from ignored(config, rules)

@@ -6,8 +6,8 @@ from helpers import simulated_data, stars
 
 from oirecon import load_config
 from oirecon.core.grid import Grid, unit_flux
-from oirecon.fit.linear import Linear
-from oirecon.fit.posterior import fit_scene
+from oirecon.fitting.linear import Linear
+from oirecon.fitting.posterior import fit_scene
 from oirecon.likelihood.noise.model import Noise
 from oirecon.likelihood.noise.prior import plain_variances
 from oirecon.model.parts.diffuse import Diffuse

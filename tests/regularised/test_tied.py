@@ -10,7 +10,7 @@ from scipy.optimize import nnls
 from oirecon import load_config
 from oirecon.core.channels import native_channels
 from oirecon.core.grid import Grid, unit_flux
-from oirecon.fit.quasi_newton import minimise
+from oirecon.fitting.quasi_newton import minimise
 from oirecon.likelihood.prediction import sky_visibilities
 from oirecon.likelihood.tied import TiedTerm
 from oirecon.operators.fourier import choice

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from oirecon.core.dataset import KIND_NAMES, PHASE_KINDS, Dataset, Observable, epochs_of
-from oirecon.fit.posterior import Posterior, fit_scene
+from oirecon.fitting.posterior import Posterior, fit_scene
 from oirecon.likelihood.noise.model import Noise
 from oirecon.run.journal import Journal
 from oirecon.search.finalists import carried_noise

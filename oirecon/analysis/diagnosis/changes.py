@@ -10,8 +10,8 @@ import numpy as np
 from oirecon.core.channels import native_channels
 from oirecon.core.dataset import EPOCH_GAP, NIGHT_GAP, Dataset, Observable
 from oirecon.core.grid import moments
-from oirecon.fit.linear import Linear
-from oirecon.fit.posterior import Posterior
+from oirecon.fitting.linear import Linear
+from oirecon.fitting.posterior import Posterior
 from oirecon.model.layout import overview
 from oirecon.model.parts.field import cosines
 from oirecon.run.journal import Journal
@@ -111,13 +111,9 @@ def _misfit_apart(fit: Posterior, sides: list[Dataset], setup: Setup) -> float:
     return float(np.average(misfits, weights=[len(side) for side in sides]))
 
 
-def change_with_wavelength(fit: Posterior, setup: Setup) -> str:
-    """Return a warning if smooth patterns that vary across the band would mend the residuals of a grey scene."""
+def smooth_changes(fit: Posterior, setup: Setup) -> np.ndarray:
+    """Return how the (frequencies, patterns) visibilities change where smooth patterns multiply a scene's light."""
     observed = setup.observed
-    data, frequencies = observed.data, observed.frequencies
-    channels = native_channels(data.column("wave"), data.column("band"))
-    if len(channels) < 3:
-        return ""
     image, grid, centre = overview(fit.scene, setup.resolution)
     middle, _, deviation = moments(image[0], grid)
     width = 5 * deviation + setup.resolution
@@ -126,11 +122,24 @@ def change_with_wavelength(fit: Posterior, setup: Setup) -> str:
     )
     patterns = (image[0] * rows[:, None, :, None] * columns[None, :, None, :]).reshape(-1, *grid.shape)
     changes = observed.views[fit.scene.smearing].sampling(grid, tuple(centre)).forward_each(patterns)
-    changes -= np.outer(observed.respond(fit.scene).value, patterns.sum(axis=(1, 2)))
+    return changes - np.outer(observed.respond(fit.scene).value, patterns.sum(axis=(1, 2)))
+
+
+def change_with_wavelength(fit: Posterior, setup: Setup) -> str:
+    """Return a warning if smooth patterns that vary across the band would mend the residuals of a grey scene."""
+    observed = setup.observed
+    data, frequencies = observed.data, observed.frequencies
+    channels = native_channels(data.column("wave"), data.column("band"))
+    if len(channels) < 3:
+        return ""
+    changes = smooth_changes(fit, setup)
+    remedy = "--channels auto makes a cube"
+    if setup.config.model.parts:
+        remedy = "index, temperature or spectrum: free gives a part a colour"
     strongest = spectral_patterns(data, observed.errors(fit.scene), channels)[1][0]
     for spectrum in (np.log(channels.wave), strongest):
         spectrum = (spectrum - spectrum.mean()) / (spectrum.std() + 1e-30)
         coloured = _CHANGE * changes * spectrum[channels.assign(frequencies.wave), None]
         if Linear(observed, fit).gain(coloured) > _WORTH_A_CUBE:
-            return "the residuals show that the object changes with wavelength; --channels auto makes a cube"
+            return f"the residuals show that the object changes with wavelength; {remedy}"
     return ""

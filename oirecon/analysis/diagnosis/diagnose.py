@@ -9,11 +9,12 @@ import numpy as np
 from oirecon.analysis.diagnosis.bad_data import is_mended, name_bad_data
 from oirecon.analysis.diagnosis.changes import change_in_time, change_with_wavelength
 from oirecon.analysis.diagnosis.noise import summarise_noise
+from oirecon.analysis.diagnosis.stated import diagnose_model
 from oirecon.analysis.diagnosis.warnings import warn_after, warn_of_fibres
 from oirecon.analysis.solution import Solution
 from oirecon.core.dataset import Dataset
 from oirecon.core.errors import OireconError
-from oirecon.fit.posterior import Posterior
+from oirecon.fitting.posterior import Posterior
 from oirecon.likelihood.goodness import GoodnessOfFit
 from oirecon.likelihood.noise.model import Noise
 from oirecon.likelihood.noise.prior import plain_variances
@@ -58,6 +59,8 @@ def diagnose(
         name_bad_data(noise, errors, partial(is_mended, fits[0], setup) if fits else lambda _: True, journal)
         if is_grey and (colour := change_with_wavelength(fits[0], setup)):
             journal.warn(colour)
+    if config.model.parts and solution.parts:
+        diagnose_model(fits[0], solution.parts, setup, journal)
     remedy = ""
     if config.grid.smearing is False:
         remedy = "auto" if fits else "true"

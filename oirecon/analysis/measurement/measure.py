@@ -103,6 +103,7 @@ def measure_record(record: Record) -> dict[str, Any]:
     sky, summary, resolution = record.sky, record.summary, record.resolution
     measured: dict[str, Any] = {"result": str(record.path), "target": summary["target"], "mjd": record.mjd}
     measured |= {"trust": summary.get("trust"), "beam": asdict(record.beam), "sources": record.sources}
+    measured |= {"parts": summary.get("parts", {})}
     measured |= dict.fromkeys(("shape", "ring", "surface", "profiles", "planes", "temperature"))
     line, samples = summary.get("line", {}).get("planes", []), len(record.stack) - 1
     planes: list[dict[str, Any]] = [{"wave_m": float(wave)} for wave in sky.channels.wave]

@@ -12,6 +12,7 @@ from oirecon.core.dataset import Dataset
 from oirecon.core.grid import Grid
 from oirecon.core.observation import stem_of
 from oirecon.core.sky import Sky
+from oirecon.model.scene import Scene
 from oirecon.settings.config import Config
 
 
@@ -19,6 +20,7 @@ from oirecon.settings.config import Config
 class Record:
     path: Path
     sky: Sky
+    scene: Scene | None  # as it was fitted; results under named priors have none, nor do those of early releases
     summary: dict[str, Any]
     settings: str  # as YAML
     config: Config

@@ -12,7 +12,7 @@ from scipy import special
 from oirecon.analysis.measurement.values import limited, with_errors
 from oirecon.analysis.trust.axisymmetric import Ellipses
 from oirecon.core.grid import Grid
-from oirecon.fit.least_squares import least_squares
+from oirecon.fitting.least_squares import least_squares
 from oirecon.model.parts.textured import axes_of
 
 _FWHM = np.sqrt(np.log(256))

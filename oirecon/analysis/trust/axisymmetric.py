@@ -10,7 +10,7 @@ import numpy as np
 
 from oirecon.core.framing import light_box
 from oirecon.core.grid import Grid, moments, regrid
-from oirecon.fit.least_squares import least_squares
+from oirecon.fitting.least_squares import least_squares
 from oirecon.model.parts.textured import elliptical_radius
 from oirecon.operators.blur import blur
 

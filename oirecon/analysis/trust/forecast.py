@@ -10,7 +10,7 @@ import numpy as np
 
 from oirecon.core.grid import Grid, regrid, unit_flux
 from oirecon.core.sky import Sky
-from oirecon.fit.posterior import Posterior
+from oirecon.fitting.posterior import Posterior
 from oirecon.operators.blur import blur
 from oirecon.run.journal import Journal
 from oirecon.search.setup import Setup

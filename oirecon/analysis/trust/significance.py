@@ -20,8 +20,8 @@ from oirecon.analysis.uncertainty.sources import extended_parts
 from oirecon.core.dataset import Dataset
 from oirecon.core.grid import Grid, regrid
 from oirecon.core.running.executor import Executor
-from oirecon.fit.linear import Linear
-from oirecon.fit.posterior import Posterior, fit_scene
+from oirecon.fitting.linear import Linear
+from oirecon.fitting.posterior import Posterior, fit_scene
 from oirecon.model.layout import draw_parts, extent, image_part, in_image
 from oirecon.model.parts.diffuse import Diffuse
 from oirecon.model.scene import Scene

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from oirecon.core.motion import AXIS, ELEMENTS, PERIOD
-from oirecon.fit.posterior import Posterior
+from oirecon.fitting.posterior import Posterior
 from oirecon.model.scene import Scene
 from oirecon.search.motion.epochs import epoch_labels
 from oirecon.search.setup import Setup

@@ -7,19 +7,16 @@ import numpy as np
 from oirecon.analysis.rendering import Member
 from oirecon.analysis.uncertainty.astrometry import describe_motion
 from oirecon.core.grid import Grid, regrid
-from oirecon.fit.linear import Linear
+from oirecon.fitting.linear import Linear
 from oirecon.model.layout import SHOWS_PROFILE, image_part, is_formless, power_laws
-from oirecon.model.parts.source import Source
+from oirecon.model.parts.source import FWHM_PER_DIAMETER, Source
 from oirecon.model.parts.textured import axes_of
 from oirecon.model.scene import Scene
 from oirecon.search.moves.aliases import alternatives
 from oirecon.search.setup import Setup
 
-_DRAWS = 200  # give an error to 5%
-_LEARNED = 1.1  # on the errors, since the sizes of the noise are themselves learned from few tracks
 _RESOLVED = 4.0  # deviations by which a small diameter must pass 0 to be told
 _FLATTENED = 3.0  # deviations by which an axis ratio must pass 1 to be told
-_FWHM_PER_DIAMETER = np.sqrt(np.log(2) / 2)  # of a Gaussian and a disc with the same second moment
 _STANDS_OUT = 3.0  # times the brightness around it, at the resolution of the data
 
 
@@ -84,7 +81,7 @@ def _numbers(scene: Scene, bodies: list[list[int]], member: Member, wave: np.nda
     axes = np.array([(1, 0) if shape.ellipticity is None else axes_of(shape.ellipticity) for shape in shapes])
     on_sky = flux / passed / (1 + (flux / passed - flux).sum())
     diameters = np.array([shape.diameter for shape in shapes])
-    major_fwhm = _FWHM_PER_DIAMETER * diameters * np.sqrt(axes[:, 0])
+    major_fwhm = FWHM_PER_DIAMETER * diameters * np.sqrt(axes[:, 0])
     return np.array([*positions.T, *polar, flux, diameters, indices[stars], *axes.T, on_sky, major_fwhm]).T
 
 
@@ -107,9 +104,7 @@ def describe_sources(
         return []
     positions = np.array([scene.parts[number].shape.position for number in stars])
     passed = setup.whole.transmission(np.hypot(*(positions - positions[0]).T))  # a fibre points at the brightest
-    values, wave = scene.gather("values"), wave[:: -(-len(wave) // 64)]
-    departures = fit.departures(np.random.default_rng(0), _DRAWS) * _LEARNED
-    variants = [scene.at(values + departure) for departure in departures]
+    variants, wave = member.variants, wave[:: -(-len(wave) // 64)]
     bodies = [_with_its_spots(scene, number, stars, setup.resolution) for number in stars]
     best = _numbers(scene, bodies, member, wave, passed)
     offsets = np.array([_numbers(variant, bodies, member, wave, passed) for variant in variants]) - best

@@ -44,6 +44,11 @@ class Covariance:
         terms -= np.multiply.outer(mean, self._give).T
         return residual - self._spread @ terms, np.concatenate([terms, mean[None]])
 
+    def whitened(self, residuals: np.ndarray) -> np.ndarray:
+        """Return (columns, n) numbers whose squares add up to r^T C^-1 r, for (values, columns) residuals."""
+        white, terms = self.split(residuals)
+        return np.hstack([white.T * np.sqrt(self.weight), terms.T])
+
     def solve(self, residual: np.ndarray) -> np.ndarray:
         """Return C^-1 r: how hard each value pulls on the model."""
         return (self.split(residual)[0].T * self.weight).T

@@ -17,7 +17,7 @@ _PENALTY = 3.0
 class Background(Shape):
     parameters: Parameters = field(default_factory=lambda: Parameters.of([], []))
 
-    name = "a background"
+    kind, name = "background", "a background"
     penalty = _PENALTY
 
     @staticmethod

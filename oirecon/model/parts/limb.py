@@ -15,11 +15,12 @@ from oirecon.core.grid import Grid, moments, regrid
 from oirecon.model.light import Light, Taken, outline
 from oirecon.model.parameters import Parameters
 from oirecon.model.parts.field import Field
-from oirecon.model.parts.textured import Painting, Textured, elliptical_radius
+from oirecon.model.parts.textured import Painting, Textured, axes_of, elliptical_radius
 from oirecon.model.shape import Star
 
 LIMB_ELLIPTICITY, LOG_RADIUS, DARKENING, LOG_HAZE = slice(2, 4), 4, 5, 6
 _USUAL_DARKENING, _DARKENING_SPREAD = 0.2, 0.12  # from hot dwarfs to cool giants, in the infrared
+_ALPHAS = (-1, 6)  # the range in which a limb can be drawn
 _PIXELS, _PIXELS_PER_BEAM = 56, 4.0  # the least of each: a limb needs finer pixels than smooth light
 _EDGE = 0.9  # half the width, in pixels, of the tent that smooths the limb so that it can move between pixels
 _USUAL_HAZE = 0.02  # of the radius: the same half width for the star's own atmosphere
@@ -106,6 +107,19 @@ class Limb(Textured, Star):
         return 2 * float(np.exp(self.parameters.values[LOG_RADIUS]))
 
     @property
+    def kind(self) -> str:
+        return "disc"
+
+    def physical(self) -> dict[str, float]:
+        (axis_ratio, pa), alpha = axes_of(self.ellipticity), float(np.clip(self.parameters.values[DARKENING], *_ALPHAS))
+        return {
+            "diameter": self.diameter * axis_ratio**0.5,
+            "limb_darkening": alpha,
+            "axis_ratio": axis_ratio,
+            "pa": pa,
+        }
+
+    @property
     def key(self) -> Hashable:
         return Limb, self.shaded
 
@@ -132,7 +146,7 @@ class Limb(Textured, Star):
     def paint(self, east: np.ndarray, north: np.ndarray, texture: np.ndarray) -> Painting:
         values = self.parameters.values
         radius, slopes = elliptical_radius(east - values[0], north - values[1], *values[LIMB_ELLIPTICITY])
-        alpha, log_haze = np.clip(values[DARKENING], -1, 6), min(values[LOG_HAZE], 0)
+        alpha, log_haze = np.clip(values[DARKENING], *_ALPHAS), min(values[LOG_HAZE], 0)
         size, exponent = np.exp(values[LOG_RADIUS]), alpha / 2 + 2
         edge, haze = _EDGE * self.grid.pixel / size, np.exp(log_haze)
         depth, step = 1 - (radius.astype(float) / size) ** 2, 2 * np.hypot(edge, haze)

@@ -13,6 +13,7 @@ from oirecon.core.grid import Grid, moments
 from oirecon.model.light import Light, Taken
 from oirecon.model.parameters import Parameters
 from oirecon.model.parts.field import Field
+from oirecon.model.parts.geometric import FWHM_PER_SIGMA
 from oirecon.model.parts.textured import Painting, Textured, axes_of, elliptical_radius
 
 _ELLIPTICITY, _TILT, _LOG_RADIUS, _LOG_WIDTH = slice(2, 4), slice(4, 6), 6, 7
@@ -24,7 +25,7 @@ _CONTRAST = 0.2  # first guess of the deviation of the field
 
 @dataclass(frozen=True)
 class Ring(Textured):
-    name = "a ring"
+    kind, name = "ring", "a ring"
     penalty = 5.0
 
     @staticmethod
@@ -56,6 +57,14 @@ class Ring(Textured):
         values = self.parameters.values.copy()
         values[_TILT] = tilt.real, tilt.imag
         return replace(self, parameters=self.parameters.at(values))
+
+    def physical(self) -> dict[str, float]:
+        """Leave out the modulation, which the field shares with the tilt."""
+        axis_ratio, pa = axes_of(self.parameters.values[_ELLIPTICITY])
+        radius, sigma = np.exp(self.parameters.values[[_LOG_RADIUS, _LOG_WIDTH]])
+        width = FWHM_PER_SIGMA * np.hypot(sigma, _THINNEST * self.grid.pixel)
+        sizes = {"radius": float(radius * axis_ratio**0.5), "width": float(width * axis_ratio**0.5)}
+        return sizes | {"inclination": float(np.degrees(np.arccos(1 / axis_ratio))), "pa": pa}
 
     def bounds(self, resolution: float) -> np.ndarray:
         return np.add(self.origin, np.array([[-1], [1]]) * self.grid.field / 2)

@@ -9,7 +9,7 @@ import math
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from enum import Enum
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
@@ -22,6 +22,7 @@ from oirecon.model.shape import POSITION, Response, Star, View
 
 LOG_DIAMETER, SOFTNESS, ELLIPTICITY = 2, 3, slice(4, 6)
 POINT = -30.0  # the log diameter of an unresolved source
+FWHM_PER_DIAMETER = float(np.sqrt(np.log(2) / 2))  # of a Gaussian and a disc with the same second moment
 _LARGEST = 8.0  # resolution elements
 _SUBPIXELS = 8  # on which a disc is drawn
 _GAUSSIAN_REACH = 2.4  # radii, which are 4.8 deviations
@@ -75,11 +76,11 @@ class Source(Star):
         spread, mean = [resolution, resolution, *_SPREADS[:2], 0, 0], [*position, np.log(resolution), 0, 0, 0]
         return Source(Parameters.of(values, spread, mean), resolution, trials)
 
-    @staticmethod
-    def uniform(position: np.ndarray, diameter: float, spread: Any = 0.0) -> "Source":
+    @classmethod
+    def uniform(cls, position: np.ndarray, diameter: float, spread: Any = 0.0) -> Self:
         """Return a round disc of a given size. ``spread`` frees its place."""
         values = [*position, np.log(diameter) if diameter else POINT, 0, 0, 0]
-        return Source(Parameters.of(values, np.pad(np.broadcast_to(spread, 2), (0, 4))), is_given=True)
+        return cls(Parameters.of(values, np.pad(np.broadcast_to(spread, 2), (0, 4))), is_given=True)
 
     @staticmethod
     def from_peaks(light: Light, most: int = 12, widest: float = _NARROW) -> Taken:
@@ -135,6 +136,17 @@ class Source(Star):
     @property
     def name(self) -> str:
         return self.profile.value
+
+    @property
+    def kind(self) -> str:
+        if self.is_gaussian:
+            return "gaussian"
+        return "disc" if self.diameter else "point"
+
+    def physical(self) -> dict[str, float]:
+        axis_ratio, pa = (1.0, 0.0) if self.ellipticity is None else axes_of(self.ellipticity)
+        major = self.diameter * axis_ratio**0.5
+        return {"diameter": major, "fwhm": FWHM_PER_DIAMETER * major, "axis_ratio": axis_ratio, "pa": pa}
 
     @property
     def penalty(self) -> float:

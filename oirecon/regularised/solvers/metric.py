@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from oirecon.fit.laplace import Laplace
+from oirecon.fitting.laplace import Laplace
 from oirecon.likelihood.linearisation import Linearisation
 from oirecon.likelihood.noise.covariance import Covariance
 from oirecon.operators.fourier.sampling import Sampling

@@ -12,7 +12,7 @@ import numpy as np
 
 from oirecon.core.components import BACKGROUND, EAST, FLUX, INDEX, LOWEST_BACKGROUND, NORTH, Components
 from oirecon.core.grid import unit_flux
-from oirecon.fit.quasi_newton import minimise
+from oirecon.fitting.quasi_newton import minimise
 from oirecon.likelihood.tied import TiedTerm
 from oirecon.operators.fourier.fibres import Normalised
 from oirecon.operators.fourier.smearing import SmearedSampling

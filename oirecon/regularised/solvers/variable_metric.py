@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from oirecon.core.grid import unit_flux
-from oirecon.fit.quasi_newton import minimise
+from oirecon.fitting.quasi_newton import minimise
 from oirecon.likelihood.linearisation import Linearisation
 from oirecon.likelihood.trilinear import TrilinearTerm
 from oirecon.operators.blur import blur

@@ -2,16 +2,17 @@
 
 import io
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 
-from oirecon.analysis.diagnosis.choices import describe_findings
 from oirecon.analysis.diagnosis.noise import describe_noise
 from oirecon.core.dataset import PHASE_KINDS
 from oirecon.imaging.result import Result
+from oirecon.report.figure.correlations import draw_correlations, draw_posterior
 from oirecon.report.figure.fits import (
     draw_channel_fit,
     draw_convergence,
@@ -30,16 +31,17 @@ from oirecon.report.figure.maps import (
     draw_significance,
 )
 from oirecon.report.figure.style import MODEL, STYLE, VERDICTS, panel
+from oirecon.report.findings import describe_summary
 
 _ROW_INCHES = 4.3
 _LINE_INCHES = 0.17  # of the text below the panels
 _MOST_LINES = 8  # of each colour
 
 
-def _account(result: Result) -> list[tuple[str, str]]:
+def _account(result: Result, summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     """Return lines of text with their colours: the warnings, what was found, and what was chosen."""
-    findings = [*describe_findings(result.sources, result.solution.contrast_limits), describe_noise(result.noise)]
-    choices = [note for note in result.notes if not note.startswith("left out")]
+    findings = [*describe_summary(summary), describe_noise(result.noise)]
+    choices = [note for note in result.notes if note not in result.data.notes]
     return [
         (line, colour)
         for texts, colour in ((result.warnings, MODEL), (findings, "black"), (choices, "0.4"))
@@ -63,6 +65,10 @@ def _draw_spectral_fits(figure: Figure, cells: Sequence[SubplotSpec], result: Re
 
 def _draw_sky(figure: Figure, cells: Sequence[SubplotSpec], result: Result) -> None:
     draw_image(figure, cells[0], result)
+    if result.solution.parts and (draws := result.solution.parts.draws):
+        draw_posterior(panel(figure, cells[1]), draws)
+        draw_correlations(panel(figure, cells[2]), draws)
+        return
     if limits := result.solution.contrast_limits:
         draw_limits(panel(figure, cells[1]), limits)
     else:
@@ -77,8 +83,8 @@ def _draw_sky(figure: Figure, cells: Sequence[SubplotSpec], result: Result) -> N
         draw_convergence(panel(figure, cells[2]), result)
 
 
-def encode_figure(result: Result) -> bytes:
-    rows, account = [_draw_sky, _draw_fits], _account(result)
+def encode_figure(result: Result, summary: Mapping[str, Any]) -> bytes:
+    rows, account = [_draw_sky, _draw_fits], _account(result, summary)
     if result.is_cube:
         rows += [draw_cube, _draw_spectral_fits]
     foot = _LINE_INCHES * len(account) + 0.1

@@ -10,13 +10,13 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from oirecon import __version__
-from oirecon.analysis.diagnosis.choices import describe_findings
 from oirecon.analysis.diagnosis.noise import describe_noise
 from oirecon.analysis.measurement.measure import measure_record
 from oirecon.analysis.measurement.record import Record
 from oirecon.analysis.trust.forecast import describe_trust
 from oirecon.core.dataset import KIND_NAMES
 from oirecon.core.units import time_of
+from oirecon.report.findings import describe_summary
 from oirecon.report.marks import marked_sources, path_of, stars_beside
 from oirecon.report.measurements import describe_check, describe_measurements
 from oirecon.report.page.images import compared, images_of
@@ -68,14 +68,13 @@ def _contenders(rows: list[dict[str, str]], kept: Sequence[str]) -> list[tuple[s
 
 def _account(record: Record) -> dict[str, Any]:
     summary = record.summary
-    limits = [(limit["separation_mas"], limit["flux"]) for limit in summary.get("contrast_limits", [])]
     inputs = [given["path"] for given in summary["inputs"]]
     return {
         "name": record.name,
         "summary": summary,
         "settings": record.settings,
         "date": time_of(record.mjd).date().isoformat() if record.mjd else "",
-        "findings": describe_findings(summary.get("sources", []), limits),
+        "findings": describe_summary(summary),
         "noise": describe_noise(summary["noise"]) if "noise" in summary else "",
         "fit": {name: summary[f"chi2_{kind}"] for kind, name in KIND_NAMES.items() if f"chi2_{kind}" in summary},
         "contenders": _contenders(record.log, [prior["prior"] for prior in summary.get("priors", [])]),

@@ -12,20 +12,18 @@ from oirecon.core.dataset import AMPLITUDE_KINDS, KINDS, Dataset
 from oirecon.core.frequencies import Frequencies
 from oirecon.core.grid import regrid
 from oirecon.core.sky import Sky
-from oirecon.fit.initial_fit import Guide, fitted_to_guide
-from oirecon.fit.posterior import Observed, Posterior, fit_scene
+from oirecon.fitting.initial_fit import Guide, fitted_to_guide
+from oirecon.fitting.posterior import Observed, Posterior, fit_scene
 from oirecon.likelihood.noise.model import Noise
 from oirecon.likelihood.noise.prior import usual_variances
 from oirecon.likelihood.noise.sharing import OF_ROW_MEAN
 from oirecon.likelihood.prediction import sky_visibilities
 from oirecon.model.layout import is_formless, is_near
-from oirecon.model.parameters import Parameters
 from oirecon.model.parts.diffuse import Diffuse
-from oirecon.model.parts.field import cosines, matern
 from oirecon.model.parts.limb import Limb
 from oirecon.model.parts.source import Source
 from oirecon.model.scene import Part, Scene
-from oirecon.model.spectrum import COLOUR, INDEX_SPREAD, LOG_FLUX, Spectrum
+from oirecon.model.spectrum import LOG_FLUX, Spectrum, free_spectrum
 from oirecon.operators.blur import blur
 from oirecon.run.context import Context
 from oirecon.search.cubes.channels import line_profile, spectral_patterns, working_channels
@@ -44,25 +42,9 @@ _MOST_IMAGES = 12  # enough for a line whose light turns with a disc
 _IMAGES_PER_PATTERN = 3  # positive images need more freedom than the signed patterns of the residuals
 _ROUNDS, _STEPS = 3, 70  # linearising so many data is dear, so each round descends further than in a grey fit
 _ABOVE_NOISE = 1.25  # times the largest singular value of pure noise
-_SPECTRAL_DEVIATION = 0.4  # first guess for a log flux around its power law
 _LEAST_SHARE = 0.03  # of an image in any channel at the start, so that it can still respond there
 _NO_WORSE = 1.5  # times the errors of the grey fit, which saw only the steadiest channels
 _GUIDE_FREQUENCIES = 400  # for each image
-
-
-def _free_spectrum(spectrum: Spectrum, channels: Channels, profile: np.ndarray | None, start: np.ndarray) -> Spectrum:
-    count = len(channels)
-    functions = cosines((np.arange(count) + 0.5) / count - 0.5, 1.0, count)[:, 1:].astype(float)
-    spread, features = matern(np.arange(1, count) / 2, 0.15, 1 / count, _SPECTRAL_DEVIATION, 1.5)
-    own = spectrum.parameters.reset(COLOUR, spectrum.index, INDEX_SPREAD)
-    own = own.reset(LOG_FLUX, own.values[LOG_FLUX] + start.mean(), own.spread[LOG_FLUX])
-    parameters = Parameters.join(own, Parameters.of(start @ functions / count, spread, features=features * [1, 4]))
-    if profile is not None:  # a line of OI_FLUX belongs to some parts and not to others
-        parameters, functions = (
-            Parameters.join(parameters, Parameters.of([0], 3)),
-            np.column_stack([functions, profile]),
-        )
-    return replace(spectrum, parameters=parameters, channels=channels, functions=functions)
 
 
 def _coloured(scene: Scene, channels: Channels, profile: np.ndarray | None, resolution: float) -> Scene:
@@ -71,7 +53,7 @@ def _coloured(scene: Scene, channels: Channels, profile: np.ndarray | None, reso
     for number, part in enumerate(scene.rebased().parts):
         shape, (spectrum,) = part.shape, part.spectra
         if is_near(scene, number, resolution):
-            part = Part(shape, (_free_spectrum(spectrum, channels, profile, np.zeros(len(channels))),))
+            part = Part(shape, (free_spectrum(spectrum, channels, profile, np.zeros(len(channels))),))
         elif number not in scene.given:  # the file can hold only a power law for these
             part = replace(part, spectra=(spectrum if spectrum.is_coloured else spectrum.with_colour(True),))
         parts.append(part)
@@ -85,7 +67,7 @@ def _with_coloured_surfaces(scene: Scene, channels: Channels, profile: np.ndarra
         star = part.shape
         if isinstance(star, Limb):
             grey = Spectrum.of(flux, setup.reference)
-            spectra = tuple(_free_spectrum(grey, channels, profile, np.log(r)) for r in (ramp, ramp[::-1]))
+            spectra = tuple(free_spectrum(grey, channels, profile, np.log(r)) for r in (ramp, ramp[::-1]))
             parts.append(Part(star.split(np.repeat(star.picture, 2, axis=0), setup.resolution), spectra))
         elif not isinstance(star, Diffuse):
             parts.append(part)
@@ -115,7 +97,7 @@ def _like_sketch(
         light = blur(part.shape.draw(grid, origin), 0.5 * beam)
         flux = np.minimum((rest * light).sum(axis=(1, 2)) / (light**2).sum(), 0.95).clip(0.005)
         rest = np.maximum(rest - flux[:, None, None] * light, 0.02 * rest)
-        spectrum = _free_spectrum(Spectrum.of(1, setup.reference), channels, profile, np.log(flux[plane]))
+        spectrum = free_spectrum(Spectrum.of(1, setup.reference), channels, profile, np.log(flux[plane]))
         kept = [replace(other, spectra=(spectrum,)) if other is part else other for other in kept]
     softening = 1e-3 + (0.6 * beam if near else 0)
     emission = Diffuse.like(
@@ -129,7 +111,7 @@ def _like_sketch(
     shares *= rest[chosen].sum(axis=(1, 2))[:, None]
     logs = np.log(shares + _LEAST_SHARE * shares.sum(axis=0))
     images = regrid(rest[chosen], grid, emission.grid, np.array(emission.origin) - origin) + 1e-30
-    spectra = tuple(_free_spectrum(Spectrum.of(1, setup.reference), channels, profile, log[plane]) for log in logs)
+    spectra = tuple(free_spectrum(Spectrum.of(1, setup.reference), channels, profile, log[plane]) for log in logs)
     scene = replace(stars, parts=(Part(emission.split(images, setup.resolution), spectra), *kept))
 
     def model(few: Frequencies) -> np.ndarray:
@@ -157,9 +139,9 @@ def _capped(constrain: Callable[[np.ndarray], np.ndarray], most: np.ndarray, var
     return constrain(np.minimum(variances, most))
 
 
-def cube_scenes(greys: list[Posterior], setup: Setup, data: Dataset, context: Context) -> tuple[list[Posterior], Setup]:
-    """Fit all the data with scenes whose parts have spectra of their own. Return the best."""
-    journal, grey = context.journal, greys[0]
+def cube_setup(grey: Posterior, setup: Setup, data: Dataset) -> tuple[Setup, Channels, np.ndarray | None]:
+    """Return the data that a cube is fitted to, the channels that it tells apart, and any line in their spectrum."""
+    journal = setup.context.journal
     rows = max(len(np.unique(o.row)) for o in data.observables.values())
     errors = Observed(data, setup.observed.rules).errors(grey.scene)
     channels = working_channels(data, errors, int(np.clip(_MOST_VALUES // rows, *_CHANNELS)))
@@ -173,8 +155,15 @@ def cube_scenes(greys: list[Posterior], setup: Setup, data: Dataset, context: Co
         journal.note("fitted the cube without T3AMP, which adds little to so many V2; its chi-square is still given")
         data = data.without("t3amp")
     gain_share = max((_CHANNELS[1] / max(len(native), _CHANNELS[1])) ** 0.5, _LEAST_GAIN_SHARE)
-    setup = _with_gains_of(grey.noise, setup.on(kept_rows(data, _MOST_VALUES, context)), gain_share)
-    data, profile = setup.observed.data, line_profile(data, channels)
+    setup = _with_gains_of(grey.noise, setup.on(kept_rows(data, _MOST_VALUES, setup.context)), gain_share)
+    return setup, channels, line_profile(data, channels)
+
+
+def cube_scenes(greys: list[Posterior], setup: Setup, data: Dataset, context: Context) -> tuple[list[Posterior], Setup]:
+    """Fit all the data with scenes whose parts have spectra of their own. Return the best."""
+    journal, grey = context.journal, greys[0]
+    setup, channels, profile = cube_setup(grey, setup, data)
+    data = setup.observed.data
 
     def fitted(scene: Scene, number: int) -> Posterior:
         effective_parameters = (

@@ -12,7 +12,7 @@ from oirecon.core.dataset import Dataset
 from oirecon.core.framing import even_size, field_for_image
 from oirecon.core.grid import Grid, regrid, unit_flux
 from oirecon.core.sky import Sky
-from oirecon.fit.posterior import Posterior
+from oirecon.fitting.posterior import Posterior
 from oirecon.likelihood.goodness import GoodnessOfFit
 from oirecon.likelihood.prediction import predict
 from oirecon.model.layout import components_of, in_image, overview

@@ -10,9 +10,9 @@ from scipy import special
 from oirecon.core.components import disc_visibility
 from oirecon.core.dataset import DIFFERENTIAL_KINDS, Dataset, epochs_of
 from oirecon.core.frequencies import Frequencies
-from oirecon.fit.least_squares import least_squares
+from oirecon.fitting.least_squares import least_squares
 from oirecon.likelihood.amplitudes import measured_amplitudes
-from oirecon.likelihood.lenient import forgiving
+from oirecon.likelihood.lenient import forgiving, robust
 from oirecon.likelihood.tied import TiedTerm
 from oirecon.model.scene import Scene
 from oirecon.model.shape import View
@@ -24,7 +24,6 @@ _MOST_VALUES, _FEWEST_VALUES = 300, 12  # of each kind, and of all, in an epoch
 _PARTS_OF_A_NIGHT = 5
 _PEAKS, _FITTED, ALIASES = 40, 10, 6  # places that are tried, fitted and kept
 _SLACK = 0.2  # of what a crude model misses: a pair should miss little but the calibration
-_ROBUST = 4.0  # residuals beyond this many errors count only logarithmically
 
 
 @dataclass(frozen=True)
@@ -74,7 +73,7 @@ class _Pairs:
         return (((1 - flux) * primary + flux * companion) * (1 - 0.1 * trials[:, _LEVEL])).astype(np.complex64)
 
     def _robust(self, visibilities: np.ndarray) -> np.ndarray:
-        return _ROBUST * np.arcsinh(self._term.residuals(visibilities) / _ROBUST)
+        return robust(self._term.residuals(visibilities))
 
     def _residuals(self, trials: np.ndarray) -> np.ndarray:
         return np.hstack([self._robust(self._visibilities(trials)), 2 * trials[:, _LEVEL, None]])

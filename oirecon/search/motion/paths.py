@@ -20,7 +20,7 @@ from oirecon.core.motion import (
     Motion,
     in_plane,
 )
-from oirecon.fit.least_squares import least_squares
+from oirecon.fitting.least_squares import least_squares
 from oirecon.search.motion.epochs import Epoch
 from oirecon.settings.model import OrbitConfig
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from oirecon.core.errors import OireconError
 from oirecon.core.motion import ELEMENTS, PERIASTRON, PERIOD, T0, Motion
-from oirecon.fit.linear import Linear
-from oirecon.fit.posterior import Posterior
+from oirecon.fitting.linear import Linear
+from oirecon.fitting.posterior import Posterior
 from oirecon.model.layout import image_part, still_companions
 from oirecon.model.parts.moving import MOTION_PENALTY, Moving
 from oirecon.model.parts.source import Source

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from oirecon.fit.linear import Linear
-from oirecon.fit.posterior import descend
+from oirecon.fitting.linear import Linear
+from oirecon.fitting.posterior import descend
 from oirecon.model.layout import image_part, still_companions
 from oirecon.model.scene import Scene
 from oirecon.search.companion_prior import fades, source_at

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from oirecon.fit.linear import Linear
-from oirecon.fit.posterior import Posterior
+from oirecon.fitting.linear import Linear
+from oirecon.fitting.posterior import Posterior
 from oirecon.model.layout import image_part
 from oirecon.model.scene import STAR_PENALTY, faintness
 from oirecon.operators.fourier.smearing import Smearing

@@ -81,12 +81,15 @@ def _has_the_same_field(shape: Shape, other: Shape, resolution: float) -> bool:
 def candidates(hypotheses: Sequence[Hypothesis], scene: Scene, setup: Setup) -> Iterator[Candidate]:
     """Yield the scene with its diffuse emission replaced, by each hypothesis that can start from it."""
     scene, seen = scene.rebased(), set()
+    unwanted: tuple[type, ...] = ()
+    if not setup.finds_sources:  # a stated image may still be the surface of a star
+        unwanted = (Source,) if setup.config.model.parts else (Star,)
     for number in list(scene.diffuse)[:1]:
         light, emission = light_of(scene, number, setup), scene.parts[number]
         for hypothesis in hypotheses:
             taken = _taken_by(hypothesis, light)
             shapes = [shape for shape, _ in taken]
-            if not taken or (not setup.finds_sources and any(isinstance(shape, Star) for shape in shapes)):
+            if not taken or any(isinstance(shape, unwanted) for shape in shapes):
                 continue
             flux, has_emission = (
                 scene.fluxes[number] / sum(own.sum() for _, own in taken),

@@ -8,7 +8,7 @@ import numpy as np
 from oirecon.core.components import LOWEST_BACKGROUND
 from oirecon.core.framing import SMALLEST_FIELD
 from oirecon.core.grid import Grid
-from oirecon.fit.linear import Linear
+from oirecon.fitting.linear import Linear
 from oirecon.model.layout import image_part, main_diameter
 from oirecon.model.parts.background import Background
 from oirecon.model.parts.diffuse import Diffuse
@@ -81,21 +81,32 @@ def limbs(linear: Linear, setup: Setup) -> Iterator[Candidate]:
         yield Candidate(scene.replacing(number, Part(limb, (grey,))))
 
 
+def is_smearing_in_doubt(scene: Scene, setup: Setup) -> bool:
+    """Tell whether the settings leave it open, and it would change the visibilities."""
+    if not setup.may_smear or setup.config.grid.smearing:
+        return False
+    change = (
+        setup.observed.respond(replace(scene, smearing=not scene.smearing)).value - setup.observed.respond(scene).value
+    )
+    return bool(np.sqrt(np.mean(np.abs(change) ** 2)) > _SMEARED)
+
+
 def smearing(linear: Linear, setup: Setup) -> Iterator[Candidate]:
-    other = replace(linear.fit.scene, smearing=not linear.fit.scene.smearing)
-    if setup.may_smear and setup.config.grid.smearing is not True:
-        change = setup.observed.respond(other).value - linear.visibilities
-        if np.sqrt(np.mean(np.abs(change) ** 2)) > _SMEARED:
-            yield Candidate(other, rough=False)
+    if is_smearing_in_doubt(scene := linear.fit.scene, setup):
+        yield Candidate(replace(scene, smearing=not scene.smearing), rough=False)
 
 
-def has_surroundings(linear: Linear, setup: Setup) -> bool:
-    """Tell whether smooth light of any shape around the brightest star would improve the fit."""
+def surroundings_gain(linear: Linear, setup: Setup) -> float:
+    """Return the gain in score from smooth light of any shape around the brightest star."""
     star = linear.fit.scene.parts[image_part(linear.fit.scene)].shape
     uv, spacing = setup.observed.frequencies.uv, max(main_diameter(linear.fit.scene) / 2, 1.2 * setup.resolution)
     positions = spacing * (np.indices((9, 9)).reshape(2, -1) - 4) + star.position[:, None]
     blobs = np.exp(-2j * np.pi * uv @ positions - 5 * spacing**2 * (uv**2).sum(axis=1, keepdims=True))
-    return linear.gain(_HALO_FLUX / 10 * (blobs - linear.visibilities[:, None])) > _HALO_PENALTY
+    return linear.gain(_HALO_FLUX / 10 * (blobs - linear.visibilities[:, None]))
+
+
+def has_surroundings(linear: Linear, setup: Setup) -> bool:
+    return surroundings_gain(linear, setup) > _HALO_PENALTY
 
 
 def with_halo(scene: Scene, setup: Setup) -> Scene:

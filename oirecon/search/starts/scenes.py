@@ -9,11 +9,10 @@ from scipy import special
 from oirecon.core.components import BACKGROUND, DIAMETER, EAST, FIRST_STAR, FLUX, IMAGE, INDEX, NORTH, Components
 from oirecon.core.grid import Grid
 from oirecon.core.sky import Sky
-from oirecon.fit.initial_fit import Guide, fitted_to_guide
-from oirecon.fit.posterior import Posterior, refine
+from oirecon.fitting.initial_fit import Guide, fitted_to_guide
+from oirecon.fitting.posterior import Posterior, refine
 from oirecon.likelihood.noise.model import Noise
 from oirecon.likelihood.noise.prior import plain_variances
-from oirecon.likelihood.prediction import sky_visibilities
 from oirecon.model.parts.background import Background
 from oirecon.model.parts.diffuse import Diffuse
 from oirecon.model.parts.limb import RESOLVED, Limb
@@ -185,8 +184,7 @@ def _as_components(far: list[Part], setup: Setup) -> Components | None:
 
 def _like_image(setup: Setup, grid: Grid, far: list[Part], estimate: Estimate) -> Scene:
     sky = Sky(estimate.image, grid, components=estimate.components, smearing=bool(setup.config.grid.smearing))
-    guide = Guide(setup.observed.frequencies, lambda few: sky_visibilities(sky, few.uv, few.wave, few.band))
-    return fitted_to_guide(_from_image(estimate, grid, far, setup), guide)
+    return setup.resembling_sky(_from_image(estimate, grid, far, setup), sky)
 
 
 def _from_image(estimate: Estimate, grid: Grid, far: list[Part], setup: Setup) -> Scene:

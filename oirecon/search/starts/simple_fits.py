@@ -9,9 +9,9 @@ from scipy import special
 
 from oirecon.core.dataset import DIFFERENTIAL_KINDS, PHASE_KINDS, Dataset
 from oirecon.core.frequencies import Frequencies
-from oirecon.fit.least_squares import least_squares
+from oirecon.fitting.least_squares import least_squares
 from oirecon.likelihood.amplitudes import measured_amplitudes
-from oirecon.likelihood.lenient import forgiving
+from oirecon.likelihood.lenient import forgiving, robust
 from oirecon.likelihood.residuals import model_values, normalised_residuals
 from oirecon.likelihood.tied import TiedTerm
 from oirecon.search.scan import WideField, search_radius
@@ -21,7 +21,6 @@ from oirecon.selection.reduction import thinned
 
 _MOST_VALUES = 300  # of each kind; ample for a dozen parameters
 _ABSURD = 10.0  # times the typical misfit of a simple model
-_ROBUST = 4.0  # residuals beyond this many errors count only logarithmically
 _MOST_COMPANIONS, _MOST_BESIDE_A_BODY = 11, 3  # more are better left to the pixels
 _BEAM = 3  # chains of companions that are followed side by side
 _POSITIONS = 12  # peaks of the map that are tried for each
@@ -41,7 +40,7 @@ class _Fitter:
         return shapes.visibilities(like.body, trials, self._uv, self._widths if like.smeared else None)
 
     def _residuals(self, like: SimpleModel, trials: np.ndarray) -> np.ndarray:
-        return _ROBUST * np.arcsinh(self._term.residuals(self._visibilities(like, trials)) / _ROBUST)
+        return robust(self._term.residuals(self._visibilities(like, trials)))
 
     def best_of(self, like: SimpleModel, trials: np.ndarray, count: int) -> list[SimpleModel]:
         costs = (self._residuals(like, trials) ** 2).sum(axis=1)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from oirecon.core.frequencies import Frequencies
-from oirecon.fit.posterior import descend, linearise
+from oirecon.fitting.posterior import descend, linearise
 from oirecon.likelihood.noise.covariance import Covariance
 from oirecon.model.scene import Scene
 from oirecon.model.shape import Response, View

@@ -14,8 +14,8 @@ from scipy import sparse
 
 from oirecon.core.dataset import Dataset
 from oirecon.core.frequencies import Frequencies
-from oirecon.fit.laplace import Laplace, Map
-from oirecon.fit.quasi_newton import Minimum, minimise
+from oirecon.fitting.laplace import Laplace, Map
+from oirecon.fitting.quasi_newton import Minimum, minimise
 from oirecon.likelihood.amplitudes import NEAR_A_NULL, measured_amplitudes
 from oirecon.likelihood.noise.covariance import Covariance
 from oirecon.likelihood.noise.learning import learned_tracks, learned_variances

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from oirecon.fit.laplace import Laplace
+from oirecon.fitting.laplace import Laplace
 from oirecon.likelihood.noise.covariance import Covariance
 
 VALUES, PARAMETERS = 60, 80

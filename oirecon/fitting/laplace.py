@@ -68,6 +68,11 @@ class Laplace:
         """Apply the inverse Hessian."""
         return gradient - (self._gain @ gradient) @ self._gain
 
+    def covariance(self, some: slice) -> np.ndarray:
+        """Return that of some of the parameters."""
+        gain = self._gain[:, some]
+        return (1 + 1e-12) * np.eye(gain.shape[1]) - gain.T @ gain
+
     def draw(self, random: np.random.Generator, count: int) -> np.ndarray:
         """Return (count, parameters) departures from the optimum. The first ones do not depend on the count."""
         draws = random.standard_normal((count, sum(self._gain.shape)))

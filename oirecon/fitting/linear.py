@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from oirecon.fit.posterior import Observed, Posterior
+from oirecon.fitting.posterior import Observed, Posterior
 
 
 class Linear:

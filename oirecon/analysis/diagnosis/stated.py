@@ -1,0 +1,78 @@
+"""What is wrong with a model that the user stated: its parameters, its rivals, and what it leaves unexplained."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from oirecon.analysis.diagnosis.changes import smooth_changes
+from oirecon.analysis.parts import Parts
+from oirecon.fitting.linear import Linear
+from oirecon.fitting.posterior import Posterior
+from oirecon.model.quantities import QUANTITIES, key_of
+from oirecon.model.stated import StatedScene
+from oirecon.run.journal import Journal
+from oirecon.search.moves.companions import scan
+from oirecon.search.moves.revisions import surroundings_gain
+from oirecon.search.setup import Setup
+
+_UNEXPLAINED = 12.0  # gain in score from light that the model lacks; the flaws of real nights seldom give more
+_MOTTLING = 0.1  # likely share by which each smooth pattern changes a model's brightness
+_REAL_ODDS = 0.05  # of another minimum, from which the verdict cannot be good
+
+
+def _with_unit(parameter: str, value: float) -> str:
+    return f"{value:.4g} {QUANTITIES[parameter].unit}".strip()
+
+
+def _warn_of_parameters(scene: StatedScene, parts: Parts, journal: Journal) -> None:
+    loose = []
+    for (name, parameter), draws in parts.draws.items():
+        part, key = parts.by_name[name], key_of(parameter)
+        if key in part["unconstrained"]:
+            loose.append(f"{name}.{parameter}")
+        if (bound := part["on_bound"].get(key)) is not None:
+            side, word, share = ("lower", "below", 0.95) if bound < draws.mean() else ("upper", "above", 0.05)
+            limit = _with_unit(parameter, float(np.quantile(draws[1:], share)))
+            journal.warn(
+                f"{name}.{parameter} rests on its {side} bound, {_with_unit(parameter, bound)}; "
+                f"within its bounds, it is {word} {limit} with a probability of 95%"
+            )
+    if loose:
+        journal.warn(f"the data do not constrain {', '.join(loose)}; the values and errors there are the prior's")
+    for (name, parameter), is_far in scene.strays(scene.unknowns.values(scene.latent.values[None])).items():
+        if is_far[0]:
+            start = scene.unknowns.free[name, parameter].start or 0
+            journal.warn(
+                f"{name}.{parameter} ended at {_with_unit(parameter, scene.values[name, parameter])}, far from its "
+                f"start of {_with_unit(parameter, start)}; min and max would hold {name} to its role"
+            )
+
+
+def _unexplained(fit: Posterior, setup: Setup) -> Iterator[str]:
+    linear = Linear(setup.observed, fit)
+    (flux,), (error,) = linear.amounts(-linear.visibilities[:, None])
+    positions, fluxes, gains = scan(linear, setup)
+    if len(gains) and gains[0] > 0:
+        east, north = positions[0]
+        yield f"they ask for a point of {fluxes[0]:.1%} at {east:.3g} mas east and {north:.3g} mas north"
+    elif flux > 0 and (flux / error) ** 2 / 2 > _UNEXPLAINED:
+        yield f"they ask for a background of {flux:.1%}"
+    elif max(surroundings_gain(linear, setup), linear.gain(_MOTTLING * smooth_changes(fit, setup))) > _UNEXPLAINED:
+        yield "smooth light of another shape would explain a part of them"
+    elif not fit.noise.is_usual:
+        yield "the errors that it needs are larger than those of most real nights"
+
+
+def diagnose_model(fit: Posterior, parts: Parts, setup: Setup, journal: Journal) -> None:
+    scene = fit.scene
+    assert isinstance(scene, StatedScene)
+    _warn_of_parameters(scene, parts, journal)
+    if parts.other_minima and (odds := parts.other_minima[0]["odds"]) > _REAL_ODDS:
+        journal.doubt(
+            "other values of the parameters fit about as well", f"the best of those minima has odds of {odds:.2g}"
+        )
+    for sign in _unexplained(fit, setup) if scene.image is None else ():
+        journal.doubt(
+            "the model leaves residuals that the noise had to absorb",
+            f"{sign}, so its values may be biased; --model auto compares it with a free image",
+        )

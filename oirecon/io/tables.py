@@ -1,0 +1,26 @@
+"""Binary tables of FITS, and text that is kept in them."""
+
+from astropy.io import fits
+
+from oirecon.core.errors import OireconError
+from oirecon.io.fits_file import ascii_text
+
+
+def text_column(name: str, texts: list[str]) -> fits.Column:
+    texts = [ascii_text(text) for text in texts]
+    return fits.Column(name, f"{max([1, *map(len, texts)])}A", array=texts)
+
+
+def binary_table(name: str, columns: list[fits.Column]) -> fits.BinTableHDU:
+    return fits.BinTableHDU.from_columns(columns, name=name)
+
+
+def text_table(name: str, text: str) -> fits.BinTableHDU:
+    """Store ASCII text, one line to a row."""
+    return binary_table(name, [text_column("LINE", text.splitlines())])
+
+
+def recorded_text(hdus: fits.HDUList, name: str) -> str:
+    if name not in hdus:
+        raise OireconError(f"not written by oirecon: it has no {name} table")
+    return "\n".join(hdus[name].data["LINE"])

@@ -1,0 +1,93 @@
+"""What ``--model`` may name, and the settings that each stands for."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from oirecon.core.errors import ConfigError, close_hint
+from oirecon.io.config_file import read_tree
+from oirecon.io.result_file import recorded_summary
+from oirecon.model.quantities import PLACE, QUANTITIES, SHAPES, key_of, numbered
+
+Model = str | Path | Mapping[str, Any]
+Overrides = list[tuple[str, Any]]
+
+_OWN_KEYS = ("parts", "reference_wave")  # of the section `model`; the other settings belong to the run
+
+
+def _joined(shapes: list[str]) -> dict[str, Any]:
+    """Name each part after its shape. A point or a disc after the first part may be anywhere."""
+    parts: dict[str, Any] = {}
+    for name, shape in zip(numbered(shapes), shapes, strict=True):
+        may_be_anywhere = (
+            parts and shape in ("point", "disc") and any(part["shape"] != "background" for part in parts.values())
+        )
+        parts[name] = {"shape": shape} | (dict.fromkeys(PLACE, "free") if may_be_anywhere else {})
+    return parts
+
+
+def _starting_at(parameter: str, value: float) -> dict[str, str | float]:
+    quantity = QUANTITIES[parameter]
+    value = min(max(value, quantity.allowed[0]), quantity.allowed[1])
+    return {"start": f"{value:.6g}{quantity.unit}" if quantity.unit else float(f"{value:.6g}")}
+
+
+def _like(found: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    """State the parts that the automatic route found. What it fitted is free again, and starts where it ended."""
+    origin, parts = next((part for part in found.values() if "east_mas" in part and part["shape"] != "image"), None), {}
+    for name, part in found.items():
+        if part["flux"] < 0 or (part["shape"] == "image" and "image" in parts):  # neither is a part that can be stated
+            continue
+        own: dict[str, Any] = {"shape": part["shape"]}
+        for parameter in (*SHAPES[part["shape"]], "index"):
+            value = part.get(key := key_of(parameter))
+            if parameter in PLACE:
+                own |= (
+                    {}
+                    if part is origin or origin is None
+                    else {parameter: _starting_at(parameter, part[key] - origin[key])}
+                )
+            elif value is not None and key in part["std"]:
+                own[parameter] = _starting_at(parameter, value)
+            elif parameter == "index":
+                own[parameter] = value or 0
+        parts[name] = own
+    return parts
+
+
+def _of_file(path: Path) -> Overrides:
+    section = read_tree(path).get("model") or {}
+    if isinstance(section, dict) and section.get("parts"):
+        return [(f"model.{key}", section[key]) for key in _OWN_KEYS if key in section]
+    if not (summary := recorded_summary(path)):
+        raise ConfigError(f"{path} has no model.parts")
+    if "parts" not in summary:
+        raise ConfigError(f"{path} is from a release that recorded no parts; repeat it with reconstruct --config first")
+    return [("model.parts", _like(summary["parts"]))]
+
+
+def overrides_for(model: Model) -> Overrides:
+    """Return the settings that state a model: parts by name, a file, `auto`, or shapes joined by +."""
+    if isinstance(model, Mapping):
+        return [("model.parts", dict(model))]
+    if model == "auto":
+        return [("model.parts", {})]
+    shapes = [word.strip() for word in str(model).split("+")]
+    if unknown := [shape for shape in shapes if shape not in SHAPES]:
+        if Path(model).is_file():
+            return _of_file(Path(model))
+        hint = close_hint(unknown[0], [*SHAPES, "auto"]) or f"; the shapes are {', '.join(SHAPES)}"
+        raise ConfigError(f"--model {model}: there is no such file, and no shape '{unknown[0]}'{hint}")
+    return [("model.parts", _joined(shapes))]
+
+
+def other_settings(model: Model) -> list[str]:
+    """Return the keys that a YAML file holds beside its model."""
+    if isinstance(model, Mapping) or not Path(model).is_file() or recorded_summary(Path(model)):
+        return []
+    tree = read_tree(Path(model))
+    section = tree["model"] if isinstance(tree.get("model"), dict) else {}
+    return [
+        *(key for key in tree if key not in ("model", "version")),
+        *(f"model.{key}" for key in section if key not in _OWN_KEYS),
+    ]

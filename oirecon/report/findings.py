@@ -1,0 +1,49 @@
+"""What a summary says of the sky, in sentences: a stated model's parts, or else the sources that were found."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from oirecon.analysis.diagnosis.choices import describe_findings, with_error
+from oirecon.model.quantities import QUANTITIES, key_of
+
+
+def _parameters(part: Mapping[str, Any], fitted: Mapping[str, float], with_errors: bool = True) -> str:
+    facts = []
+    for parameter, quantity in QUANTITIES.items():
+        value, unit = part.get(key := key_of(parameter)), f" {quantity.unit}".rstrip()
+        if key in fitted and value is not None:
+            error = with_error(value, fitted[key], unit) if with_errors else f"{value:.4g}{unit}"
+            remark = " (on a bound)" if key in part.get("on_bound", ()) else ""
+            remark = " (not constrained)" if key in part.get("unconstrained", ()) else remark
+            facts.append(f"{parameter} {error}{remark}")
+        elif with_errors and value is not None and value != quantity.neutral:
+            facts.append(f"{parameter} {value:.6g}{unit} (fixed)")
+    return ", ".join(facts)
+
+
+def describe_parts(summary: Mapping[str, Any]) -> list[str]:
+    parts = summary["parts"]
+    lines = [
+        (name if name.startswith(part["shape"]) else f"{name} ({part['shape']})")
+        + f": {_parameters(part, part['std'])}"
+        for name, part in parts.items()
+    ]
+    for other in summary.get("other_minima", ()):
+        told = (
+            f"{name}: {_parameters(own, parts[name]['std'], False)}"
+            for name, own in other["parts"].items()
+            if parts[name]["std"]
+        )
+        lines.append(f"another minimum, at odds of {other['odds']:.2g}: {'; '.join(told)}")
+    return lines
+
+
+def describe_summary(summary: Mapping[str, Any]) -> list[str]:
+    if "other_minima" in summary:  # only a stated model has that key
+        return describe_parts(summary)
+    limits = [(limit["separation_mas"], limit["flux"]) for limit in summary.get("contrast_limits", [])]
+    darkened = [part for part in summary.get("parts", {}).values() if "limb_darkening" in part["std"]]
+    return describe_findings(summary.get("sources", []), limits) + [
+        f"limb darkening: I = mu^alpha with alpha {with_error(part['limb_darkening'], part['std']['limb_darkening'])}"
+        for part in darkened
+    ]
