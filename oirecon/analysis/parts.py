@@ -23,6 +23,7 @@ from oirecon.model.unknowns import Values
 from oirecon.search.setup import Setup
 
 COMPONENT_KEYS = ("flux", "index", "east_mas", "north_mas", "diameter_mas")
+_ROUNDING = 1e-12  # the scatter of what is fixed
 _DRAWS = 1000  # of a stated model's parameters, which cost little
 _OF_SPECTRA = 48  # draws, which give an error to 10%
 _ON_A_BOUND = 2.0  # deviations
@@ -52,7 +53,7 @@ def deviation(parameter: str, values: np.ndarray) -> float:
 def _described(shape: str, values: dict[str, np.ndarray]) -> dict[str, Any]:
     deviations = {parameter: deviation(parameter, own) for parameter, own in values.items()}
     best = {key_of(parameter): float(own[0]) for parameter, own in values.items()}
-    return {"shape": shape, **best, "std": {key_of(p): std for p, std in deviations.items() if std > 1e-12}}
+    return {"shape": shape, **best, "std": {key_of(p): std for p, std in deviations.items() if std > _ROUNDING}}
 
 
 def _found_values(scene: Scene, member: Member, wave: np.ndarray) -> list[dict[str, float]]:
@@ -174,7 +175,8 @@ def describe_parts(
     if isinstance(scene, StatedScene):
         departures = scene.pieces(member.departures(_DRAWS))[-1]
         values = _stated_values(scene, scene.latent.values + np.pad(departures, ((1, 0), (0, 0))))
-        parts, draws = _stated_parts(scene, values), {address: values[address] for address in scene.unknowns.free}
+        parts = _stated_parts(scene, values)
+        draws = {address: values[address] for address in scene.unknowns.free if np.ptp(values[address]) > _ROUNDING}
         others = _other_minima([member.fit, *rivals], values, setup) if rivals else []
         if any(part.has_free_spectrum for part in scene.unknowns.parts.values()) and len(channels) == 1:
             channels = next((s.channels for part in scene.parts for s in part.spectra if s.channels), channels)

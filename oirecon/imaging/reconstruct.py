@@ -27,7 +27,7 @@ from oirecon.search.first_pass import first_pass
 from oirecon.search.setup import Setup
 from oirecon.search.starts.given import given_start
 from oirecon.search.stated.fitting import final_fits, sampled
-from oirecon.search.triple_amplitudes import vetted
+from oirecon.search.triple_amplitudes import vetted, without_repeated_amplitudes
 from oirecon.selection.channels import choose_channels, plane_fluxes, within_edges
 from oirecon.settings.unused import ignored_settings
 
@@ -109,6 +109,7 @@ def prepared(data: Dataset, context: Context) -> tuple[Dataset, Channels]:
     """Return the data and the planes, and fail now if the settings cannot work with them."""
     config, journal = context.config, context.journal
     data = within_edges(data, config.cube.edges)
+    data = without_repeated_amplitudes(data, config) if config.model.parts else data
     for note in data.notes:
         journal.note(note)
     for warning in data.warnings:

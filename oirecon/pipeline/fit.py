@@ -20,6 +20,7 @@ from oirecon.pipeline.models import Model, overrides_for
 from oirecon.pipeline.run import run
 from oirecon.run.context import Context
 from oirecon.run.journal import Journal, Recorder
+from oirecon.search.triple_amplitudes import without_repeated_amplitudes
 from oirecon.settings.config import Config
 
 
@@ -54,6 +55,7 @@ def run_models(
 ) -> list[Result]:
     if len(configs) == 1:
         return [replace(run(data, config, executor, listener, truth), name=name) for name, config in configs.items()]
+    data = without_repeated_amplitudes(data, next(iter(configs.values())))
     contexts: dict[str, Context] = {}
     for name, config in configs.items():
         journal = Journal(_OfOneModel(name, listener, {*data.notes, *data.warnings}, not contexts), Recorder(truth))

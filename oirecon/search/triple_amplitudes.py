@@ -1,5 +1,7 @@
 """Deciding whether the triple amplitudes can be believed. They are often calibrated less carefully than V2."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from oirecon.core.dataset import KINDS, Dataset
@@ -14,6 +16,7 @@ from oirecon.regularised.start import Start
 from oirecon.run.context import Context
 from oirecon.search.setup import Setup
 from oirecon.selection.reduction import fewer_rows
+from oirecon.settings.config import Config
 
 _WORSE = 2.0  # times the typical misfit of V2, under the errors learned for V2
 
@@ -53,3 +56,11 @@ def vetted(data: Dataset, fits: list[Posterior], setup: Setup, start: Start | No
         f"{misfits['v2']:.2g}); data.t3amp: true keeps it"
     )
     return data.without("t3amp")
+
+
+def without_repeated_amplitudes(data: Dataset, config: Config) -> Dataset:
+    """Leave T3AMP out of a fit of named parameters. It comes from the same fringes as V2, which would count twice."""
+    if "t3amp" not in data or "v2" not in data or config.data.t3amp:
+        return data
+    note = "left out T3AMP: it repeats V2, and would make a model's errors too small; data.t3amp: true keeps it"
+    return replace(data.without("t3amp"), notes=(*data.notes, note))
