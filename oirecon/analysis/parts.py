@@ -143,7 +143,9 @@ def _other_minima(fits: list[Posterior], draws: Values, setup: Setup) -> list[di
             )
             for other in listed
         )
-        if odds > _LEAST_ODDS and is_apart and np.linalg.norm(looks(values) - own[:, :1]) > scatter:
+        # Smearing is centred on the origin, so two stars that change places do not quite give the same sky.
+        least = scatter * (1 if fit.scene.fluxes.argmax() == scene.fluxes.argmax() else _OTHER_MINIMUM)
+        if odds > _LEAST_ODDS and is_apart and np.linalg.norm(looks(values) - own[:, :1]) > least:
             listed.append(values)
             parts = scene.unknowns.parts.items()
             found.append(

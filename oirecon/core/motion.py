@@ -4,7 +4,9 @@ How a companion moves against its primary: at a steady rate, or in a Keplerian o
 Dates are MJD, and lengths mas.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +29,12 @@ def in_plane(mean_anomaly: np.ndarray, e: float) -> np.ndarray:
 class Motion:
     values: np.ndarray  # RATES or ELEMENTS
     mjd: float  # at which the sky is shown
+
+    @staticmethod
+    def of_source(source: Mapping[str, Any]) -> "Motion":
+        """Return that of a moving source in a summary."""
+        values = [source["orbit"][n] for n in ELEMENTS] if "orbit" in source else [source[n] for n in RATES]
+        return Motion(np.array(values), source["mjd"])
 
     @property
     def is_orbit(self) -> bool:

@@ -109,7 +109,7 @@ def average_scenes(
     if config.grid.sampling == "grid":
         warn_of_snapping(sky, data, config.grid.oversampling, context.journal)
     scene = members[0].fit.scene.shifted(members[0].centre)
-    if config.model.parts and len(members) == 1 and not context.support:
+    if config.model.parts and not context.support:
         sky = replace(sky, exact=Scene(scene.parts, scene.smearing))
     if rivals := [member for member in members if not member.agrees]:
         context.journal.doubt(

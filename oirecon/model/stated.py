@@ -19,15 +19,15 @@ from oirecon.model.parts.closed_form import ClosedForm
 from oirecon.model.quantities import PLACE, QUANTITIES, SIZE
 from oirecon.model.scene import SMEARING_ODDS, Part, Scene
 from oirecon.model.shape import POSITION, Response, View
-from oirecon.model.specification import Address
+from oirecon.model.specification import Address, Free
 from oirecon.model.spectrum import COLOUR
 from oirecon.model.unknowns import POSITION_UNIT, Unknowns, Values
 from oirecon.operators.fourier.fibres import Normalised
 
 _STEP = 1e-5  # of the differences in the latent values
 _DARKEST = 1e-12  # keeps the logarithm of a flux finite
-_ROLE_PENALTY = 3.0  # on a part that has left the role which its place in the list, or its start, gives it
-_FAR_FACTOR, _FAR_BEAMS = 3.0, 3.0  # from a start: in a flux or a size, and in a position
+_ROLE_PENALTY = 5.0  # on a part that has left the role which its place in the list, or its start, gives it
+FAR_FACTOR, _FAR_BEAMS = 3.0, 3.0  # from a start: in a flux or a size, and in a position
 
 
 @dataclass(frozen=True)
@@ -146,14 +146,35 @@ class StatedScene(Scene):
                 far[address] = np.abs(values[address] - free.start) > _FAR_BEAMS * resolution
             elif address[1] == "flux" or QUANTITIES[address[1]] is SIZE:
                 least = 0.01 if address[1] == "flux" else resolution / 2
-                far[address] = np.abs(np.log((values[address] + least) / (free.start + least))) > np.log(_FAR_FACTOR)
+                far[address] = np.abs(np.log((values[address] + least) / (free.start + least))) > np.log(FAR_FACTOR)
         return far
+
+    @cached_property
+    def ranks(self) -> list[tuple[str, str]]:
+        """Return the pairs of parts that could change places, of which the earlier is taken to be the brighter.
+
+        Those are parts that are stated alike, and a first star with its companions, unless their fluxes say more.
+        """
+        parts, pairs = self.unknowns.parts, []
+        for early, late in combinations((name for name in parts if parts[name].settings["flux"] == Free()), 2):
+            one, other = ({k: v for k, v in parts[name].settings.items() if k not in PLACE} for name in (early, late))
+            are_stars = {parts[early].shape, parts[late].shape} <= {"point", "disc"}
+            roams = [self.names.index(name) in self.roaming for name in (early, late)]
+            has_start = any(
+                name in (early, late) and free.start is not None for (name, _), free in self.unknowns.free.items()
+            )
+            if not has_start and (
+                (one == other and roams[0] == roams[1] and parts[early].path == parts[late].path)
+                or (are_stars and roams == [False, True])
+            ):
+                pairs.append((early, late))
+        return pairs
 
     def penalties(self, values: Values) -> np.ndarray:
         """Return for each trial what its prior adds to that of the latent values, as minus a logarithm.
 
-        A position with no bounds is spread evenly in the logarithm of its separation. Where two parts could change
-        places, the earlier one is taken to be the brighter, unless a start says otherwise.
+        A position with no bounds is spread evenly in the logarithm of its separation. A part pays for leaving
+        its rank, or its start.
         """
         unknowns, total = self.unknowns, np.zeros(len(values[self.names[0], "flux"]))
         resolution, furthest = unknowns.scales.resolution, unknowns.scales.furthest
@@ -161,12 +182,8 @@ class StatedScene(Scene):
             if axes := [(name, axis) for axis in PLACE if isinstance(unknowns.priors.get((name, axis)), Flat)]:
                 squares = sum((values[axis] / resolution) ** 2 for axis in axes)
                 total += len(axes) / 2 * np.log(np.log(furthest / resolution) * (1 + squares) / POSITION_UNIT**2)
-        started = {name for (name, _), free in unknowns.free.items() if free.start is not None}
-        for (first, early), (second, late) in combinations(enumerate(self.names), 2):
-            are_alike = unknowns.parts[early].shape == unknowns.parts[late].shape
-            is_companion = first == 0 and second in self.roaming
-            if (are_alike or is_companion) and not {early, late} & started and (late, "flux") in unknowns.free:
-                total += _ROLE_PENALTY * np.heaviside(values[late, "flux"] - values[early, "flux"], 0)
+        for early, late in self.ranks:
+            total += _ROLE_PENALTY * np.heaviside(values[late, "flux"] - values[early, "flux"], 0)
         total += _ROLE_PENALTY * np.count_nonzero([0 * total, *self.strays(values).values()], axis=0)
         return total - (SMEARING_ODDS if self.smearing else 0)
 

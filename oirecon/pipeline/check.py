@@ -7,8 +7,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from oirecon.analysis.measurement.measure import appearance_of
-from oirecon.analysis.trust.significance import check_features
+from oirecon.analysis.checking.significance import check_features
 from oirecon.core.errors import OireconError
 from oirecon.core.observation import Observation
 from oirecon.core.running.executor import Executor
@@ -41,10 +40,15 @@ def check_result(
     if remarks:
         raise OireconError(f"these are not the data that {path} was made from: the hashes of the files differ")
     own = record.config
-    config = Config(seed=own.seed, data=own.data, model=own.model, noise=own.noise)
+    config = Config(
+        seed=own.seed,
+        data=own.data,
+        model=own.model.model_copy(update={"parts": {}, "stars": (), "find_sources": True}),
+        noise=own.noise,
+    )
     with threadpool_limits(1):
         context = Context(config, executor=executor, journal=Journal(_ProgressOnly(listener)))
-        checked = check_features(appearance_of(record), record.sources, data, context)
+        checked = check_features(record, data, context)
     trust = record.summary.get("trust") or {}
     findings = {
         "result": str(path),

@@ -6,17 +6,20 @@ from typing import Any
 from oirecon.analysis.diagnosis.choices import describe_findings, with_error
 from oirecon.model.quantities import QUANTITIES, key_of
 
+_PARAMETERS = {key_of(parameter): parameter for parameter in QUANTITIES}
+
 
 def _parameters(part: Mapping[str, Any], fitted: Mapping[str, float], with_errors: bool = True) -> str:
     facts = []
-    for parameter, quantity in QUANTITIES.items():
-        value, unit = part.get(key := key_of(parameter)), f" {quantity.unit}".rstrip()
-        if key in fitted and value is not None:
+    for key in (key for key in part if key in _PARAMETERS):
+        parameter, value = _PARAMETERS[key], part[key]
+        unit = f" {QUANTITIES[parameter].unit}".rstrip()
+        if key in fitted:
             error = with_error(value, fitted[key], unit) if with_errors else f"{value:.4g}{unit}"
             remark = " (on a bound)" if key in part.get("on_bound", ()) else ""
             remark = " (not constrained)" if key in part.get("unconstrained", ()) else remark
             facts.append(f"{parameter} {error}{remark}")
-        elif with_errors and value is not None and value != quantity.neutral:
+        elif with_errors and value != QUANTITIES[parameter].neutral:
             facts.append(f"{parameter} {value:.6g}{unit} (fixed)")
     return ", ".join(facts)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from oirecon.core.components import DIAMETER, EAST, FIRST_STAR, FLUX, IMAGE, INDEX, NORTH
 from oirecon.core.grid import Grid, regrid, unit_flux
-from oirecon.core.motion import ELEMENTS, RATES, Motion
+from oirecon.core.motion import Motion
 from oirecon.core.sky import Sky
 from oirecon.model.parts.source import Source
 from oirecon.operators.blur import blur
@@ -56,7 +56,7 @@ def path_of(sources: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
     paths, turn = [], np.linspace(0, 2 * np.pi, 25)
     for source in (source for source in sources if "epochs" in source):
         dates, orbit = [epoch["mjd"] for epoch in source["epochs"]], source.get("orbit")
-        motion = Motion(np.array([orbit[n] for n in ELEMENTS] if orbit else [source[n] for n in RATES]), source["mjd"])
+        motion = Motion.of_source(source)
         times = np.linspace(dates[0], dates[0] + orbit["period_days"] if orbit else dates[-1], 300)
         here = np.array([source[key] - sources[0][key] for key in ("east_mas", "north_mas")])
         ellipses = [

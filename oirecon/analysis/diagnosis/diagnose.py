@@ -9,7 +9,7 @@ import numpy as np
 from oirecon.analysis.diagnosis.bad_data import is_mended, name_bad_data
 from oirecon.analysis.diagnosis.changes import change_in_time, change_with_wavelength
 from oirecon.analysis.diagnosis.noise import summarise_noise
-from oirecon.analysis.diagnosis.stated import diagnose_model
+from oirecon.analysis.diagnosis.stated import diagnose_model, warn_of_given_stars
 from oirecon.analysis.diagnosis.warnings import warn_after, warn_of_fibres
 from oirecon.analysis.solution import Solution
 from oirecon.core.dataset import Dataset
@@ -61,6 +61,7 @@ def diagnose(
             journal.warn(colour)
     if config.model.parts and solution.parts:
         diagnose_model(fits[0], solution.parts, setup, journal)
+    warn_of_given_stars(config.model.stars, sky, journal)
     remedy = ""
     if config.grid.smearing is False:
         remedy = "auto" if fits else "true"

@@ -1,22 +1,26 @@
 """What is wrong with a model that the user stated: its parameters, its rivals, and what it leaves unexplained."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from oirecon.analysis.diagnosis.changes import smooth_changes
 from oirecon.analysis.parts import Parts
+from oirecon.core.components import FIRST_STAR, FLUX
+from oirecon.core.sky import Sky
 from oirecon.fitting.linear import Linear
 from oirecon.fitting.posterior import Posterior
 from oirecon.model.quantities import QUANTITIES, key_of
-from oirecon.model.stated import StatedScene
+from oirecon.model.stated import FAR_FACTOR, StatedScene
 from oirecon.run.journal import Journal
 from oirecon.search.moves.companions import scan
 from oirecon.search.moves.revisions import surroundings_gain
 from oirecon.search.setup import Setup
+from oirecon.settings.model import StarConfig
 
 _UNEXPLAINED = 12.0  # gain in score from light that the model lacks; the flaws of real nights seldom give more
 _MOTTLING = 0.1  # likely share by which each smooth pattern changes a model's brightness
+_OUTSHINES = 1.1  # times the flux of an earlier part; two equal ones may come out either way
 _REAL_ODDS = 0.05  # of another minimum, from which the verdict cannot be good
 
 
@@ -33,12 +37,18 @@ def _warn_of_parameters(scene: StatedScene, parts: Parts, journal: Journal) -> N
         if (bound := part["on_bound"].get(key)) is not None:
             side, word, share = ("lower", "below", 0.95) if bound < draws.mean() else ("upper", "above", 0.05)
             limit = _with_unit(parameter, float(np.quantile(draws[1:], share)))
+            advice = f", so {name} is not detected" if (parameter, bound) == ("flux", 0) else ""
             journal.warn(
-                f"{name}.{parameter} rests on its {side} bound, {_with_unit(parameter, bound)}; "
+                f"{name}.{parameter} rests on its {side} bound, {_with_unit(parameter, bound)}{advice}; "
                 f"within its bounds, it is {word} {limit} with a probability of 95%"
             )
     if loose:
         journal.warn(f"the data do not constrain {', '.join(loose)}; the values and errors there are the prior's")
+    for early, late in scene.ranks:
+        if scene.values[late, "flux"] > _OUTSHINES * scene.values[early, "flux"]:
+            journal.warn(
+                f"{late} came out brighter than {early}, which is listed before it; flux: {{max: 0.5}} would forbid that"
+            )
     for (name, parameter), is_far in scene.strays(scene.unknowns.values(scene.latent.values[None])).items():
         if is_far[0]:
             start = scene.unknowns.free[name, parameter].start or 0
@@ -76,3 +86,14 @@ def diagnose_model(fit: Posterior, parts: Parts, setup: Setup, journal: Journal)
             "the model leaves residuals that the noise had to absorb",
             f"{sign}, so its values may be biased; --model auto compares it with a free image",
         )
+
+
+def warn_of_given_stars(stars: Sequence[StarConfig], sky: Sky, journal: Journal) -> None:
+    """The image is free to move, so a faint star beside it can change places with a bright one in it."""
+    fitted = sky.components.values[FIRST_STAR:, FLUX] if sky.components else ()
+    for number, (star, flux) in enumerate(zip(stars, fitted, strict=False), 1):
+        if flux > FAR_FACTOR * star.flux:
+            journal.warn(
+                f"star {number} of model.stars began with {star.flux:.1%} of the flux and ended with {flux:.1%}, so it "
+                "may now be another star; under model.parts, flux: {max: ...} holds a part to its role"
+            )

@@ -30,13 +30,13 @@ _MOST_SIZE = 128  # pixels on a side that are measured on
 _PLANE_SAMPLES = 8  # for each plane of a large cube, which give its errors to a quarter
 
 
-def _is_small_star(source: Mapping[str, Any], resolution: float) -> bool:
+def is_small_star(source: Mapping[str, Any], resolution: float) -> bool:
     return not source.get("fwhm_mas") and (source["diameter_mas"] or 0) < SHOWS_PROFILE * resolution
 
 
 def _are_stars_alone(record: Record) -> bool:
     """Tell whether small stars hold all the light. A prior blurs them, and their wings are no extended light."""
-    stars = [source for source in record.sources if _is_small_star(source, record.resolution)]
+    stars = [source for source in record.sources if is_small_star(source, record.resolution)]
     background = record.summary.get("model", {}).get("background", {}).get("flux", 0)
     rest = 1 - max(background, 0) - sum(star["flux"] for star in stars)
     return bool(stars) and rest < _FAINTEST
@@ -49,7 +49,7 @@ def _without_small_stars(stack: np.ndarray, record: Record) -> np.ndarray:
     for source in record.sources:
         position, size = np.array([source["east_mas"], source["north_mas"]]), source["diameter_mas"] or 0
         is_on_pixels = all(np.hypot(*(position - other)) > grid.pixel for other in beside)
-        if is_on_pixels and _is_small_star(source, resolution):
+        if is_on_pixels and is_small_star(source, resolution):
             distance = np.hypot(grid.east - position[0], grid.north[:, None] - position[1]) - size / 2
             inside = distance < 2 * grid.pixel
             if (around := ~inside & (distance < 3.5 * grid.pixel)).any():

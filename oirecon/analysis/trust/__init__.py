@@ -1,4 +1,4 @@
-"""How far to believe an image: the verdict that every result gets, and the tests of its features.
+"""How far to believe an image: the verdict that every result gets, and the features that `check` tests.
 
-Takes a solution with its fits, or a finished result with its data. Gives forecasts and probabilities.
+Takes a solution with its fits, or an image. Gives a forecast, or the image's features.
 """

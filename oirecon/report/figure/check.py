@@ -7,9 +7,9 @@ from matplotlib import rc_context
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from oirecon.analysis.checking.significance import Checked
 from oirecon.analysis.measurement.record import Record
 from oirecon.analysis.trust.features import Appearance
-from oirecon.analysis.trust.significance import Checked
 from oirecon.report.figure.maps import draw_map
 from oirecon.report.figure.style import STYLE, VERDICTS
 from oirecon.report.marks import all_light

@@ -42,6 +42,7 @@ FORMS: list[Hypothesis] = [
     (Source.from_islands, Limb.from_outline),
     (Source.from_bodies,),
 ]
+SINGLE_FORMS = [form for form in FORMS if len(form) == 1 and form != (Source.from_bodies,)]  # one part for another
 _MOST_LEFT = 0.35  # share of the light that a hypothesis may leave unexplained at its start
 _SAME_FIELD = 0.1  # of its width, by which a field's sides must move for a new fit to be worth while
 _CENTRAL = 0.7  # deviations of the light, within which a star may be its centre
@@ -81,15 +82,13 @@ def _has_the_same_field(shape: Shape, other: Shape, resolution: float) -> bool:
 def candidates(hypotheses: Sequence[Hypothesis], scene: Scene, setup: Setup) -> Iterator[Candidate]:
     """Yield the scene with its diffuse emission replaced, by each hypothesis that can start from it."""
     scene, seen = scene.rebased(), set()
-    unwanted: tuple[type, ...] = ()
-    if not setup.finds_sources:  # a stated image may still be the surface of a star
-        unwanted = (Source,) if setup.config.model.parts else (Star,)
+    allows_stars = setup.finds_sources or bool(setup.config.model.parts)  # a stated image may be a star's surface
     for number in list(scene.diffuse)[:1]:
         light, emission = light_of(scene, number, setup), scene.parts[number]
         for hypothesis in hypotheses:
             taken = _taken_by(hypothesis, light)
             shapes = [shape for shape, _ in taken]
-            if not taken or any(isinstance(shape, unwanted) for shape in shapes):
+            if not taken or (not allows_stars and any(isinstance(shape, Star) for shape in shapes)):
                 continue
             flux, has_emission = (
                 scene.fluxes[number] / sum(own.sum() for _, own in taken),

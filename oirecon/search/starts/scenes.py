@@ -40,8 +40,8 @@ _WORSE = 3.0  # times the cost of the best simple model, up to which another is 
 _ALIKE, _MOST_FIRST = 1.3, 2  # the same among models with companions, and the most of those
 
 
-def first_fits(stage: str, scenes: list[Scene], setup: Setup) -> list[Posterior]:
-    """Return them by their evidence. Absurd values are set aside before they can pull on a scene."""
+def starting_noise(scene: Scene, setup: Setup) -> Noise:
+    """Return the errors of a usual night. Absurd values are set aside before they can pull on the scene."""
     observed = setup.observed
     known = first_noise(observed.data, setup.config)
     noise = (
@@ -49,15 +49,19 @@ def first_fits(stage: str, scenes: list[Scene], setup: Setup) -> list[Posterior]
         if known
         else Noise.of(replace(observed.data, correlation=None), plain_variances(observed.data))
     )
+    flagged = noise.settled(observed.errors(scene), observed.rules.outliers)
+    is_absurd = flagged.values.square > _FAR_OFF**2 * noise.white_variance + (0.5 * flagged.model) ** 2
+    return replace(noise, values=replace(flagged.values, chance=flagged.values.chance * is_absurd))
+
+
+def first_fits(stage: str, scenes: list[Scene], setup: Setup) -> list[Posterior]:
+    """Return them by their evidence, each under the noise that it has learned."""
 
     def fitted(scene: Scene) -> Posterior:
-        flagged = noise.settled(observed.errors(scene), observed.rules.outliers)
-        is_absurd = flagged.values.square > _FAR_OFF**2 * noise.white_variance + (0.5 * flagged.model) ** 2
-        own = replace(noise, values=replace(flagged.values, chance=flagged.values.chance * is_absurd))
-        fit = fit_candidate(setup, own, Candidate(scene), learn=True)
+        fit = fit_candidate(setup, starting_noise(scene, setup), Candidate(scene), learn=True)
         if fit.converged or setup.config.starts_quickly or not (fit.noise.is_usual or scene.diffuse):
             return fit
-        return refine(observed, fit, 3)
+        return refine(setup.observed, fit, 3)
 
     fits = setup.context.executor.on_threads(fitted, scenes)
     for number, fit in enumerate(fits):

@@ -108,7 +108,8 @@ def sampled(fit: Posterior, setup: Setup) -> Posterior:
     scene, widening = stated(fit), fit.noise.widening
     if not (scene.is_parametric and (size := len(scene.latent))):
         return fit
-    landscape, best = _landscape(scene, fit.noise, setup), scene.latent.values
+    landscape = replace(_landscape(scene, fit.noise, setup), nearby=setup.observed.errors(scene))
+    best = scene.latent.values
 
     def cost(latent: np.ndarray) -> np.ndarray:
         return (

@@ -15,6 +15,7 @@ from oirecon.core.dataset import DIFFERENTIAL_KINDS, PHASE_KINDS, Dataset
 from oirecon.core.frequencies import Frequencies
 from oirecon.fitting.least_squares import least_squares_from_each
 from oirecon.likelihood.amplitudes import measured_amplitudes
+from oirecon.likelihood.differential import wrap
 from oirecon.likelihood.lenient import forgiving, robust
 from oirecon.likelihood.noise.model import Noise
 from oirecon.likelihood.tied import TiedTerm
@@ -54,6 +55,7 @@ class Landscape:
     term: TiedTerm
     noise: Noise | None = None
     absent: frozenset[int] = frozenset()  # parts that have no place yet
+    nearby: np.ndarray | None = None  # the errors at a minimum, if only its surroundings are explored
 
     @staticmethod
     def rough(scene: StatedScene, data: Dataset) -> "Landscape":
@@ -67,13 +69,21 @@ class Landscape:
     def _visibilities(self, values: Values) -> np.ndarray:
         return self.scene.visibilities(values, self.view, self.absent, rough=self.noise is None)
 
+    def _errors(self, visibilities: np.ndarray, noise: Noise) -> np.ndarray:
+        """Near a minimum, half turns of a phase do not count. They come in steps at the nulls, which trap a chain."""
+        errors = self.term.errors(visibilities)
+        if self.nearby is not None:
+            phases, before = noise.sharing.is_phase, self.nearby[noise.sharing.is_phase, None]
+            errors[phases] = before + wrap(2 * (errors[phases] - before)) / 2
+        return errors
+
     def misfits(self, latent: np.ndarray) -> np.ndarray:
         """Return (trials, n) residuals of the data, whose squares add up to minus twice the log likelihood."""
         size, batches = max(_AT_ONCE // len(self.view.frequencies), 8), []
         for first in range(0, len(latent), size):
             visibilities = self._visibilities(self.scene.unknowns.values(latent[first : first + size]))
             if self.noise:
-                batches.append(self.noise.covariance.whitened(self.term.errors(visibilities)))
+                batches.append(self.noise.covariance.whitened(self._errors(visibilities, self.noise)))
             else:
                 batches.append(robust(self.term.residuals(visibilities)))
         return np.vstack(batches)

@@ -21,7 +21,7 @@ from oirecon.model.specification import Free, Specification
 from oirecon.model.stated import StatedScene
 from oirecon.model.unknowns import Values
 from oirecon.search.halving import MOST_RIVALS, successive_halving
-from oirecon.search.moves.hypotheses import FORMS, candidates
+from oirecon.search.moves.hypotheses import SINGLE_FORMS, candidates
 from oirecon.search.setup import Setup
 from oirecon.search.starts.coarse_images import search
 from oirecon.search.starts.scenes import first_fits
@@ -85,5 +85,5 @@ def fits_with_image(parts: Specification, setup: Setup) -> list[Posterior]:
     starts = [_like_stand_in(scene, best, number, setup), *_like_coarse_images(scene, best, number, setup)]
     listener.begin("choosing the image's form", 1)
     (first,) = settled(first_fits("first image", [*starts], setup)[0], [], setup, random)
-    forms = candidates([hypothesis for hypothesis in FORMS if len(hypothesis) == 1], first.scene, setup)
+    forms = candidates(SINGLE_FORMS, first.scene, setup)
     return successive_halving("forms", list(forms), [first], setup, MOST_RIVALS)

@@ -12,23 +12,25 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from oirecon.analysis.checking.own_sky import refitted
+from oirecon.analysis.measurement.measure import appearance_of
+from oirecon.analysis.measurement.record import Record
 from oirecon.analysis.rendering import Member
 from oirecon.analysis.trust.features import Appearance, Feature
 from oirecon.analysis.trust.forecast import Trust, judge_trust
 from oirecon.analysis.uncertainty.samples import scene_samples
-from oirecon.analysis.uncertainty.sources import extended_parts
+from oirecon.analysis.uncertainty.sources import extended_parts, stars_of
 from oirecon.core.dataset import Dataset
+from oirecon.core.framing import light_box
 from oirecon.core.grid import Grid, regrid
 from oirecon.core.running.executor import Executor
 from oirecon.fitting.linear import Linear
 from oirecon.fitting.posterior import Posterior, fit_scene
-from oirecon.model.layout import draw_parts, extent, image_part, in_image
+from oirecon.model.layout import draw_parts, extent, in_image
 from oirecon.model.parts.diffuse import Diffuse
 from oirecon.model.scene import Scene
-from oirecon.operators.alignment import Aligner
 from oirecon.run.context import Context
 from oirecon.run.journal import Journal
-from oirecon.search.choose import choose_scenes
 from oirecon.search.finalists import carried_noise
 from oirecon.search.moves.companions import scan, thresholds
 from oirecon.search.setup import Setup
@@ -40,6 +42,7 @@ _FLAW = 2.0  # deviations: so much of the features' signal in each track may be 
 _SHOWN = 0.3  # of its strength, that a half must show of a feature
 _ECHO = 0.12  # of a real feature's strength: the artefacts that it leaves elsewhere
 _UNSEEN = 0.01  # a strength that is as good as none
+_OUTSKIRTS = 0.05  # share of some light on each side, beyond which a star is no part of it
 _TELLS_APART = 10.0  # in score
 _PIXELS_PER_BEAM, _MOST_PIXELS = 4, 128
 
@@ -51,7 +54,7 @@ class Checked:
     grid: Grid
     images: dict[str, np.ndarray]  # of extended light, by title, around ``middle``
     middle: np.ndarray
-    trust: Trust  # in the scene that was fitted anew
+    trust: Trust  # in the sky as it was fitted again
 
     @property
     def tells_turned(self) -> bool:
@@ -136,27 +139,44 @@ def _chance(strength: float, false_ones: Sequence[float], floor: float) -> float
     return float(special.stdtr(count - 1, (logs.mean() - np.log(max(strength, 0) + floor)) / spread))
 
 
-def check_features(
-    shown: Appearance | None, sources: Sequence[Mapping[str, Any]], data: Dataset, context: Context
-) -> Checked:
-    """Test the features of a result's extended light and its sources. The data are imaged anew, as a grey scene."""
-    listener, resolution = context.journal.listener, data.resolution
-    setup = Setup.of(data, False, context)
-    fit = choose_scenes(setup, None)[0]
+def _unlisted_stars(scene: Scene, resolution: float) -> list[dict[str, Any]]:
+    """Return as sources the stars that a result holds only as peaks of its image."""
+    stars = {number: scene.stars[number] for number in stars_of(scene, resolution)}
+    return [
+        {
+            "east_mas": star.position[0],
+            "north_mas": star.position[1],
+            "flux": scene.fluxes[number],
+            "diameter_mas": star.diameter,
+        }
+        for number, star in stars.items()
+    ]
+
+
+def _features(shown: Appearance | None, sources: Sequence[Mapping[str, Any]]) -> list[Feature]:
+    """Every source but the primary is a companion. Where brighter light lies apart from the first, that is primary."""
+    stars = [Feature("companion", np.array([s["east_mas"], s["north_mas"]]), s["flux"]) for s in sources]
+    if not shown:
+        return stars[1:]
+    if stars and shown.light.sum() > stars[0].flux:
+        low, high = light_box(np.maximum(shown.light, 0)[None], shown.grid, _OUTSKIRTS)
+        if np.abs(np.clip(stars[0].position, low, high) - stars[0].position).max() > shown.resolution:
+            return shown.features(sources) + stars
+    return shown.features(sources) + stars[1:]
+
+
+def check_features(record: Record, data: Dataset, context: Context) -> Checked:
+    """Test the features of a result's extended light and its sources, with its own sky fitted to the data again."""
+    listener, resolution, shown = context.journal.listener, data.resolution, appearance_of(record)
+    setup = replace(Setup.of(data, False, context), anchored=True)  # the sky stays in the result's frame
+    fit = refitted(record, shown, setup)
     scene, setup = fit.scene, replace(setup, context=replace(context, journal=Journal(), executor=Executor()))
     low, high = extent(scene, extended_parts(scene, resolution) or scene.drawn, resolution)
     size = min(int(_PIXELS_PER_BEAM * (high - low).max() / resolution), _MOST_PIXELS)
     bench = _Bench(fit, setup, Grid.square(size, (high - low).max() / size), (low + high) / 2)
-    whole, grid = bench.appearance(scene), bench.grid
+    whole, grid, middle = bench.appearance(scene), bench.grid, bench.middle
 
-    features = shown.features(sources) if shown else []
-    features += [Feature("companion", np.array([s["east_mas"], s["north_mas"]]), s["flux"]) for s in sources[1:]]
-    # Where the origin of the bench's grid lies in the result.
-    if shown and whole:
-        middle = Aligner(whole.light[None], grid, resolution, shown.grid.field).match(shown.light[None], shown.grid)[1]
-    else:
-        first = [sources[0]["east_mas"], sources[0]["north_mas"]] if sources else [0, 0]
-        middle = bench.middle + first - scene.parts[image_part(scene)].shape.position
+    features = _features(shown if whole else None, record.sources or _unlisted_stars(scene, resolution))
 
     skies = ["symmetric"] if features else []
     if any(feature.kind == "ring" for feature in features):
@@ -173,9 +193,7 @@ def check_features(
             nights.get(feature.kind, nights["symmetric"]),
         )
         if feature.kind == "companion":
-            gaps = {
-                n: np.hypot(*(scene.parts[n].shape.position - bench.middle - feature.position)) for n in scene.stars
-            }
+            gaps = {n: np.hypot(*(scene.parts[n].shape.position - middle - feature.position)) for n in scene.stars}
             if not gaps or gaps[number := min(gaps, key=gaps.__getitem__)] > resolution:
                 return 1.0, False
             is_in_both = all(ratios[number] > 2 for _, ratios in halves)
