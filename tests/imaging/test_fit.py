@@ -171,8 +171,15 @@ def test_bounds_and_loose_parameters_are_told_and_sampled(pair):
     assert result.parts["star"]["on_bound"] == {"diameter_mas": 1.9}
     assert result.parts["star"]["diameter_mas"] <= 1.9
     assert result.parts["star"]["unconstrained"] == ["pa_deg"]
-    assert result.parts["b"]["on_bound"] == {"diameter_mas": 0}
     assert any("Markov chains" in note for note in result.notes)
+
+
+def test_a_part_that_is_not_there_gets_an_upper_limit(pair):
+    result = oirecon.fit(
+        pair, {"star": {"shape": "disc"}, "b": {"shape": "point", **ANYWHERE}, "c": {"shape": "point", "east": "20mas"}}
+    )
+    assert result.parts["c"]["on_bound"] == {"flux": 0}
+    assert any("so c is not detected" in warning for warning in result.warnings)
 
 
 def test_a_gaussian_prior_joins_the_data_by_their_weights(pair):

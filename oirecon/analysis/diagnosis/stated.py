@@ -47,7 +47,7 @@ def _warn_of_parameters(scene: StatedScene, parts: Parts, journal: Journal) -> N
     for early, late in scene.ranks:
         if scene.values[late, "flux"] > _OUTSHINES * scene.values[early, "flux"]:
             journal.warn(
-                f"{late} came out brighter than {early}, which is listed before it; flux: {{max: 0.5}} would forbid that"
+                f"{late} came out brighter than {early}, which is listed first; flux: {{max: 0.5}} would forbid that"
             )
     for (name, parameter), is_far in scene.strays(scene.unknowns.values(scene.latent.values[None])).items():
         if is_far[0]:
