@@ -12,8 +12,8 @@ from oirecon.fitting.posterior import fit_scene
 from oirecon.imaging.reconstruct import Fitted, concluded, refined, searched
 from oirecon.imaging.result import Result
 from oirecon.run.context import Context
-from oirecon.search.finalists import FINAL_ROUNDS
 from oirecon.search.stated.fitting import final_fits
+from oirecon.search.tuning import FINAL_ROUNDS
 
 
 def _under_noise_of(reference: Fitted, found: Fitted) -> Fitted:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+MEASURED = 3.5  # deviations from nothing, at which a flux, a size or a flattening counts as measured
 _HYPER_SPREAD = 3.0  # of a log variance around its first guess: a factor of 4.5 in amplitude
 _LONGEST_STEP = 1.5  # in a log variance, since the evidence is known only near the current values
 

@@ -4,7 +4,7 @@ That block holds the latent values of the named parameters, so bounds, priors an
 texture of a free image, and the ripples of a free spectrum, are fitted in the parts themselves.
 """
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
@@ -83,6 +83,10 @@ class StatedScene(Scene):
     def placed_at(self, latent: np.ndarray) -> "StatedScene":
         """Return the scene at some latent values, with the flat priors centred there."""
         return self.with_blocks([*self.plain.blocks, Parameters.of(latent, 1, latent * self.unknowns.is_flat)])
+
+    def near(self, values: Mapping[Address, float]) -> "StatedScene":
+        """Return the scene as near to some values of its free parameters as its bounds allow."""
+        return self.placed_at(self.unknowns.latent({a: np.array([value]) for a, value in values.items()})[0])
 
     def replacing(self, number: int, *parts: Part) -> "StatedScene":
         """Give the image another form. It keeps its spectrum, and its place too if no other part marks the origin."""

@@ -9,8 +9,8 @@ import numpy as np
 from oirecon.core.errors import OireconError
 from oirecon.core.observation import Observation, Table
 from oirecon.run.grid import choose_grid
+from oirecon.search.parametric.simple_fits import fit_shapes
 from oirecon.search.starts.field import field_for_shapes
-from oirecon.search.starts.simple_fits import fit_shapes
 from oirecon.selection.exclusions import check_exclusions, excluded, inventory, what_there_is
 from oirecon.selection.names import observed_targets
 from oirecon.selection.values import select
@@ -40,7 +40,7 @@ def _target(name: str, observations: Sequence[Observation]) -> dict[str, Any]:
         return details | {"notes": [str(error)]}
     return details | {
         "resolution_mas": data.resolution,
-        "simple_model": shapes[0].describe(data.resolution),
+        "simple_model": shapes[0].describe(),
         "suggested_pixel_size_mas": grid.pixel,
         "suggested_size": grid.rows,
         "notes": [*data.notes, *data.warnings],

@@ -11,15 +11,10 @@ from oirecon.likelihood.noise.model import Noise
 from oirecon.model.layout import in_image
 from oirecon.model.scene import Scene
 from oirecon.run.context import Context
-from oirecon.search.halving import PLAUSIBLE, Candidate, successive_halving
+from oirecon.search import tuning
+from oirecon.search.halving import Candidate, successive_halving
 from oirecon.search.setup import Setup
 from oirecon.selection.reduction import fewer_rows, merged_channels
-
-_MOST_VALUES = 12000  # of each kind; beyond it the errors that rows share leave little to gain
-_ENOUGH_VALUES = 3000  # of each kind, where binning channels costs nothing
-# The Laplace evidence of a field is good only to several units, so differences count as if they were this much smaller.
-_SOFTENING = 6.0
-FINAL_ROUNDS = 6  # by then the noise has nearly always settled
 
 
 def kept_rows(data: Dataset, most: int, context: Context) -> Dataset:
@@ -52,8 +47,8 @@ def carried_noise(fit: Posterior, setup: Setup) -> Noise:
 
 def shares_of(fits: Sequence[Posterior]) -> np.ndarray:
     """Return each scene's share. It fades to nothing as the scene ceases to be plausible."""
-    behind = np.array([fit.score - fits[0].score for fit in fits]).clip(0, PLAUSIBLE)
-    odds = np.exp(-behind / _SOFTENING) - np.exp(-PLAUSIBLE / _SOFTENING)
+    behind = np.array([fit.score - fits[0].score for fit in fits]).clip(0, tuning.PLAUSIBLE)
+    odds = np.exp(-behind / tuning.SOFTENING) - np.exp(-tuning.PLAUSIBLE / tuning.SOFTENING)
     return odds / odds.sum()
 
 
@@ -64,7 +59,7 @@ def _beside(scene: Scene, resolution: float) -> int:
 
 def enough_of(data: Dataset, context: Context) -> Dataset:
     """Return as much of the data as a grey image can use."""
-    return kept_rows(merged_channels(data, _ENOUGH_VALUES), _MOST_VALUES, context)
+    return kept_rows(merged_channels(data, tuning.BINNED_VALUES), tuning.FINAL_VALUES, context)
 
 
 def finalists(fits: list[Posterior], setup: Setup, data: Dataset, context: Context) -> tuple[list[Posterior], Setup]:
@@ -75,12 +70,12 @@ def finalists(fits: list[Posterior], setup: Setup, data: Dataset, context: Conte
         setup.observed,
         best.scene,
         carried_noise(best, setup),
-        FINAL_ROUNDS,
+        tuning.FINAL_ROUNDS,
         rough=False,
         effective_parameters=best.laplace.effective_parameters,
         most_steps=setup.config.solver.max_iterations or 10**9,
     )
     setup.log(f"final: {first.scene.name}", 0, first)
     rivals = [Candidate(fit.scene, rough=False) for fit in fits[1:] if setup.config.priors is None]
-    fits = successive_halving("final", rivals, [first], setup, 1 + len(rivals))
+    fits = successive_halving("final", rivals, first, setup, 1 + len(rivals))
     return [fit for fit in fits if _beside(fit.scene, resolution) == _beside(fits[0].scene, resolution)], setup

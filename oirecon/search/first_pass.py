@@ -16,10 +16,10 @@ from oirecon.search.choose import are_stars
 from oirecon.search.halving import Candidate, fit_candidate
 from oirecon.search.moves.companions import companions, without_weakest_source
 from oirecon.search.moves.hypotheses import CENTRAL_STAR, candidates
-from oirecon.search.moves.revisions import Revision, background, colours, shows_colour, smearing
+from oirecon.search.moves.revisions import background, colours, shows_colour, smearing
+from oirecon.search.parametric.simple_fits import fit_shapes
 from oirecon.search.setup import Setup
 from oirecon.search.starts.scenes import first_diffuse, first_stars
-from oirecon.search.starts.simple_fits import fit_shapes
 
 
 def _has_coloured_star(scene: Scene) -> bool:
@@ -42,7 +42,7 @@ def _hole_around_a_star(linear: Linear, setup: Setup) -> Iterator[Candidate]:
         yield from candidates([(Diffuse.ringed,)], linear.fit.scene, setup)
 
 
-_ADDITIONS: tuple[Revision, ...] = (
+_ADDITIONS = (
     _star_of_another_colour,
     _hole_around_a_star,
     background,
@@ -57,9 +57,9 @@ def first_pass(setup: Setup, start: Start | None) -> Posterior:
     journal, models = setup.context.journal, []
     if not start:
         models = fit_shapes(setup.observed.data)
-        journal.note(f"simple model: {models[0].describe(setup.resolution)}")
+        journal.note(f"simple model: {models[0].describe()}")
     fits = []
-    if models and models[0].is_compact and models[0].diameter < RESOLVED:
+    if models and models[0].is_compact and models[0].diameter < RESOLVED * setup.resolution:
         fits = [fit for fit in first_stars(models, setup) if are_stars(fit)]
     if not (fits and fits[0].noise.is_usual):
         fits += first_diffuse(models, fits, start, setup)

@@ -15,14 +15,9 @@ import numpy as np
 from oirecon.fitting.posterior import Posterior, fit_scene, refine
 from oirecon.likelihood.noise.model import Noise
 from oirecon.model.scene import Scene
+from oirecon.search import tuning
 from oirecon.search.setup import Setup
 from oirecon.search.simplify import simplified
-
-PLAUSIBLE = 15.0  # the score by which a scene may trail, and still have a share of the result
-MOST_RIVALS = 4  # a fifth has too small a share to show
-_PLAUSIBLE_FOR_A_CUBE = 50.0  # its other channels can overturn the verdict of the few that a grey scene sees
-_HALVINGS, _ROUNDS = 4, 3  # and the rounds of a fit in each
-_SHARPER = 3.0  # times smaller a misfit, with which a rival gets to set the noise
 
 Ranked = dict[int, Posterior]  # the best first, each under its number in the log
 
@@ -42,14 +37,14 @@ def fit_candidate(
     effective_parameters: float | None = None,
 ) -> Posterior:
     """``effective_parameters`` is about how many parameters the data measure."""
-    fitted = partial(fit_scene, setup.observed, noise=noise, rounds=_ROUNDS, learn=learn)
+    fitted = partial(fit_scene, setup.observed, noise=noise, rounds=tuning.ROUNDS, learn=learn)
     if isinstance(contender, Candidate):
         scene = setup.resembling(contender.scene, contender.like) if contender.like else contender.scene
         fit = fitted(setup.pinned(scene), rough=contender.rough, effective_parameters=effective_parameters)
     elif contender.noise is noise and contender.converged:
         fit = contender
     else:
-        fit = refine(setup.observed, contender, _ROUNDS, noise)
+        fit = refine(setup.observed, contender, tuning.ROUNDS, noise)
     if np.isfinite(fit.cost) and (simpler := simplified(fit, setup)) is not fit.scene:
         fit = fitted(
             setup.pinned(simpler), noise=fit.noise, rough=False, effective_parameters=fit.laplace.effective_parameters
@@ -61,9 +56,9 @@ def fit_candidate(
 def _far_sharper(ranked: Ranked, setup: Setup) -> Ranked:
     """Return a close rival that needs far less noise than the leader. It cannot show that under the leader's noise."""
     best = min(fit.score for fit in ranked.values())
-    misfits = {n: setup.observed.misfit(fit.scene) for n, fit in ranked.items() if fit.score < best + PLAUSIBLE}
+    misfits = {n: setup.observed.misfit(fit.scene) for n, fit in ranked.items() if fit.score < best + tuning.PLAUSIBLE}
     leader, sharpest = next(iter(ranked)), min(misfits, key=misfits.__getitem__)
-    return {sharpest: ranked[sharpest]} if _SHARPER * misfits[sharpest] < misfits[leader] else {}
+    return {sharpest: ranked[sharpest]} if tuning.FAR_BETTER * misfits[sharpest] < misfits[leader] else {}
 
 
 def _round(
@@ -86,26 +81,26 @@ def _distinct(fits: Iterable[Posterior]) -> list[Posterior]:
 
 
 def successive_halving(
-    stage: str, candidates: Sequence[Candidate], fits: Sequence[Posterior], setup: Setup, most: int = 1
+    stage: str, rivals: Sequence[Candidate | Posterior], leader: Posterior, setup: Setup, most: int = 1
 ) -> list[Posterior]:
-    """Return up to ``most`` plausible scenes, the best first. The first of the ``fits`` sets the noise."""
-    contenders: Mapping[int, Candidate | Posterior] = dict(enumerate([*fits, *candidates]))
-    if len(contenders) == 1:
-        return list(fits)
-    leeway = _PLAUSIBLE_FOR_A_CUBE if setup.config.cube.wanted else PLAUSIBLE
-    leader, noise, noise_reference = fits[0], fits[0].noise, 0
-    for halving in range(1, _HALVINGS + 1):
+    """Return up to ``most`` plausible scenes, the best first. The leader sets the noise until it loses."""
+    contenders: Mapping[int, Candidate | Posterior] = dict(enumerate([leader, *rivals]))
+    if not rivals:
+        return [leader]
+    leeway = tuning.PLAUSIBLE_FOR_A_CUBE if setup.config.cube.wanted else tuning.PLAUSIBLE
+    before, noise, noise_reference = leader, leader.noise, 0
+    for halving in range(1, tuning.HALVINGS + 1):
         ranked = _round(stage, contenders, noise, leader, setup)
         best = min(fit.score for fit in ranked.values())
         if not np.isfinite(best):
-            return [fits[0]]
+            return [before]
         limit = best + leeway if most > 1 else best
         kept = _far_sharper(ranked, setup) if halving == 1 else {}
         kept |= {number: fit for number, fit in ranked.items() if fit.optimistic_score <= limit}
         contenders = kept = dict(islice(kept.items(), max(most, math.ceil(len(ranked) / 2), 2)))
         first, leader = next(iter(kept.items()))
-        if first != noise_reference and (halving < _HALVINGS or len(kept) == 1):
-            kept[first] = leader = refine(setup.observed, leader, _ROUNDS)
+        if first != noise_reference and (halving < tuning.HALVINGS or len(kept) == 1):
+            kept[first] = leader = refine(setup.observed, leader, tuning.ROUNDS)
             noise, noise_reference = leader.noise, first
         elif all(fit.converged for fit in kept.values()):
             break

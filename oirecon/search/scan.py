@@ -5,15 +5,16 @@ import numpy as np
 from oirecon.core.dataset import Dataset
 from oirecon.core.grid import Grid
 from oirecon.operators.fourier.nufft import NufftSampling
+from oirecon.search import tuning
 
 _PIXELS_PER_BEAM = 2.5  # a peak between pixels then loses about a tenth of its height
-_NARROWEST, _WIDEST = 32, 200  # resolution elements; bounds the memory where channels are very narrow
+_NARROWEST = 32  # resolution elements that are searched at least
 _DIMMEST = 0.005  # share of the light that a fibre passes
 
 
 def search_radius(data: Dataset) -> float:
     """Return, in resolution elements, how far out the longest baseline's fringes fade, or the fibres pass nothing."""
-    radii = np.linspace(_NARROWEST, _WIDEST, 50)
+    radii = np.linspace(_NARROWEST, tuning.LARGEST, 50)
     seen = radii[data.transmission(radii * data.resolution) > _DIMMEST].max(initial=_NARROWEST)
     return float(np.clip(2.5 / (np.median(data.column("band") / data.column("wave")) + 1e-9), _NARROWEST, seen))
 

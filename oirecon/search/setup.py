@@ -21,13 +21,10 @@ from oirecon.operators.alignment import blurred_snr
 from oirecon.run.context import Context
 from oirecon.run.journal import Row
 from oirecon.run.noise_rules import noise_rules
+from oirecon.search import tuning
 from oirecon.selection.channels import steady_band
 from oirecon.selection.reduction import reduced
 from oirecon.settings.config import Config
-
-_MOST_VALUES = 1500  # of each kind, while scenes compete
-_SLACK = 0.3  # in score: candidates need no finer fits to be ranked
-_LANDMARK = 0.1  # of the brightest part's flux; a fainter star is placed less surely than that part
 
 
 @dataclass(frozen=True)
@@ -36,15 +33,16 @@ class Setup:
     context: Context
     anchored: bool  # the origin has a meaning
     whole: Dataset  # before it was made smaller
+    given: Dataset  # with all its channels and kinds
 
     @staticmethod
     def of(data: Dataset, cube: bool, context: Context) -> "Setup":
         """Leave out triple amplitudes, which have yet to be vetted, and differential values, which need a cube."""
-        data = steady_band(data) if cube else data
+        given, data = data, steady_band(data) if cube else data
         data = data.without("t3amp") if "v2" in data else data
         data = data.without(*DIFFERENTIAL_KINDS) if set(data.observables) - set(DIFFERENTIAL_KINDS) else data
-        observed = Observed(reduced(data, _MOST_VALUES), noise_rules(context.config), _SLACK)
-        return Setup(observed, context, context.is_anchored(data), data)
+        observed = Observed(reduced(data, tuning.COMPETING_VALUES), noise_rules(context.config), tuning.SCORE_TOLERANCE)
+        return Setup(observed, context, context.is_anchored(data), data, given)
 
     def on(self, data: Dataset) -> "Setup":
         return replace(self, observed=Observed(data, self.observed.rules))
@@ -130,7 +128,7 @@ class Setup:
         if self.anchored or not still:
             return scene
         primary = scene.brightest(still)
-        if scene.fluxes[primary] < _LANDMARK * scene.fluxes.max():
+        if scene.fluxes[primary] < tuning.BRIGHT * scene.fluxes.max():
             return scene
         scene = scene.shifted(scene.parts[primary].shape.position)
         for number in still:

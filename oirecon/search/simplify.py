@@ -5,14 +5,12 @@ from itertools import islice
 
 from oirecon.fitting.posterior import Posterior
 from oirecon.model.layout import image_part, in_image, is_near
-from oirecon.model.parameters import SavageDickey
+from oirecon.model.parameters import MEASURED, SavageDickey
 from oirecon.model.parts.limb import RESOLVED
 from oirecon.model.parts.source import Source
 from oirecon.model.scene import Scene
 from oirecon.model.spectrum import COLOUR, COLOUR_PENALTY
 from oirecon.search.setup import Setup
-
-_MEASURED = 3.0  # deviations at which a source's flux counts as measured
 
 
 def _is_beside(scene: Scene, number: int, is_coloured: bool, resolution: float) -> bool:
@@ -39,7 +37,7 @@ def simplified(fit: Posterior, setup: Setup) -> Scene:
     flux_errors = fit.flux_errors()
     for number, part in enumerate(scene.parts):
         of_shape, of_spectrum, *_ = islice(tests, 1 + len(part.spectra))
-        if _is_optional(scene, number, setup) and flux_errors[number] > 1 / _MEASURED:
+        if _is_optional(scene, number, setup) and flux_errors[number] > 1 / MEASURED:
             continue
         shape, spectrum = part.shape, part.spectra[0]
         if spectrum.is_coloured and not of_spectrum(COLOUR, COLOUR_PENALTY):

@@ -18,8 +18,7 @@ from oirecon.core.sky import Sky
 from oirecon.model.quantities import key_of
 from oirecon.model.shape import View
 from oirecon.run.context import Context
-from oirecon.search.setup import Setup
-from oirecon.search.stated.building import stated_scene
+from oirecon.search.parametric.building import stated_scene
 
 GRID = Grid.square(64, 0.1)
 PICTURE = blob(GRID, 1.0, 0.4, 0.8) + 0.5 * blob(GRID, -0.5, 0, 1.2)
@@ -37,7 +36,7 @@ def data():
 
 def scene_of(data, parts):
     config = load_config(None, {"model.parts": parts, "model.reference_wave": "1.625um"})
-    return stated_scene(config.model.stated, Setup.of(data, False, Context(config, FILES)))
+    return stated_scene(config.model.stated, data, Context(config, FILES))
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -20,11 +20,11 @@ from oirecon.model.parts.source import FWHM_PER_DIAMETER, Source
 from oirecon.model.scene import Part, Scene
 from oirecon.model.shape import POSITION
 from oirecon.model.spectrum import Spectrum
-from oirecon.search.finalists import FINAL_ROUNDS
 from oirecon.search.halving import successive_halving
 from oirecon.search.moves.hypotheses import SINGLE_FORMS, candidates
 from oirecon.search.setup import Setup
 from oirecon.search.starts.scenes import first_fits, starting_noise
+from oirecon.search.tuning import FINAL_ROUNDS
 
 _MOSTLY = 0.65  # of the light
 _FAINTEST = 1e-4  # keeps the logarithm of a flux finite
@@ -89,4 +89,4 @@ def refitted(record: Record, shown: Appearance | None, setup: Setup) -> Posterio
     if shown and not record.stars:
         scenes += _peaks_as_stars(shown, record.sky.smearing, setup)
     fit = first_fits("the result", scenes, setup)[0]
-    return successive_halving("forms", list(candidates(SINGLE_FORMS, fit.scene, setup)), [fit], setup)[0]
+    return successive_halving("forms", list(candidates(SINGLE_FORMS, fit.scene, setup)), fit, setup)[0]

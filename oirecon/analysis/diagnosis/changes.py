@@ -15,13 +15,14 @@ from oirecon.fitting.posterior import Posterior
 from oirecon.model.layout import overview
 from oirecon.model.parts.field import cosines
 from oirecon.run.journal import Journal
-from oirecon.search.choose import revised, star_scenes
+from oirecon.search.choose import ADDING, star_scenes
+from oirecon.search.competition import compete
 from oirecon.search.cubes.channels import spectral_patterns
 from oirecon.search.finalists import carried_noise
 from oirecon.search.halving import Candidate, fit_candidate
 from oirecon.search.motion.scenes import wandering_pair
+from oirecon.search.parametric.simple_fits import fit_shapes
 from oirecon.search.setup import Setup
-from oirecon.search.starts.simple_fits import fit_shapes
 
 _SUSPECT = 3.0  # chi-square against the error bars, below which nothing has changed that the data can see
 _BETTER_APART = 3.0  # factor by which separate scenes must lower the misfit
@@ -104,9 +105,8 @@ def _misfit_apart(fit: Posterior, sides: list[Dataset], setup: Setup) -> float:
     for side in (replace(quiet.on(side), whole=side) for side in sides):
         own = star_scenes(fit_shapes(side.observed.data), side)
         if not own or side.observed.misfit(own[0].scene) > _SUSPECT:
-            own.append(
-                revised(fit_candidate(side, carried_noise(fit, side), Candidate(fit.scene), learn=True), side, ())
-            )
+            again = fit_candidate(side, carried_noise(fit, side), Candidate(fit.scene), learn=True)
+            own += compete(again, [ADDING], side)
         misfits.append(min(side.observed.misfit(each.scene) for each in own))
     return float(np.average(misfits, weights=[len(side) for side in sides]))
 

@@ -7,15 +7,14 @@ So neither the beam nor the pixels widen it. q and psi are polar coordinates of 
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from oirecon.analysis.measurement.values import limited, with_errors
 from oirecon.analysis.trust.axisymmetric import Ellipses
 from oirecon.core.grid import Grid
 from oirecon.fitting.least_squares import least_squares
+from oirecon.model.parts.geometric import FWHM_PER_SIGMA, deprojected, ring_terms
 from oirecon.model.parts.textured import axes_of
 
-_FWHM = np.sqrt(np.log(256))
 _HOLLOW = 0.65  # of the brightest radius: the brightness within, below which light is a ring
 _SURE = 0.85  # share of the samples that must be hollow too
 _BROADEST = 1.4  # FWHM over the radius
@@ -25,13 +24,6 @@ _FREQUENCIES = 400
 _GOLDEN = (5**0.5 - 1) / 2
 # What a real ring's departure from this form does to its numbers, as measured on simulated ones.
 _RADIUS_FLOOR, _WIDTH_FLOOR, _ANGLE_FLOOR, _MODULATION_FLOOR = 0.003, 0.02, 0.1, 0.003
-
-
-def _deprojected(uv: np.ndarray, ellipticity: np.ndarray) -> np.ndarray:
-    """Return frequencies along the major axis plus i times across it, for a ring that is seen face on."""
-    ratio, angle = axes_of(ellipticity)
-    turned = (uv[:, 1] + 1j * uv[:, 0]) * np.exp(-1j * np.radians(angle))
-    return (turned.real + 1j * turned.imag / ratio) * np.exp(1j * np.radians(angle))
 
 
 class _Fitter:
@@ -50,11 +42,11 @@ class _Fitter:
 
     def solved(self, target: np.ndarray, trial: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the residuals, and the amounts of the ring, its two modulations, the core and the halo."""
-        frequency = _deprojected(self._uv, trial[2:4])
-        x, heading = 2 * np.pi * np.exp(trial[4]) * np.abs(frequency), frequency / np.abs(frequency)
-        soft = np.exp(-((x * trial[5]) ** 2) / 2)
-        lopsided = -1j * special.j1(x) * soft
-        terms = [special.j0(x) * soft, lopsided * heading.real, lopsided * heading.imag, 1 + 0 * x, np.exp(-x * x)]
+        (ratio, angle), radius = axes_of(trial[2:4]), np.exp(trial[4])
+        along, across = deprojected(self._uv, np.array(angle), np.array(1 / ratio))
+        even, *odd = ring_terms(along, across, radius, radius * trial[5])
+        halo = np.exp(-((2 * np.pi * radius) ** 2) * (along**2 + across**2))
+        terms = [even, -1j * odd[0], -1j * odd[1], np.ones(len(even)), halo]
         design = np.array(terms) * np.exp(-2j * np.pi * self._unit * self._uv @ trial[:2])
         amounts = np.linalg.lstsq(design.view(float).T, target.view(float))[0]
         return (amounts @ design - target).view(float), amounts
@@ -92,15 +84,26 @@ def measure_ring(lights: np.ndarray, ellipses: Ellipses, resolution: float) -> t
     if np.exp(best[4]) / axes_of(best[2:4])[0] < _LEAST_HOLE * resolution:  # seen edge on, it is two blobs
         return None
     hollow = np.mean([_is_hollow(light, own, resolution)[0] for light in lights])
-    if hollow < _SURE or amounts[0] < 0.2 or _FWHM * abs(best[5]) > _BROADEST:
+    if hollow < _SURE or amounts[0] < 0.2 or FWHM_PER_SIGMA * abs(best[5]) > _BROADEST:
         return None
     rows = []
-    for values, (ring, north, east, *_) in [(best, amounts), *(fitter.fitted(light, best, 2) for light in lights[1:])]:
+    for values, (ring, along, across, *_) in [
+        (best, amounts),
+        *(fitter.fitted(light, best, 2) for light in lights[1:]),
+    ]:
         (ratio, angle), size = axes_of(values[2:4]), np.exp(values[4])
-        bright = (north + 1j * east) * np.exp(-1j * np.radians(angle))
-        bright_angle = angle + np.angle(bright.real + 1j * bright.imag / ratio, deg=True)
+        bright_angle = angle + np.degrees(np.arctan2(across / ratio, along))
         inclination = np.degrees(np.arccos(1 / ratio))
-        rows.append([size, _FWHM * abs(values[5]) * size, inclination, angle, abs(bright) / ring, bright_angle])
+        rows.append(
+            [
+                size,
+                FWHM_PER_SIGMA * abs(values[5]) * size,
+                inclination,
+                angle,
+                np.hypot(along, across) / ring,
+                bright_angle,
+            ]
+        )
     names = ("radius_mas", "width_mas", "inclination_deg", "pa_deg", "modulation", "bright_pa_deg")
     floors = [_RADIUS_FLOOR * rows[0][0], _WIDTH_FLOOR * rows[0][1], _ANGLE_FLOOR, _ANGLE_FLOOR, _MODULATION_FLOOR, 1]
     columns, least = (dict(zip(names, each, strict=True)) for each in (np.transpose(rows), floors))

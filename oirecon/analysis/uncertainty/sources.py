@@ -9,14 +9,13 @@ from oirecon.analysis.uncertainty.astrometry import describe_motion
 from oirecon.core.grid import Grid, regrid
 from oirecon.fitting.linear import Linear
 from oirecon.model.layout import SHOWS_PROFILE, image_part, is_formless, power_laws
+from oirecon.model.parameters import MEASURED
 from oirecon.model.parts.source import FWHM_PER_DIAMETER, Source
 from oirecon.model.parts.textured import axes_of
 from oirecon.model.scene import Scene
 from oirecon.search.moves.aliases import alternatives
 from oirecon.search.setup import Setup
 
-_RESOLVED = 4.0  # deviations by which a small diameter must pass 0 to be told
-_FLATTENED = 3.0  # deviations by which an axis ratio must pass 1 to be told
 _STANDS_OUT = 3.0  # times the brightness around it, at the resolution of the data
 
 
@@ -86,7 +85,7 @@ def _numbers(scene: Scene, bodies: list[list[int]], member: Member, wave: np.nda
 
 
 def _is_unresolved(source: dict[str, float], std: dict[str, float], setup: Setup) -> bool:
-    return source["diameter_mas"] <= min(_RESOLVED * std["diameter_mas"], setup.resolution)
+    return source["diameter_mas"] <= min(MEASURED * std["diameter_mas"], setup.resolution)
 
 
 def _alternative(in_image: np.ndarray, from_first: np.ndarray, odds: float) -> dict[str, float]:
@@ -120,7 +119,7 @@ def describe_sources(
             absent["diameter_mas"] = None
         if not is_gaussian:
             absent["fwhm_mas"] = None
-        if source["axis_ratio"] - 1 <= _FLATTENED * std["axis_ratio"]:
+        if source["axis_ratio"] - 1 <= MEASURED * std["axis_ratio"]:
             absent |= {"axis_ratio": None, "major_pa_deg": None}
         others = [
             _alternative(position - member.centre, position - positions[0], odds)

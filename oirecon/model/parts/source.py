@@ -16,7 +16,7 @@ from scipy import special
 
 from oirecon.core.grid import Grid, moments, unit_flux
 from oirecon.model.light import Light, Taken, outline
-from oirecon.model.parameters import Parameters, SavageDickey
+from oirecon.model.parameters import MEASURED, Parameters, SavageDickey
 from oirecon.model.parts.textured import axes_of, elliptical_radius
 from oirecon.model.shape import POSITION, Response, Star, View
 
@@ -29,7 +29,6 @@ _GAUSSIAN_REACH = 2.4  # radii, which are 4.8 deviations
 _SPREADS = np.array([1.0, 0.5, 0.4, 0.4])  # of the log diameter, the softness and the ellipticity
 _DARKENED = 0.12  # the softness that limb darkening can give a star
 _UNSEEN_SOFTNESS = 0.1  # at one resolution element across, it changes no visibility by more than 0.001
-_MEASURED = 3.5  # deviations at which a size counts as measured
 _SOFT_PENALTY, _FLAT_PENALTY = 1.0, 5.0
 _NARROW, _BROAD = 2.2, 4.0  # resolution elements: the radii at half maximum up to which a peak is a point, or a body
 _FAINTEST = 0.015  # share of the light; fainter sources are left to the scan of the residuals
@@ -175,7 +174,7 @@ class Source(Star):
     def simplified(self, is_favoured: SavageDickey, plain: bool) -> "Source":
         """Fix the optional parameters that the data do not favour. A ``plain`` star must be a uniform round disc."""
         own = self.parameters
-        if self.diameter and 2 * is_favoured.deviations[LOG_DIAMETER] > 1 / _MEASURED:
+        if self.diameter and 2 * is_favoured.deviations[LOG_DIAMETER] > 1 / MEASURED:
             own = own.reset(slice(LOG_DIAMETER, ELLIPTICITY.stop), [POINT, 0, 0, 0])
         if own.spread[ELLIPTICITY].any() and (plain or not is_favoured(ELLIPTICITY, _FLAT_PENALTY)):
             own = own.reset(ELLIPTICITY, 0)

@@ -26,13 +26,13 @@ from oirecon.model.scene import Part, Scene
 from oirecon.model.spectrum import LOG_FLUX, Spectrum, free_spectrum
 from oirecon.operators.blur import blur
 from oirecon.run.context import Context
+from oirecon.search import tuning
 from oirecon.search.cubes.channels import line_profile, spectral_patterns, working_channels
 from oirecon.search.cubes.sketch import fewest_planes, registered, sketch
 from oirecon.search.finalists import carried_noise, kept_rows
 from oirecon.search.setup import Setup
 from oirecon.selection.reduction import binned
 
-_MOST_VALUES = 8000  # of each kind
 _CHANNELS = 48, 96  # the most that the model tells apart, with many rows and with few
 _INDEPENDENT_CHANNELS = 6  # in one bin: a spectrograph has ripples that no averaging removes
 # The ripples of hundreds of channels would outvote the one mean of their row, and trade it for faint wide light.
@@ -40,7 +40,7 @@ _LEAST_GAIN_SHARE = 0.3  # so gains shrink with the root of the number of channe
 _MOST_PIXELS = 24_000  # of all the images of diffuse emission together; it bounds the time
 _MOST_IMAGES = 12  # enough for a line whose light turns with a disc
 _IMAGES_PER_PATTERN = 3  # positive images need more freedom than the signed patterns of the residuals
-_ROUNDS, _STEPS = 3, 70  # linearising so many data is dear, so each round descends further than in a grey fit
+_STEPS = 70  # linearising so many data is dear, so each round descends further than in a grey fit
 _ABOVE_NOISE = 1.25  # times the largest singular value of pure noise
 _LEAST_SHARE = 0.03  # of an image in any channel at the start, so that it can still respond there
 _NO_WORSE = 1.5  # times the errors of the grey fit, which saw only the steadiest channels
@@ -144,18 +144,18 @@ def cube_setup(grey: Posterior, setup: Setup, data: Dataset) -> tuple[Setup, Cha
     journal = setup.context.journal
     rows = max(len(np.unique(o.row)) for o in data.observables.values())
     errors = Observed(data, setup.observed.rules).errors(grey.scene)
-    channels = working_channels(data, errors, int(np.clip(_MOST_VALUES // rows, *_CHANNELS)))
+    channels = working_channels(data, errors, int(np.clip(tuning.CUBE_VALUES // rows, *_CHANNELS)))
     native = native_channels(data.column("wave"), data.column("band"))
     if len(channels) < len(native):
         journal.note(f"the model tells {len(channels)} bins of wavelength apart; within one, the data look alike")
         if data.correlation is not None:
             journal.note(f"the bins do without OI_CORR: each counts as at most {_INDEPENDENT_CHANNELS} channels")
         data = binned(data, channels, _INDEPENDENT_CHANNELS)
-    if "v2" in data and "t3amp" in data and len(data) > 2 * _MOST_VALUES:
+    if "v2" in data and "t3amp" in data and len(data) > 2 * tuning.CUBE_VALUES:
         journal.note("fitted the cube without T3AMP, which adds little to so many V2; its chi-square is still given")
         data = data.without("t3amp")
     gain_share = max((_CHANNELS[1] / max(len(native), _CHANNELS[1])) ** 0.5, _LEAST_GAIN_SHARE)
-    setup = _with_gains_of(grey.noise, setup.on(kept_rows(data, _MOST_VALUES, setup.context)), gain_share)
+    setup = _with_gains_of(grey.noise, setup.on(kept_rows(data, tuning.CUBE_VALUES, setup.context)), gain_share)
     return setup, channels, line_profile(data, channels)
 
 
@@ -175,14 +175,14 @@ def cube_scenes(greys: list[Posterior], setup: Setup, data: Dataset, context: Co
         )
         noise = carried_noise(replace(grey, scene=scene, noise=replace(grey.noise, variances=variances)), setup)
         fit = fit_scene(
-            setup.observed, scene, noise, _ROUNDS, effective_parameters=effective_parameters, round_steps=_STEPS
+            setup.observed, scene, noise, tuning.ROUNDS, effective_parameters=effective_parameters, round_steps=_STEPS
         )
         if fit.noise.is_usual and not (number or fit.converged):
             fit = fit_scene(
                 setup.observed,
                 fit.scene,
                 fit.noise,
-                _ROUNDS,
+                tuning.ROUNDS,
                 rough=False,
                 effective_parameters=fit.laplace.effective_parameters,
                 round_steps=_STEPS,
@@ -196,7 +196,7 @@ def cube_scenes(greys: list[Posterior], setup: Setup, data: Dataset, context: Co
     starry = [fit for fit in greys[1:] if len(fit.scene.limbs) > len(grey.scene.limbs)]
     starts = [grey, *sorted(starry, key=lambda fit: fit.laplace.effective_parameters)[:1]]
     scenes = [_coloured(fit.scene, channels, profile, setup.resolution) for fit in starts]
-    simple = min(context.executor.on_threads(lambda scene: fitted(scene, 0), scenes), key=lambda fit: fit.cost)
+    simple = max(context.executor.on_threads(lambda scene: fitted(scene, 0), scenes), key=lambda fit: fit.evidence)
     patterns = np.count_nonzero(
         spectral_patterns(data, setup.observed.errors(simple.scene), channels)[0] > _ABOVE_NOISE
     )
@@ -207,7 +207,7 @@ def cube_scenes(greys: list[Posterior], setup: Setup, data: Dataset, context: Co
     if is_lone_star or (grey.scene.limbs and not grey.noise.is_usual):
         surfaces = fitted(_with_coloured_surfaces(scenes[0], channels, profile, setup), 1)
         if is_lone_star and surfaces.noise.is_usual and surfaces.noise.strain < _NO_WORSE * grey.noise.strain:
-            return [min(simple, surfaces, key=lambda fit: fit.cost)], setup
+            return [max(simple, surfaces, key=lambda fit: fit.evidence)], setup
         rivals.append(surfaces)
     cube, origin = sketch(grey, setup, channels)
     stars = scenes[-1]
@@ -219,4 +219,4 @@ def cube_scenes(greys: list[Posterior], setup: Setup, data: Dataset, context: Co
     scene = _like_sketch(
         stars, cube, origin, min(_IMAGES_PER_PATTERN * int(patterns), _MOST_IMAGES), channels, profile, setup
     )
-    return [min(*rivals, fitted(scene, 1), key=lambda fit: fit.cost)], setup
+    return [max(*rivals, fitted(scene, 1), key=lambda fit: fit.evidence)], setup

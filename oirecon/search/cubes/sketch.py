@@ -19,11 +19,11 @@ from oirecon.model.layout import components_of, in_image, overview
 from oirecon.operators.blur import blur
 from oirecon.regularised.first_fit import settle
 from oirecon.regularised.problem import Estimate, Problem
+from oirecon.search import tuning
 from oirecon.search.cubes.channels import working_channels
 from oirecon.search.setup import Setup
 from oirecon.selection.reduction import fewer_rows
 
-_PIXELS_PER_BEAM = 2.0  # the least that samples the beam
 _MOST_VALUES = 4000  # of each kind
 _MOST_VOXELS = 150_000  # beyond it channels that look alike share a plane, which bounds the time
 _FEWEST_PLANES = 20  # enough for a band and a line in it
@@ -38,12 +38,12 @@ def sketch(grey: Posterior, setup: Setup, channels: Channels) -> tuple[Sky, np.n
     scene, resolution = grey.scene, setup.resolution
     image, coarse, centre = overview(scene, resolution)
     width, middle = field_for_image(image, coarse, resolution, False, 0.005)
-    pixel = resolution / _PIXELS_PER_BEAM
+    pixel = resolution / tuning.COARSE_PIXELS_PER_BEAM
     grid = Grid.square(even_size(min(_ROOM * width, setup.context.fixed_field or np.inf) / pixel), pixel)
     if len(channels) > (most := max(_MOST_VOXELS // (grid.rows * grid.columns), _FEWEST_PLANES)):
         channels = working_channels(setup.observed.data, setup.observed.errors(scene), most)
     origin = np.zeros(2) if setup.anchored else centre + middle
-    start = blur(regrid(image, coarse, grid, origin - centre), 0.7 * _PIXELS_PER_BEAM)
+    start = blur(regrid(image, coarse, grid, origin - centre), 0.7 * tuning.COARSE_PIXELS_PER_BEAM)
     start = unit_flux(start + 1e-30) + _PEDESTAL * unit_flux(0.5 ** ((5 * grid.radius / grid.field) ** 2))
     data = fewer_rows(setup.observed.data.without("t3amp"), _MOST_VALUES)
     components = components_of(scene, in_image(scene, resolution, True), np.unique(data.column("wave")), origin)

@@ -1,28 +1,24 @@
 """Where a companion may be in each epoch, from a plain pair of stars fitted to that epoch alone."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
-from scipy import special
 
-from oirecon.core.components import disc_visibility
 from oirecon.core.dataset import DIFFERENTIAL_KINDS, Dataset, epochs_of
-from oirecon.core.frequencies import Frequencies
-from oirecon.fitting.least_squares import least_squares
-from oirecon.likelihood.amplitudes import measured_amplitudes
 from oirecon.likelihood.lenient import forgiving, robust
-from oirecon.likelihood.tied import TiedTerm
+from oirecon.model.quantities import PLACE
 from oirecon.model.scene import Scene
-from oirecon.model.shape import View
-from oirecon.search.scan import WideField, search_radius
+from oirecon.model.specification import Free
+from oirecon.search import tuning
+from oirecon.search.parametric.building import stated_scene
+from oirecon.search.parametric.landscape import Landscape
+from oirecon.search.parametric.simple_models import LARGEST_STAR, part_of
 from oirecon.selection.reduction import merged_channels, thinned
 
-_LOGIT, _PLACE, _DIAMETER, _LEVEL = 0, slice(1, 3), 3, 4  # a pair's parameters; lengths in resolution elements
-_MOST_VALUES, _FEWEST_VALUES = 300, 12  # of each kind, and of all, in an epoch
+_FEWEST_VALUES = 12  # for an epoch to have a place of its own
 _PARTS_OF_A_NIGHT = 5
-_PEAKS, _FITTED, ALIASES = 40, 10, 6  # places that are tried, fitted and kept
 _SLACK = 0.2  # of what a crude model misses: a pair should miss little but the calibration
 
 
@@ -31,7 +27,7 @@ class Epoch:
     """The places of the companion, the best first."""
 
     mjd: float
-    positions: np.ndarray  # (ALIASES, 2) in mas
+    positions: np.ndarray  # (minima, 2) in mas
     doubts: np.ndarray  # the log of each place's misfit over the best one's
     flux: float
     diameter: float  # of the primary
@@ -49,63 +45,55 @@ def epoch_labels(mjd: np.ndarray) -> np.ndarray:
 
 def find_epochs(data: Dataset, smearing: bool, scene: Scene | None = None) -> Iterator[Epoch]:
     """Yield the epochs that have enough data, the largest first."""
-    resolution, radius = data.resolution, search_radius(data)
-    data = merged_channels(data.without("t3amp", *DIFFERENTIAL_KINDS), 10 * _MOST_VALUES)
+    star, background = (
+        part_of("disc", diameter=Free(high=LARGEST_STAR * data.resolution)),
+        part_of("background", flux=Free(0, sigma=0.1)),
+    )
+    companion = part_of("point", flux=Free(high=0.5), east=Free(), north=Free())  # the primary is the brighter star
+    pair = replace(
+        stated_scene({"star": star, "companion": companion, "background": background}, data), smearing=smearing
+    )
+    data = merged_channels(data.without("t3amp", *DIFFERENTIAL_KINDS), 10 * tuning.ROUGH_VALUES)
     mjd = data.column("mjd")
     labels = epoch_labels(mjd) if len(mjd) else np.zeros(0, int)
     for label in np.argsort(-np.bincount(labels), kind="stable"):
         if len(dates := mjd[labels == label]) >= _FEWEST_VALUES:
             own = data.where(lambda o, dates=dates: np.isin(o.mjd, dates))  # type: ignore[misc]
-            yield _Pairs(forgiving(thinned(own, _MOST_VALUES), _SLACK), resolution, smearing).epoch(radius, scene)
+            yield _epoch(Landscape.rough(pair, forgiving(thinned(own, tuning.ROUGH_VALUES), _SLACK)), scene)
 
 
-class _Pairs:
-    def __init__(self, data: Dataset, resolution: float, smearing: bool) -> None:
-        self._at, self._resolution, self._mjd = Frequencies.of(data), resolution, float(data.column("mjd").mean())
-        band = self._at.band if smearing else np.zeros(len(self._at))
-        self._uv, self._widths = self._at.uv * resolution, (band / self._at.wave)[:, None]
-        self._term = TiedTerm(data, self._at, measured_amplitudes(data, self._at)[0])
+def _epoch(landscape: Landscape, scene: Scene | None) -> Epoch:
+    unknowns, observed = landscape.scene.unknowns, landscape.observed
+    addresses = [("star", "diameter"), ("background", "flux"), *(("companion", name) for name in ("flux", *PLACE))]
 
-    def _visibilities(self, trials: np.ndarray) -> np.ndarray:
-        flux, cycles = special.expit(trials[:, _LOGIT]), self._uv @ trials[:, _PLACE].T
-        primary = disc_visibility(np.outer(np.hypot(*self._uv.T), trials[:, _DIAMETER]))
-        companion = np.exp(-2j * np.pi * cycles) * np.sinc(cycles * self._widths)
-        return (((1 - flux) * primary + flux * companion) * (1 - 0.1 * trials[:, _LEVEL])).astype(np.complex64)
+    def trials(rows: Iterable[tuple]) -> np.ndarray:
+        values = dict(zip(addresses, np.transpose(list(rows)), strict=True))
+        return unknowns.latent(values | {("star", "flux"): 1 - values["companion", "flux"]})
 
-    def _robust(self, visibilities: np.ndarray) -> np.ndarray:
-        return robust(self._term.residuals(visibilities))
-
-    def _residuals(self, trials: np.ndarray) -> np.ndarray:
-        return np.hstack([self._robust(self._visibilities(trials)), 2 * trials[:, _LEVEL, None]])
-
-    def _ranked(self, trials: np.ndarray) -> np.ndarray:
-        return trials[np.argsort((self._residuals(trials) ** 2).sum(axis=1))]
-
-    def epoch(self, radius: float, scene: Scene | None) -> Epoch:
-        singles = np.array([[-20, 0, 0, size, level] for size, level in product(np.arange(0.2, 3, 0.3), range(4))])
-        single = self._ranked(singles)[0]
-        gradient = self._term(self._visibilities(single[None])[:, 0])[1]
-        peaks = WideField(self._uv, 1.0, radius).peaks(gradient)[:_PEAKS]
-        sizes = {0.3, single[_DIAMETER]}
-        trials = product((-3.0, -2.0, -1.0, -0.1), np.vstack([peaks, -peaks]), sizes)
-        rough = _distinct(self._ranked(np.array([[logit, *p, size, 0] for logit, p, size in trials])))[:_FITTED]
-        fitted = np.array([least_squares(self._residuals, trial, 8)[0] for trial in rough])
-        fitted[fitted[:, _LOGIT] > 0, : _PLACE.stop] *= -1  # the primary is the brighter star
-        kept = _distinct(self._ranked(np.vstack([fitted, fitted[:2] * [1, -1, -1, 1, 1]])))
-        kept = kept[np.arange(ALIASES).clip(max=len(kept) - 1)]
-        misfits, best = (self._residuals(kept) ** 2).mean(axis=1) + 1e-3, kept[0]
-        other = self._robust(scene.respond(View(self._at, scene.smearing)).value[:, None]) if scene else np.inf
-        return Epoch(
-            self._mjd,
-            kept[:, _PLACE] * self._resolution,
-            np.log(misfits / misfits[0]),
-            float(special.expit(best[_LOGIT])),
-            abs(best[_DIAMETER]) * self._resolution,
-            float(misfits[0]),
-            float(np.mean(np.square(other))),
-        )
-
-
-def _distinct(trials: np.ndarray) -> np.ndarray:
-    gaps = np.linalg.norm(trials[:, None, _PLACE] - trials[:, _PLACE], axis=2)
-    return trials[~np.tril(gaps < 0.5, -1).any(axis=1)]
+    small, alone = 0.3 * unknowns.scales.resolution, replace(landscape, absent=frozenset({1}))
+    single = alone.ranked(trials(product(small * np.arange(1, 10), [0.01], (0.01, 0.1, 0.2, 0.3), [0], [0])))[0].latent
+    peaks, size = (
+        alone.peaks(single)[: tuning.LINEAR_PEAKS],
+        landscape.scene.placed_at(single).values["star", "diameter"],
+    )
+    rough = trials(
+        (d, 0.01, flux, *p) for d, flux, p in product({small, size}, (0.05, 0.12, 0.27, 0.45), [*peaks, *-peaks])
+    )
+    fitted = landscape.descended(landscape.distinct(landscape.ranked(rough), tuning.PEAKS, by_place=True), 8)
+    mirrored = landscape.ranked(
+        np.array([np.where(unknowns.is_flat, -guess.latent, guess.latent) for guess in fitted[:2]])
+    )
+    kept = landscape.distinct(fitted + mirrored, tuning.KEPT_MINIMA, by_place=True)
+    latent = np.array([kept[min(number, len(kept) - 1)].latent for number in range(tuning.KEPT_MINIMA)])
+    misfits = (landscape.misfits(latent) ** 2).mean(axis=1) + 1e-3
+    values, misfits = unknowns.values(latent[np.argsort(misfits)]), np.sort(misfits)
+    other = robust(landscape.term.residuals(observed.respond(scene).value[:, None])) if scene else np.inf
+    return Epoch(
+        float(observed.data.column("mjd").mean()),
+        np.column_stack([values["companion", axis] for axis in PLACE]),
+        np.log(misfits / misfits[0]),
+        float(values["companion", "flux"][0]),
+        float(values["star", "diameter"][0]),
+        float(misfits[0]),
+        float(np.mean(np.square(other))),
+    )

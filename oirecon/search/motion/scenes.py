@@ -13,18 +13,16 @@ from oirecon.model.layout import image_part, still_companions
 from oirecon.model.parts.moving import MOTION_PENALTY, Moving
 from oirecon.model.parts.source import Source
 from oirecon.model.scene import Scene
+from oirecon.search import tuning
 from oirecon.search.companion_prior import fades, source_at
-from oirecon.search.halving import PLAUSIBLE, Candidate, fit_candidate
+from oirecon.search.halving import Candidate, fit_candidate
 from oirecon.search.motion.epochs import Epoch, find_epochs
 from oirecon.search.motion.paths import Positions
 from oirecon.search.setup import Setup
 from oirecon.search.starts.scenes import first_fits
 
 SHORTEST_SPAN = 0.01  # days; no binary that can be resolved moves in less
-_BETTER_APART = 0.6  # share of a scene's misfit, below which pairs in single epochs show that it lacks something
 _GOOD_PAIR, _SAME_FLUX = 3.0, 0.4  # the misfit of a pair that is real, and how far its log flux may scatter
-_STILL = 0.4  # resolution elements within which the places of a still companion scatter
-_ORBITS = 3  # that are fitted to the visibilities
 
 
 def _span(setup: Setup) -> float:
@@ -45,7 +43,7 @@ def wandering_pair(fit: Posterior, setup: Setup) -> list[Epoch]:
 
     def is_better(epochs: list[Epoch]) -> bool:
         pair, scene = np.mean([[epoch.misfit, epoch.scene_misfit] for epoch in epochs], axis=0)
-        return bool(pair < min(_GOOD_PAIR, _BETTER_APART * scene))
+        return bool(pair < min(_GOOD_PAIR, tuning.CLEARLY_BETTER * scene))
 
     is_pair = len(fit.scene.drawn) == len(fit.scene.compact) <= 2 and fit.noise.is_quiet
     if _span(setup) < SHORTEST_SPAN or is_pair or image_part(fit.scene) in fit.scene.limbs:
@@ -54,7 +52,7 @@ def wandering_pair(fit: Posterior, setup: Setup) -> list[Epoch]:
     if len(epochs := list(islice(found, 2))) < 2 or not is_better(epochs):
         return []
     epochs += found
-    if np.ptp([epoch.positions[0] for epoch in epochs], axis=0).max() < _STILL * setup.resolution:
+    if np.ptp([epoch.positions[0] for epoch in epochs], axis=0).max() < tuning.SAME_PLACE * setup.resolution:
         return []
     fluxes = np.log([epoch.flux + 1e-6 for epoch in epochs])
     return epochs if is_better(epochs) and np.median(np.abs(fluxes - np.median(fluxes))) < _SAME_FLUX else []
@@ -125,7 +123,7 @@ def best_orbit(setup: Setup) -> Posterior:
             "fix some under model.orbit, or use --motion linear"
         )
     positions = Positions(epochs, _date(setup), setup.resolution)
-    orbits = positions.orbits(settings, _ORBITS)
+    orbits = positions.orbits(settings, tuning.RIVAL_PLACES)
     scenes = [_pair(epochs, np.zeros(2), orbit, positions.scales(orbit.values) * is_free, setup) for orbit in orbits]
     fits = [fit for fit in first_fits("orbit", scenes, setup) if fit.scene.moving and np.isfinite(fit.cost)]
     if not fits:
@@ -134,7 +132,7 @@ def best_orbit(setup: Setup) -> Posterior:
     periods = {
         f"{source.motion.values[PERIOD]:.4g}": None
         for fit in fits
-        if fits[0].evidence - fit.evidence < PLAUSIBLE * fit.noise.temperature
+        if fits[0].evidence - fit.evidence < tuning.PLAUSIBLE * fit.noise.temperature
         for source in fit.scene.moving.values()
     }
     if others := list(periods)[1:]:

@@ -9,13 +9,12 @@ from oirecon.fitting.linear import Linear
 from oirecon.fitting.posterior import descend
 from oirecon.model.layout import image_part, still_companions
 from oirecon.model.scene import Scene
+from oirecon.search import tuning
 from oirecon.search.companion_prior import fades, source_at
 from oirecon.search.halving import Candidate
 from oirecon.search.moves.companions import free_peaks
 from oirecon.search.setup import Setup
 
-_POSITIONS, _STEPS = 5, 8  # that are tried for a companion, and the steps of each fit
-_FAINTEST = 3  # companions; among more, the bright ones are placed beyond doubt
 _ALIKE, _LEEWAY = 0.3, 30.0  # a place is fitted if it loses at most this share of the companion's signal, and this
 _LEAST_ODDS = 0.01
 
@@ -25,7 +24,7 @@ def alternatives(linear: Linear, number: int, setup: Setup) -> list[tuple[np.nda
     fit, observed = linear.fit, setup.observed
     scene, part = fit.scene, fit.scene.parts[number]
     if (
-        number not in sorted(still_companions(scene), key=lambda n: scene.fluxes[n])[:_FAINTEST]
+        number not in sorted(still_companions(scene), key=lambda n: scene.fluxes[n])[: tuning.RIVAL_PLACES]
         or not setup.finds_sources
     ):
         return []
@@ -37,7 +36,7 @@ def alternatives(linear: Linear, number: int, setup: Setup) -> list[tuple[np.nda
         return scene.with_shape(number, part.shape.shifted(part.shape.position - position))
 
     def settled(position: np.ndarray) -> tuple[np.ndarray, float]:
-        end, found = descend(observed, moved(position), term, fit.laplace.solve, _STEPS, tolerance=0.1)
+        end, found = descend(observed, moved(position), term, fit.laplace.solve, tuning.DESCENT_STEPS, tolerance=0.1)
         position = end.parts[number].shape.position
         return position, found.value / fit.noise.temperature + source_at(position, 0, setup).penalty
 
@@ -45,7 +44,7 @@ def alternatives(linear: Linear, number: int, setup: Setup) -> list[tuple[np.nda
     worst = term(linear.visibilities)[0] + _ALIKE * scene.fluxes[number] ** 2 * (signal @ pull) + _LEEWAY
     starts = [
         p
-        for p in (mirror, *free_peaks(linear, pull, setup)[:_POSITIONS])
+        for p in (mirror, *free_peaks(linear, pull, setup)[: tuning.DESCENTS])
         if term(observed.respond(moved(p)).value)[0] < worst
     ]
     found = [settled(part.shape.position)] if starts else []

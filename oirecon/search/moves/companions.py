@@ -10,24 +10,20 @@ from oirecon.fitting.posterior import Posterior
 from oirecon.model.layout import image_part
 from oirecon.model.scene import STAR_PENALTY, faintness
 from oirecon.operators.fourier.smearing import Smearing
+from oirecon.search import tuning
 from oirecon.search.companion_prior import fades, source_at
 from oirecon.search.halving import Candidate
 from oirecon.search.scan import WideField, search_radius
 from oirecon.search.setup import Setup
 
-_CANDIDATES = 40  # peaks of the quick map that get the exact test
 _NEAR = 5.0  # resolution elements within which all peaks do, since the star's own freedom lowers the map there
-_MOST_TRIALS = 3  # aliases of one companion can be nearly as strong as it is
-_FLUX_PENALTY = 2.5  # a flux is measured to about a tenth of the range that it could have had
-_BRIGHT = 0.03  # share of the flux, from which a companion is no small change
-_CLOSEST = 0.6  # resolution elements from a compact star's edge; nearer light is a part of the star
 _UNMODELLED = 2.0  # on a flux's error: the search sees fewer data, and the noise absorbs a companion until it is found
 _FOUND = 1.3  # deviations above the threshold, at which nine in ten companions pass it
 
 
 def thresholds(positions: np.ndarray, fluxes: np.ndarray, setup: Setup) -> np.ndarray:
     """Return the signal-to-noise ratios at which companions outweigh their penalty."""
-    nearest = source_at(np.zeros(2), 0, setup).penalty + STAR_PENALTY + _FLUX_PENALTY + faintness(fluxes)
+    nearest = source_at(np.zeros(2), 0, setup).penalty + STAR_PENALTY + tuning.FLUX_PENALTY + faintness(fluxes)
     return np.sqrt(2 * (nearest + np.log1p((positions**2).sum(axis=1) / setup.resolution**2)))
 
 
@@ -51,14 +47,18 @@ def free_peaks(linear: Linear, pull: np.ndarray, setup: Setup) -> np.ndarray:
     nodes = Smearing(at.uv, at.wave, at.band, radius * resolution if setup.may_smear else 0)
     positions = WideField(nodes.uv, resolution, radius).peaks(nodes.spread(-(linear.jacobian.conj().T @ pull)))
     for star in scene.compact.values():
-        positions = positions[np.hypot(*(positions - star.position).T) > star.diameter / 2 + _CLOSEST * resolution]
+        positions = positions[
+            np.hypot(*(positions - star.position).T) > star.diameter / 2 + tuning.SAME_PLACE * resolution
+        ]
     return positions
 
 
 def scan(linear: Linear, setup: Setup) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the places where a point would help most, with its flux and its gain in score there, the best first."""
     resolution, positions = setup.resolution, free_peaks(linear, linear.pull, setup)
-    positions = positions[(np.arange(len(positions)) < _CANDIDATES) | (np.hypot(*positions.T) < _NEAR * resolution)]
+    positions = positions[
+        (np.arange(len(positions)) < tuning.LINEAR_PEAKS) | (np.hypot(*positions.T) < _NEAR * resolution)
+    ]
     flux, error = linear.amounts(_points(linear, setup, positions))
     gain = (np.maximum(flux / error, 0) ** 2 - thresholds(positions, flux, setup) ** 2) / 2
     order = np.argsort(-gain)
@@ -69,11 +69,11 @@ def companions(linear: Linear, setup: Setup) -> Iterator[Candidate]:
     if not setup.finds_sources:
         return
     scene, (positions, fluxes, gains) = linear.fit.scene.rebased(), scan(linear, setup)
-    for position, flux, gain in zip(positions[:_MOST_TRIALS], fluxes, gains, strict=False):
+    for position, flux, gain in zip(positions[: tuning.RIVAL_PLACES], fluxes, gains, strict=False):
         if gain > max(0, 0.7 * gains[0] - 3):
             trial = scene.adding(setup.part(source_at(position, 0, setup), min(flux, 0.5)))
             smearing = scene.smearing or fades(setup, np.hypot(*position))
-            yield Candidate(replace(trial, smearing=smearing), rough=flux > _BRIGHT)
+            yield Candidate(replace(trial, smearing=smearing), rough=flux > tuning.FAINT)
 
 
 def without_weakest_source(linear: Linear, setup: Setup) -> Iterator[Candidate]:

@@ -15,6 +15,7 @@ from oirecon.model.parts.ring import Ring
 from oirecon.model.parts.source import Source
 from oirecon.model.scene import Scene
 from oirecon.model.shape import Shape, Star
+from oirecon.search import tuning
 from oirecon.search.halving import Candidate
 from oirecon.search.setup import Setup
 
@@ -43,8 +44,6 @@ FORMS: list[Hypothesis] = [
     (Source.from_bodies,),
 ]
 SINGLE_FORMS = [form for form in FORMS if len(form) == 1 and form != (Source.from_bodies,)]  # one part for another
-_MOST_LEFT = 0.35  # share of the light that a hypothesis may leave unexplained at its start
-_SAME_FIELD = 0.1  # of its width, by which a field's sides must move for a new fit to be worth while
 _CENTRAL = 0.7  # deviations of the light, within which a star may be its centre
 
 
@@ -71,12 +70,12 @@ def _taken_by(hypothesis: Hypothesis, light: Light) -> Taken:
         if not (more := start(light)):
             return []
         taken, light = taken + more, light.without(more)
-    return taken if light.image.sum() < _MOST_LEFT else []
+    return taken if light.image.sum() < tuning.MOST_UNEXPLAINED else []
 
 
 def _has_the_same_field(shape: Shape, other: Shape, resolution: float) -> bool:
     bounds = other.bounds(resolution)
-    return bool(np.abs(shape.bounds(resolution) - bounds).max() < _SAME_FIELD * np.ptp(bounds, axis=0).max())
+    return bool(np.abs(shape.bounds(resolution) - bounds).max() < tuning.SAME_FIELD * np.ptp(bounds, axis=0).max())
 
 
 def candidates(hypotheses: Sequence[Hypothesis], scene: Scene, setup: Setup) -> Iterator[Candidate]:

@@ -1,6 +1,6 @@
 """Scenes that differ from the leader by what its residuals suggest. They compete like any other."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -17,18 +17,11 @@ from oirecon.model.parts.source import Source
 from oirecon.model.scene import Part, Scene
 from oirecon.model.shape import Shape
 from oirecon.model.spectrum import COLOUR_PENALTY
+from oirecon.search import tuning
 from oirecon.search.halving import Candidate
-from oirecon.search.motion.scenes import rates
-from oirecon.search.moves.aliases import aliases
-from oirecon.search.moves.companions import companions, without_weakest_source
 from oirecon.search.setup import Setup
 
-Revision = Callable[[Linear, Setup], Iterator[Candidate]]
-
-_SMEARED = 0.002  # change of the visibilities below which smearing is not worth its cost
-_HALO_FLUX = 0.03  # first guess
 _HALO_WIDTH = 2.0  # first guess of its FWHM, in diameters of the star
-_HALO_PENALTY = 5.0
 
 
 def background(linear: Linear, setup: Setup) -> Iterator[Candidate]:
@@ -74,7 +67,11 @@ def limbs(linear: Linear, setup: Setup) -> Iterator[Candidate]:
     if not (setup.finds_sources and scene.compact):
         return
     number, star = max(scene.compact.items(), key=lambda pair: pair[1].diameter)
-    if star.diameter > RESOLVED * setup.resolution and scene.fluxes[number] > 0.15 and number not in scene.moving:
+    if (
+        star.diameter > RESOLVED * setup.resolution
+        and scene.fluxes[number] > tuning.BRIGHT
+        and number not in scene.moving
+    ):
         ellipticity = np.zeros(2) if star.ellipticity is None else star.ellipticity
         limb = Limb.of(star.position, ellipticity, 0.51 * star.diameter, setup.resolution)
         grey = scene.parts[number].spectra[0].with_colour(False)
@@ -88,7 +85,7 @@ def is_smearing_in_doubt(scene: Scene, setup: Setup) -> bool:
     change = (
         setup.observed.respond(replace(scene, smearing=not scene.smearing)).value - setup.observed.respond(scene).value
     )
-    return bool(np.sqrt(np.mean(np.abs(change) ** 2)) > _SMEARED)
+    return bool(np.sqrt(np.mean(np.abs(change) ** 2)) > tuning.SMEARED)
 
 
 def smearing(linear: Linear, setup: Setup) -> Iterator[Candidate]:
@@ -102,26 +99,21 @@ def surroundings_gain(linear: Linear, setup: Setup) -> float:
     uv, spacing = setup.observed.frequencies.uv, max(main_diameter(linear.fit.scene) / 2, 1.2 * setup.resolution)
     positions = spacing * (np.indices((9, 9)).reshape(2, -1) - 4) + star.position[:, None]
     blobs = np.exp(-2j * np.pi * uv @ positions - 5 * spacing**2 * (uv**2).sum(axis=1, keepdims=True))
-    return linear.gain(_HALO_FLUX / 10 * (blobs - linear.visibilities[:, None]))
+    return linear.gain(tuning.FAINT / 10 * (blobs - linear.visibilities[:, None]))
 
 
 def has_surroundings(linear: Linear, setup: Setup) -> bool:
-    return surroundings_gain(linear, setup) > _HALO_PENALTY
+    return surroundings_gain(linear, setup) > tuning.HALO_PENALTY
 
 
 def with_halo(scene: Scene, setup: Setup) -> Scene:
     star = scene.parts[image_part(scene)].shape
     width = max(_HALO_WIDTH * main_diameter(scene), 4 * setup.resolution)
     grid = Grid.square(48, max(1.5 * width, SMALLEST_FIELD * setup.resolution) / 48)
-    light = setup.light(_HALO_FLUX / 1e3 * 0.5 ** ((2 * grid.radius / width) ** 2), grid, star.position)
-    return scene.rebased().adding(setup.part(Diffuse.smooth(light)[0][0], _HALO_FLUX))
+    light = setup.light(tuning.FAINT / 1e3 * 0.5 ** ((2 * grid.radius / width) ** 2), grid, star.position)
+    return scene.rebased().adding(setup.part(Diffuse.smooth(light)[0][0], tuning.FAINT))
 
 
 def halo(linear: Linear, setup: Setup) -> Iterator[Candidate]:
     if not linear.fit.scene.diffuse and has_surroundings(linear, setup):
         yield Candidate(with_halo(linear.fit.scene, setup))
-
-
-# These can be found again and again. The others are tried once, and once more if the leader has changed.
-ADDITIONS: tuple[Revision, ...] = (background, colours, rates, companions, without_weakest_source)
-REFINEMENTS: tuple[Revision, ...] = (limbs, sizes, smearing, aliases)

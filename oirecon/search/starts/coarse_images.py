@@ -21,19 +21,13 @@ from oirecon.regularised.trace import Trace
 from oirecon.run.context import Context
 from oirecon.run.journal import Recorder, Row
 from oirecon.run.noise_rules import first_noise
+from oirecon.search import tuning
+from oirecon.search.parametric.simple_fits import plain_model, without_absurd_values
+from oirecon.search.parametric.simple_models import BODIES, SimpleModel
 from oirecon.search.starts.field import field_for_shapes
-from oirecon.search.starts.simple_fits import without_absurd_values
-from oirecon.search.starts.simple_models import BODIES, SimpleModel
 from oirecon.selection.reduction import reduced
 
-_PIXELS_PER_BEAM = 2.0  # the least that samples the beam
-_MOST_VALUES = 700  # of each kind; enough to tell the minima apart
 _AT_ONCE = 2  # starts between two looks at the results; it does not follow --jobs, so neither does the result
-_FEWEST_STARTS, _MOST_STARTS = 4, 16  # easy objects need the first, and the last bounds the time
-_QUORUM = 3  # independent starts that must reach the best fit
-_AGREEMENT = 0.03  # in objective per value: about 6% in chi-square
-_MOST_RIVALS = 2  # each costs a full fit
-SAME_IMAGE_DB = 14.0  # coarse fits of one minimum agree better than this
 
 
 @dataclass(frozen=True)
@@ -56,19 +50,17 @@ def _descend(
 
 
 def _mottled(image: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    mottle = blur(random.standard_normal(image.shape), _PIXELS_PER_BEAM * random.uniform(1.5, 4))
+    mottle = blur(random.standard_normal(image.shape), tuning.COARSE_PIXELS_PER_BEAM * random.uniform(1.5, 4))
     return unit_flux(image * np.exp(0.7 * mottle / mottle.std()))
 
 
 def _first_starts(models: list[SimpleModel], problem: Problem, centre: np.ndarray) -> list[tuple[np.ndarray, bool]]:
     """Return images, and whether each gets the long baselines gradually. No one of these wins on all scenes."""
-    grid, resolution = problem.grid, problem.data.resolution
-    best = models[0].draw(grid, resolution, centre)
-    bodies = {s.body: s.draw(grid, resolution, centre) for s in models if not len(s.companions)}
+    grid = problem.grid
+    best, bodies = models[0].draw(grid, centre), {s.body: s.draw(grid, centre) for s in models if not s.companions}
     gaussian, disc, ring = (bodies.get(body, best) for body in BODIES)
-    size = np.log(grid.field / resolution / 3.5)
     broad, peaked = (
-        SimpleModel("gaussian", np.array([size, 0, 0, core, 0])).draw(grid, resolution, 0 * centre) for core in (-9, 1)
+        plain_model("gaussian", grid.field / 3.5, problem.data, core).draw(grid, 0 * centre) for core in (0, 0.73)
     )
     starts = [(best, False), (broad, True), (gaussian, True), (disc, False)]
     return [*starts, (peaked, True), (ring, True), (disc, True), (broad, False)]
@@ -78,10 +70,12 @@ def _rivals(problem: Problem, ends: list[Estimate]) -> tuple[Estimate, ...]:
     ends = sorted(ends, key=lambda end: end.objective)
     rivals: list[tuple[Estimate, Aligner]] = []
     for end in ends:
-        if len(rivals) == _MOST_RIVALS or end.objective > ends[0].objective + 2 * _AGREEMENT * len(problem.data):
+        if len(rivals) == tuning.FIRST_FITS or end.objective > ends[0].objective + 2 * tuning.SAME_OBJECTIVE * len(
+            problem.data
+        ):
             break
         views = [end.image] if "t3phi" in problem.data else [end.image, end.image[:, ::-1, ::-1]]
-        if all(aligner.snr(view, problem.grid) < SAME_IMAGE_DB for _, aligner in rivals for view in views):
+        if all(aligner.snr(view, problem.grid) < tuning.SAME_IMAGE_DB for _, aligner in rivals for view in views):
             rivals.append((end, Aligner(end.image, problem.grid, problem.data.resolution)))
     return tuple(end for end, _ in rivals)
 
@@ -89,10 +83,10 @@ def _rivals(problem: Problem, ends: list[Estimate]) -> tuple[Estimate, ...]:
 def search(data: Dataset, models: list[SimpleModel], components: Components | None, context: Context) -> Found:
     """Start from the simple models, then from disturbed versions of them and of the best image so far."""
     config, resolution, journal = context.config, data.resolution, context.journal
-    data = without_absurd_values(reduced(data, _MOST_VALUES), models[0])
+    data = without_absurd_values(reduced(data, tuning.COARSE_VALUES), models[0])
     has_stars = bool(components and components.has_stars)
     field, centre = field_for_shapes(models, data, has_stars or context.is_anchored(data))
-    pixel = resolution / _PIXELS_PER_BEAM
+    pixel = resolution / tuning.COARSE_PIXELS_PER_BEAM
     grid = Grid.square(even_size(min(context.fixed_field or np.inf, field) / pixel), pixel)
     problem = Problem(
         data, grid, choice=SamplingChoice(smearing=bool(config.grid.smearing)), noise=first_noise(data, config)
@@ -102,19 +96,21 @@ def search(data: Dataset, models: list[SimpleModel], components: Components | No
     random = np.random.default_rng([config.seed, 1])
     ends: list[Estimate] = []
     independent: list[Estimate] = []
-    plan, agreeing = first[:_FEWEST_STARTS], 0
-    journal.listener.begin("searching", _MOST_STARTS)
-    while len(ends) < _MOST_STARTS and agreeing < (_QUORUM if len(ends) < len(first) else _QUORUM - 1):
+    plan, agreeing = first[: tuning.FEWEST_STARTS], 0
+    journal.listener.begin("searching", tuning.MOST_STARTS)
+    while len(ends) < tuning.MOST_STARTS and agreeing < (
+        tuning.QUORUM if len(ends) < len(first) else tuning.QUORUM - 1
+    ):
         starts = [(n, Estimate(image, components), gradual) for n, (image, gradual) in enumerate(plan, len(ends))]
         results = context.executor.local.map(run, starts, journal.listener.tick)
         journal.rows += [row for _, rows in results for row in rows]
         independent += [end for end, _ in results[: 1 if len(ends) >= len(first) else None]]
         ends += [end for end, _ in results]
         best = min(ends, key=lambda end: end.objective)
-        agreeing = sum(end.objective < best.objective + _AGREEMENT * len(data) for end in independent)
+        agreeing = sum(end.objective < best.objective + tuning.SAME_OBJECTIVE * len(data) for end in independent)
         plan = first[len(ends) : len(ends) + _AT_ONCE] or [
             (_mottled(first[random.integers(len(first))][0], random), True),
-            (_mottled(blur(best.image, _PIXELS_PER_BEAM * random.uniform(1, 2.5)), random), False),
+            (_mottled(blur(best.image, tuning.COARSE_PIXELS_PER_BEAM * random.uniform(1, 2.5)), random), False),
         ]
     journal.note(f"search: {agreeing} of {len(independent)} independent starts reached the best fit")
     journal.starts_agree = agreeing > 1

@@ -8,8 +8,8 @@ from oirecon.core.dataset import Dataset
 from oirecon.core.framing import MARGIN, SMALLEST_FIELD, enclose
 from oirecon.core.grid import Grid
 from oirecon.run.grid import PIXELS_PER_BEAM, SHARP_PIXELS_PER_BEAM, choose_grid
-from oirecon.search.starts.simple_fits import fit_shapes
-from oirecon.search.starts.simple_models import SimpleModel
+from oirecon.search.parametric.simple_fits import fit_shapes
+from oirecon.search.parametric.simple_models import SimpleModel
 from oirecon.settings.grid import GridConfig
 
 _ROOM, _LARGEST_SHARED = 1.3, 320  # of a grid for several datasets: over their simple models, and its most pixels
@@ -18,16 +18,18 @@ _SHARP_SHARED = 200  # pixels on a side to aim for, in a sharp grid for several 
 
 def field_for_shapes(shapes: list[SimpleModel], data: Dataset, anchored: bool) -> tuple[float, np.ndarray]:
     """Return the width and the centre, in mas, of a field that holds the best models."""
-    resolution = data.resolution
+    resolution, margin = data.resolution, MARGIN * data.resolution
     # What the shortest baseline resolves out has no measurable size.
-    largest = 0.6 / max(data.column("longest_leg").min() * resolution, 0.02)
+    largest = 0.6 / max(data.column("longest_leg").min(), 0.02 / resolution)
     rivals = [shape for shape in shapes if shape.cost <= 2 * shapes[0].cost]
-    reach = min(max(shape.reach for shape in rivals or shapes), largest) + MARGIN
-    companions = shapes[0].companions
-    positions, radii = np.vstack([[0, 0], companions[:, 1:3]]), np.append(reach, np.abs(companions[:, 3]) + MARGIN)
-    radii = np.minimum(radii, reach + MARGIN)[:, None]
+    reach, companions = (
+        min(max(shape.reach for shape in rivals or shapes), largest) + margin,
+        shapes[0].companions.values(),
+    )
+    positions = np.array([(0, 0), *(companion.position for companion in companions)])
+    radii = np.array([reach, *(min(companion.fwhm, reach) + margin for companion in companions)])[:, None]
     width, centre = enclose((positions - radii).min(axis=0), (positions + radii).max(axis=0), anchored)
-    return max(width, SMALLEST_FIELD) * resolution, centre * resolution
+    return max(width, SMALLEST_FIELD * resolution), centre
 
 
 def grid_for_all(datasets: Sequence[Dataset], config: GridConfig, sharp: bool) -> Grid:

@@ -9,9 +9,8 @@ from oirecon.regularised.start import Start
 from oirecon.run.components import initial_components
 from oirecon.run.context import Context
 from oirecon.run.grid import choose_grid
+from oirecon.search.parametric.simple_fits import fit_shapes, plain_model
 from oirecon.search.starts.field import field_for_shapes
-from oirecon.search.starts.simple_fits import fit_shapes
-from oirecon.search.starts.simple_models import SimpleModel
 
 
 def given_start(data: Dataset, planes: int, context: Context) -> Start | None:
@@ -32,9 +31,6 @@ def given_start(data: Dataset, planes: int, context: Context) -> Start | None:
     if config.start.kind == "random":
         return Start(grid, Estimate(image, components), config.start.count, config.seed, is_guess=True)
     if config.start.kind != "point":
-        fitted = next((s for s in models if s.body == config.start.kind and not len(s.companions)), models[0])
-        width = config.start.width / data.resolution if config.start.width else fitted.diameter
-        image = SimpleModel(config.start.kind, np.array([np.log(width), 0, 0, -50, 0])).draw(
-            grid, data.resolution, np.zeros(2)
-        )
+        fitted = next((s for s in models if s.body == config.start.kind and not s.companions), models[0])
+        image = plain_model(config.start.kind, config.start.width or fitted.diameter, data).draw(grid, np.zeros(2))
     return Start(grid, Estimate(image, components), is_guess=True)

@@ -4,12 +4,10 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy import special
 
 from oirecon.core.components import BACKGROUND, DIAMETER, EAST, FIRST_STAR, FLUX, IMAGE, INDEX, NORTH, Components
 from oirecon.core.grid import Grid
 from oirecon.core.sky import Sky
-from oirecon.fitting.initial_fit import Guide, fitted_to_guide
 from oirecon.fitting.posterior import Posterior, refine
 from oirecon.likelihood.noise.model import Noise
 from oirecon.likelihood.noise.prior import plain_variances
@@ -17,7 +15,7 @@ from oirecon.model.parts.background import Background
 from oirecon.model.parts.diffuse import Diffuse
 from oirecon.model.parts.limb import RESOLVED, Limb
 from oirecon.model.parts.ring import Ring
-from oirecon.model.parts.source import Source
+from oirecon.model.parts.source import FWHM_PER_DIAMETER, Source
 from oirecon.model.scene import Part, Scene
 from oirecon.model.spectrum import LOG_FLUX, Spectrum
 from oirecon.regularised.first_fit import best_settled
@@ -25,19 +23,15 @@ from oirecon.regularised.problem import Estimate, Problem
 from oirecon.regularised.start import Start
 from oirecon.run.components import initial_components
 from oirecon.run.noise_rules import first_noise
+from oirecon.search import tuning
 from oirecon.search.companion_prior import source_at
 from oirecon.search.halving import Candidate, fit_candidate
+from oirecon.search.parametric.simple_models import BODY, CORE, SimpleModel
 from oirecon.search.setup import Setup
 from oirecon.search.starts.coarse_images import Found, search
-from oirecon.search.starts.simple_models import CORE, STAR, SimpleModel, visibilities
 
-_FAR = 14.0  # resolution elements beyond the body, from which a companion stays out of the search's field
-_BRIGHT_CORE, _WIDEST_BODY = 0.15, 20.0  # a share of the flux, and a radius in resolution elements
 _TILTS = np.outer([0.05, 0.2, 0.5], np.exp(2j * np.pi * np.arange(8) / 8)).ravel()
-_CLEARLY = 1.5  # times the cost of a ring, from which other bodies are clearly worse
 _FAR_OFF = 30.0  # error bars from a first guess, and half its value too
-_WORSE = 3.0  # times the cost of the best simple model, up to which another is worth a fit
-_ALIKE, _MOST_FIRST = 1.3, 2  # the same among models with companions, and the most of those
 
 
 def starting_noise(scene: Scene, setup: Setup) -> Noise:
@@ -70,38 +64,31 @@ def first_fits(stage: str, scenes: list[Scene], setup: Setup) -> list[Posterior]
 
 
 def _as_stars(model: SimpleModel, setup: Setup) -> Scene:
-    resolution, size = setup.resolution, model.disc_diameter
-    background = special.expit(model.parameters[CORE]) if model.body == STAR else 0.0
-    if model.diameter > RESOLVED and model.body in (STAR, "disc"):
-        parts = [
-            setup.part(
-                Limb.of(np.zeros(2), np.zeros(2), 0.52 * model.diameter * resolution, resolution), 1 - background
-            )
-        ]
+    resolution, origin, flux = setup.resolution, np.zeros(2), model.flux(BODY) + model.flux(CORE)
+    if model.diameter > RESOLVED * resolution and model.body == "disc":
+        parts = [setup.part(Limb.of(origin, np.zeros(2), 0.52 * model.diameter, resolution), flux)]
     else:
-        parts = [setup.part(Source.of(np.zeros(2), size * resolution, resolution), 1 - background)]
-    for log_ratio, east, north, width in model.companions:
-        source = source_at(np.array([east, north]) * resolution, 1.7 * abs(width) * resolution, setup)
-        parts.append(setup.part(source, np.exp(min(log_ratio, 5))))
-    if background > 0.03 and setup.may_add_background():
+        parts = [setup.part(Source.of(origin, model.disc_diameter, resolution), flux)]
+    for companion in model.companions.values():
+        parts.append(
+            setup.part(source_at(companion.position, companion.fwhm / FWHM_PER_DIAMETER, setup), companion.flux)
+        )
+    if (background := model.flux("background")) > tuning.FAINT and setup.may_add_background():
         parts.append(setup.part(Background(), background))
-    return Scene(tuple(parts), bool(setup.config.grid.smearing) or (model.smeared and setup.may_smear))
+    return Scene(tuple(parts), bool(setup.config.grid.smearing) or (model.scene.smearing and setup.may_smear))
 
 
 def _as_ring(models: list[SimpleModel], setup: Setup) -> list[Scene]:
     """Coarse pixels cannot hold a thin ring, so one that fits far better than any other body enters as it is."""
     model, resolution = models[0], setup.resolution
-    if model.body != "ring" or len(model.companions) or any(m.cost < _CLEARLY * model.cost for m in models[1:]):
+    if model.body != "ring" or model.companions or any(tuning.CLEARLY_BETTER * m.cost < model.cost for m in models[1:]):
         return []
-    grid, core = Grid.square(96, 2.4 * model.reach * resolution / 96), model.core
-    image = model.without_stars().draw(grid, resolution, np.zeros(2))[0]
-    star = setup.part(Source.of(np.zeros(2), 0, resolution), core, core > _BRIGHT_CORE)
-    guide = Guide(
-        setup.observed.frequencies, lambda few: visibilities("ring", model.parameters[None], few.uv * resolution)[:, 0]
-    )
+    grid, core = Grid.square(96, 2.4 * model.reach / 96), model.core
+    image = model.without_stars().draw(grid, np.zeros(2))[0]
+    star = setup.part(Source.of(np.zeros(2), 0, resolution), core, core > tuning.BRIGHT)
     scenes = []
     for ring, _ in Ring.from_light(setup.light(image, grid)):
-        scene = fitted_to_guide(Scene((setup.part(ring, 1 - core), star)), guide)
+        scene = setup.resembling(Scene((setup.part(ring, 1 - core), star)), model.scene)
         # An even ring has phases of 0 or 180 degrees, from which a descent cannot tell its bright side.
         trials = [scene.with_shape(0, scene.of_type(Ring)[0].leaning(tilt)) for tilt in _TILTS]
         scenes.append(min(trials, key=lambda trial: setup.observed.soft_term(setup.observed.respond(trial).value)[0]))
@@ -112,12 +99,14 @@ def first_stars(models: list[SimpleModel], setup: Setup) -> list[Posterior]:
     """Return the best of the simple models that could be stars, if there is one."""
     if not setup.finds_sources or setup.observed.data.fixes_position:
         return []
-    starry = [m for m in models if m.is_compact or (m.body in (STAR, "disc") and m.core < _BRIGHT_CORE)]
-    starry = [m for m in starry if m.cost < _WORSE * models[0].cost]
+    starry = [m for m in models if m.is_compact or (m.body == "disc" and m.core < tuning.BRIGHT)]
+    starry = [m for m in starry if m.cost < tuning.FAR_BETTER * models[0].cost]
     # Of the bodies without companions, the best will do.
-    several = [m for m in starry if len(m.companions) and m.cost < _ALIKE * starry[0].cost][:_MOST_FIRST]
-    several = several[:1] + [m for m in several[1:] if len(m.companions) <= _MOST_FIRST]
-    starry = several + [m for m in starry if not len(m.companions)][:1]
+    several = [m for m in starry if m.companions and m.cost < starry[0].cost / tuning.CLEARLY_BETTER][
+        : tuning.FIRST_FITS
+    ]
+    several = several[:1] + [m for m in several[1:] if len(m.companions) <= tuning.FIRST_FITS]
+    starry = several + [m for m in starry if not m.companions][:1]
     fits = first_fits("stars", [_as_stars(model, setup) for model in starry] + _as_ring(models, setup), setup)
     return [fit for fit in fits if np.isfinite(fit.cost) and fit.scene.is_plausible][:1]
 
@@ -145,11 +134,16 @@ def first_diffuse(
 
 def _around_a_star(models: list[SimpleModel], setup: Setup) -> list[Scene]:
     """A bright central star gives the phases a reference, so its surroundings need no search, which it can mislead."""
-    model = next((m for m in models if not len(m.companions)), None)
-    if not (setup.finds_sources and model and model.core > _BRIGHT_CORE and model.disc_diameter > RESOLVED):
+    model = next((m for m in models if not m.companions), None)
+    if not (
+        setup.finds_sources
+        and model
+        and model.core > tuning.BRIGHT
+        and model.disc_diameter > RESOLVED * setup.resolution
+    ):
         return []
-    grid = Grid.square(64, 2 * min(model.reach + 2, _WIDEST_BODY) * setup.resolution / 64)
-    light = setup.light(model.without_stars().draw(grid, setup.resolution, np.zeros(2))[0], grid)
+    grid = Grid.square(64, 2 * min(model.reach / setup.resolution + 2, 2 * tuning.FAR) * setup.resolution / 64)
+    light = setup.light(model.without_stars().draw(grid, np.zeros(2))[0], grid)
     emission = Diffuse.smooth(replace(light, image=light.blurred(2)))[0][0]
     star = Source.of(np.zeros(2), 0, setup.resolution)
     return [
@@ -166,9 +160,9 @@ def _split_far(models: list[SimpleModel], stars: Scene | None, setup: Setup) -> 
         return [model.without_stars() for model in models], []
     if not setup.finds_sources or setup.config.model.background:  # the search then holds that background instead
         return models, []
-    limit = best.reach + _FAR
+    limit = best.reach + tuning.FAR * resolution
     stars = (stars or _as_stars(best, setup)).rebased()
-    far = [stars.parts[n] for n in stars.compact if np.hypot(*stars.parts[n].shape.position) > limit * resolution]
+    far = [stars.parts[n] for n in stars.compact if np.hypot(*stars.parts[n].shape.position) > limit]
     return [model.within(limit) for model in models], far
 
 

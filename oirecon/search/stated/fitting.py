@@ -9,18 +9,17 @@ from oirecon.fitting.sampling import WALKERS, Sampled, sample
 from oirecon.likelihood.noise.model import Noise
 from oirecon.model.specification import Specification
 from oirecon.model.stated import StatedScene
+from oirecon.search import tuning
 from oirecon.search.cubes.channels import line_profile, working_channels
-from oirecon.search.finalists import FINAL_ROUNDS, carried_noise
-from oirecon.search.halving import PLAUSIBLE
+from oirecon.search.finalists import carried_noise
 from oirecon.search.moves.revisions import is_smearing_in_doubt
+from oirecon.search.parametric.building import stated_scene, with_free_spectra
+from oirecon.search.parametric.landscape import Guess, Landscape
+from oirecon.search.parametric.minima import FINE_MOVES, improved, rough_minima
 from oirecon.search.setup import Setup
 from oirecon.search.starts.scenes import first_fits
-from oirecon.search.stated.building import stated_scene, with_free_spectra
-from oirecon.search.stated.minima import FINE_MOVES, Guess, Landscape, improved, rough_minima
 
-_RELEARNINGS = 3  # of the noise, each after a better minimum was found under the last
 _BETTER = 4.0  # in twice the score, by which a minimum must beat the one that the noise was learned at
-_FINE_DESCENTS = 2  # for each move, since they run on far more data than the rough ones
 _MOST_CHANNELS = 48  # that a free spectrum tells apart
 _PROBES, _NOT_GAUSSIAN = 24, 1.0  # draws of the Laplace approximation, and the scatter of its errors in the cost
 
@@ -30,20 +29,16 @@ def stated(fit: Posterior) -> StatedScene:
     return fit.scene
 
 
-def _landscape(scene: StatedScene, noise: Noise, setup: Setup) -> Landscape:
-    return Landscape(scene, setup.observed.views[scene.smearing], setup.observed.term, noise)
-
-
 def _fine_minima(
     fit: Posterior, guesses: list[Guess], setup: Setup, random: np.random.Generator
 ) -> tuple[StatedScene, list[Guess], float]:
     """Return the minima under a fit's noise, the scene that they belong to, and how far the best beats that fit."""
     scene = stated(fit)
-    landscape = _landscape(scene, fit.noise, setup)
+    landscape = Landscape(scene, setup.observed, fit.noise)
     (own,) = landscape.ranked(scene.latent.values[None])
-    guesses = improved(landscape, [own, *guesses], FINE_MOVES, random, _FINE_DESCENTS)
+    guesses = improved(landscape, [own, *guesses], FINE_MOVES, random, tuning.FIRST_FITS)
     if is_smearing_in_doubt(scene.placed_at(guesses[0].latent), setup):
-        other = _landscape(replace(scene, smearing=not scene.smearing), fit.noise, setup)
+        other = Landscape(replace(scene, smearing=not scene.smearing), setup.observed, fit.noise)
         others = other.distinct(other.descended(guesses))
         if others[0].cost < guesses[0].cost:
             scene, guesses = other.scene, others
@@ -52,25 +47,29 @@ def _fine_minima(
 
 def settled(fit: Posterior, guesses: list[Guess], setup: Setup, random: np.random.Generator) -> list[Posterior]:
     """Look for better minima under a fit's noise, and learn that again at each. Return the plausible minima."""
-    for _ in range(_RELEARNINGS):
+    for _ in range(tuning.ROUNDS):
         scene, guesses, gain = _fine_minima(fit, guesses, setup, random)
         if gain < _BETTER and scene.smearing == fit.scene.smearing:
             break
         fit = first_fits("model", [scene.placed_at(guesses[0].latent)], setup)[0]
-    close = [guess for guess in guesses if guess.cost < guesses[0].cost + 2 * PLAUSIBLE and scene.is_parametric]
+    close = [guess for guess in guesses if guess.cost < guesses[0].cost + 2 * tuning.PLAUSIBLE and scene.is_parametric]
     fits = [_under(scene.placed_at(guess.latent), fit.noise, setup) for guess in close]
     return sorted(fits, key=lambda each: each.score) or [fit]
 
 
 def _under(scene: StatedScene, noise: Noise, setup: Setup) -> Posterior:
-    fit = fit_scene(setup.observed, scene, noise, 1 if scene.is_parametric else FINAL_ROUNDS, rough=False, learn=False)
+    fit = fit_scene(
+        setup.observed, scene, noise, 1 if scene.is_parametric else tuning.FINAL_ROUNDS, rough=False, learn=False
+    )
     setup.log(f"model: {scene.name}", 0, fit)
     return fit
 
 
 def rough_scenes(parts: Specification, setup: Setup, random: np.random.Generator) -> tuple[StatedScene, list[Guess]]:
     may_choose_smearing = setup.may_smear and not setup.config.grid.smearing
-    return rough_minima(stated_scene(parts, setup), setup.observed.data, may_choose_smearing, random)
+    return rough_minima(
+        stated_scene(parts, setup.given, setup.context), setup.observed.data, may_choose_smearing, random
+    )
 
 
 def parametric_fits(parts: Specification, setup: Setup) -> list[Posterior]:
@@ -91,10 +90,12 @@ def final_fits(fits: list[Posterior], setup: Setup, noise: Noise | None = None) 
     scenes, finals = [scene.placed_at(scene.latent.values) for scene in scenes], []
     if noise is None:
         most_steps, carried = setup.config.solver.max_iterations or 10**9, carried_noise(fits[0], setup)
-        finals = [fit_scene(setup.observed, scenes.pop(0), carried, FINAL_ROUNDS, rough=False, most_steps=most_steps)]
+        finals = [
+            fit_scene(setup.observed, scenes.pop(0), carried, tuning.FINAL_ROUNDS, rough=False, most_steps=most_steps)
+        ]
         noise = finals[0].noise
     for scene in scenes:
-        finals.append(fit_scene(setup.observed, scene, noise, FINAL_ROUNDS, rough=False, learn=False))
+        finals.append(fit_scene(setup.observed, scene, noise, tuning.FINAL_ROUNDS, rough=False, learn=False))
     for number, fit in enumerate(finals):
         setup.log(f"final: {fit.scene.name}", number, fit)
     return sorted(finals, key=lambda fit: fit.score)
@@ -108,7 +109,7 @@ def sampled(fit: Posterior, setup: Setup) -> Posterior:
     scene, widening = stated(fit), fit.noise.widening
     if not (scene.is_parametric and (size := len(scene.latent))):
         return fit
-    landscape = replace(_landscape(scene, fit.noise, setup), nearby=setup.observed.errors(scene))
+    landscape = replace(Landscape(scene, setup.observed, fit.noise), nearby=setup.observed.errors(scene))
     best = scene.latent.values
 
     def cost(latent: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ Simple shapes stand in for the image while the other parts are found. Then emiss
 shapes and from a search on coarse pixels, and its forms compete as on the automatic route.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -17,16 +18,16 @@ from oirecon.model.light import Light
 from oirecon.model.parts.diffuse import Diffuse
 from oirecon.model.quantities import PLACE, SHAPES
 from oirecon.model.scene import Scene
-from oirecon.model.specification import Free, Specification
+from oirecon.model.specification import Address, Free, Specification
 from oirecon.model.stated import StatedScene
-from oirecon.model.unknowns import Values
-from oirecon.search.halving import MOST_RIVALS, successive_halving
+from oirecon.search import tuning
+from oirecon.search.halving import successive_halving
 from oirecon.search.moves.hypotheses import SINGLE_FORMS, candidates
+from oirecon.search.parametric.building import stated_scene
+from oirecon.search.parametric.simple_fits import fit_shapes
 from oirecon.search.setup import Setup
 from oirecon.search.starts.coarse_images import search
 from oirecon.search.starts.scenes import first_fits
-from oirecon.search.starts.simple_fits import fit_shapes
-from oirecon.search.stated.building import stated_scene
 from oirecon.search.stated.fitting import rough_scenes, settled
 
 _STAND_INS = {"gaussian": (), "ring": (), "disc": ("limb_darkening",)}  # each with the parameters that are held at 0
@@ -38,8 +39,8 @@ def _standing_in(shape: str, name: str, parts: Specification) -> Specification:
     return {**parts, name: replace(parts[name], shape=shape, settings={**parts[name].settings, **own})}
 
 
-def _with_emission(scene: StatedScene, values: Values, light: Light, smearing: bool) -> StatedScene:
-    scene = replace(scene, smearing=smearing).placed_at(scene.unknowns.latent(values)[0])
+def _with_emission(scene: StatedScene, values: Mapping[Address, float], light: Light, smearing: bool) -> StatedScene:
+    scene = replace(scene, smearing=smearing).near(values)
     assert scene.image is not None
     return scene.replacing(scene.image, replace(scene.parts[scene.image], shape=Diffuse.smooth(light)[0][0]))
 
@@ -49,13 +50,13 @@ def _like_stand_in(scene: StatedScene, stand_in: StatedScene, number: int, setup
     field = min(np.ptp(shape.bounds(setup.resolution)[:, 0]), _WIDEST * setup.resolution)
     grid = Grid.square(_SIZE, field / _SIZE)
     light = setup.light(shape.draw(grid, np.zeros(2))[0], grid)
-    values = stand_in.unknowns.values(stand_in.latent.values[None])
+    values = stand_in.values
     return _with_emission(scene, values, replace(light, image=light.blurred(2)), stand_in.smearing)
 
 
 def _like_coarse_images(scene: StatedScene, stand_in: StatedScene, number: int, setup: Setup) -> list[Scene]:
     """Search on pixels, with the other parts held beside them."""
-    data, values = setup.observed.data, stand_in.unknowns.values(stand_in.latent.values[None])
+    data, values = setup.observed.data, stand_in.values
     beside = components_of(stand_in, [number], np.unique(data.column("wave")), np.zeros(2))
     if beside:
         beside.free[BACKGROUND, FLUX] = beside.values[BACKGROUND, FLUX] > 0
@@ -72,7 +73,7 @@ def _like_coarse_images(scene: StatedScene, stand_in: StatedScene, number: int, 
 def fits_with_image(parts: Specification, setup: Setup) -> list[Posterior]:
     """Return the plausible forms of the image, each fitted together with the other parts. The best is first."""
     random, listener = np.random.default_rng([setup.config.seed, 6]), setup.context.journal.listener
-    scene = stated_scene(parts, setup)
+    scene = stated_scene(parts, setup.given, setup.context)
     number = scene.image
     assert number is not None
     listener.begin("searching the model's parameters", len(_STAND_INS))
@@ -86,4 +87,4 @@ def fits_with_image(parts: Specification, setup: Setup) -> list[Posterior]:
     listener.begin("choosing the image's form", 1)
     (first,) = settled(first_fits("first image", [*starts], setup)[0], [], setup, random)
     forms = candidates(SINGLE_FORMS, first.scene, setup)
-    return successive_halving("forms", list(forms), [first], setup, MOST_RIVALS)
+    return successive_halving("forms", list(forms), first, setup, tuning.MOST_RIVALS)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from oirecon.core.channels import Channels
+from oirecon.core.dataset import Dataset
 from oirecon.core.errors import OireconError
 from oirecon.core.grid import unit_flux
 from oirecon.core.sky import Sky
@@ -21,10 +22,12 @@ from oirecon.model.specification import Specification, StatedPart
 from oirecon.model.spectrum import COLOUR, LOG_FLUX, Blackbody, Spectrum, free_spectrum
 from oirecon.model.stated import StatedScene
 from oirecon.model.unknowns import Scales, Unknowns
+from oirecon.run.context import Context
 from oirecon.search.scan import search_radius
-from oirecon.search.setup import Setup
+from oirecon.settings.config import Config
 
 _LARGEST, _LARGEST_BEAMS = 1.2, (12.0, 150.0)  # size, in fringes of the shortest baseline and in resolution elements
+_NO_SETTINGS = Context(Config())
 _UNSEEN = -60.0  # log flux of a cube's plane at the wavelengths of the others
 _GEOMETRIC: dict[str, Callable[[Parameters, float], Shape]] = {
     "disc": DarkenedDisc,
@@ -33,13 +36,13 @@ _GEOMETRIC: dict[str, Callable[[Parameters, float], Shape]] = {
 }
 
 
-def _scales(setup: Setup) -> Scales:
-    data, resolution = setup.observed.data, setup.resolution
+def scales_of(data: Dataset) -> Scales:
+    resolution = data.resolution
     largest = np.clip(_LARGEST / (data.column("longest_leg").min() * resolution + 1e-30), *_LARGEST_BEAMS)
     return Scales(resolution, float(largest) * resolution, search_radius(data) * resolution)
 
 
-def _shape(part: StatedPart, setup: Setup) -> Shape:
+def _shape(part: StatedPart, resolution: float, is_cube: bool) -> Shape:
     """The image is a background until it is given a form."""
     if part.shape in ("background", "image"):
         return Background()
@@ -47,16 +50,16 @@ def _shape(part: StatedPart, setup: Setup) -> Shape:
     if part.shape == "point" or is_uniform:
         # COMPONENTS holds only power laws, so in a cube a star of another spectrum goes on the pixels.
         has_power_law = "index" in part.settings and not part.has_free_spectrum
-        return replace(UniformDisc.uniform(np.zeros(2), 0), is_given=has_power_law or not setup.config.cube.wanted)
-    return _GEOMETRIC[part.shape](Parameters.of(np.zeros(len(SHAPES[part.shape])), 0), setup.resolution)
+        return replace(UniformDisc.uniform(np.zeros(2), 0), is_given=has_power_law or not is_cube)
+    return _GEOMETRIC[part.shape](Parameters.of(np.zeros(len(SHAPES[part.shape])), 0), resolution)
 
 
-def _from_file(sky: Sky, spectrum: Spectrum, setup: Setup) -> Part:
+def _from_file(sky: Sky, spectrum: Spectrum, wave: np.ndarray, resolution: float) -> Part:
     """Keep the planes that the data see. Their sums give the part a spectrum, which its own law multiplies."""
-    wave = np.union1d(setup.whole.column("wave"), spectrum.reference)
+    wave = np.union1d(wave, spectrum.reference)
     used = np.unique(sky.channels.assign(wave))
     planes = Channels.nearest(sky.channels.wave[used], sky.channels.band[used])
-    shape = Template(Parameters.of(np.zeros(4), 0), setup.resolution, unit_flux(sky.planes[used]), sky.grid, planes)
+    shape = Template(Parameters.of(np.zeros(4), 0), resolution, unit_flux(sky.planes[used]), sky.grid, planes)
     if len(sky.planes) == 1:
         return Part(shape, (spectrum,))
     logs = np.interp(wave, sky.channels.wave, np.log(sky.planes.sum(axis=(1, 2))))
@@ -66,11 +69,7 @@ def _from_file(sky: Sky, spectrum: Spectrum, setup: Setup) -> Part:
     return Part(shape, tuple(replace(spectrum, functions=own[:, None]) for own in of_planes))
 
 
-def _part(name: str, part: StatedPart, setup: Setup) -> Part:
-    spectrum = (Blackbody if "temperature" in part.settings else Spectrum)(Parameters.of([0, 0], 0), setup.reference)
-    if part.path is None:
-        return Part(_shape(part, setup), (spectrum,))
-    sky = setup.context.images[part.path]
+def _checked_image(name: str, part: StatedPart, sky: Sky) -> Sky:
     if part.has_free_spectrum and len(sky.planes) > 1:
         raise OireconError(f"model.parts: {name}.spectrum: the cube {part.path} has a spectrum of its own")
     if sky.components:
@@ -78,13 +77,26 @@ def _part(name: str, part: StatedPart, setup: Setup) -> Part:
             f"model.parts: {name}.path: {part.path} has stars or a background beside its pixels, which a part "
             "cannot hold; give that result to --model instead"
         )
-    return _from_file(sky, spectrum, setup)
+    return sky
 
 
-def stated_scene(parts: Specification, setup: Setup) -> StatedScene:
-    unknowns = Unknowns(parts, _scales(setup))
-    built = tuple(_part(name, part, setup) for name, part in parts.items())
-    scene = StatedScene(built, bool(setup.config.grid.smearing), unknowns=unknowns, latent=Parameters.of([], []))
+def stated_scene(
+    parts: Specification, data: Dataset, context: Context = _NO_SETTINGS, scales: Scales | None = None
+) -> StatedScene:
+    """Return the scene in the middle of its priors. Unless they are given, the data set the ``scales`` of those."""
+    config, unknowns, wave = context.config, Unknowns(parts, scales or scales_of(data)), data.column("wave")
+    reference, resolution = (
+        config.model.reference_wave or float(wave.min() + wave.max()) / 2,
+        unknowns.scales.resolution,
+    )
+    built = []
+    for name, part in parts.items():
+        spectrum = (Blackbody if "temperature" in part.settings else Spectrum)(Parameters.of([0, 0], 0), reference)
+        if part.path is None:
+            built.append(Part(_shape(part, resolution, config.cube.wanted), (spectrum,)))
+        else:
+            built.append(_from_file(_checked_image(name, part, context.images[part.path]), spectrum, wave, resolution))
+    scene = StatedScene(tuple(built), bool(config.grid.smearing), unknowns=unknowns, latent=Parameters.of([], []))
     return scene.placed_at(np.zeros(len(unknowns)))
 
 

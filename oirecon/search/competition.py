@@ -1,0 +1,53 @@
+"""The loop of the search. A move takes the leading fit and proposes rivals; a stage applies its moves until it wins."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+from oirecon.fitting.linear import Linear
+from oirecon.fitting.posterior import Posterior
+from oirecon.search.halving import Candidate, successive_halving
+from oirecon.search.setup import Setup
+
+Move = Callable[[Linear, Setup], Iterable[Candidate | Posterior]]
+
+
+@dataclass(frozen=True)
+class Stage:
+    name: str  # in the log
+    moves: Sequence[Move]
+    passes: int = 1  # the most; they end when the leader stays
+    dear_moves: Sequence[Move] = ()  # tried in the first pass, and once more at the end if the leader has changed
+    keeps: int = 1  # plausible scenes; with more than one, the rivals of earlier stages are dropped
+
+
+def _pass(stage: Stage, moves: Sequence[Move], leader: Posterior, setup: Setup) -> list[Posterior]:
+    linear = Linear(setup.observed, leader)
+    rivals = [rival for move in moves for rival in move(linear, setup)]
+    return successive_halving(stage.name, rivals, leader, setup, stage.keeps)
+
+
+def _has_changed(new: Posterior, old: Posterior) -> bool:
+    return (new.scene.key, round(new.scene.penalty)) != (old.scene.key, round(old.scene.penalty))
+
+
+def _played(stage: Stage, leader: Posterior, setup: Setup) -> list[Posterior]:
+    fits = _pass(stage, (*stage.moves, *stage.dear_moves), leader, setup)
+    if not _has_changed(fits[0], leader):
+        return fits
+    for _ in range(stage.passes - 1):
+        leader, fits = fits[0], _pass(stage, stage.moves, fits[0], setup)
+        if not _has_changed(fits[0], leader):
+            break
+    for move in stage.dear_moves:
+        fits = _pass(stage, [move], fits[0], setup)
+    return fits
+
+
+def compete(leader: Posterior, stages: Sequence[Stage], setup: Setup) -> list[Posterior]:
+    """Return the last leader, followed by the rivals that a stage has kept."""
+    kept: list[Posterior] = []
+    for stage in stages:
+        fits = _played(stage, leader, setup)
+        leader, kept = fits[0], fits if stage.keeps > 1 else kept
+        setup.context.journal.listener.tick()
+    return [leader, *(fit for fit in kept if fit is not leader and fit.scene.key != leader.scene.key)]
