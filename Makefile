@@ -6,6 +6,7 @@ READY := $(VENV)/.ready
 # Optional inputs of the benchmarks; see docs/quality.md, docs/performance.md and docs/paper.md.
 CASES ?=
 MIRA ?=
+PMOIRED ?=
 RELEASE ?=
 IMAGE ?=
 COVERAGE ?=
@@ -13,7 +14,7 @@ QUICK ?=
 ARGS ?=
 BENCH := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m
 
-.PHONY: demo test test-long lint paper bench bench-quality bench-trust bench-intervals bench-known
+.PHONY: demo test test-long lint paper bench bench-quality bench-trust bench-intervals bench-known bench-models
 
 demo: $(READY)
 	$(BIN)/oirecon reconstruct data/demo.oifits --truth data/demo-truth.fits -o out/demo.fits --overwrite
@@ -52,3 +53,6 @@ bench-trust: $(READY)
 
 bench-intervals: $(READY)
 	$(BENCH) benchmarks.intervals $(ARGS)
+
+bench-models: $(READY)
+	$(BENCH) benchmarks.models $(if $(PMOIRED),--pmoired $(PMOIRED)) $(ARGS)

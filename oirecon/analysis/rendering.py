@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from oirecon.analysis.coarse_pixels import with_visibilities
+from oirecon.analysis.placement import drawn_parts, stars_outside
 from oirecon.core.channels import Channels, grouped_channels, merge_channels
 from oirecon.core.components import Components
 from oirecon.core.framing import SMALLEST_FIELD, enclose, light_box
@@ -21,7 +22,6 @@ from oirecon.model.layout import (
     components_of,
     draw_parts,
     extent,
-    image_part,
     in_image,
     likeness,
     overview,
@@ -172,14 +172,6 @@ def picture_of_stars(fit: Posterior, setup: Setup) -> tuple[Grid, Member]:
     return grid, Member(fit, 1.0, scene.drawn, np.zeros(2), True, is_picture=True)
 
 
-def parts_on_pixels(scene: Scene, cube: bool, setup: Setup) -> list[int]:
-    numbers = in_image(scene, setup.resolution, cube)
-    if setup.config.model.stars_alone == "table" or len(scene.compact) < len(scene.drawn):
-        return numbers
-    primary = scene.parts[image_part(scene)].shape.position
-    return [n for n in numbers if np.hypot(*(scene.parts[n].shape.position - primary)) < NEAR * setup.resolution]
-
-
 def members_of(fits: Sequence[Posterior], grid: Grid, centre: np.ndarray, cube: bool, setup: Setup) -> list[Member]:
     members = []
     for fit, share in zip(fits, shares_of(fits), strict=True):
@@ -189,13 +181,7 @@ def members_of(fits: Sequence[Posterior], grid: Grid, centre: np.ndarray, cube: 
             snr, shift = (np.inf, 0 * centre) if is_best else likeness(scene, fits[0].scene, setup.resolution)
             has_origin = setup.observed.data.fixes_position or setup.config.model.stars or setup.config.model.parts
             own = centre if has_origin else centre + shift
-            half = np.array(grid.shape[::-1]) * grid.pixel / 2 - grid.pixel
-            outside = [
-                n
-                for n in scene.compact
-                if n != image_part(scene) and (np.abs(scene.parts[n].shape.position - own) > half).any()
-            ]
-            numbers = [n for n in parts_on_pixels(scene, cube, setup) if n not in outside]
+            numbers = [n for n in drawn_parts(scene, cube, setup) if n not in stars_outside(scene, grid, own)]
             members.append(Member(fit, float(share), numbers, own, snr > _SAME_OBJECT_DB))
     return members
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from oirecon.analysis.diagnosis.warnings import warn_of_snapping
 from oirecon.analysis.parts import describe_parts
+from oirecon.analysis.placement import drawn_parts, is_only_pictured
 from oirecon.analysis.rendering import (
     Canvas,
     Member,
@@ -13,7 +14,6 @@ from oirecon.analysis.rendering import (
     distinct_channels,
     frame,
     members_of,
-    parts_on_pixels,
     picture_of_stars,
     sharpened,
 )
@@ -26,7 +26,6 @@ from oirecon.core.dataset import Dataset
 from oirecon.core.grid import Grid, unit_flux
 from oirecon.fitting.posterior import NoiseRules, Observed, Posterior, fit_scene
 from oirecon.likelihood.noise.model import Noise
-from oirecon.model.layout import are_plain_stars, in_image
 from oirecon.model.scene import Scene
 from oirecon.operators.fourier.snapped import snap
 from oirecon.regularised.problem import Estimate
@@ -69,20 +68,6 @@ def _snapped(member: Member, grid: Grid, setup: Setup) -> Member:
     return replace(member, fit=fit, centre=np.zeros(2))
 
 
-def _is_pictured(scene: Scene, setup: Setup) -> bool:
-    """Tell whether the sky is plain stars that the pixels cannot hold. The image then shows them, but has no flux."""
-    grid = setup.config.grid
-    if setup.config.model.stars_alone != "table" or not are_plain_stars(scene):
-        return False
-    # The pixels that epochs share cannot suit the stars of each.
-    is_on_shared_grid = grid.origin == "star" and grid.pixel_size is not None
-    return (
-        is_on_shared_grid
-        or len(scene.given) == len(scene.drawn)
-        or len(in_image(scene, setup.resolution, False)) < len(scene.drawn)
-    )
-
-
 def average_scenes(
     fits: list[Posterior], setup: Setup, data: Dataset, channels: Channels, start: Start | None, context: Context
 ) -> Solution:
@@ -94,11 +79,11 @@ def average_scenes(
         context.journal.note(f"chose {len(channels)} planes: neighbouring channels share one while they look the same")
     cube = len(channels) > 1 or any(s.functions is not None for part in best.scene.parts for s in part.spectra)
     cube &= config.cube.wanted
-    if not (cube or start) and _is_pictured(best.scene, setup):
+    if not (cube or start) and is_only_pictured(best.scene, setup):
         grid, member = picture_of_stars(best, setup)
         members = [member]
     else:
-        grid, centre = frame(best.scene, parts_on_pixels(best.scene, cube, setup), len(channels), setup, start)
+        grid, centre = frame(best.scene, drawn_parts(best.scene, cube, setup), len(channels), setup, start)
         members = members_of(fits, grid, centre, cube, setup)
     canvas = Canvas(grid, channels, np.unique(data.column("wave")), context.support)
     if config.grid.sampling == "grid":

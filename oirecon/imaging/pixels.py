@@ -8,6 +8,7 @@ import numpy as np
 
 from oirecon.analysis.diagnosis.warnings import warn_of_snapping
 from oirecon.analysis.parts import describe_parts
+from oirecon.analysis.placement import drawn_in_afterwards, solved_parts
 from oirecon.analysis.rendering import Canvas, Member, distinct_channels, frame
 from oirecon.analysis.solution import Solution
 from oirecon.analysis.uncertainty.bootstrap import bootstrap
@@ -23,10 +24,7 @@ from oirecon.core.running.executor import Executor
 from oirecon.core.running.listener import Listener
 from oirecon.fitting.posterior import Posterior
 from oirecon.likelihood.noise.known import KnownNoise, TrackFactors
-from oirecon.model.layout import components_of, extent, in_image, overview
-from oirecon.model.parts.closed_form import ClosedForm
-from oirecon.model.scene import Scene
-from oirecon.model.stated import StatedScene
+from oirecon.model.layout import components_of, extent, overview
 from oirecon.operators.fourier.choice import SamplingChoice
 from oirecon.operators.fourier.snapped import snap
 from oirecon.regularised.centring import final_frame
@@ -62,24 +60,10 @@ def _choose_sampling(data: Dataset, grid: Grid, smearing: bool, fibres: bool, co
     return SamplingChoice(snapped, config.oversampling, smearing, context.executor.local, fibres and not snapped)
 
 
-def _on_pixels(scene: Scene, setup: Setup, planes: int) -> list[int]:
-    """Return all the parts but a background, given stars, and those that a grey image of extended light cannot hold."""
-    if isinstance(scene, StatedScene) and scene.image is not None:
-        return [scene.image]
-    if setup.config.model.keep_stars and planes == 1 and len(scene.compact) < len(scene.drawn):
-        return in_image(scene, setup.resolution, False)
-    return [n for n in scene.drawn if n not in scene.given]
-
-
-def _drawn_in_afterwards(scene: Scene) -> list[int]:
-    """Return the stated parts that are held beside the pixels while those are solved for, but not in COMPONENTS."""
-    return [number for number in scene.extended if isinstance(scene.parts[number].shape, ClosedForm)]
-
-
 def _with_stated_parts(solution: Solution, member: Member, wave: np.ndarray, setup: Setup) -> Solution:
     """Add their light to the image, and their values to the result."""
     sky, errors, draws = solution.sky, solution.errors, solution.draws
-    member = replace(member, numbers=member.numbers + _drawn_in_afterwards(member.fit.scene))
+    member = replace(member, numbers=member.numbers + drawn_in_afterwards(member.fit.scene))
     weights, images = member.layers(Canvas(sky.grid, sky.channels, wave))
     share, light = weights[:, 0, None, None], np.tensordot(weights[:, 1:], images[1:], 1)
 
@@ -104,8 +88,8 @@ def _with_stated_parts(solution: Solution, member: Member, wave: np.ndarray, set
 
 def _from_scene(fit: Posterior, setup: Setup, data: Dataset, channels: Channels) -> tuple[Start, Member]:
     scene, config, wave = fit.scene, setup.config, np.unique(data.column("wave"))
-    numbers = _on_pixels(scene, setup, len(channels))
-    grid, centre = frame(scene, numbers + _drawn_in_afterwards(scene), len(channels), setup, None, sharp=False)
+    numbers = solved_parts(scene, len(channels), setup)
+    grid, centre = frame(scene, numbers + drawn_in_afterwards(scene), len(channels), setup, None, sharp=False)
     if not (config.grid.size or setup.has_phase_centre(scene)):
         # The least field that holds the light; it is centred at the end.
         low, high = extent(scene, numbers, setup.resolution)

@@ -60,6 +60,12 @@ class View:
         which = self.waves[1]
         return sparse.csr_array((np.ones(len(which), np.float32), (which, np.arange(len(which)))))
 
+    def passed(self, squares: np.ndarray) -> np.ndarray | float:
+        """Return the (frequencies, places) share of light that each fibre passes, at squared separations in mas."""
+        if self.frequencies.loss is None:
+            return 1.0
+        return np.exp(-np.minimum(np.outer(self.frequencies.dimming, squares), 30))
+
     def nodes(self, offset: float) -> Smearing:
         """Return frequencies across each channel, enough to smear light that lies ``offset`` mas from the centre."""
         at = self.frequencies

@@ -69,9 +69,7 @@ class ClosedForm(Shape):
             values = self._placed(
                 trials, at.uv.astype(trials.dtype), at.wave, at.band / at.wave if view.smearing else None
             )
-        if at.loss is None:
-            return values
-        return values * np.exp(-np.minimum(np.outer(at.dimming, separations**2), 30))
+        return values * view.passed(separations**2)
 
     def respond(self, view: View) -> Response:
         values = self.parameters.values

@@ -8,6 +8,8 @@ import numpy as np
 from oirecon.fitting.linear import Linear
 from oirecon.fitting.posterior import Posterior
 from oirecon.model.layout import image_part
+from oirecon.model.parts.closed_form import UniformDisc
+from oirecon.model.quantities import PLACE
 from oirecon.model.scene import STAR_PENALTY, faintness
 from oirecon.operators.fourier.smearing import Smearing
 from oirecon.search import tuning
@@ -29,15 +31,9 @@ def thresholds(positions: np.ndarray, fluxes: np.ndarray, setup: Setup) -> np.nd
 
 def _points(linear: Linear, setup: Setup, positions: np.ndarray) -> np.ndarray:
     """Return how the visibilities change for each unit of flux in a point, (frequencies, places)."""
-    frequencies = setup.observed.frequencies
-    cycles = (frequencies.uv @ positions.T).astype(np.float32)
-    band = frequencies.band if setup.may_smear else np.zeros(len(frequencies))
-    width = (band / frequencies.wave).astype(np.float32)[:, None]
-    angle = np.float32(-2 * np.pi) * cycles
-    changes = (np.cos(angle) + 1j * np.sin(angle)) * np.sinc(cycles * width) - linear.visibilities[:, None]
-    if frequencies.loss is not None:
-        changes *= np.exp(-np.minimum(np.outer(frequencies.dimming, (positions**2).sum(axis=1)), 30))
-    return changes
+    view, point = setup.observed.views[setup.may_smear], UniformDisc.uniform(np.zeros(2), 0)
+    fringes = point.visibilities(point.vector(dict(zip(PLACE, positions.T, strict=True))).astype(np.float32), view)
+    return fringes - linear.visibilities[:, None] * view.passed((positions**2).sum(axis=1))
 
 
 def free_peaks(linear: Linear, pull: np.ndarray, setup: Setup) -> np.ndarray:
