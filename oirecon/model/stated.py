@@ -19,7 +19,7 @@ from oirecon.model.parts.closed_form import ClosedForm
 from oirecon.model.quantities import PLACE, QUANTITIES, SIZE
 from oirecon.model.scene import SMEARING_ODDS, Part, Scene
 from oirecon.model.shape import POSITION, Response, View
-from oirecon.model.specification import Address, Free
+from oirecon.model.specification import Address, Free, StatedPart
 from oirecon.model.spectrum import COLOUR
 from oirecon.model.unknowns import POSITION_UNIT, Unknowns, Values
 from oirecon.operators.fourier.fibres import Normalised
@@ -159,20 +159,19 @@ class StatedScene(Scene):
 
         Those are parts that are stated alike, and a first star with its companions, unless their fluxes say more.
         """
-        parts, pairs = self.unknowns.parts, []
-        for early, late in combinations((name for name in parts if parts[name].settings["flux"] == Free()), 2):
-            one, other = ({k: v for k, v in parts[name].settings.items() if k not in PLACE} for name in (early, late))
-            are_stars = {parts[early].shape, parts[late].shape} <= {"point", "disc"}
-            roams = [self.names.index(name) in self.roaming for name in (early, late)]
-            has_start = any(
-                name in (early, late) and free.start is not None for (name, _), free in self.unknowns.free.items()
-            )
-            if not has_start and (
-                (one == other and roams[0] == roams[1] and parts[early].path == parts[late].path)
-                or (are_stars and roams == [False, True])
-            ):
-                pairs.append((early, late))
-        return pairs
+        parts, started = self.unknowns.parts, {a[0] for a, free in self.unknowns.free.items() if free.start is not None}
+        roaming = {self.names[number] for number in self.roaming}
+
+        def anywhere(name: str) -> StatedPart:
+            return replace(parts[name], settings={k: v for k, v in parts[name].settings.items() if k not in PLACE})
+
+        def could_change_places(early: str, late: str) -> bool:
+            if late in roaming and early not in roaming:
+                return {parts[early].shape, parts[late].shape} <= {"point", "disc"}
+            return anywhere(early) == anywhere(late) and (early in roaming) == (late in roaming)
+
+        plain = [name for name in parts if parts[name].settings["flux"] == Free() and name not in started]
+        return [pair for pair in combinations(plain, 2) if could_change_places(*pair)]
 
     def penalties(self, values: Values) -> np.ndarray:
         """Return for each trial what its prior adds to that of the latent values, as minus a logarithm.

@@ -56,4 +56,5 @@ MOST_UNEXPLAINED = 0.35  # of the light, that a form may leave at its start
 # Sizes, in beams.
 COARSE_PIXELS_PER_BEAM = 2.0  # the least that samples the beam
 FAR = 14.0  # beyond the body, from which a companion stays out of the first image's field
+WIDEST_BODY = 20.0  # the radius up to which a first guess is drawn, to start emission from
 LARGEST = 200.0  # a size that is fully resolved, and the furthest that companions are looked for

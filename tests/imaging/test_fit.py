@@ -154,6 +154,11 @@ def test_a_given_star_that_takes_anothers_flux_is_told(tmp_path):
     assert any("began with 4.0% of the flux and ended with 5" in warning for warning in result.warnings)
 
 
+def test_closure_phases_alone_place_a_companion(pair):
+    result = oirecon.fit(pair, "disc+point", oirecon.load_config(None, {"data.v2": False, "data.t3amp": False}))
+    assert (result.parts["point"]["east_mas"], result.parts["point"]["north_mas"]) == pytest.approx((9, -5), abs=0.2)
+
+
 def test_without_phases_the_mirror_is_listed(pair):
     result = oirecon.fit(pair, "disc+point", oirecon.load_config(None, {"data.t3phi": False}))
     other = result.other_minima[0]

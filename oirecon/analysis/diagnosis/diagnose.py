@@ -1,7 +1,6 @@
 """Holding a solution against its data."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from oirecon.analysis.diagnosis.bad_data import is_mended, name_bad_data
 from oirecon.analysis.diagnosis.changes import change_in_time, change_with_wavelength
 from oirecon.analysis.diagnosis.noise import summarise_noise
-from oirecon.analysis.diagnosis.stated import diagnose_model, warn_of_given_stars
+from oirecon.analysis.diagnosis.stated import diagnose_model, doubt_residuals, warn_of_given_stars
 from oirecon.analysis.diagnosis.warnings import warn_after, warn_of_fibres
 from oirecon.analysis.solution import Solution
 from oirecon.core.dataset import Dataset
@@ -52,15 +51,21 @@ def diagnose(
             f"as written, the image fits worse than the scene that it was drawn from (chi-square {summary['chi2']:.3g} "
             f"against {as_fitted['chi2']:.3g}); a smaller --pixel-size or a larger --size would hold more of it"
         )
+    if config.model.parts and solution.parts:
+        diagnose_model(fits[0], solution.parts, journal)
+    lacks_light = not config.model.has_image and doubt_residuals(fits[0], setup, journal)
+
+    def mends(suspect: str) -> bool:
+        """The data are not to blame for what a stated model lacks."""
+        return not fits or (not lacks_light and is_mended(fits[0], setup, suspect))
+
     is_grey = bool(fits) and not config.cube.wanted
     if is_grey and config.priors is None and (change := change_in_time(fits[0], setup)):
         journal.doubt(*change)
     else:
-        name_bad_data(noise, errors, partial(is_mended, fits[0], setup) if fits else lambda _: True, journal)
+        name_bad_data(noise, errors, mends, journal)
         if is_grey and (colour := change_with_wavelength(fits[0], setup)):
             journal.warn(colour)
-    if config.model.parts and solution.parts:
-        diagnose_model(fits[0], solution.parts, setup, journal)
     warn_of_given_stars(config.model.stars, sky, journal)
     remedy = ""
     if config.grid.smearing is False:

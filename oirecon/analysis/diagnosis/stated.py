@@ -1,6 +1,6 @@
 """What is wrong with a model that the user stated: its parameters, its rivals, and what it leaves unexplained."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -58,33 +58,39 @@ def _warn_of_parameters(scene: StatedScene, parts: Parts, journal: Journal) -> N
             )
 
 
-def _unexplained(fit: Posterior, setup: Setup) -> Iterator[str]:
+def _missing_light(fit: Posterior, setup: Setup) -> str:
     linear = Linear(setup.observed, fit)
     (flux,), (error,) = linear.amounts(-linear.visibilities[:, None])
     positions, fluxes, gains = scan(linear, setup)
     if len(gains) and gains[0] > 0:
         east, north = positions[0]
-        yield f"they ask for a point of {fluxes[0]:.1%} at {east:.3g} mas east and {north:.3g} mas north"
-    elif flux > 0 and (flux / error) ** 2 / 2 > _UNEXPLAINED:
-        yield f"they ask for a background of {flux:.1%}"
-    elif max(surroundings_gain(linear, setup), linear.gain(_MOTTLING * smooth_changes(fit, setup))) > _UNEXPLAINED:
-        yield "smooth light of another shape would explain a part of them"
-    elif not fit.noise.is_usual:
-        yield "the errors that it needs are larger than those of most real nights"
+        return f"they ask for a point of {fluxes[0]:.1%} at {east:.3g} mas east and {north:.3g} mas north"
+    if flux > 0 and (flux / error) ** 2 / 2 > _UNEXPLAINED:
+        return f"they ask for a background of {flux:.1%}"
+    if max(surroundings_gain(linear, setup), linear.gain(_MOTTLING * smooth_changes(fit, setup))) > _UNEXPLAINED:
+        return "smooth light of another shape would explain a part of them"
+    return ""
 
 
-def diagnose_model(fit: Posterior, parts: Parts, setup: Setup, journal: Journal) -> None:
+def doubt_residuals(fit: Posterior, setup: Setup, journal: Journal) -> bool:
+    """Warn if the noise has absorbed what a model lacks. Tell whether the residuals look like light."""
+    missing = _missing_light(fit, setup)
+    if missing or not fit.noise.is_usual:
+        sign = missing or "the errors that it needs are larger than those of most real nights"
+        journal.doubt(
+            "the model leaves residuals that the noise had to absorb",
+            f"{sign}, so its values may be biased; --model auto compares it with a free image",
+        )
+    return bool(missing)
+
+
+def diagnose_model(fit: Posterior, parts: Parts, journal: Journal) -> None:
     scene = fit.scene
     assert isinstance(scene, StatedScene)
     _warn_of_parameters(scene, parts, journal)
     if parts.other_minima and (odds := parts.other_minima[0]["odds"]) > _REAL_ODDS:
         journal.doubt(
             "other values of the parameters fit about as well", f"the best of those minima has odds of {odds:.2g}"
-        )
-    for sign in _unexplained(fit, setup) if scene.image is None else ():
-        journal.doubt(
-            "the model leaves residuals that the noise had to absorb",
-            f"{sign}, so its values may be biased; --model auto compares it with a free image",
         )
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from oirecon.core.dataset import Dataset
+from oirecon.core.dataset import PHASE_KINDS, Dataset
 from oirecon.fitting.least_squares import least_squares_from_each
 from oirecon.fitting.posterior import NoiseRules, Observed
 from oirecon.likelihood.differential import wrap
@@ -52,7 +52,9 @@ class Landscape:
 
     @property
     def term(self) -> TiedTerm:
-        return self.observed.term if self.noise else self.observed.soft_term
+        """The soft term needs measured amplitudes to hold the phases against."""
+        has_amplitudes = set(self.observed.data.observables) - set(PHASE_KINDS)
+        return self.observed.soft_term if has_amplitudes and not self.noise else self.observed.term
 
     @property
     def _prior_weight(self) -> float:

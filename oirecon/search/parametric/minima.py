@@ -140,6 +140,13 @@ def _first_bodies(on: Callable[[Dataset], Landscape], data: Dataset, random: np.
     return whole.distinct([*whole.descended(from_short), *whole.best_of(trials, len(drawn) + 1)])
 
 
+def _shrunk(landscape: Landscape, guess: Guess) -> Guess:
+    """Return it with all its parts unresolved, since a body may have grown to stand for a companion that is missing."""
+    unknowns, values = landscape.scene.unknowns, _copies(landscape, guess, 1)
+    small = {a: np.minimum(own, unknowns.scales.resolution) for a, own in values.items() if QUANTITIES[a[1]] is SIZE}
+    return Guess(unknowns.latent(values | small)[0], np.inf)
+
+
 def _from_the_starts(scene: StatedScene, guesses: list[Guess]) -> list[Guess]:
     """Return the best guess with the values that the user gave it to start from."""
     unknowns = scene.unknowns
@@ -165,17 +172,15 @@ def rough_minima(
 
     guesses, full, even = _first_bodies(on, amplitudes, random), on(data), on(amplitudes)
     for name, group in groups.items():
-        hosts, before = guesses[:2], full
+        hosts, before = [*guesses[:2], _shrunk(full, guesses[0])], full
         full = replace(full, absent=full.absent - group)
         trials = []
         for host in hosts:
             place = partial(_placed, full, host, name, random=random)
             trials += [place(peaks=each.peaks(host.latent, before.absent)) for each in (before, even)]
-        forms = (
-            [full, replace(full, scene=replace(full.scene, smearing=True))]
-            if may_smear and not full.scene.smearing
-            else [full]
-        )
+        forms = [full]
+        if may_smear and not full.scene.smearing:
+            forms.append(replace(full, scene=replace(full.scene, smearing=True)))
         best = [form.ranked(np.vstack(trials)) for form in forms]
         full, ranked = min(zip(forms, best, strict=True), key=lambda pair: pair[1][0].cost)
         guesses = full.distinct(full.descended(full.distinct(ranked, 2 * tuning.DESCENTS)))

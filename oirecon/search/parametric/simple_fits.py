@@ -156,9 +156,7 @@ def fit_shapes(
         last = hosts[0].cost
         if last < tuning.CLEARLY_BETTER * accepted:
             found, accepted = [*_distinct(hosts, 2), *found], last
-        if (
-            count + 1 >= tuning.MOST_BESIDE_A_BODY
-        ):  # a body with a bright core may have stood for the stars still to come
+        if count + 1 >= tuning.MOST_BESIDE_A_BODY:  # a body with a bright core may have stood for further stars
             hosts = [host for host in (_as_star(host, 0.5, data) for host in hosts) if host.is_compact]
             last = max([last, *(_refined(host, full, 4).cost for host in hosts[:1])])
         hosts = hosts[:width]

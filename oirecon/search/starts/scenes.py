@@ -142,7 +142,7 @@ def _around_a_star(models: list[SimpleModel], setup: Setup) -> list[Scene]:
         and model.disc_diameter > RESOLVED * setup.resolution
     ):
         return []
-    grid = Grid.square(64, 2 * min(model.reach / setup.resolution + 2, 2 * tuning.FAR) * setup.resolution / 64)
+    grid = Grid.square(64, 2 * min(model.reach / setup.resolution + 2, tuning.WIDEST_BODY) * setup.resolution / 64)
     light = setup.light(model.without_stars().draw(grid, np.zeros(2))[0], grid)
     emission = Diffuse.smooth(replace(light, image=light.blurred(2)))[0][0]
     star = Source.of(np.zeros(2), 0, setup.resolution)

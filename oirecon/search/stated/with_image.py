@@ -31,7 +31,7 @@ from oirecon.search.starts.scenes import first_fits
 from oirecon.search.stated.fitting import rough_scenes, settled
 
 _STAND_INS = {"gaussian": (), "ring": (), "disc": ("limb_darkening",)}  # each with the parameters that are held at 0
-_SIZE, _WIDEST = 64, 40.0  # pixels on a side on which a stand-in is drawn, and their most resolution elements
+_SIZE = 64  # pixels on a side on which a stand-in is drawn
 
 
 def _standing_in(shape: str, name: str, parts: Specification) -> Specification:
@@ -47,7 +47,7 @@ def _with_emission(scene: StatedScene, values: Mapping[Address, float], light: L
 
 def _like_stand_in(scene: StatedScene, stand_in: StatedScene, number: int, setup: Setup) -> StatedScene:
     shape = stand_in.parts[number].shape
-    field = min(np.ptp(shape.bounds(setup.resolution)[:, 0]), _WIDEST * setup.resolution)
+    field = min(np.ptp(shape.bounds(setup.resolution)[:, 0]), 2 * tuning.WIDEST_BODY * setup.resolution)
     grid = Grid.square(_SIZE, field / _SIZE)
     light = setup.light(shape.draw(grid, np.zeros(2))[0], grid)
     values = stand_in.values
