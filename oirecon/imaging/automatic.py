@@ -31,8 +31,10 @@ from oirecon.operators.fourier.snapped import snap
 from oirecon.regularised.problem import Estimate
 from oirecon.regularised.start import Start
 from oirecon.run.context import Context
+from oirecon.search.finalists import shares_of
 from oirecon.search.moves.companions import contrast_limits
 from oirecon.search.setup import Setup
+from oirecon.search.tuning import FINAL_ROUNDS
 
 _COMPACT = 0.5  # share of the flux in one star, from which a companion is worth a limit
 
@@ -57,15 +59,21 @@ class _Refit:
         return Estimate(unit_flux(replace(member, fit=fit).planes(self.canvas)), components if is_alike else None)
 
 
-def _snapped(member: Member, grid: Grid, setup: Setup) -> Member:
-    """Fit a scene again, with every baseline moved to the nearest frequency of the image's own transform."""
-    factor, fit = setup.config.grid.oversampling, member.fit
+def _snapped(members: list[Member], grid: Grid, setup: Setup) -> list[Member]:
+    """Fit and weigh the scenes again, with every baseline moved to the nearest frequency of the image's transform."""
+    factor = setup.config.grid.oversampling
     data = setup.observed.data.transform(
         lambda _, o: replace(o, uv=snap(grid, o.uv.reshape(-1, 2), factor).reshape(o.uv.shape))
     )
-    scene = fit.scene.shifted(member.centre)  # snapped triangles do not close, so the origin matters
-    fit = fit_scene(replace(setup.observed, data=data), scene, fit.noise, 2, rough=False, learn=False)
-    return replace(member, fit=fit, centre=np.zeros(2))
+    observed = replace(setup.observed, data=data)
+    first, *others = (m.fit.scene.shifted(m.centre) for m in members)  # snapped triangles do not close: origins matter
+    best = fit_scene(observed, first, members[0].fit.noise, FINAL_ROUNDS, rough=False)
+    fits = [best, *(fit_scene(observed, scene, best.noise, 2, rough=False, learn=False) for scene in others)]
+    return [
+        replace(member, fit=fit, share=float(share), centre=np.zeros(2))
+        for member, fit, share in zip(members, fits, shares_of(fits), strict=True)
+        if share
+    ]
 
 
 def average_scenes(
@@ -87,7 +95,7 @@ def average_scenes(
         members = members_of(fits, grid, centre, cube, setup)
     canvas = Canvas(grid, channels, np.unique(data.column("wave")), context.support)
     if config.grid.sampling == "grid":
-        members = [_snapped(member, grid, setup) for member in members]
+        members = _snapped(members, grid, setup)
     sky = sharpened(average(members, canvas, resolution), members, canvas, setup)
     if setup.is_dimmed(best.scene):
         sky = replace(sky, aperture=data.aperture)

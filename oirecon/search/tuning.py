@@ -49,6 +49,7 @@ SAME_FIELD = 0.1  # of its width, by which a field's sides must move for a new f
 SMEARED = 0.002  # change of the visibilities below which smearing is not worth its cost
 
 # Shares of the flux.
+FAINTEST_GUESS = 0.01  # a fainter companion may be a flaw of the night, so it waits until the noise is learned
 FAINT = 0.03  # a companion, halo or background below it is a small change, which needs no careful start
 BRIGHT = 0.15  # a central star above it gives the phases a reference, and a resolved one can have a surface
 MOST_UNEXPLAINED = 0.35  # of the light, that a form may leave at its start

@@ -229,5 +229,10 @@ class Noise:
         return Outliers(chance, np.where(alone > together, 2 * loss**2, nights**2 / 2))  # a row has two stations
 
     def settled(self, residual: np.ndarray, outliers: bool = True) -> "Noise":
-        """Repeat ``around``, since an absurd value drags its neighbours out with it until it is set aside."""
-        return self.around(residual, outliers).around(residual, outliers).around(residual, outliers)
+        """Repeat ``around``, since an absurd value drags its neighbours out with it until it is set aside.
+
+        The gains multiply the model from the start. A gain on the absurd value itself would take it in, and leave
+        its neighbours as the outliers.
+        """
+        noise = replace(self, model=self.sharing.data.column("value") + residual)
+        return noise.around(residual, outliers).around(residual, outliers).around(residual, outliers)

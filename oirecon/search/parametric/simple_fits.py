@@ -151,6 +151,7 @@ def fit_shapes(
             grown += _with_one_more(host, positions, full, chains) if len(positions) else []
         best = _distinct(sorted(grown, key=_cost), width + 1)
         hosts = sorted((_as_star(_refined(model, full, 10), 0.98, data) for model in best), key=_cost)
+        hosts = [host for host in hosts if min(each.flux for each in host.companions.values()) > tuning.FAINTEST_GUESS]
         if not hosts or hosts[0].cost > tuning.PROMISING * last:
             break
         last = hosts[0].cost
