@@ -28,7 +28,6 @@ _STEPS = 20  # in a round; by then the linearisation is stale
 _SETTLED = 1.0  # a change of the log evidence in one round, too small to decide anything
 _COOLINGS, _NEARLY_FITS = 3, 3.0  # the most descents of a rough start, and the chi-square that ends them
 _ANNEALING = 0.3  # of the first chi-square: the temperature of the first descent
-_NOISE_SLACK = 4.0  # times as much, while the noise is learned
 _OPTIMISM = 2.5  # the gains of later rounds add up to less than this many times the last one
 _FIRST_RANK, _HIGHEST_RANK = 200, 900  # of the Laplace approximation
 _SPARE_RANK, _RANK_PER_PARAMETER = 40, 1.7  # its probes must outnumber the effective parameters
@@ -62,6 +61,7 @@ class Observed:
     data: Dataset
     rules: NoiseRules
     slack: float = 0.02  # the gain in score, over three steps, at which a descent may stop
+    noise_slack: float = 4.0  # the gain in log evidence, in one round, at which the learning of the noise may stop
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -264,7 +264,7 @@ def refine(
         if noise is fit.noise and gain < 0:
             return replace(fit, converged=True)
         # The noise can lose evidence while it finds its level, since its variances are pooled.
-        settled = abs(gain) < _SETTLED * (new.noise.temperature if noise else _NOISE_SLACK)
+        settled = abs(gain) < (_SETTLED * new.noise.temperature if noise else observed.noise_slack)
         fit = replace(new, gain=gain, steps=fit.steps + new.steps, converged=settled)
         if settled:
             break

@@ -22,7 +22,7 @@ from oirecon.run.context import Context
 from oirecon.run.journal import Journal, Row
 from oirecon.search.choose import choose_scenes
 from oirecon.search.cubes.scenes import cube_scenes, cube_setup
-from oirecon.search.finalists import enough_of, finalists
+from oirecon.search.finalists import enough_of, final_setup, finalists
 from oirecon.search.first_pass import first_pass
 from oirecon.search.setup import Setup
 from oirecon.search.starts.given import given_start
@@ -66,7 +66,7 @@ def refined(found: Fitted) -> Fitted:
     fits, setup, context, is_cube = found.fits, found.setup, found.setup.context, len(found.channels) > 1
     config, data = context.config, vetted(found.data, fits, setup, found.start, context)
     if config.model.parts:
-        setup = cube_setup(fits[0], setup, data)[0] if is_cube else setup.on(enough_of(data, context))
+        setup = cube_setup(fits[0], setup, data)[0] if is_cube else final_setup(setup, data)
         fits = final_fits(fits, setup)
     elif fits and not (is_cube or config.starts_quickly):
         fits, setup = finalists(fits, setup, data, context)

@@ -62,9 +62,14 @@ def enough_of(data: Dataset, context: Context) -> Dataset:
     return kept_rows(merged_channels(data, tuning.BINNED_VALUES), tuning.FINAL_VALUES, context)
 
 
+def final_setup(setup: Setup, data: Dataset) -> Setup:
+    setup = setup.on(enough_of(data, setup.context))
+    return replace(setup, observed=replace(setup.observed, noise_slack=tuning.FINAL_NOISE_TOLERANCE))
+
+
 def finalists(fits: list[Posterior], setup: Setup, data: Dataset, context: Context) -> tuple[list[Posterior], Setup]:
     best, resolution = fits[0], setup.resolution
-    setup = setup.on(enough_of(data, context))
+    setup = final_setup(setup, data)
     context.journal.listener.begin("refining", 1)
     first = fit_scene(
         setup.observed,

@@ -65,7 +65,9 @@ class Ellipses:
         mean = self.symmetric(image)
         rest, shift = image - mean, np.zeros(image.shape)
         for _ in range(6):
-            weight = 1 / (np.abs(rest - shift).ravel() + 0.01 * mean.max())
+            weight = 1 / (
+                np.abs(rest - shift).ravel() + 0.01 * np.abs(mean).max() + 1e-30
+            )  # a sample may have no light
             shift = self.drawn(self._sums(weight * rest.ravel()) / (self._sums(weight) + 1e-30))
         return mean + shift
 

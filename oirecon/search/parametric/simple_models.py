@@ -94,11 +94,15 @@ class SimpleModel:
         return {n: Companion(self.flux(n), np.array([values[n, a] for a in PLACE]), values[n, "fwhm"]) for n in names}
 
     @property
+    def has_only_stars_beside_it(self) -> bool:
+        largest = max((companion.fwhm for companion in self.companions.values()), default=0) / FWHM_PER_DIAMETER
+        return largest < LARGEST_STAR * self.resolution
+
+    @property
     def is_compact(self) -> bool:
         """Tell whether the body and its companions could all be stars."""
-        sizes = [companion.fwhm / FWHM_PER_DIAMETER / self.resolution for companion in self.companions.values()]
         is_small = self.disc_diameter < (LARGEST_STAR if self.is_star else 3) * self.resolution
-        return is_small and max(sizes, default=0) < LARGEST_STAR
+        return is_small and self.has_only_stars_beside_it
 
     def keeping(self, names: list[str]) -> "SimpleModel":
         """Return its body with only some of the other parts."""

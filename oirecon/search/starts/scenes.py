@@ -100,7 +100,7 @@ def first_stars(models: list[SimpleModel], setup: Setup) -> list[Posterior]:
     if not setup.finds_sources or setup.observed.data.fixes_position:
         return []
     starry = [m for m in models if m.is_compact or (m.body == "disc" and m.core < tuning.BRIGHT)]
-    starry = [m for m in starry if m.cost < tuning.FAR_BETTER * models[0].cost]
+    starry = [m for m in starry if m.has_only_stars_beside_it and m.cost < tuning.FAR_BETTER * models[0].cost]
     # Of the bodies without companions, the best will do.
     several = [m for m in starry if m.companions and m.cost < starry[0].cost / tuning.CLEARLY_BETTER][
         : tuning.FIRST_FITS
