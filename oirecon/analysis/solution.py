@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from oirecon.analysis.parts import Parts
+from oirecon.analysis.parts.describe import Parts
 from oirecon.analysis.uncertainty.maps import ErrorMaps
 from oirecon.core.sky import Sky
 from oirecon.model.scene import Scene

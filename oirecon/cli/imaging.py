@@ -38,15 +38,10 @@ def make_results(
     """The most probable result goes to ``output``. Each other one takes its number in the list: OUT.2.fits."""
     config, truth, model_out = next(iter(configs.values())), flags["truth"], flags["model_out"]
     numbered = [output.with_suffix(f".{number}{output.suffix}") for number in range(1, len(configs) + 1)]
-    possible = [
-        path for image in (output, *(numbered if len(configs) > 1 else ())) for path in output_paths(image)[::-1]
-    ]
-    inputs = [
-        *files,
-        *also_read,
-        *(path for each in configs.values() for path in image_paths(each)),
-        *filter(None, [truth]),
-    ]
+    images = [output, *numbered] if len(configs) > 1 else [output]
+    possible = [path for image in images for path in reversed(output_paths(image))]
+    inputs = [*files, *also_read, *filter(None, [truth])]
+    inputs += [path for each in configs.values() for path in image_paths(each)]
     check_writable([*possible, *filter(None, [model_out])], flags["overwrite"], inputs)
     observations = read_observations(files)
     data = select(observations, config.data, config.cube.wanted)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from oirecon.analysis.diagnosis.warnings import warn_of_snapping
-from oirecon.analysis.parts import describe_parts
+from oirecon.analysis.parts.describe import describe_parts
 from oirecon.analysis.placement import drawn_parts, is_only_pictured
 from oirecon.analysis.rendering import (
     Canvas,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from oirecon.analysis.diagnosis.warnings import warn_of_snapping
-from oirecon.analysis.parts import describe_parts
+from oirecon.analysis.parts.describe import describe_parts
 from oirecon.analysis.placement import drawn_in_afterwards, solved_parts
 from oirecon.analysis.rendering import Canvas, Member, distinct_channels, frame
 from oirecon.analysis.solution import Solution

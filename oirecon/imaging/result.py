@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from oirecon.analysis.parts import parts_beside_pixels
+from oirecon.analysis.parts.found import parts_beside_pixels
 from oirecon.analysis.solution import Solution
 from oirecon.analysis.spectral import Spectral
 from oirecon.analysis.trust.axisymmetric import Ellipses, departure_map

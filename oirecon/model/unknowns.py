@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from oirecon.model.distributions import Bounded, Distribution, Flat, Normal
-from oirecon.model.quantities import OFFSET, QUANTITIES, SIZE
+from oirecon.model.quantities import OFFSET, QUANTITIES, SIZE, Quantity
 from oirecon.model.specification import Address, Free, Specification, setting_at, source_of
 
 Values = dict[Address, np.ndarray]  # (trials,) of each parameter, in its unit
@@ -70,40 +70,33 @@ class Unknowns:
     def is_flat(self) -> np.ndarray:
         return np.array([isinstance(self.priors[address], Flat) for address in self.addresses], bool)
 
+    def _usual_range(self, quantity: Quantity, given: list[float]) -> tuple[float, float]:
+        """Return one that has room around the values that the user has ``given``."""
+        if quantity.period:
+            return max(given) - quantity.period, min(given) + quantity.period
+        if quantity is OFFSET:
+            return min(0, *given) - self.scales.furthest, max(0, *given) + self.scales.furthest
+        low, high = (0, self.scales.largest) if quantity is SIZE else quantity.usual
+        for value in given:
+            if value <= low:
+                low = max(value - _ROOM * abs(value), quantity.allowed[0])
+            if value > high / 2:
+                high = min(max(high, _ROOM * value), quantity.allowed[1])
+        return low, high
+
     def _prior(self, parameter: str, free: Free) -> Distribution:
         quantity, resolution = QUANTITIES[parameter], self.scales.resolution
+        if free.sigma is None and free.low is None and free.high is None:
+            if quantity is OFFSET:
+                return Flat(POSITION_UNIT * resolution)
+            if quantity.period:  # this Gaussian has the density of a uniform prior
+                return Flat(quantity.period / np.sqrt(2 * np.pi))
+        given = [value for value in (free.start, free.low, free.high) if value is not None]
+        low, high = quantity.allowed if free.sigma else self._usual_range(quantity, given)
+        low, high = low if free.low is None else free.low, high if free.high is None else free.high
         if free.sigma and free.start is not None:
-            low, high = (
-                own if given is None else given
-                for own, given in zip(quantity.allowed, (free.low, free.high), strict=True)
-            )
             return Normal(low, high, free.start, free.sigma)
-        (low, high), knee = quantity.usual, quantity.knee
-        if np.isinf(high):
-            if free.low is None and free.high is None:
-                return Flat(POSITION_UNIT * resolution if quantity is OFFSET else quantity.period / np.sqrt(2 * np.pi))
-            span = quantity.period or self.scales.furthest
-            given = [value for value in (free.start, free.low, free.high) if value is not None]
-            low, high = (
-                (max(given) - span, min(given) + span)
-                if quantity.period
-                else (min(0, *given) - span, max(0, *given) + span)
-            )
-        elif quantity is SIZE:
-            high, knee = self.scales.largest, resolution
-        if (
-            free.low is None
-            and (least := min(free.start or np.inf, free.high or np.inf)) <= low
-            and not quantity.period
-        ):
-            low = max(least - _ROOM * abs(least), quantity.allowed[0])
-        if (
-            free.high is None
-            and (most := max(free.start or -np.inf, free.low or -np.inf)) > high / 2
-            and not quantity.period
-        ):
-            high = min(max(high, _ROOM * most), quantity.allowed[1])
-        return Bounded(low if free.low is None else free.low, high if free.high is None else free.high, knee)
+        return Bounded(low, high, resolution if quantity is SIZE else quantity.knee)
 
     def _dealt(self, values: Values) -> Iterator[tuple[Address, Distribution]]:
         """Yield each free flux with its prior, given those before it. The caller enters each in ``values``."""

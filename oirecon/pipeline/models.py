@@ -12,6 +12,7 @@ from oirecon.model.quantities import PLACE, QUANTITIES, SHAPES, key_of, numbered
 Model = str | Path | Mapping[str, Any]
 Overrides = list[tuple[str, Any]]
 
+_NO_IMAGE = 0.01  # share of the flux; less is the rounding of the sources' fluxes
 _OWN_KEYS = ("parts", "reference_wave")  # of the section `model`; the other settings belong to the run
 
 
@@ -19,9 +20,8 @@ def _joined(shapes: list[str]) -> dict[str, Any]:
     """Name each part after its shape. A point or a disc after the first part may be anywhere."""
     parts: dict[str, Any] = {}
     for name, shape in zip(numbered(shapes), shapes, strict=True):
-        may_be_anywhere = (
-            parts and shape in ("point", "disc") and any(part["shape"] != "background" for part in parts.values())
-        )
+        follows_another = any(part["shape"] != "background" for part in parts.values())
+        may_be_anywhere = follows_another and shape in ("point", "disc")
         parts[name] = {"shape": shape} | (dict.fromkeys(PLACE, "free") if may_be_anywhere else {})
     return parts
 
@@ -33,26 +33,38 @@ def _starting_at(parameter: str, value: float) -> dict[str, str | float]:
 
 
 def _like(found: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
-    """State the parts that the automatic route found. What it fitted is free again, and starts where it ended."""
-    origin, parts = next((part for part in found.values() if "east_mas" in part and part["shape"] != "image"), None), {}
+    """State the parts that the automatic route found. What it fitted is free again, and starts where it ended.
+
+    A negative background is only the data's normalisation, and all free-form light becomes one image.
+    """
+    origin = next((part for part in found.values() if "east_mas" in part and part["shape"] != "image"), {})
+    parts: dict[str, Any] = {}
     for name, part in found.items():
-        if part["flux"] < 0 or (part["shape"] == "image" and "image" in parts):  # neither is a part that can be stated
+        if part["flux"] < 0 or (part["shape"] == "image" and "image" in parts):
             continue
-        own: dict[str, Any] = {"shape": part["shape"]}
+        parts[name] = own = {"shape": part["shape"], "index": part["index"]}
         for parameter in (*SHAPES[part["shape"]], "index"):
-            value = part.get(key := key_of(parameter))
-            if parameter in PLACE:
-                own |= (
-                    {}
-                    if part is origin or origin is None
-                    else {parameter: _starting_at(parameter, part[key] - origin[key])}
-                )
-            elif value is not None and key in part["std"]:
-                own[parameter] = _starting_at(parameter, value)
-            elif parameter == "index":
-                own[parameter] = value or 0
-        parts[name] = own
+            key = key_of(parameter)
+            if parameter in PLACE and part is not origin:
+                own[parameter] = _starting_at(parameter, part[key] - origin[key])
+            elif parameter not in PLACE and part["std"].get(key) and part.get(key) is not None:
+                own[parameter] = _starting_at(parameter, part[key])
     return parts
+
+
+def _parts_of_early_result(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """Before results listed their parts, they had sources, a background, and an image with the rest of the light."""
+    model = summary.get("model", {})
+    parts = [
+        {"std": {}, **source, "shape": "disc" if source["diameter_mas"] else "point"}
+        for source in summary.get("sources") or model.get("stars", [])
+    ]
+    if model.get("background", {}).get("flux", 0) > 0:
+        parts.append({"shape": "background", "std": {}, **model["background"]})
+    if (rest := 1 - sum(part["flux"] for part in parts)) > _NO_IMAGE:
+        index = model.get("image", {}).get("index", 0)
+        parts.append({"shape": "image", "flux": rest, "index": index, "std": {}})
+    return dict(zip(numbered([part["shape"] for part in parts]), parts, strict=True))
 
 
 def _of_file(path: Path) -> Overrides:
@@ -61,9 +73,7 @@ def _of_file(path: Path) -> Overrides:
         return [(f"model.{key}", section[key]) for key in _OWN_KEYS if key in section]
     if not (summary := recorded_summary(path)):
         raise ConfigError(f"{path} has no model.parts")
-    if "parts" not in summary:
-        raise ConfigError(f"{path} is from a release that recorded no parts; repeat it with reconstruct --config first")
-    return [("model.parts", _like(summary["parts"]))]
+    return [("model.parts", _like(summary.get("parts") or _parts_of_early_result(summary)))]
 
 
 def overrides_for(model: Model) -> Overrides:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from oirecon import __version__
-from oirecon.analysis.parts import COMPONENT_KEYS, errors_of_star
+from oirecon.analysis.parts.found import COMPONENT_KEYS, errors_of_star
 from oirecon.core.beam import Beam
 from oirecon.core.channels import Channels
 from oirecon.core.components import BACKGROUND, FIRST_STAR, FLUX, IMAGE, INDEX
@@ -59,6 +59,8 @@ def summarise(result: Result) -> dict[str, Any]:
         "converged": bool(result.solution.converged),
         "seconds": round(result.seconds, 2),
     }
+    if parts := result.solution.parts:
+        summary["reference_wave_m"] = parts.reference
     if result.config.model.parts:
         summary["other_minima"] = result.other_minima
     if result.probability is not None:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import yaml
 from astropy.io import fits
-from helpers import assert_refused, blob, observed, stars, written
+from helpers import ROOT, assert_refused, blob, observed, stars, written
 
 import oirecon
 from benchmarks.models import pulls
@@ -261,6 +261,12 @@ def test_an_automatic_result_lists_its_parts_and_can_be_stated(cli, pair):
     stated, free = summary_of(cli("fit", pair, "--model", "auto.fits", "--model", "auto", "--json", "--no-figure"))
     assert stated["parts"]["point"]["east_mas"] == pytest.approx(9, abs=0.1)
     assert stated["probability"] + free["probability"] == pytest.approx(1)
+
+
+def test_a_result_of_an_early_release_can_be_stated():
+    released = ROOT / "tests" / "released"
+    result = oirecon.fit(released / "data.oifits", released / "2-auto.fits")
+    assert [result.parts[name]["flux"] for name in ("disc", "disc2")] == pytest.approx([0.7, 0.3], abs=0.01)
 
 
 def test_the_automatic_route_measures_a_limbs_darkening(tmp_path):

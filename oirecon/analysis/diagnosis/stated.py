@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from oirecon.analysis.diagnosis.changes import smooth_changes
-from oirecon.analysis.parts import Parts
+from oirecon.analysis.parts.describe import Parts
 from oirecon.core.components import FIRST_STAR, FLUX
 from oirecon.core.sky import Sky
 from oirecon.fitting.linear import Linear
@@ -87,6 +87,10 @@ def doubt_residuals(fit: Posterior, setup: Setup, journal: Journal) -> bool:
 def diagnose_model(fit: Posterior, parts: Parts, journal: Journal) -> None:
     scene = fit.scene
     assert isinstance(scene, StatedScene)
+    if len({part.spectra[0].index for part in scene.parts}) > 1:
+        journal.note(
+            f"the fluxes of the parts hold at {parts.reference * 1e6:.5g} um; model.reference_wave changes that"
+        )
     _warn_of_parameters(scene, parts, journal)
     if parts.other_minima and (odds := parts.other_minima[0]["odds"]) > _REAL_ODDS:
         journal.doubt(

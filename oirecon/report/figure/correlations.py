@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from oirecon.analysis.parts import offsets
+from oirecon.analysis.parts.scatter import offsets
 from oirecon.model.quantities import QUANTITIES
 from oirecon.model.specification import Address
 from oirecon.model.unknowns import Values
