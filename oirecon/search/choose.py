@@ -62,7 +62,7 @@ def _forms(image: Posterior, linear: Linear, setup: Setup) -> Iterator[Candidate
 def are_stars(fit: Posterior) -> bool:
     """Tell whether a scene is sharp, compact stars. Extended light makes Gaussians, or a row of discs."""
     sources = fit.scene.compact.values()
-    is_row = len(sources) > _FEW and np.count_nonzero([source.diameter for source in sources]) >= _FEW
+    is_row = np.count_nonzero([source.diameter for source in sources]) >= _FEW
     return not (fit.scene.extended or is_row or any(source.is_gaussian for source in sources))
 
 
