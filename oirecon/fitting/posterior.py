@@ -28,6 +28,7 @@ _STEPS = 20  # in a round; by then the linearisation is stale
 _SETTLED = 1.0  # a change of the log evidence in one round, too small to decide anything
 _COOLINGS, _NEARLY_FITS = 3, 3.0  # the most descents of a rough start, and the chi-square that ends them
 _ANNEALING = 0.3  # of the first chi-square: the temperature of the first descent
+_NOISE_SLACK = 4.0  # the same while the noise is learned, which keeps moving the evidence a little
 _OPTIMISM = 2.5  # the gains of later rounds add up to less than this many times the last one
 _FIRST_RANK, _HIGHEST_RANK = 200, 900  # of the Laplace approximation
 _SPARE_RANK, _RANK_PER_PARAMETER = 40, 1.7  # its probes must outnumber the effective parameters
@@ -61,7 +62,9 @@ class Observed:
     data: Dataset
     rules: NoiseRules
     slack: float = 0.02  # the gain in score, over three steps, at which a descent may stop
-    noise_slack: float = 4.0  # the gain in log evidence, in one round, at which the learning of the noise may stop
+    noise_slack: float = (
+        _NOISE_SLACK  # the gain in log evidence, in one round, at which the learning of the noise may stop
+    )
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -120,6 +123,11 @@ class Posterior:
     def evidence(self) -> float:
         """Return the log odds by which to compare scenes that have each learned a noise of their own."""
         return -self.score * self.noise.temperature
+
+    @property
+    def is_settled(self) -> bool:
+        """Tell whether more rounds would change little, even if the fit was asked for a finer noise than it reached."""
+        return self.converged or abs(self.gain) < _NOISE_SLACK
 
     @property
     def optimistic_score(self) -> float:

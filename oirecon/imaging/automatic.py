@@ -122,7 +122,7 @@ def average_scenes(
         sky,
         tuple((m.share / sum(m.share for m in agreeing), m.fit.scene.name) for m in agreeing),
         best.steps,
-        best.converged,
+        best.is_settled,
         errors,
         sources=tuple(sources),
         draws=errors.draws,
