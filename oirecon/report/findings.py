@@ -48,5 +48,6 @@ def describe_summary(summary: Mapping[str, Any]) -> list[str]:
     darkened = [part for part in summary.get("parts", {}).values() if "limb_darkening" in part["std"]]
     return describe_findings(summary.get("sources", []), limits) + [
         f"limb darkening: I = mu^alpha with alpha {with_error(part['limb_darkening'], part['std']['limb_darkening'])}"
+        "; `oirecon fit` measures it better"
         for part in darkened
     ]

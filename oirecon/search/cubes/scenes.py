@@ -156,6 +156,7 @@ def cube_setup(grey: Posterior, setup: Setup, data: Dataset) -> tuple[Setup, Cha
         data = data.without("t3amp")
     gain_share = max((_CHANNELS[1] / max(len(native), _CHANNELS[1])) ** 0.5, _LEAST_GAIN_SHARE)
     setup = _with_gains_of(grey.noise, setup.on(kept_rows(data, tuning.CUBE_VALUES, setup.context)), gain_share)
+    setup = replace(setup, observed=replace(setup.observed, noise_slack=tuning.FINAL_NOISE_TOLERANCE))
     return setup, channels, line_profile(data, channels)
 
 
