@@ -18,7 +18,7 @@ PLAUSIBLE_FOR_A_CUBE = 50.0  # its other channels can overturn the verdict of th
 FAR_BEHIND = 150.0  # what a few faint companions can make up; a scene further behind is not revised
 SOFTENING = 6.0  # divides differences in the shares, since a field's Laplace evidence is good only to several units
 SCORE_TOLERANCE = 0.3  # at which the descent of a candidate stops; less is slower, and ranks no better
-FINAL_NOISE_TOLERANCE = 0.5  # the same for the noise of the last fit; more leaves its sizes to depend on the way there
+FINAL_NOISE_TOLERANCE = 0.5  # the same for the last noise of a model or a cube; more leaves it less settled
 FLUX_PENALTY = 2.5  # of a new companion, whose flux is measured to about a tenth of the range that it could have had
 HALO_PENALTY = 5.0  # the gain that smooth light around the stars must promise to be fitted
 
