@@ -1,4 +1,4 @@
-"""g(x) = sum_i log(1 + [K (v + d)]_i / eps) - 0.9 log(1 + [K v]_i / eps) + 0.15 log(1 + [K' c]_i)
+"""g(x) = sum_i log(1 + [K (v + d)]_i / eps) - 0.9 log(1 + [K v]_i / eps) + 0.2 log(1 + [K' c]_i)
 
 A weighted l1 norm whose weights come from the light nearby. v is the brightness, d the length of its three Haar
 details, c that of the second differences of log v, and K and K' are blurs. The tangent in d is the paper's weighted l1
@@ -24,9 +24,9 @@ _STRENGTH = 1.0  # of the prior at its usual weight, for each resolution element
 _GROWTH_WITH_PLANES = 0.3  # a power: more planes can fit more noise, but few of their colours are free
 _DARK = 0.01  # eps: the brightness below which sky counts as empty
 _LIGHT_REFUND = 0.9  # with none, the cost of lit area would squeeze faint wings into a bright core
-_NEIGHBOURHOOD, _BEND_NEIGHBOURHOOD = 2.0, 1.0  # the FWHM of K and of K'
+_NEIGHBOURHOOD, _BEND_NEIGHBOURHOOD = 2.0, 0.5  # the FWHM of K and of K'
 _DETAIL_GAIN = 2.0
-_BEND_WEIGHT = 0.15
+_BEND_WEIGHT = 0.2
 _LOG_FLOOR = 0.02  # added to the brightness before its logarithm is taken
 _CONTOUR_FLOOR = 0.1  # the same, for the contours that ellipses follow
 _DETAIL_ROUNDING, _BEND_ROUNDING = 0.005, 0.3  # of the corners of the two lengths
