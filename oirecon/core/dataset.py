@@ -138,6 +138,11 @@ class Dataset:
         longest = self["v2"].longest_leg.max() if "v2" in self else 0
         return float(0.5 / (longest or self.column("longest_leg").max()))
 
+    @property
+    def middle_wave(self) -> float:
+        wave = self.column("wave")
+        return float(wave.min() + wave.max()) / 2
+
     def transmission(self, separation: np.ndarray) -> np.ndarray:
         """Return the share of the light that the widest fibre passes at separations in mas, over all wavelengths."""
         if not self.aperture:
@@ -158,6 +163,11 @@ def epochs_of(mjd: np.ndarray, gap: float = NIGHT_GAP) -> np.ndarray:
     """Number the dates from 0, counting up at every gap longer than ``gap`` days."""
     dates, which = np.unique(mjd, return_inverse=True)
     return np.cumsum(np.diff(dates, prepend=dates[:1]) > gap)[which]
+
+
+def spans_a_band(wave: np.ndarray) -> bool:
+    """Tell whether wavelengths differ enough to measure a colour."""
+    return bool(np.ptp(wave) > 1e-3 * wave.max())
 
 
 def labels_of(*columns: np.ndarray) -> np.ndarray:

@@ -28,7 +28,7 @@ _STEPS = 20  # in a round; by then the linearisation is stale
 _SETTLED = 1.0  # a change of the log evidence in one round, too small to decide anything
 _COOLINGS, _NEARLY_FITS = 3, 3.0  # the most descents of a rough start, and the chi-square that ends them
 _ANNEALING = 0.3  # of the first chi-square: the temperature of the first descent
-_NOISE_SLACK = 4.0  # the same while the noise is learned, which keeps moving the evidence a little
+NOISE_SLACK = 4.0  # as _SETTLED, but while the noise is learned, which keeps moving the evidence a little
 _OPTIMISM = 2.5  # the gains of later rounds add up to less than this many times the last one
 _FIRST_RANK, _HIGHEST_RANK = 200, 900  # of the Laplace approximation
 _SPARE_RANK, _RANK_PER_PARAMETER = 40, 1.7  # its probes must outnumber the effective parameters
@@ -40,9 +40,7 @@ _VALUES_AT_ONCE = 2**18  # keeps a batch of derivatives in the processor's cache
 class NoiseRules:
     """What may be learned of the noise."""
 
-    constrain: (
-        Callable[[np.ndarray], np.ndarray] | None
-    )  # imposes the fixed variances; None if nothing is to be learned
+    constrain: Callable[[np.ndarray], np.ndarray] | None  # imposes the fixed variances; with None nothing is learned
     outliers: bool
     tracks: tuple[float, float] = (1.0, 1.0)  # the range of the factors on single tracks
 
@@ -62,9 +60,7 @@ class Observed:
     data: Dataset
     rules: NoiseRules
     slack: float = 0.02  # the gain in score, over three steps, at which a descent may stop
-    noise_slack: float = (
-        _NOISE_SLACK  # the gain in log evidence, in one round, at which the learning of the noise may stop
-    )
+    noise_slack: float = NOISE_SLACK  # the gain in log evidence, in a round, at which the noise counts as learned
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -127,7 +123,7 @@ class Posterior:
     @property
     def is_settled(self) -> bool:
         """Tell whether more rounds would change little, even if the fit was asked for a finer noise than it reached."""
-        return self.converged or abs(self.gain) < _NOISE_SLACK
+        return self.converged or abs(self.gain) < NOISE_SLACK
 
     @property
     def optimistic_score(self) -> float:

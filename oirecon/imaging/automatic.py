@@ -26,7 +26,6 @@ from oirecon.core.dataset import Dataset
 from oirecon.core.grid import Grid, unit_flux
 from oirecon.fitting.posterior import NoiseRules, Observed, Posterior, fit_scene
 from oirecon.likelihood.noise.model import Noise
-from oirecon.model.scene import Scene
 from oirecon.operators.fourier.snapped import snap
 from oirecon.regularised.problem import Estimate
 from oirecon.regularised.start import Start
@@ -103,7 +102,7 @@ def average_scenes(
         warn_of_snapping(sky, data, config.grid.oversampling, context.journal)
     scene = members[0].fit.scene.shifted(members[0].centre)
     if config.model.parts and not context.support:
-        sky = replace(sky, exact=Scene(scene.parts, scene.smearing))
+        sky = replace(sky, exact=scene.plain)
     if rivals := [member for member in members if not member.agrees]:
         context.journal.doubt(
             "another image fits about as well",

@@ -39,6 +39,7 @@ from oirecon.run.components import initial_components
 from oirecon.run.context import Context
 from oirecon.run.grid import choose_grid
 from oirecon.run.journal import Recorder
+from oirecon.search import tuning
 from oirecon.search.choose import are_stars
 from oirecon.search.finalists import carried_variances
 from oirecon.search.setup import Setup
@@ -46,7 +47,6 @@ from oirecon.selection.channels import steady_band
 from oirecon.settings.solver import SolverConfig
 
 _FAINT = 0.05  # share of the flux on each side, beyond the bright light
-_ROOM_FOR_COLOUR = 1.3  # times a grey first pass's field: lines and bands mostly lie further out than the continuum
 
 
 def _choose_sampling(data: Dataset, grid: Grid, smearing: bool, fibres: bool, context: Context) -> SamplingChoice:
@@ -99,7 +99,7 @@ def _from_scene(fit: Posterior, setup: Setup, data: Dataset, channels: Channels)
             room = MARGIN * setup.resolution
             low, high = np.minimum(low, bright_low - room), np.maximum(high, bright_high + room)
         field, centre = enclose(low, high, anchored=False)
-        field *= _ROOM_FOR_COLOUR if len(channels) > 1 and config.starts_quickly else 1
+        field *= tuning.ROOM if len(channels) > 1 and config.starts_quickly else 1
         grid = choose_grid(config.grid, max(field, SMALLEST_FIELD * setup.resolution), setup.resolution, len(channels))
     member = Member(fit, 1, numbers, centre, True)
     image = member.planes(Canvas(grid, channels, wave))

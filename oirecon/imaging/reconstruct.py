@@ -21,7 +21,8 @@ from oirecon.regularised.start import Start
 from oirecon.run.context import Context
 from oirecon.run.journal import Journal, Row
 from oirecon.search.choose import choose_scenes
-from oirecon.search.cubes.scenes import cube_scenes, cube_setup
+from oirecon.search.cubes.choose import choose_cube
+from oirecon.search.cubes.setup import cube_setup
 from oirecon.search.finalists import enough_of, final_setup, finalists
 from oirecon.search.first_pass import first_pass
 from oirecon.search.setup import Setup
@@ -69,9 +70,9 @@ def refined(found: Fitted) -> Fitted:
         setup = cube_setup(fits[0], setup, data)[0] if is_cube else final_setup(setup, data)
         fits = final_fits(fits, setup)
     elif fits and not (is_cube or config.starts_quickly):
-        fits, setup = finalists(fits, setup, data, context)
+        fits, setup = finalists(fits, setup, data)
     elif fits and is_cube and (config.priors is None or config.cube.channels == "auto"):
-        fits, setup = cube_scenes(fits, setup, data, context)
+        fits, setup = choose_cube(fits, setup, data)
     return replace(found, data=data, setup=setup, fits=fits)
 
 

@@ -89,7 +89,7 @@ def _restored(value: Any, numbers: np.ndarray) -> Any:
 def scene_hdus(scene: Scene, is_exact: bool) -> list[fits.BinTableHDU]:
     """``is_exact`` says that the scene is the result, and the pixels only a picture of it."""
     long_arrays = [np.zeros(0)]
-    text = text_table("SKY", json.dumps(_plain(Scene(scene.parts, scene.smearing), long_arrays), indent=1))
+    text = text_table("SKY", json.dumps(_plain(scene.plain, long_arrays), indent=1))
     text.header["EXACT"] = is_exact, "the pixels are only a picture of this model"
     return [text, binary_table("SKY_ARRAYS", [fits.Column("VALUE", "D", array=np.concatenate(long_arrays))])]
 

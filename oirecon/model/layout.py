@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from oirecon.core.components import BACKGROUND, Components, Profile
+from oirecon.core.dataset import spans_a_band
 from oirecon.core.grid import Grid
 from oirecon.core.motion import Motion
 from oirecon.model.parts.background import Background
@@ -89,7 +90,7 @@ def power_laws(scene: Scene, numbers: Sequence[int], wave: np.ndarray) -> tuple[
     image = shares[list(numbers) or [image_part(scene)]].sum(axis=0)
     design = np.column_stack([np.ones(len(wave)), np.log(wave / scene.reference)])
     ratios = np.log(np.abs(np.vstack([image, shares])) / image).T
-    if np.ptp(wave) > 1e-3 * wave.max():
+    if spans_a_band(wave):
         level, index = np.linalg.lstsq(design, ratios)[0]
     else:
         index = np.array(

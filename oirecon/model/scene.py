@@ -62,6 +62,11 @@ class Scene:
     def blocks(self) -> list[Parameters]:
         return [p for part in self.parts for p in (part.shape.parameters, *(s.parameters for s in part.spectra))]
 
+    @property
+    def plain(self) -> "Scene":
+        """Return the same sky, with nothing to tie its parts together."""
+        return self
+
     def gather(self, attribute: str) -> np.ndarray:
         return np.concatenate([getattr(block, attribute) for block in self.blocks])
 

@@ -45,7 +45,6 @@ class StatedScene(Scene):
 
     @cached_property
     def plain(self) -> Scene:
-        """Return the same sky, with nothing to tie its parts together."""
         return Scene(self.parts, self.smearing)
 
     @cached_property
@@ -102,22 +101,28 @@ class StatedScene(Scene):
         sources, free = self.unknowns.sources, self.unknowns.free
         return [n for n, name in enumerate(self.names) if any(sources.get((name, axis)) in free for axis in PLACE)]
 
-    def respond(self, view: View) -> Response:
-        response, count = self.plain.respond(view), len(self.latent)
+    @cached_property
+    def _levers(self) -> np.ndarray:
+        """Return the (latent values, parameters of the parts) derivatives."""
+        count = len(self.latent)
         steps = _STEP * np.vstack([np.eye(count), -np.eye(count)])
         levers = np.zeros((count, sum(map(len, self.plain.blocks))), np.float32)
         for piece, moved in zip(
             self.plain.pieces(levers), self._leading_values(self.latent.values + steps), strict=True
         ):
             piece[:, : moved.shape[1]] = (moved[:count] - moved[count:]) / (2 * _STEP)
+        return levers
+
+    def respond(self, view: View) -> Response:
+        response = self.plain.respond(view)
 
         def jvp(changes: np.ndarray) -> np.ndarray:
-            own, latent = np.split(changes, [levers.shape[1]], axis=1)
-            return response.jvp(own + latent @ levers)
+            own, latent = np.split(changes, [self._levers.shape[1]], axis=1)
+            return response.jvp(own + latent @ self._levers)
 
         def vjp(gradients: np.ndarray) -> np.ndarray:
             slopes = response.vjp(gradients)
-            return np.hstack([slopes, slopes @ levers.T])
+            return np.hstack([slopes, slopes @ self._levers.T])
 
         return Response(response.value, jvp, vjp)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from oirecon.core.components import BACKGROUND, DIAMETER, EAST, FIRST_STAR, FLUX, IMAGE, INDEX, NORTH, Components
-from oirecon.core.dataset import Dataset
+from oirecon.core.dataset import Dataset, spans_a_band
 from oirecon.settings.model import ModelConfig
 
 
@@ -12,8 +12,7 @@ def initial_components(model: ModelConfig, data: Dataset) -> Components | None:
         return None
     values = np.zeros((FIRST_STAR + len(model.stars), 5))
     free = np.zeros(values.shape, bool)
-    wave = data.column("wave")
-    has_colour = np.ptp(wave) > 1e-3 * wave.max()
+    has_colour = spans_a_band(data.column("wave"))
     for row, star in enumerate(model.stars, FIRST_STAR):
         values[row, [FLUX, INDEX, EAST, NORTH, DIAMETER]] = star.flux, star.index, star.east, star.north, star.diameter
         free[row, [FLUX, INDEX]] = "flux" in star.fit, "index" in star.fit and has_colour
@@ -25,4 +24,4 @@ def initial_components(model: ModelConfig, data: Dataset) -> Components | None:
     free[IMAGE, INDEX] = model.image_index is None and bool(model.stars) and has_colour
     free[BACKGROUND, FLUX] = bool(model.background)
     free[BACKGROUND, INDEX] = bool(model.background and model.stars) and model.background_index is None and has_colour
-    return Components(values, free, model.reference_wave or float(wave.min() + wave.max()) / 2)
+    return Components(values, free, model.reference_wave or data.middle_wave)

@@ -9,9 +9,9 @@ from oirecon.fitting.linear import Linear
 from oirecon.fitting.posterior import Posterior
 from oirecon.regularised.start import Start
 from oirecon.search import tuning
-from oirecon.search.competition import Stage, compete
+from oirecon.search.competition import Stage, by_evidence, compete
 from oirecon.search.halving import Candidate, fit_candidate
-from oirecon.search.motion.scenes import best_orbit, rates, with_all_rates, with_fast_companion
+from oirecon.search.motion.scenes import best_orbit, fast_companion, rates, with_all_rates
 from oirecon.search.moves.aliases import aliases
 from oirecon.search.moves.companions import companions, without_weakest_source
 from oirecon.search.moves.hypotheses import FORMS, PARTS, candidates
@@ -27,7 +27,7 @@ _ADDITIONS = (background, colours, rates, companions, without_weakest_source)
 _REFINEMENTS = (limbs, sizes, smearing, aliases)
 ADDING = Stage("revising", _ADDITIONS, tuning.MOST_PASSES)
 _REVISING = Stage("revising", _ADDITIONS, tuning.MOST_PASSES, _REFINEMENTS)
-_FEW = 3  # stars
+_MOVING = Stage("motion", [fast_companion], contest=by_evidence)
 
 
 def _stages(images: list[Posterior], stars: list[Posterior]) -> tuple[Stage, ...]:
@@ -62,17 +62,20 @@ def _forms(image: Posterior, linear: Linear, setup: Setup) -> Iterator[Candidate
 def are_stars(fit: Posterior) -> bool:
     """Tell whether a scene is sharp, compact stars. Extended light makes Gaussians, or a row of discs."""
     sources = fit.scene.compact.values()
-    is_row = np.count_nonzero([source.diameter for source in sources]) >= _FEW
+    is_row = np.count_nonzero([source.diameter for source in sources]) >= tuning.FEW_STARS
     return not (fit.scene.extended or is_row or any(source.is_gaussian for source in sources))
 
 
 def star_scenes(models: list[SimpleModel], setup: Setup) -> list[Posterior]:
     """Only those that may be the answer are revised yet. Precise data of a few stars misfit until they are."""
-    fits = [with_fast_companion(fit, setup) if are_stars(fit) else fit for fit in first_stars(models, setup)]
-    may_be_the_answer = [are_stars(fit) and (fit.noise.is_usual or len(fit.scene.drawn) <= _FEW) for fit in fits]
-    return [
-        compete(fit, [_REVISING], setup)[0] if may else fit for fit, may in zip(fits, may_be_the_answer, strict=True)
-    ]
+    scenes = []
+    for fit in first_stars(models, setup):
+        if are_stars(fit):
+            fit = compete(fit, [_MOVING], setup)[0]
+        if are_stars(fit) and (fit.noise.is_usual or len(fit.scene.drawn) <= tuning.FEW_STARS):
+            fit = compete(fit, [_REVISING], setup)[0]
+        scenes.append(fit)
+    return scenes
 
 
 def choose_scenes(setup: Setup, start: Start | None) -> list[Posterior]:

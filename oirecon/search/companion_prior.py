@@ -4,10 +4,9 @@ import numpy as np
 
 from oirecon.model.parts.source import Source
 from oirecon.operators.fourier.smearing import smearing_cycles
+from oirecon.search import tuning
 from oirecon.search.scan import search_radius
 from oirecon.search.setup import Setup
-
-_NOTICEABLE = 0.1  # fringes crossed within a channel, at which a source loses 2% of its contrast
 
 
 def source_at(position: np.ndarray, diameter: float, setup: Setup) -> Source:
@@ -19,4 +18,4 @@ def source_at(position: np.ndarray, diameter: float, setup: Setup) -> Source:
 def fades(setup: Setup, separation: float) -> bool:
     """Tell whether smearing may be modelled, and would matter for a source this far from the centre."""
     at = setup.observed.frequencies
-    return setup.may_smear and smearing_cycles(at.uv, at.wave, at.band, separation) > _NOTICEABLE
+    return setup.may_smear and smearing_cycles(at.uv, at.wave, at.band, separation) > tuning.FADING

@@ -64,12 +64,11 @@ def enough_of(data: Dataset, context: Context) -> Dataset:
 
 def final_setup(setup: Setup, data: Dataset) -> Setup:
     """Return that of a stated model. A free surface stops sooner, or it goes on to take up the night's gains."""
-    setup = setup.on(enough_of(data, setup.context))
-    return replace(setup, observed=replace(setup.observed, noise_slack=tuning.FINAL_NOISE_TOLERANCE))
+    return setup.on(enough_of(data, setup.context), tuning.FINAL_NOISE_TOLERANCE)
 
 
-def finalists(fits: list[Posterior], setup: Setup, data: Dataset, context: Context) -> tuple[list[Posterior], Setup]:
-    best, resolution = fits[0], setup.resolution
+def finalists(fits: list[Posterior], setup: Setup, data: Dataset) -> tuple[list[Posterior], Setup]:
+    best, resolution, context = fits[0], setup.resolution, setup.context
     setup = setup.on(enough_of(data, context))
     context.journal.listener.begin("refining", 1)
     first = fit_scene(

@@ -5,6 +5,7 @@ the residuals asks for it.
 """
 
 from collections.abc import Iterator
+from itertools import islice
 
 from oirecon.fitting.linear import Linear
 from oirecon.fitting.posterior import Posterior
@@ -13,7 +14,8 @@ from oirecon.model.parts.limb import RESOLVED
 from oirecon.model.scene import Scene
 from oirecon.regularised.start import Start
 from oirecon.search.choose import are_stars
-from oirecon.search.halving import Candidate, fit_candidate
+from oirecon.search.competition import Stage, by_evidence, compete
+from oirecon.search.halving import Candidate
 from oirecon.search.moves.companions import companions, without_weakest_source
 from oirecon.search.moves.hypotheses import CENTRAL_STAR, candidates
 from oirecon.search.moves.revisions import background, colours, shows_colour, smearing
@@ -42,15 +44,20 @@ def _hole_around_a_star(linear: Linear, setup: Setup) -> Iterator[Candidate]:
         yield from candidates([(Diffuse.ringed,)], linear.fit.scene, setup)
 
 
-_ADDITIONS = (
+def _likeliest_companion(linear: Linear, setup: Setup) -> Iterator[Candidate]:
+    return islice(companions(linear, setup), 1)
+
+
+_MOVES = (
     _star_of_another_colour,
     _hole_around_a_star,
     background,
     without_weakest_source,
-    companions,
+    _likeliest_companion,
     colours,
     smearing,
 )
+_STAGES = [Stage("first pass", [move], contest=by_evidence) for move in _MOVES]
 
 
 def first_pass(setup: Setup, start: Start | None) -> Posterior:
@@ -63,14 +70,4 @@ def first_pass(setup: Setup, start: Start | None) -> Posterior:
         fits = [fit for fit in first_stars(models, setup) if are_stars(fit)]
     if not (fits and fits[0].noise.is_usual):
         fits += first_diffuse(models, fits, start, setup)
-    fit = max(fits, key=lambda fit: fit.evidence)
-    linear = Linear(setup.observed, fit)
-    for add in _ADDITIONS:
-        if candidate := next(add(linear, setup), None):
-            trial = fit_candidate(
-                setup, fit.noise, candidate, learn=True, effective_parameters=fit.laplace.effective_parameters
-            )
-            setup.log(f"first pass: {trial.scene.name}", 0, trial)
-            if trial.evidence > fit.evidence:
-                fit, linear = trial, Linear(setup.observed, trial)
-    return fit
+    return compete(max(fits, key=lambda fit: fit.evidence), _STAGES, setup)[0]

@@ -7,23 +7,23 @@ from oirecon.core.grid import Grid
 from oirecon.operators.fourier.nufft import NufftSampling
 from oirecon.search import tuning
 
-_PIXELS_PER_BEAM = 2.5  # a peak between pixels then loses about a tenth of its height
-_NARROWEST = 32  # resolution elements that are searched at least
-_DIMMEST = 0.005  # share of the light that a fibre passes
-
 
 def search_radius(data: Dataset) -> float:
     """Return, in resolution elements, how far out the longest baseline's fringes fade, or the fibres pass nothing."""
-    radii = np.linspace(_NARROWEST, tuning.LARGEST, 50)
-    seen = radii[data.transmission(radii * data.resolution) > _DIMMEST].max(initial=_NARROWEST)
-    return float(np.clip(2.5 / (np.median(data.column("band") / data.column("wave")) + 1e-9), _NARROWEST, seen))
+    radii = np.linspace(tuning.NARROWEST_SCAN, tuning.LARGEST, 50)
+    seen = radii[data.transmission(radii * data.resolution) > tuning.DIMMEST].max(initial=tuning.NARROWEST_SCAN)
+    return float(
+        np.clip(2.5 / (np.median(data.column("band") / data.column("wave")) + 1e-9), tuning.NARROWEST_SCAN, seen)
+    )
 
 
 class WideField:
     """How fast a cost falls with the flux of a point source, everywhere within ``radius`` resolution elements."""
 
     def __init__(self, uv: np.ndarray, resolution: float, radius: float) -> None:
-        self.grid = Grid.square(2 * round(radius * _PIXELS_PER_BEAM), resolution / _PIXELS_PER_BEAM)
+        self.grid = Grid.square(
+            2 * round(radius * tuning.SCAN_PIXELS_PER_BEAM), resolution / tuning.SCAN_PIXELS_PER_BEAM
+        )
         self._sampling = NufftSampling(self.grid, uv, np.zeros(len(uv), int), 1, 1e-3, single=True)
         # Aliases of a source lie further out than the source, so nearer peaks win a tie.
         self._preference = (1 - 0.25 * self.grid.radius / self.grid.radius.max()).astype(np.float32)

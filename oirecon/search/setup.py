@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from oirecon.core.dataset import AMPLITUDE_KINDS, DIFFERENTIAL_KINDS, Dataset
+from oirecon.core.dataset import AMPLITUDE_KINDS, DIFFERENTIAL_KINDS, Dataset, spans_a_band
 from oirecon.core.grid import Grid
 from oirecon.core.sky import Sky
 from oirecon.fitting.initial_fit import Guide, fitted_to_guide
-from oirecon.fitting.posterior import Observed, Posterior
+from oirecon.fitting.posterior import NOISE_SLACK, Observed, Posterior
 from oirecon.likelihood.prediction import sky_visibilities
 from oirecon.model.layout import extent, overview
 from oirecon.model.light import Light
@@ -44,8 +44,8 @@ class Setup:
         observed = Observed(reduced(data, tuning.COMPETING_VALUES), noise_rules(context.config), tuning.SCORE_TOLERANCE)
         return Setup(observed, context, context.is_anchored(data), data, given)
 
-    def on(self, data: Dataset) -> "Setup":
-        return replace(self, observed=Observed(data, self.observed.rules))
+    def on(self, data: Dataset, noise_slack: float = NOISE_SLACK) -> "Setup":
+        return replace(self, observed=Observed(data, self.observed.rules, noise_slack=noise_slack))
 
     @property
     def config(self) -> Config:
@@ -57,13 +57,11 @@ class Setup:
 
     @cached_property
     def reference(self) -> float:
-        wave = self.observed.data.column("wave")
-        return self.config.model.reference_wave or float(wave.min() + wave.max()) / 2
+        return self.config.model.reference_wave or self.observed.data.middle_wave
 
     @cached_property
     def has_colour(self) -> bool:
-        wave = self.observed.data.column("wave")
-        return bool(np.ptp(wave) > 1e-3 * wave.max())
+        return spans_a_band(self.observed.data.column("wave"))
 
     @property
     def finds_sources(self) -> bool:

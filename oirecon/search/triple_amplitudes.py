@@ -14,11 +14,10 @@ from oirecon.regularised.first_fit import settle, softened
 from oirecon.regularised.problem import Problem
 from oirecon.regularised.start import Start
 from oirecon.run.context import Context
+from oirecon.search import tuning
 from oirecon.search.setup import Setup
 from oirecon.selection.reduction import fewer_rows
 from oirecon.settings.config import Config
-
-_WORSE = 2.0  # times the typical misfit of V2, under the errors learned for V2
 
 
 def vetted(data: Dataset, fits: list[Posterior], setup: Setup, start: Start | None, context: Context) -> Dataset:
@@ -49,7 +48,7 @@ def vetted(data: Dataset, fits: list[Posterior], setup: Setup, start: Start | No
             + own[:, OF_ROW_MEAN].sum(axis=1) * (o.value + errors[part]) ** 2
         )
         misfits[kind] = float(np.median(errors[part] ** 2 / variance) / MEDIAN_SQUARE) ** 0.5
-    if misfits["t3amp"] < _WORSE * max(misfits["v2"], 1):
+    if misfits["t3amp"] < tuning.T3AMP_MISFIT * max(misfits["v2"], 1):
         return data
     context.journal.note(
         f"left out T3AMP: it contradicts V2 (it lies {misfits['t3amp']:.3g} deviations from the model, and V2 "

@@ -15,6 +15,7 @@ from oirecon.fitting.posterior import Posterior
 from oirecon.model.layout import overview
 from oirecon.model.parts.field import cosines
 from oirecon.run.journal import Journal
+from oirecon.search import tuning
 from oirecon.search.choose import ADDING, star_scenes
 from oirecon.search.competition import compete
 from oirecon.search.cubes.channels import spectral_patterns
@@ -24,8 +25,6 @@ from oirecon.search.motion.scenes import wandering_pair
 from oirecon.search.parametric.simple_fits import fit_shapes
 from oirecon.search.setup import Setup
 
-_SUSPECT = 3.0  # chi-square against the error bars, below which nothing has changed that the data can see
-_BETTER_APART = 3.0  # factor by which separate scenes must lower the misfit
 _FEWEST_VALUES = 40  # for an epoch to have a scene of its own
 _MOST_FILES = 4  # that are each fitted alone
 _MODES = 5  # on a side, of the patterns by which an image may change with wavelength
@@ -83,7 +82,7 @@ def _is_in_file(file: int, observable: Observable) -> np.ndarray:
 def change_in_time(fit: Posterior, setup: Setup) -> tuple[str, str] | None:
     """Return what is wrong and what to do, if parts of the data fit far better apart than together."""
     together = setup.observed.misfit(fit.scene)
-    if together < _SUSPECT:
+    if together < tuning.FITS:
         return None
     if setup.finds_sources and len(epochs := wandering_pair(fit, setup)) > 2:
         orbit = "" if setup.config.model.motion == "orbit" else "--motion orbit, or "
@@ -94,7 +93,7 @@ def change_in_time(fit: Posterior, setup: Setup) -> tuple[str, str] | None:
     for split in _splits(setup, not fit.noise.is_usual, not fit.scene.diffuse):
         if min(map(len, split.sides)) >= _FEWEST_VALUES:
             apart = _misfit_apart(fit, split.sides, setup)
-            if together >= _BETTER_APART * max(apart, 0.5):
+            if together >= tuning.FAR_BETTER * max(apart, 0.5):
                 fits = f"they fit to a chi-square of {apart:.2g} each, and {together:.3g} together"
                 return split.fault, f"{fits}; {split.advice}"
     return None
@@ -104,7 +103,7 @@ def _misfit_apart(fit: Posterior, sides: list[Dataset], setup: Setup) -> float:
     misfits, quiet = [], replace(setup, context=replace(setup.context, journal=Journal()))
     for side in (replace(quiet.on(side), whole=side) for side in sides):
         own = star_scenes(fit_shapes(side.observed.data), side)
-        if not own or side.observed.misfit(own[0].scene) > _SUSPECT:
+        if not own or side.observed.misfit(own[0].scene) > tuning.FITS:
             again = fit_candidate(side, carried_noise(fit, side), Candidate(fit.scene), learn=True)
             own += compete(again, [ADDING], side)
         misfits.append(min(side.observed.misfit(each.scene) for each in own))

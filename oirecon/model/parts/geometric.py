@@ -77,9 +77,9 @@ class Geometric(ClosedForm):
         return float(self.reach(self.parameters.values[POSITION.stop :]))
 
     @property
-    @abstractmethod
     def flattening(self) -> float:
         """Return the minor axis over the major."""
+        return 1 / self.physical()["axis_ratio"]
 
     @property
     @abstractmethod
@@ -120,10 +120,6 @@ class DarkenedDisc(Geometric, Star):
     kind, name = "disc", "a darkened disc"
 
     @property
-    def flattening(self) -> float:
-        return 1 / self.physical()["axis_ratio"]
-
-    @property
     def detail(self) -> float:
         return 0.0
 
@@ -153,10 +149,6 @@ class DarkenedDisc(Geometric, Star):
 
 class Gaussian(Geometric):
     kind, name = "gaussian", "a Gaussian"
-
-    @property
-    def flattening(self) -> float:
-        return 1 / self.physical()["axis_ratio"]
 
     @property
     def detail(self) -> float:

@@ -23,7 +23,7 @@ from oirecon.model.shape import POSITION, Response, Star, View
 LOG_DIAMETER, SOFTNESS, ELLIPTICITY = 2, 3, slice(4, 6)
 POINT = -30.0  # the log diameter of an unresolved source
 FWHM_PER_DIAMETER = float(np.sqrt(np.log(2) / 2))  # of a Gaussian and a disc with the same second moment
-_LARGEST = 8.0  # resolution elements
+LARGEST_STAR = 8.0  # resolution elements across
 _SUBPIXELS = 8  # on which a disc is drawn
 _GAUSSIAN_REACH = 2.4  # radii, which are 4.8 deviations
 _SPREADS = np.array([1.0, 0.5, 0.4, 0.4])  # of the log diameter, the softness and the ellipticity
@@ -156,7 +156,7 @@ class Source(Star):
 
     @property
     def largest(self) -> float:
-        return _LARGEST * self.resolution
+        return LARGEST_STAR * self.resolution
 
     @property
     def ellipticity(self) -> np.ndarray | None:

@@ -8,12 +8,7 @@ from scipy import ndimage
 from oirecon.core.channels import Channels, grouped_channels, native_channels
 from oirecon.core.dataset import Dataset
 from oirecon.likelihood.noise.model import MEDIAN_SQUARE
-
-_WIDEST = 0.02  # of a merged channel, as a share of its wavelength, so that baselines do not blur
-_DIFFERENT = 4.0  # deviations at which two channels stay apart
-_CONTINUUM = 61  # channels over which a continuum is taken: several times the width of a line
-_ALONE = 6.0  # times the ripple around it, from which a peak of the spectrum is a line
-_FLUX_ERROR = 0.01  # of OI_FLUX, for telling channels apart
+from oirecon.search import tuning
 
 
 def residual_table(data: Dataset, errors: np.ndarray, channels: Channels) -> tuple[np.ndarray, np.ndarray]:
@@ -39,13 +34,15 @@ def line_profile(data: Dataset, channels: Channels) -> np.ndarray | None:
     if data.spectrum is None or (data.spectrum[1] > 0).sum() < 5:
         return None
     wave, flux = data.spectrum[:, data.spectrum[1] > 0]
-    if len(flux) < 2 * _CONTINUUM:
+    if len(flux) < 2 * tuning.CONTINUUM_CHANNELS:
         excess = np.log(flux / np.median(flux))
     else:
-        excess = np.log(flux) - ndimage.median_filter(np.log(flux), _CONTINUUM)
+        excess = np.log(flux) - ndimage.median_filter(np.log(flux), tuning.CONTINUUM_CHANNELS)
         # The Earth's lines come in forests, and the ends of a band are steep. A star's line stands alone.
-        stands_out = np.abs(excess) > _ALONE * ndimage.percentile_filter(np.abs(excess), 70, 2 * _CONTINUUM)
-        stands_out[: _CONTINUUM // 2] = stands_out[-_CONTINUUM // 2 :] = False
+        stands_out = np.abs(excess) > tuning.LINE_CONTRAST * ndimage.percentile_filter(
+            np.abs(excess), 70, 2 * tuning.CONTINUUM_CHANNELS
+        )
+        stands_out[: tuning.CONTINUUM_CHANNELS // 2] = stands_out[-tuning.CONTINUUM_CHANNELS // 2 :] = False
         excess *= ndimage.binary_dilation(stands_out, iterations=4)
     plane = channels.assign(wave)
     return np.bincount(plane, excess, len(channels)) / np.maximum(np.bincount(plane, minlength=len(channels)), 1)
@@ -57,15 +54,18 @@ def working_channels(data: Dataset, errors: np.ndarray, most: int) -> Channels:
     sums, weights = residual_table(data, errors, native)
     if (profile := line_profile(data, native)) is not None:
         sums, weights = (
-            np.vstack([sums, profile / _FLUX_ERROR**2]),
-            np.vstack([weights, np.full(len(native), _FLUX_ERROR**-2)]),
+            np.vstack([sums, profile / tuning.SPECTRUM_ERROR**2]),
+            np.vstack([weights, np.full(len(native), tuning.SPECTRUM_ERROR**-2)]),
         )
     sums, weights = (np.pad(table.T.cumsum(axis=0), ((1, 0), (0, 0))) for table in (sums, weights))
     edges = list(range(len(native) + 1))
 
     def difference(at: int) -> float:
         first, middle, last = edges[at - 1 : at + 2]
-        if native.wave[last - 1] > (1 + (_WIDEST if len(native) > most else _WIDEST / 4)) * native.wave[first]:
+        if (
+            native.wave[last - 1]
+            > (1 + (tuning.WIDEST_CHANNEL if len(native) > most else tuning.WIDEST_CHANNEL / 4)) * native.wave[first]
+        ):
             return np.inf
         a, b = weights[middle] - weights[first] + 1e-30, weights[last] - weights[middle] + 1e-30
         step = (sums[middle] - sums[first]) / a - (sums[last] - sums[middle]) / b
@@ -73,7 +73,7 @@ def working_channels(data: Dataset, errors: np.ndarray, most: int) -> Channels:
         return float((step**2 @ (a * b / (a + b)) - count) / np.sqrt(2 * count))
 
     differences = [math.inf, *map(difference, range(1, len(native))), math.inf]
-    while (least := min(differences)) < (np.inf if len(edges) > most + 1 else _DIFFERENT):
+    while (least := min(differences)) < (np.inf if len(edges) > most + 1 else tuning.DIFFERENT_CHANNELS):
         at = differences.index(least)
         del edges[at], differences[at]
         for neighbour in (at - 1, at):

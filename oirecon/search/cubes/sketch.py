@@ -24,14 +24,6 @@ from oirecon.search.cubes.channels import working_channels
 from oirecon.search.setup import Setup
 from oirecon.selection.reduction import fewer_rows
 
-_MOST_VALUES = 4000  # of each kind
-_MOST_VOXELS = 150_000  # beyond it channels that look alike share a plane, which bounds the time
-_FEWEST_PLANES = 20  # enough for a band and a line in it
-_ROOM = 1.4  # times the grey scene's field: lines and bands mostly come from further out than the continuum
-_PEDESTAL = 0.05  # share of the flux that is spread wide at the start, since dark pixels cannot respond
-_FEWEST_IMAGES = 3  # for the two ends of a band and its middle, or the two wings of a line and the continuum
-_ALIKE = 2.5  # chi-square between two models of a plane; the sketch's own noise gives up to about this
-
 
 def sketch(grey: Posterior, setup: Setup, channels: Channels) -> tuple[Sky, np.ndarray]:
     """Return the cube, and the point of the grey scene at its origin."""
@@ -39,13 +31,15 @@ def sketch(grey: Posterior, setup: Setup, channels: Channels) -> tuple[Sky, np.n
     image, coarse, centre = overview(scene, resolution)
     width, middle = field_for_image(image, coarse, resolution, False, 0.005)
     pixel = resolution / tuning.COARSE_PIXELS_PER_BEAM
-    grid = Grid.square(even_size(min(_ROOM * width, setup.context.fixed_field or np.inf) / pixel), pixel)
-    if len(channels) > (most := max(_MOST_VOXELS // (grid.rows * grid.columns), _FEWEST_PLANES)):
+    grid = Grid.square(even_size(min(tuning.ROOM * width, setup.context.fixed_field or np.inf) / pixel), pixel)
+    if len(channels) > (
+        most := max(tuning.MOST_SKETCH_VOXELS // (grid.rows * grid.columns), tuning.FEWEST_SKETCH_PLANES)
+    ):
         channels = working_channels(setup.observed.data, setup.observed.errors(scene), most)
     origin = np.zeros(2) if setup.anchored else centre + middle
     start = blur(regrid(image, coarse, grid, origin - centre), 0.7 * tuning.COARSE_PIXELS_PER_BEAM)
-    start = unit_flux(start + 1e-30) + _PEDESTAL * unit_flux(0.5 ** ((5 * grid.radius / grid.field) ** 2))
-    data = fewer_rows(setup.observed.data.without("t3amp"), _MOST_VALUES)
+    start = unit_flux(start + 1e-30) + tuning.PEDESTAL * unit_flux(0.5 ** ((5 * grid.radius / grid.field) ** 2))
+    data = fewer_rows(setup.observed.data.without("t3amp"), tuning.BINNED_VALUES)
     components = components_of(scene, in_image(scene, resolution, True), np.unique(data.column("wave")), origin)
     if components and not (grey.noise.is_usual or components.has_stars or setup.config.model.background):
         components = None
@@ -72,10 +66,10 @@ def fewest_planes(cube: Sky, light: np.ndarray, data: Dataset, most: int) -> tup
     """Return the fewest planes of ``light``, a part of the cube, whose mixtures the data cannot tell from it."""
     whole, plane = GoodnessOfFit.of(cube, data), cube.channels.assign(data.column("wave"))
     for chosen, shares in islice(extreme_planes(light, data.resolution / cube.grid.pixel), most):
-        if len(chosen) >= _FEWEST_IMAGES:
+        if len(chosen) >= tuning.IMAGES_PER_PATTERN:
             mixed = predict(replace(cube, planes=cube.planes - light + np.tensordot(shares.T, light[chosen], 1)), data)
             change = np.concatenate([mixed[kind] - whole.models[kind] for kind in mixed]) / data.column("error")
-            if np.max(np.bincount(plane, np.minimum(change**2, 25)) / np.bincount(plane).clip(1)) < _ALIKE:
+            if np.max(np.bincount(plane, np.minimum(change**2, 25)) / np.bincount(plane).clip(1)) < tuning.FITS:
                 break
     return chosen, shares
 

@@ -8,18 +8,15 @@ import numpy as np
 
 from oirecon.core.dataset import DIFFERENTIAL_KINDS, Dataset, epochs_of
 from oirecon.likelihood.lenient import forgiving, robust
+from oirecon.model.parts.source import LARGEST_STAR
 from oirecon.model.quantities import PLACE
 from oirecon.model.scene import Scene
 from oirecon.model.specification import Free
 from oirecon.search import tuning
 from oirecon.search.parametric.building import stated_scene
 from oirecon.search.parametric.landscape import Landscape
-from oirecon.search.parametric.simple_models import LARGEST_STAR, part_of
+from oirecon.search.parametric.simple_models import part_of
 from oirecon.selection.reduction import merged_channels, thinned
-
-_FEWEST_VALUES = 12  # for an epoch to have a place of its own
-_PARTS_OF_A_NIGHT = 5
-_SLACK = 0.2  # of what a crude model misses: a pair should miss little but the calibration
 
 
 @dataclass(frozen=True)
@@ -40,7 +37,7 @@ def epoch_labels(mjd: np.ndarray) -> np.ndarray:
     if (nights := epochs_of(mjd)).any():
         return nights
     dates, which = np.unique(mjd, return_inverse=True)
-    return which * min(_PARTS_OF_A_NIGHT, len(dates)) // len(dates)
+    return which * min(tuning.PARTS_OF_A_NIGHT, len(dates)) // len(dates)
 
 
 def find_epochs(data: Dataset, smearing: bool, scene: Scene | None = None) -> Iterator[Epoch]:
@@ -57,9 +54,9 @@ def find_epochs(data: Dataset, smearing: bool, scene: Scene | None = None) -> It
     mjd = data.column("mjd")
     labels = epoch_labels(mjd) if len(mjd) else np.zeros(0, int)
     for label in np.argsort(-np.bincount(labels), kind="stable"):
-        if len(dates := mjd[labels == label]) >= _FEWEST_VALUES:
+        if len(dates := mjd[labels == label]) >= tuning.FEWEST_EPOCH_VALUES:
             own = data.where(lambda o, dates=dates: np.isin(o.mjd, dates))  # type: ignore[misc]
-            yield _epoch(Landscape.rough(pair, forgiving(thinned(own, tuning.ROUGH_VALUES), _SLACK)), scene)
+            yield _epoch(Landscape.rough(pair, forgiving(thinned(own, tuning.ROUGH_VALUES), tuning.PAIR_SLACK)), scene)
 
 
 def _epoch(landscape: Landscape, scene: Scene | None) -> Epoch:

@@ -21,27 +21,21 @@ from oirecon.core.motion import (
     in_plane,
 )
 from oirecon.fitting.least_squares import least_squares
+from oirecon.search import tuning
 from oirecon.search.motion.epochs import Epoch
 from oirecon.settings.model import OrbitConfig
 
-SHORTEST_PERIOD, _LONGEST_PERIOD = 2.0, 10.0  # in days, and in spans of the data
-_PHASES, _ECCENTRICITIES = 16, (0.0, 0.2, 0.4, 0.6, 0.78)
-_TURN_STEP = 0.12  # of a turn over the span, between neighbouring periods
-_MOST_PERIODS, _AT_ONCE = 6000, 250
-_ROUGH = 0.15  # of the separation: how near an orbit on the grid comes to the true one
-_REFINED = 40  # minima of the grid
-_TOLERANCE = 0.4  # resolution elements: a fit of the visibilities reaches a place from here
-_DOUBT, _MOST_DOUBT = 2.0, 2.0  # the weight of a place's doubt, and its limit
+_AT_ONCE = 250  # periods; keeps a batch in the processor's cache
 
 
 class Positions:
     """Places are complex: north + i east."""
 
     def __init__(self, epochs: Sequence[Epoch], mjd: float, resolution: float) -> None:
-        self.mjd, self._tolerance = mjd, _TOLERANCE * resolution
+        self.mjd, self._tolerance = mjd, tuning.ON_THE_PATH * resolution
         self.dates = np.array([epoch.mjd for epoch in epochs])
         self._places = np.array([epoch.positions @ [1j, 1] for epoch in epochs], np.complex64)
-        self._doubts = np.minimum(_DOUBT * np.array([epoch.doubts for epoch in epochs], np.float32), _MOST_DOUBT)
+        self._doubts = tuning.DOUBT * np.minimum(np.array([epoch.doubts for epoch in epochs], np.float32), 1)
 
     def _nearest(self, path: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For (trials, epochs) paths return the places that they choose, with the weights and the costs of those."""
@@ -71,33 +65,34 @@ class Positions:
     def orbits(self, settings: OrbitConfig, most: int) -> list[Motion]:
         """Return the best orbits of distinct periods."""
         span = np.ptp(self.dates)
-        slowest = 1 / (settings.period_max_days or _LONGEST_PERIOD * max(span, settings.period_min_days or 0))
-        fastest = 1 / (settings.period_min_days or min(SHORTEST_PERIOD, 0.5 / slowest))
-        count = int(np.clip((fastest - slowest) * span / _TURN_STEP, 20, _MOST_PERIODS))
+        slowest = 1 / (settings.period_max_days or tuning.LONGEST_PERIOD * max(span, settings.period_min_days or 0))
+        fastest = 1 / (settings.period_min_days or min(tuning.SHORTEST_PERIOD, 0.5 / slowest))
+        count = int(np.clip((fastest - slowest) * span / tuning.TURN_STEP, 20, tuning.MOST_PERIODS))
         periods = np.array([settings.period_days]) if settings.period_days else 1 / np.linspace(slowest, fastest, count)
         found = [self._on_grid(periods[i : i + _AT_ONCE], settings) for i in range(0, len(periods), _AT_ONCE)]
         costs, elements = (np.concatenate(column) for column in zip(*found, strict=True))
         # Among equal fits the longer period wins, since periods are spread evenly in their logarithm.
-        order = np.argsort(costs - np.log(elements[:, PERIOD]) / 2)[:_REFINED]
+        order = np.argsort(costs - np.log(elements[:, PERIOD]) / 2)[: tuning.LINEAR_PEAKS]
         kept: list[Motion] = []
         for _, orbit in sorted((self._refined(elements[i], settings) for i in order), key=lambda pair: pair[0]):
             turns = [abs(span / orbit.values[PERIOD] - span / other.values[PERIOD]) for other in kept]
             is_allowed = settings.period_days or 0.99 / fastest < orbit.values[PERIOD] < 1.01 / slowest
-            if is_allowed and min(turns, default=1) > 2 * _TURN_STEP:
+            if is_allowed and min(turns, default=1) > 2 * tuning.TURN_STEP:
                 kept.append(orbit)
         return kept[:most]
 
     def _on_grid(self, periods: np.ndarray, settings: OrbitConfig) -> tuple[np.ndarray, np.ndarray]:
         """Return the cost and the elements of the best orbit at each period."""
-        eccentricities = np.array(_ECCENTRICITIES if settings.e is None else [settings.e])
+        eccentricities = np.array(tuning.ECCENTRICITIES if settings.e is None else [settings.e])
         table = np.array([in_plane(2 * np.pi * np.arange(256) / 256, e) for e in eccentricities], np.complex64)
         period, which, phase = (
-            a.ravel() for a in np.meshgrid(periods, range(len(table)), np.arange(_PHASES) / _PHASES, indexing="ij")
+            a.ravel()
+            for a in np.meshgrid(periods, range(len(table)), np.arange(tuning.PHASES) / tuning.PHASES, indexing="ij")
         )
         t0 = self.mjd + phase * period if settings.t0_mjd is None else settings.t0_mjd + 0 * period
         plane = table[which[:, None], np.rint(256 * (self.dates - t0[:, None]) / period[:, None]).astype(int) % 256]
         x, y, best = plane.real, plane.imag, self._places[:, 0]
-        tolerance = max(_ROUGH * float(np.median(np.abs(best))), self._tolerance)
+        tolerance = max(tuning.ROUGH_ORBIT * float(np.median(np.abs(best))), self._tolerance)
 
         def solved(positions: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             xx, xy, yy = ((weight * a * b).sum(axis=1) + 1e-4 * (a is b) for a, b in ((x, x), (x, y), (y, y)))
@@ -117,7 +112,7 @@ class Positions:
                 positions, weight, cost = self._nearest(along[:, None] * x + across[:, None] * y, tolerance)
             better = cost.sum(axis=1) < costs
             costs[better], constants[:, better] = cost.sum(axis=1)[better], (along[better], across[better])
-        chosen = costs.reshape(len(periods), -1).argmin(axis=1) + np.arange(len(periods)) * len(table) * _PHASES
+        chosen = costs.reshape(len(periods), -1).argmin(axis=1) + np.arange(len(periods)) * len(table) * tuning.PHASES
         along, across = constants[:, chosen]
         direct, retrograde = (along - 1j * across) / 2, (along + 1j * across) / 2
         axis, total, difference = np.abs(direct) + np.abs(retrograde), np.angle(direct), np.angle(retrograde)
@@ -141,7 +136,7 @@ class Positions:
             return np.array([Motion(start + scale * step, self.mjd).track(self.dates) @ [1j, 1] for step in steps])
 
         step = np.zeros(len(ELEMENTS))
-        for tolerance in (max(_ROUGH * start[AXIS], self._tolerance), self._tolerance):
+        for tolerance in (max(tuning.ROUGH_ORBIT * start[AXIS], self._tolerance), self._tolerance):
             positions, weight, _ = self._nearest(paths(step[None]), tolerance)
             step = least_squares(
                 lambda steps: ((paths(steps) - positions) * weight**0.5).view(float),  # noqa: B023

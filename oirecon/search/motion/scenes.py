@@ -21,9 +21,6 @@ from oirecon.search.motion.paths import Positions
 from oirecon.search.setup import Setup
 from oirecon.search.starts.scenes import first_fits
 
-SHORTEST_SPAN = 0.01  # days; no binary that can be resolved moves in less
-_GOOD_PAIR, _SAME_FLUX = 3.0, 0.4  # the misfit of a pair that is real, and how far its log flux may scatter
-
 
 def _span(setup: Setup) -> float:
     return float(np.ptp(setup.whole.column("mjd")))
@@ -43,10 +40,10 @@ def wandering_pair(fit: Posterior, setup: Setup) -> list[Epoch]:
 
     def is_better(epochs: list[Epoch]) -> bool:
         pair, scene = np.mean([[epoch.misfit, epoch.scene_misfit] for epoch in epochs], axis=0)
-        return bool(pair < min(_GOOD_PAIR, tuning.CLEARLY_BETTER * scene))
+        return bool(pair < min(tuning.FITS, tuning.CLEARLY_BETTER * scene))
 
     is_pair = len(fit.scene.drawn) == len(fit.scene.compact) <= 2 and fit.noise.is_quiet
-    if _span(setup) < SHORTEST_SPAN or is_pair or image_part(fit.scene) in fit.scene.limbs:
+    if _span(setup) < tuning.SHORTEST_SPAN or is_pair or image_part(fit.scene) in fit.scene.limbs:
         return []
     found = find_epochs(setup.whole, setup.may_smear, fit.scene)
     if len(epochs := list(islice(found, 2))) < 2 or not is_better(epochs):
@@ -55,7 +52,7 @@ def wandering_pair(fit: Posterior, setup: Setup) -> list[Epoch]:
     if np.ptp([epoch.positions[0] for epoch in epochs], axis=0).max() < tuning.SAME_PLACE * setup.resolution:
         return []
     fluxes = np.log([epoch.flux + 1e-6 for epoch in epochs])
-    return epochs if is_better(epochs) and np.median(np.abs(fluxes - np.median(fluxes))) < _SAME_FLUX else []
+    return epochs if is_better(epochs) and np.median(np.abs(fluxes - np.median(fluxes))) < tuning.SAME_FLUX else []
 
 
 def _pair(epochs: list[Epoch], position: np.ndarray, motion: Motion, spread: np.ndarray, setup: Setup) -> Scene:
@@ -83,7 +80,7 @@ def _seems_to_move(linear: Linear, number: int, setup: Setup) -> bool:
 def rates(linear: Linear, setup: Setup) -> Iterator[Candidate]:
     """Let the companions move that seem to."""
     scene = linear.fit.scene
-    if setup.config.may_move and _span(setup) > SHORTEST_SPAN and not scene.diffuse:
+    if setup.config.may_move and _span(setup) > tuning.SHORTEST_SPAN and not scene.diffuse:
         for number in still_companions(scene):
             scene = _set_moving(scene, number, setup) if _seems_to_move(linear, number, setup) else scene
     if scene is not linear.fit.scene:
@@ -91,7 +88,7 @@ def rates(linear: Linear, setup: Setup) -> Iterator[Candidate]:
 
 
 def with_all_rates(fit: Posterior, setup: Setup) -> Posterior:
-    if _span(setup) < SHORTEST_SPAN:
+    if _span(setup) < tuning.SHORTEST_SPAN:
         raise OireconError("--motion linear needs data from several times, but these all have one date")
     scene = fit.scene
     for number in still_companions(scene):
@@ -101,14 +98,14 @@ def with_all_rates(fit: Posterior, setup: Setup) -> Posterior:
     return fit if scene is fit.scene else fit_candidate(setup, fit.noise, Candidate(scene, rough=False), learn=True)
 
 
-def with_fast_companion(fit: Posterior, setup: Setup) -> Posterior:
-    """Return the fit, or a pair in steady motion that does better. Still stars would take its path for a row."""
-    if not (setup.config.may_move and (epochs := wandering_pair(fit, setup))):
-        return fit
-    spread = np.full(2, setup.resolution / _span(setup))
-    lines = Positions(epochs, _date(setup), setup.resolution).lines(2)
-    moving = first_fits("motion", [_pair(epochs, *line, spread, setup) for line in lines], setup)[0]
-    return moving if moving.evidence > fit.evidence and not wandering_pair(moving, setup) else fit
+def fast_companion(linear: Linear, setup: Setup) -> Iterator[Posterior]:
+    """Propose a pair in steady motion, if that is all that moves. Still stars would take its path for a row."""
+    if setup.config.may_move and (epochs := wandering_pair(linear.fit, setup)):
+        spread = np.full(2, setup.resolution / _span(setup))
+        lines = Positions(epochs, _date(setup), setup.resolution).lines(tuning.FIRST_FITS)
+        moving = first_fits("motion", [_pair(epochs, *line, spread, setup) for line in lines], setup)[0]
+        if not wandering_pair(moving, setup):
+            yield moving
 
 
 def best_orbit(setup: Setup) -> Posterior:

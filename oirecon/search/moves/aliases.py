@@ -15,9 +15,6 @@ from oirecon.search.halving import Candidate
 from oirecon.search.moves.companions import free_peaks
 from oirecon.search.setup import Setup
 
-_ALIKE, _LEEWAY = 0.3, 30.0  # a place is fitted if it loses at most this share of the companion's signal, and this
-_LEAST_ODDS = 0.01
-
 
 def alternatives(linear: Linear, number: int, setup: Setup) -> list[tuple[np.ndarray, float]]:
     """Return places for one source, each with its odds against the present one. The likeliest is first."""
@@ -41,7 +38,11 @@ def alternatives(linear: Linear, number: int, setup: Setup) -> list[tuple[np.nda
         return position, found.value / fit.noise.temperature + source_at(position, 0, setup).penalty
 
     pull = fit.noise.covariance.solve(signal)
-    worst = term(linear.visibilities)[0] + _ALIKE * scene.fluxes[number] ** 2 * (signal @ pull) + _LEEWAY
+    worst = (
+        term(linear.visibilities)[0]
+        + tuning.ALIAS_LOSS * scene.fluxes[number] ** 2 * (signal @ pull)
+        + 2 * tuning.PLAUSIBLE
+    )
     starts = [
         p
         for p in (mirror, *free_peaks(linear, pull, setup)[: tuning.DESCENTS])
@@ -52,7 +53,7 @@ def alternatives(linear: Linear, number: int, setup: Setup) -> list[tuple[np.nda
         if all(np.hypot(*(position - other)) > setup.resolution for other, _ in found):
             found.append((position, score))
     odds = [(position, float(np.exp(min(found[0][1] - score, 50)))) for position, score in found[1:]]
-    return sorted((pair for pair in odds if pair[1] > _LEAST_ODDS), key=lambda pair: -pair[1])
+    return sorted((pair for pair in odds if pair[1] > tuning.LEAST_ODDS), key=lambda pair: -pair[1])
 
 
 def aliases(linear: Linear, setup: Setup) -> Iterator[Candidate]:

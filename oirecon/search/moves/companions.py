@@ -18,7 +18,6 @@ from oirecon.search.halving import Candidate
 from oirecon.search.scan import WideField, search_radius
 from oirecon.search.setup import Setup
 
-_NEAR = 5.0  # resolution elements within which all peaks do, since the star's own freedom lowers the map there
 _UNMODELLED = 2.0  # on a flux's error: the search sees fewer data, and the noise absorbs a companion until it is found
 _FOUND = 1.3  # deviations above the threshold, at which nine in ten companions pass it
 
@@ -53,7 +52,7 @@ def scan(linear: Linear, setup: Setup) -> tuple[np.ndarray, np.ndarray, np.ndarr
     """Return the places where a point would help most, with its flux and its gain in score there, the best first."""
     resolution, positions = setup.resolution, free_peaks(linear, linear.pull, setup)
     positions = positions[
-        (np.arange(len(positions)) < tuning.LINEAR_PEAKS) | (np.hypot(*positions.T) < _NEAR * resolution)
+        (np.arange(len(positions)) < tuning.LINEAR_PEAKS) | (np.hypot(*positions.T) < tuning.NEAR_A_STAR * resolution)
     ]
     flux, error = linear.amounts(_points(linear, setup, positions))
     gain = (np.maximum(flux / error, 0) ** 2 - thresholds(positions, flux, setup) ** 2) / 2

@@ -44,7 +44,6 @@ FORMS: list[Hypothesis] = [
     (Source.from_bodies,),
 ]
 SINGLE_FORMS = [form for form in FORMS if len(form) == 1 and form != (Source.from_bodies,)]  # one part for another
-_CENTRAL = 0.7  # deviations of the light, within which a star may be its centre
 
 
 def light_of(scene: Scene, number: int, setup: Setup) -> Light:
@@ -59,7 +58,7 @@ def light_of(scene: Scene, number: int, setup: Setup) -> Light:
         offset = np.hypot(
             *(np.array([light.image.sum(0) @ grid.east, light.image.sum(1) @ grid.north]) + origin - position)
         )
-        if offset < _CENTRAL * np.sqrt(np.sum(light.image * light.distance(position) ** 2)):
+        if offset < tuning.CENTRAL * np.sqrt(np.sum(light.image * light.distance(position) ** 2)):
             light = replace(light, star=position)
     return light
 

@@ -21,8 +21,6 @@ from oirecon.search import tuning
 from oirecon.search.halving import Candidate
 from oirecon.search.setup import Setup
 
-_HALO_WIDTH = 2.0  # first guess of its FWHM, in diameters of the star
-
 
 def background(linear: Linear, setup: Setup) -> Iterator[Candidate]:
     scene = linear.fit.scene.rebased()
@@ -108,7 +106,7 @@ def has_surroundings(linear: Linear, setup: Setup) -> bool:
 
 def with_halo(scene: Scene, setup: Setup) -> Scene:
     star = scene.parts[image_part(scene)].shape
-    width = max(_HALO_WIDTH * main_diameter(scene), 4 * setup.resolution)
+    width = max(tuning.HALO_WIDTH * main_diameter(scene), 4 * setup.resolution)
     grid = Grid.square(48, max(1.5 * width, SMALLEST_FIELD * setup.resolution) / 48)
     light = setup.light(tuning.FAINT / 1e3 * 0.5 ** ((2 * grid.radius / width) ** 2), grid, star.position)
     return scene.rebased().adding(setup.part(Diffuse.smooth(light)[0][0], tuning.FAINT))

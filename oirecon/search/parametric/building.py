@@ -85,10 +85,7 @@ def stated_scene(
 ) -> StatedScene:
     """Return the scene in the middle of its priors. Unless they are given, the data set the ``scales`` of those."""
     config, unknowns, wave = context.config, Unknowns(parts, scales or scales_of(data)), data.column("wave")
-    reference, resolution = (
-        config.model.reference_wave or float(wave.min() + wave.max()) / 2,
-        unknowns.scales.resolution,
-    )
+    reference, resolution = config.model.reference_wave or data.middle_wave, unknowns.scales.resolution
     built = []
     for name, part in parts.items():
         spectrum = (Blackbody if "temperature" in part.settings else Spectrum)(Parameters.of([0, 0], 0), reference)

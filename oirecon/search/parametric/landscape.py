@@ -21,7 +21,6 @@ from oirecon.search import tuning
 from oirecon.search.scan import WideField
 
 _DAMPINGS = np.array([1e-4, 0.02, 1.0])  # from a Newton step to a short one
-_ROUGH_PRIOR = 0.03  # the weight of the prior in a rough landscape
 _AT_ONCE = 2**17  # visibilities; keeps a batch in the processor's cache
 
 
@@ -59,7 +58,7 @@ class Landscape:
     @property
     def _prior_weight(self) -> float:
         """A rough landscape has widened errors, against which the whole prior would outweigh a faint part."""
-        return 1.0 if self.noise else _ROUGH_PRIOR
+        return 1.0 if self.noise else tuning.ROUGH_PRIOR
 
     def _visibilities(self, values: Values) -> np.ndarray:
         return self.scene.visibilities(values, self.view, self.absent, rough=self.noise is None)

@@ -21,9 +21,6 @@ from oirecon.search import tuning
 from oirecon.search.parametric.landscape import Guess, Landscape
 from oirecon.selection.reduction import thinned
 
-_SLACK = 0.5  # of what a crude model misses: a stated one should miss little but the calibration
-
-
 Move = Callable[[Landscape, Guess, np.random.Generator], Iterator[np.ndarray]]  # yields sets of latent trials
 
 
@@ -160,7 +157,7 @@ def rough_minima(
 ) -> tuple[StatedScene, list[Guess]]:
     """Return the scene, smeared if it ``may`` be and a far part asks for that, and its best minima."""
     kinds = set(data.observables) - {*DIFFERENTIAL_KINDS, "t3amp"} or set(data.observables)
-    data = forgiving(thinned(data.without(*set(data.observables) - kinds), tuning.ROUGH_VALUES), _SLACK)
+    data = forgiving(thinned(data.without(*set(data.observables) - kinds), tuning.ROUGH_VALUES), tuning.MODEL_SLACK)
     amplitudes = data.without(*PHASE_KINDS) if kinds - set(PHASE_KINDS) else data
     groups = _groups(scene)
     if len(scene.roaming) == len(scene.drawn) and groups:  # something has to have fringes

@@ -18,8 +18,6 @@ from oirecon.search.parametric.landscape import Guess, Landscape
 from oirecon.search.parametric.simple_models import BACKGROUND, BODIES, BODY, CORE, SIZES, SimpleModel, part_of
 from oirecon.selection.reduction import thinned
 
-_ABSURD = 10.0  # times the typical misfit of a simple model
-
 
 def _body(shape: str, resolution: float, other: str = CORE) -> Specification:
     size = Free(high=tuning.LARGEST * resolution)
@@ -184,5 +182,5 @@ def without_absurd_values(data: Dataset, model: SimpleModel) -> Dataset:
     frequencies = Frequencies.of(data)
     visibilities = model.scene.plain.respond(View(frequencies, model.scene.smearing)).value
     misfits = normalised_residuals(forgiving(data), model_values(data, frequencies, visibilities))
-    limits = {kind: _ABSURD * max(np.median(np.abs(misfit)), 1) for kind, misfit in misfits.items()}
+    limits = {kind: tuning.ABSURD_MISFIT * max(np.median(np.abs(misfit)), 1) for kind, misfit in misfits.items()}
     return data.transform(lambda kind, o: o.take(np.abs(misfits[kind]) <= limits[kind]))

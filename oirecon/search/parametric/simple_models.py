@@ -9,17 +9,16 @@ import numpy as np
 
 from oirecon.core.grid import Grid, unit_flux
 from oirecon.model.parts.geometric import FWHM_PER_SIGMA
-from oirecon.model.parts.source import FWHM_PER_DIAMETER
+from oirecon.model.parts.source import FWHM_PER_DIAMETER, LARGEST_STAR
 from oirecon.model.quantities import PLACE, QUANTITIES, SHAPES
 from oirecon.model.specification import Free, Setting, StatedPart
 from oirecon.model.stated import StatedScene
 from oirecon.operators.blur import blur
+from oirecon.search import tuning
 
 BODIES = ("gaussian", "disc", "ring")
 BODY, CORE, BACKGROUND = "body", "core", "background"  # any other part is a companion
 SIZES = {"gaussian": "fwhm", "disc": "diameter", "ring": "radius"}
-LARGEST_STAR = 8.0  # resolution elements across
-_NOTICEABLE = 0.05  # share of the flux in a core or a background
 
 
 def part_of(shape: str, **settings: Setting) -> StatedPart:
@@ -123,7 +122,7 @@ class SimpleModel:
     def describe(self) -> str:
         name = "star" if self.is_star else self.body.replace("gaussian", "Gaussian")
         text = f"a {name} of {self.diameter:.3g} mas"
-        if max(self.core, self.flux(BACKGROUND)) > _NOTICEABLE:
+        if max(self.core, self.flux(BACKGROUND)) > tuning.FAINT:
             text += " with a background" if self.is_star else " with a core"
         if count := len(self.companions):
             text += " and 1 more component" if count == 1 else f" and {count} more components"

@@ -8,12 +8,12 @@ from oirecon.core.dataset import Dataset
 from oirecon.core.framing import MARGIN, SMALLEST_FIELD, enclose
 from oirecon.core.grid import Grid
 from oirecon.run.grid import PIXELS_PER_BEAM, SHARP_PIXELS_PER_BEAM, choose_grid
+from oirecon.search import tuning
 from oirecon.search.parametric.simple_fits import fit_shapes
 from oirecon.search.parametric.simple_models import SimpleModel
 from oirecon.settings.grid import GridConfig
 
-_ROOM, _LARGEST_SHARED = 1.3, 320  # of a grid for several datasets: over their simple models, and its most pixels
-_SHARP_SHARED = 200  # pixels on a side to aim for, in a sharp grid for several datasets
+_SHARP_SHARED, _LARGEST_SHARED = 200, 320  # pixels on a side of a grid for several datasets: to aim for, and the most
 
 
 def field_for_shapes(shapes: list[SimpleModel], data: Dataset, anchored: bool) -> tuple[float, np.ndarray]:
@@ -37,7 +37,7 @@ def grid_for_all(datasets: Sequence[Dataset], config: GridConfig, sharp: bool) -
 
     A ``sharp`` one has finer pixels, as far as its size allows, on which stars keep their contrast.
     """
-    fields = [_ROOM * field_for_shapes(fit_shapes(data), data, anchored=True)[0] for data in datasets]
+    fields = [tuning.ROOM * field_for_shapes(fit_shapes(data), data, anchored=True)[0] for data in datasets]
     resolution = min(data.resolution for data in datasets)
     field = min(max(fields), _LARGEST_SHARED * (config.pixel_size or resolution / PIXELS_PER_BEAM[1]))
     if not (config.size or config.pixel_size):

@@ -31,7 +31,6 @@ from oirecon.search.setup import Setup
 from oirecon.search.starts.coarse_images import Found, search
 
 _TILTS = np.outer([0.05, 0.2, 0.5], np.exp(2j * np.pi * np.arange(8) / 8)).ravel()
-_FAR_OFF = 30.0  # error bars from a first guess, and half its value too
 
 
 def starting_noise(scene: Scene, setup: Setup) -> Noise:
@@ -44,7 +43,7 @@ def starting_noise(scene: Scene, setup: Setup) -> Noise:
         else Noise.of(replace(observed.data, correlation=None), plain_variances(observed.data))
     )
     flagged = noise.settled(observed.errors(scene), observed.rules.outliers)
-    is_absurd = flagged.values.square > _FAR_OFF**2 * noise.white_variance + (0.5 * flagged.model) ** 2
+    is_absurd = flagged.values.square > tuning.ABSURD_ERROR_BARS**2 * noise.white_variance + (0.5 * flagged.model) ** 2
     return replace(noise, values=replace(flagged.values, chance=flagged.values.chance * is_absurd))
 
 

@@ -19,8 +19,6 @@ from oirecon.search.parametric.minima import FINE_MOVES, improved, rough_minima
 from oirecon.search.setup import Setup
 from oirecon.search.starts.scenes import first_fits
 
-_BETTER = 4.0  # in twice the score, by which a minimum must beat the one that the noise was learned at
-_MOST_CHANNELS = 48  # that a free spectrum tells apart
 _PROBES, _NOT_GAUSSIAN = 24, 1.0  # draws of the Laplace approximation, and the scatter of its errors in the cost
 
 
@@ -49,7 +47,7 @@ def settled(fit: Posterior, guesses: list[Guess], setup: Setup, random: np.rando
     """Look for better minima under a fit's noise, and learn that again at each. Return the plausible minima."""
     for _ in range(tuning.ROUNDS):
         scene, guesses, gain = _fine_minima(fit, guesses, setup, random)
-        if gain < _BETTER and scene.smearing == fit.scene.smearing:
+        if gain < tuning.BETTER_MINIMUM and scene.smearing == fit.scene.smearing:
             break
         fit = first_fits("model", [scene.placed_at(guesses[0].latent)], setup)[0]
     close = [guess for guess in guesses if guess.cost < guesses[0].cost + 2 * tuning.PLAUSIBLE and scene.is_parametric]
@@ -85,7 +83,7 @@ def final_fits(fits: list[Posterior], setup: Setup, noise: Noise | None = None) 
     """Fit a stated model's minima to the data of ``setup``. Unless it is given, the best one learns the ``noise``."""
     data, scenes = setup.observed.data, [stated(fit) for fit in fits]
     if any(part.has_free_spectrum for part in scenes[0].unknowns.parts.values()):
-        channels = working_channels(data, setup.observed.errors(scenes[0]), _MOST_CHANNELS)
+        channels = working_channels(data, setup.observed.errors(scenes[0]), tuning.MODEL_CHANNELS[0])
         scenes = [with_free_spectra(scene, channels, line_profile(data, channels)) for scene in scenes]
     scenes, finals = [scene.placed_at(scene.latent.values) for scene in scenes], []
     if noise is None:
