@@ -25,7 +25,7 @@ class Grid:
 
     @property
     def east(self) -> np.ndarray:
-        return (self.columns // 2 - np.arange(self.columns)) * self.pixel
+        return np.arange(self.columns // 2, self.columns // 2 - self.columns, -1.0) * self.pixel
 
     @property
     def north(self) -> np.ndarray:

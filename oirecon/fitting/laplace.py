@@ -7,6 +7,7 @@ probes find those, so the cost is linear in both the data and the parameters.
 
 import copy
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from scipy import linalg
@@ -22,7 +23,7 @@ class Laplace:
     def __init__(self, jvp: Map, vjp: Map, size: int, covariance: Covariance, rank: int) -> None:
         """``jvp`` takes (count, size) changes to (values, count) changes of the model; ``vjp`` is its adjoint."""
         self._covariance = covariance
-        white, terms = covariance.split(jvp(_probes(size, rank)).astype(float))
+        white, terms = covariance.split(jvp(_probes(size, rank)))
         root = np.sqrt(covariance.weight)[:, None]
         white *= root
         gram = white.T @ white + terms.T @ terms
@@ -94,6 +95,7 @@ class Laplace:
         )
 
 
+@lru_cache(8)
 def _probes(size: int, count: int) -> np.ndarray:
     """Always the same ones, so that the evidence is a smooth function of the data."""
     signs = np.unpackbits(np.frombuffer(np.random.default_rng(0).bytes(-(-size * count // 8)), np.uint8))

@@ -163,7 +163,7 @@ def linearise(
 ) -> Laplace:
     response, scale = observed.respond(scene), scene.gather("scale").astype(np.float32)
     jacobian = observed.jacobian(response.value)
-    adjoint = jacobian.conj().T.tocsr()
+    adjoint = jacobian.conj().T
     widest = max(len(response.value), *(part.shape.pixels for part in scene.parts))
     batch = max(_VALUES_AT_ONCE // widest // max(part.shape.count for part in scene.parts), 8)
 

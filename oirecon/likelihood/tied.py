@@ -155,11 +155,14 @@ class TiedTerm:
         """
         amplitude = np.abs(visibilities) + _TINY
         model, turn = self._models(amplitude, visibilities)[0][: self._split], visibilities.conj() / amplitude
-        rows = (
-            sparse.diags_array(model) @ self._log_sum[: self._split] @ sparse.diags_array(turn / amplitude),
-            self._phase_sum @ sparse.diags_array(-1j * turn / np.maximum(amplitude, least)),
-        )
-        return sparse.vstack(rows, format="csr", dtype=np.complex64)
+        sizes, phases = self._log_sum, self._phase_sum
+        starts = sizes.indptr[: self._split + 1]
+        legs = sizes.indices[: starts[-1]]
+        of_amplitudes = sizes.data[: starts[-1]] * np.repeat(model, np.diff(starts)) * (turn / amplitude)[legs]
+        of_phases = phases.data * (-1j * turn / np.maximum(amplitude, least))[phases.indices]
+        entries = np.concatenate([of_amplitudes, of_phases], dtype=np.complex64)
+        pattern = np.concatenate([legs, phases.indices]), np.concatenate([starts, starts[-1] + phases.indptr[1:]])
+        return sparse.csr_array((entries, *pattern), (len(self._value), len(visibilities)))
 
     def tangent(self, visibilities: np.ndarray) -> Tangent:
         """Return the rows of a soft term: one for each value, and then the one along each phase."""

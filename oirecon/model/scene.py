@@ -15,6 +15,7 @@ from scipy import special
 
 from oirecon.core.components import LOWEST_BACKGROUND
 from oirecon.core.frequencies import Frequencies
+from oirecon.model.mixing import Layer
 from oirecon.model.parameters import Parameters
 from oirecon.model.parts.background import Background
 from oirecon.model.parts.diffuse import Diffuse
@@ -253,43 +254,38 @@ class Scene:
         return np.where(is_mirrored, values.conj(), values)
 
     def _sum_of_parts(self, view: View) -> Response:
-        waves, which = view.waves
-        responses = [part.shape.respond(view) for part in self.parts]
-        shares = [share.astype(np.float32).T[which] for share in self.shares(waves)]
-        total = np.sum([(r.value * share).sum(axis=1) for r, share in zip(responses, shares, strict=True)], axis=0)
-        # How each spectrum moves the total, per unit of its logarithm.
-        contrasts = [((r.value - total[:, None]) * share).T for r, share in zip(responses, shares, strict=True)]
-        bases = [[spectrum.basis(waves).astype(np.float32) for spectrum in part.spectra] for part in self.parts]
-        terms = list(zip(responses, shares, contrasts, bases, strict=True))
-        if len(terms) == len(bases[0]) == 1:  # one image has all the flux, whatever its spectrum
-            (only,), width = responses, bases[0][0].shape[1]
+        (waves, which), (first, *others) = view.waves, self.parts
+        if not others and len(first.spectra) == 1:  # one image has all the flux, whatever its spectrum
+            only, width = first.shape.respond(view), len(first.spectra[0].parameters)
             return Response(
-                total,
+                only.value[:, 0].astype(np.complex64),
                 lambda changes: only.jvp(changes[:, :-width])[:, 0],
                 lambda gradients: np.hstack(
                     [only.vjp(gradients[:, None]), np.zeros((gradients.shape[1], width), np.float32)]
                 ),
             )
+        layers = [
+            Layer(part.shape.respond(view), shares, [spectrum.basis(waves) for spectrum in part.spectra], which)
+            for part, shares in zip(self.parts, self.shares(waves), strict=True)
+        ]
+        total = np.zeros(len(which), np.complex64)
+        for layer in layers:
+            layer.add_to(total)
 
         def jvp(changes: np.ndarray) -> np.ndarray:
             if self._pinned:
                 changes, at = changes.copy(), self._flux_positions[self._pinned[0]]
                 changes[:, at] -= (changes[:, at] @ self._pinned[1])[:, None]
             pieces, moved = iter(self.pieces(changes)), np.zeros((len(total), len(changes)), np.complex64)
-            for response, share, contrast, basis in terms:
-                of_shape = response.jvp(next(pieces))
-                for image, (of_image, of_spectrum) in enumerate(zip(contrast, basis, strict=True)):
-                    moved += of_shape[:, image] * share[:, image, None]
-                    moved += of_image[:, None] * (of_spectrum @ next(pieces).T)[which]
+            for layer in layers:
+                layer.add_jvp(total, pieces, moved)
             return moved
 
         def vjp(gradients: np.ndarray) -> np.ndarray:
-            pieces = []
-            for response, share, contrast, basis in terms:
-                pieces.append(response.vjp(gradients[:, None] * share[..., None]))
-                for of_image, of_spectrum in zip(contrast, basis, strict=True):
-                    pieces.append((view.sum_by_wave @ (of_image.conj()[:, None] * gradients).real).T @ of_spectrum)
-            slopes = np.hstack(pieces)
+            gradients = np.ascontiguousarray(gradients, np.complex64)
+            slopes = np.concatenate(
+                [piece for layer in layers for piece in layer.vjp(total, gradients)], 1, dtype=np.float32
+            )
             if self._pinned:
                 at = self._flux_positions[self._pinned[0]]
                 slopes[:, at] -= np.outer(slopes[:, at].sum(axis=1), self._pinned[1])

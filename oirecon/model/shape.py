@@ -10,7 +10,6 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import sparse
 
 from oirecon.core.frequencies import Frequencies
 from oirecon.core.grid import Grid
@@ -54,11 +53,6 @@ class View:
     def squares(self) -> np.ndarray:
         u, v = self.axes
         return np.array([u * u + v * v, u * u - v * v, 2 * u * v])
-
-    @cached_property
-    def sum_by_wave(self) -> sparse.csr_array:
-        which = self.waves[1]
-        return sparse.csr_array((np.ones(len(which), np.float32), (which, np.arange(len(which)))))
 
     def passed(self, squares: np.ndarray) -> np.ndarray | float:
         """Return the (frequencies, places) share of light that each fibre passes, at squared separations in mas."""

@@ -42,13 +42,18 @@ class Spectrum:
 
     def basis(self, wave: np.ndarray) -> np.ndarray:
         """Return the (wavelengths, parameters) derivatives of the log flux."""
-        of_law = np.column_stack([np.ones(len(wave)), self._slope(wave)])
-        if self.channels is None or self.functions is None:
-            return of_law
-        return np.hstack([of_law, self.functions[self.channels.assign(wave)]])
+        basis = np.ones((len(wave), len(self.parameters)))
+        basis[:, COLOUR] = self._slope(wave)
+        if self.channels is not None and self.functions is not None:
+            basis[:, COLOUR + 1 :] = self.functions[self.channels.assign(wave)]
+        return basis
 
     def log_flux(self, wave: np.ndarray) -> np.ndarray:
-        return self.basis(wave) @ self.parameters.values
+        values = self.parameters.values
+        of_law = values[LOG_FLUX] + self.law(wave, values[COLOUR])
+        if self.channels is None or self.functions is None:
+            return of_law
+        return of_law + (self.functions @ values[COLOUR + 1 :])[self.channels.assign(wave)]
 
     @property
     def index(self) -> float:
@@ -79,10 +84,6 @@ class Blackbody(Spectrum):
 
     def _slope(self, wave: np.ndarray) -> np.ndarray:
         return (self._steepness(wave) - self._steepness(self.reference)) / self.parameters.values[COLOUR]
-
-    def log_flux(self, wave: np.ndarray) -> np.ndarray:
-        temperature = self.parameters.values[COLOUR]
-        return super().log_flux(wave) - self._slope(wave) * temperature + self.law(wave, temperature)
 
     @property
     def index(self) -> float:

@@ -12,8 +12,8 @@ from oirecon.analysis.measurement.values import limited, with_errors
 from oirecon.analysis.trust.axisymmetric import Ellipses
 from oirecon.core.grid import Grid
 from oirecon.fitting.least_squares import least_squares
+from oirecon.model.parts.ellipse import axes_of
 from oirecon.model.parts.geometric import FWHM_PER_SIGMA, deprojected, ring_terms
-from oirecon.model.parts.textured import axes_of
 
 _HOLLOW = 0.65  # of the brightest radius: the brightness within, below which light is a ring
 _SURE = 0.85  # share of the samples that must be hollow too

@@ -7,7 +7,7 @@ import numpy as np
 from oirecon.analysis.measurement.values import limited, with_errors
 from oirecon.analysis.trust.axisymmetric import Ellipses
 from oirecon.core.grid import Grid, centroid, moments
-from oirecon.model.parts.textured import axes_of
+from oirecon.model.parts.ellipse import axes_of
 
 _WINDOW = 2.5  # deviations of the light, over which its moments are weighted: far noise would rule plain ones
 _SMALLEST = 0.25  # resolution elements: a smaller half-light radius changes no visibility by a sixth

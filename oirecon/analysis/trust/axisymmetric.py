@@ -11,7 +11,7 @@ import numpy as np
 from oirecon.core.framing import light_box
 from oirecon.core.grid import Grid, moments, regrid
 from oirecon.fitting.least_squares import least_squares
-from oirecon.model.parts.textured import elliptical_radius
+from oirecon.model.parts.ellipse import elliptical_radius
 from oirecon.operators.blur import blur
 
 _STEP = 0.7  # pixels between the nodes of a profile
@@ -28,7 +28,7 @@ class Ellipses:
     def radius(self) -> np.ndarray:
         """Return for each pixel that of the circle with its ellipse's area."""
         east, north = self.grid.east - self.centre[0], self.grid.north - self.centre[1]
-        return elliptical_radius(east, north, *self.ellipticity)[0]
+        return elliptical_radius(east, north, *self.ellipticity)
 
     @cached_property
     def _nodes(self) -> tuple[np.ndarray, np.ndarray]:

@@ -10,8 +10,8 @@ from oirecon.core.grid import Grid, regrid
 from oirecon.fitting.linear import Linear
 from oirecon.model.layout import SHOWS_PROFILE, image_part, is_formless, power_laws
 from oirecon.model.parameters import MEASURED
+from oirecon.model.parts.ellipse import axes_of
 from oirecon.model.parts.source import FWHM_PER_DIAMETER, Source
-from oirecon.model.parts.textured import axes_of
 from oirecon.model.scene import Scene
 from oirecon.search.moves.aliases import alternatives
 from oirecon.search.setup import Setup

@@ -9,12 +9,11 @@ test finds it.
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
 
 from oirecon.core.dataset import DIFFERENTIAL_KINDS, KINDS
 from oirecon.likelihood.noise.model import Noise
 from oirecon.likelihood.noise.prior import GAINS, SHARED_BARS, TRACK_TRUST, high_variances
-from oirecon.likelihood.noise.sharing import FREE, PARTS, ROW, SMOOTH, WHITE, Sharing
+from oirecon.likelihood.noise.sharing import FREE, PARTS, ROW, SMOOTH, WHITE, Sharing, scaled_terms
 
 _ENTER, _LEAVE = 3.5, 2.5  # deviations at which parts appear and vanish; they differ so that none flickers
 _TESTABLE = 0.6  # share of the variance up to which a test made at the current variances holds for having none
@@ -57,7 +56,7 @@ def learned_variances(
 ) -> np.ndarray:
     """``simulated`` holds (values, draws) pulls of covariance P, and ``precision`` applies P."""
     sharing, few = noise.sharing, slice(1, 1 + _FISHER_DRAWS)
-    loading = noise.loading @ sparse.diags_array(np.sqrt(noise.term_factors))
+    loading = scaled_terms(noise.loading, np.sqrt(noise.term_factors))
     pool = _pools(sharing, len(noise.by_group))
     of_value, of_term = pool[sharing.group], pool[sharing.term_group]
     pulls = np.column_stack([pull, simulated])

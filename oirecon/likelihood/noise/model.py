@@ -24,6 +24,7 @@ from oirecon.likelihood.noise.sharing import (
     STATION,
     WHITE,
     Sharing,
+    scaled_terms,
 )
 
 _VALUE_LIMIT = 4.0  # deviations at which a value is as likely an outlier as not: 6 in 100,000 by chance
@@ -92,13 +93,13 @@ class Noise:
     def by_group(self) -> np.ndarray:
         return self.variances.reshape(-1, len(PARTS))
 
-    @property
+    @cached_property
     def white_variance(self) -> np.ndarray:
         sharing = self.sharing
         scale = self.by_group[sharing.group, WHITE] * self.tracks[0, sharing.track]
         return scale * sharing.white_share * sharing.error**2
 
-    @property
+    @cached_property
     def term_factors(self) -> np.ndarray:
         return np.append(self.tracks[1], 1)[self.sharing.term_track]
 
@@ -113,7 +114,7 @@ class Noise:
         sharing = self.sharing
         votes = (sharing.group % len(KINDS) == KINDS.index("v2")) * (1 - self.rows.chance[sharing.row])
         votes /= np.hypot(self.model, _FAINT * sharing.error)
-        shares = votes @ self.loading / (MEAN_GAIN * max(votes @ np.abs(self.model), 1))
+        shares = self.loading.T @ votes / (MEAN_GAIN * max(votes @ np.abs(self.model), 1))
         shares[sharing.station_rows[0]] *= 1 - self.stations.chance
         return shares * (sharing.part != WHITE)  # the correlations that a file states are no gains
 
@@ -122,15 +123,17 @@ class Noise:
         variances = self.term_variances
         variances[: len(self.rows.chance)] += self.rows.variance
         variances[self.sharing.station_rows[0]] += self.stations.variance
-        shared = (self.loading @ sparse.diags_array(np.sqrt(variances))).tocsc()
-        return Covariance(1 / (self.white_variance + self.values.variance), shared, self._mean_gain * variances**0.5)
+        weight, sizes = 1 / (self.white_variance + self.values.variance), np.sqrt(variances)
+        return Covariance(
+            weight, scaled_terms(self.loading, sizes), self._mean_gain * sizes, self.sharing.elimination_order
+        )
 
     def pulls_on_terms(self, pulls: np.ndarray) -> np.ndarray:
         """Return how hard (values, count) pulls act on each term, less what the mean gain holds back."""
         terms, held = self.loading.T @ pulls, self._mean_gain * self.term_variances
         return terms - np.outer(self._mean_gain, held @ terms / (1 + held @ self._mean_gain))
 
-    @property
+    @cached_property
     def strain(self) -> float:
         """Return the largest size, over what few real nights pass."""
         variances = self.by_group[np.unique(self.sharing.group)]
@@ -153,7 +156,7 @@ class Noise:
         """Tell whether the variances are those of a good night, and leave nothing to be explained."""
         return self.strain < _GOOD_NIGHT
 
-    @property
+    @cached_property
     def temperature(self) -> float:
         """Return what log evidences are to be divided by. Where error bars are shared, no model of them is exact."""
         variances = self.by_group[self.sharing.group][:, OF_ERROR_BARS]
@@ -188,10 +191,10 @@ class Noise:
 
     def around(self, residual: np.ndarray, outliers: bool = True) -> "Noise":
         """Return the noise for a model with these residuals: its gains multiply that model, and its outliers."""
-        white = self.covariance.split(residual)[0]
         noise = replace(self, model=self.sharing.data.column("value") + residual)
         if not outliers:
             return noise
+        white = self.covariance.split(residual)[0]
         noise = replace(noise, values=Outliers.among(white**2, self.white_variance, self.sharing.peers, _VALUE_LIMIT))
         means, variance = noise.row_means(residual)
         noise = replace(noise, stations=self._low_stations(means, variance))

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from oirecon.core.dataset import DIFFERENTIAL_KINDS, KINDS, PHASE_KINDS, Dataset, Observable, epochs_of, labels_of
+from oirecon.kernels.ridge import elimination_order
 from oirecon.likelihood.differential import segment_coordinate
 from oirecon.likelihood.noise.correlation import split_correlation
 
@@ -59,13 +60,13 @@ class Sharing:
         for name, part in data.slices.items():
             columns += self._of_kind(name, np.arange(part.start, part.stop), night[part])
         columns.append((sparse.diags_array(self.error) @ correlated, WHITE))
-        columns.sort(key=lambda column: column[1] in OF_ERROR_BARS)  # these scale with the error bars, not the model
-        self._relative, self._absolute = (
-            sparse.hstack([matrix for matrix, part in columns if (part in OF_ERROR_BARS) == absolute], format="csr")
-            for absolute in (False, True)
-        )
+        self._pattern = sparse.csc_array(sparse.hstack([matrix for matrix, _ in columns], format="csc"), dtype=float)
+        self._pattern.eliminate_zeros()
         self.part = np.concatenate([np.full(matrix.shape[1], part) for matrix, part in columns])
-        pattern = self.loading(np.ones(self.count)).tocoo()
+        pattern = self._pattern.tocoo()
+        # Gains scale with the model. The other terms are offsets, or scale with the error bars.
+        self._is_gain = ~np.isin(self.part, OF_ERROR_BARS)[pattern.col] & ~self.is_phase[pattern.row]
+        self._order: np.ndarray | None = None
         self.term_group = np.zeros(len(self.part), int)
         self.term_group[pattern.col] = self.group[pattern.row]
         self.term_track = np.zeros(len(self.part), int)
@@ -77,15 +78,21 @@ class Sharing:
         """Return the terms of stations in V2, with the (terms, rows) that have each, and that share its night."""
         terms = np.flatnonzero((self.part == STATION) & (self.term_group % len(KINDS) == KINDS.index("v2")))
         first = np.unique(self.row, return_index=True)[1]
-        own = sparse.csr_array(1.0 * (self._relative[first][:, terms].T > 0))
+        own = sparse.csr_array(1.0 * (self._pattern[:, terms].tocsr()[first].T > 0))
         nights = labels_of(self.group[first], epochs_of(self.data.column("mjd"))[first])
         by_night = sparse.csr_array((np.ones(len(first)), (np.arange(len(first)), nights)))
         return terms, own, sparse.csr_array(1.0 * (own @ by_night > 0)) @ by_night.T
 
     def loading(self, model: np.ndarray) -> sparse.csc_array:
         """Return A, for gains that multiply the values ``model``."""
-        relative = sparse.diags_array(np.where(self.is_phase, 1.0, model)) @ self._relative
-        return sparse.hstack([relative, self._absolute], format="csc")
+        pattern = self._pattern
+        entries = pattern.data * np.where(self._is_gain, model[pattern.indices], 1.0)
+        return sparse.csc_array((entries, pattern.indices, pattern.indptr), pattern.shape)
+
+    def elimination_order(self) -> np.ndarray:
+        if self._order is None:
+            self._order = elimination_order(self._pattern)
+        return self._order
 
     def _terms(self, values: np.ndarray, labels: np.ndarray, factor: Any, part: int) -> tuple[sparse.csr_array, int]:
         entries = np.broadcast_to(factor, len(values)), (values, labels)
@@ -140,6 +147,12 @@ class Sharing:
         for time, part in ((o.exposure, TELESCOPE), (night, STATION)):
             labels = labels_of(np.repeat(labels_of(o.instrument, time), ends), o.stations[:, :ends].ravel())
             yield self._terms(np.repeat(at, ends), labels, ends**-0.5, part)
+
+
+def scaled_terms(loading: sparse.csc_array, factors: np.ndarray) -> sparse.csc_array:
+    """Multiply each column by its factor."""
+    entries = loading.data * np.repeat(factors, np.diff(loading.indptr))
+    return sparse.csc_array((entries, loading.indices, loading.indptr), loading.shape)
 
 
 def _parity(stations: np.ndarray) -> np.ndarray:

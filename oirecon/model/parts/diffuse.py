@@ -12,7 +12,6 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import special
 
 from oirecon.core.framing import even_size
 from oirecon.core.grid import Grid, centroid, unit_flux
@@ -117,12 +116,17 @@ class Diffuse(Textured):
     def paint(self, east: np.ndarray, north: np.ndarray, texture: np.ndarray) -> Painting:
         logs, directions = self.envelope.paint(self.parameters.values, east, north)
         logs = logs - _fade(east - self.origin[0], north - self.origin[1], self.field.width)
-        logs = logs + (special.log_expit(texture) if self.edged else texture)
-        intensity = np.exp(np.maximum(logs - logs.max(axis=(1, 2), keepdims=True), -30))  # clear of slow subnormals
-        return Painting(intensity, special.expit(-texture.clip(max=25)) if self.edged else None, directions)
+        if not self.edged:
+            return Painting(_from_logs(logs + texture), None, directions)
+        darkness = np.exp(-texture.clip(-25, 25))
+        return Painting(_from_logs(logs - np.log1p(darkness)), darkness / (1 + darkness), directions)
+
+
+def _from_logs(logs: np.ndarray) -> np.ndarray:
+    return np.exp(np.maximum(logs - logs.max(axis=(1, 2), keepdims=True), -30))  # clear of slow subnormals
 
 
 def _fade(east: np.ndarray, north: np.ndarray, width: float) -> np.ndarray:
     """Return how far the prior mean falls towards the border, so that light ends before the field does."""
-    columns, rows = ((2 * axis / width) ** 2 for axis in (east, north))
-    return (_FADE * (columns**3 + rows[:, None] ** 3)).astype(np.float32)
+    columns, rows = (_FADE * (axis * (2 / width)).astype(np.float32) ** 6 for axis in (east, north))
+    return columns + rows[:, None]

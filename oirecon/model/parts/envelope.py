@@ -4,6 +4,7 @@ The smooth shape of extended light, where r is an elliptical radius about a free
 side may be brighter. A central hole, and rings of any number, are extras that have to pay for themselves in evidence.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cache
 from itertools import product
@@ -14,8 +15,8 @@ from scipy import special
 from oirecon.core.grid import moments
 from oirecon.model.light import Light
 from oirecon.model.parameters import Parameters
+from oirecon.model.parts.ellipse import Contours, elliptical_radius
 from oirecon.model.parts.field import cosines, matern
-from oirecon.model.parts.textured import elliptical_radius
 
 _ELLIPTICITY, _TILT = slice(2, 4), slice(4, 6)
 LEVEL, _INDEX, _TAPER, _LOG_CORE, _LOG_HOLE, _LOG_RIM, _RINGS = range(6, 13)
@@ -27,6 +28,7 @@ _USUAL_TAPER, _TAPER_SPREAD = 2.0, 2.0  # in log brightness, at the middle of ea
 _USUAL_RIM = 0.1  # the softness of a hole's edge, over its radius
 _IN_THE_HOLE = 0.01  # of the brightness that would be there
 _RING_DEPTH = 1.0  # first guess, in log brightness
+_NODES_PER_LOG = (_NODES - 1) / math.log1p(_REACH / _KNEE)
 _RADII = _KNEE * np.expm1(np.linspace(0, np.log1p(_REACH / _KNEE), _NODES))  # in widths of the field
 
 
@@ -60,7 +62,7 @@ class Envelope:
         centre, ellipticity = moments(np.sqrt(image) * (image > 0.1), grid)[:2]
         if is_centred := light.star is not None and (self.hollow or self.ringed):
             centre = light.star - light.origin
-        radius = elliptical_radius(grid.east - centre[0], grid.north - centre[1], *ellipticity)[0]
+        radius = elliptical_radius(grid.east - centre[0], grid.north - centre[1], *ellipticity)
         node, weight = self._node(radius)[0].ravel(), np.sqrt(image).ravel() + 0.03
         counts = np.bincount(node, weight, _NODES)
         profile = np.bincount(node, weight * logs.ravel(), _NODES) / (counts + 1e-30)
@@ -97,19 +99,13 @@ class Envelope:
 
     def paint(self, values: np.ndarray, east: np.ndarray, north: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return log E as (rows, columns), and its (parameters, pixels) derivatives."""
-        x, y = (east - values[0]).astype(np.float32), (north - values[1]).astype(np.float32)
-        radius, slopes = elliptical_radius(x, y, *values[_ELLIPTICITY])
+        contours = Contours(east - values[0], north - values[1], *values[_ELLIPTICITY])
         table, columns = self._profile(values)
-        node, beyond, density = self._node(radius)
-        rise, inverse = _slope(table)[node], 1 / np.sqrt(radius**2 + np.float32(self.resolution**2))
-        sides, tilt = np.array([x * inverse, y[:, None] * inverse]), values[_TILT].astype(np.float32)
-        leaning = tilt[0] * sides[0] + tilt[1] * sides[1]
-        slopes *= rise * density - leaning * radius * inverse**2
-        slopes[:2] -= tilt[:, None, None] * inverse
-        directions = np.empty((len(self), radius.size), np.float32)
-        directions[: _TILT.start], directions[_TILT] = slopes.reshape(4, -1), sides.reshape(2, -1)
+        node, beyond, density = self._node(contours.radius)
+        rise, directions = _slope(table).take(node), np.empty((len(self), node.size), np.float32)
+        leaning = contours.slopes(rise * density, values[_TILT], self.resolution, directions)
         columns.take(node.ravel(), axis=1, out=directions[LEVEL:], mode="clip")
-        return table[node] + rise * beyond + leaning, directions
+        return table.take(node) + rise * beyond + leaning, directions
 
     def _profile(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the radial part at the nodes, and its derivatives in the parameters from LEVEL on."""
@@ -132,8 +128,8 @@ class Envelope:
 
     def _node(self, radius: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the nearest node, how far past it each radius lies, and the nodes for each mas."""
-        knee, gain = np.float32(_KNEE * self.width), np.float32((_NODES - 1) / np.log1p(_REACH / _KNEE))
-        position = np.minimum(gain * np.log1p(radius / knee), _NODES - 1)
+        knee = _KNEE * float(self.width)
+        position = np.fmin(_NODES_PER_LOG * np.log1p(radius / knee), _NODES - 1)
         nearest = np.rint(position)
-        density = gain / (radius + knee) * (position < _NODES - 1)
-        return np.fmax(nearest, 0).astype(np.intp), position - nearest, density
+        density = np.where(position < _NODES - 1, _NODES_PER_LOG / (radius + knee), 0)
+        return nearest.astype(np.intp), position - nearest, density

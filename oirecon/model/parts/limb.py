@@ -9,13 +9,14 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import ndimage
 
 from oirecon.core.grid import Grid, moments, regrid
 from oirecon.model.light import Light, Taken, outline
 from oirecon.model.parameters import Parameters
+from oirecon.model.parts.ellipse import Contours, axes_of, elliptical_radius
 from oirecon.model.parts.field import Field
-from oirecon.model.parts.textured import Painting, Textured, axes_of, elliptical_radius
+from oirecon.model.parts.textured import Painting, Textured
 from oirecon.model.shape import Star
 
 LIMB_ELLIPTICITY, LOG_RADIUS, DARKENING, LOG_HAZE = slice(2, 4), 4, 5, 6
@@ -30,6 +31,7 @@ _MOST_SPOTTED = 0.5  # change of the unit flux that spots, or a bright pole, may
 _CONTRAST = 0.15  # first guess of the deviation of the field
 _SHADE = 4.0  # first guess of s on the lit side of a shadow
 _LEVELS = (0.2, 0.35, 0.5, 0.65)  # of a peak, at which its outline is tried
+_SIDES, _TENT = np.array([-1.0, 0, 1]), np.array([1.0, -2, 1])  # a first difference, and a second
 RESOLVED = 2.6  # resolution elements across, from which the data pass the first null and can see a limb
 
 
@@ -62,7 +64,7 @@ class Limb(Textured, Star):
         centre, ellipticity, deviation = moments(1.0 * ndimage.binary_fill_holes(body), light.grid)
         if np.hypot(*ellipticity) > _FLATTEST:
             return []
-        radius = elliptical_radius(light.grid.east - centre[0], light.grid.north - centre[1], *ellipticity)[0]
+        radius = elliptical_radius(light.grid.east - centre[0], light.grid.north - centre[1], *ellipticity)
         taken = light.above_surroundings(radius, 2 * deviation + 0.6 * light.resolution)
         return [(Limb.of(centre + light.origin, ellipticity, 2 * deviation, light.resolution), taken)]
 
@@ -145,31 +147,32 @@ class Limb(Textured, Star):
 
     def paint(self, east: np.ndarray, north: np.ndarray, texture: np.ndarray) -> Painting:
         values = self.parameters.values
-        radius, slopes = elliptical_radius(east - values[0], north - values[1], *values[LIMB_ELLIPTICITY])
-        alpha, log_haze = np.clip(values[DARKENING], *_ALPHAS), min(values[LOG_HAZE], 0)
+        contours = Contours(east - values[0], north - values[1], *values[LIMB_ELLIPTICITY])
+        alpha, log_haze = min(max(values[DARKENING], _ALPHAS[0]), _ALPHAS[1]), min(values[LOG_HAZE], 0)
         size, exponent = np.exp(values[LOG_RADIUS]), alpha / 2 + 2
         edge, haze = _EDGE * self.grid.pixel / size, np.exp(log_haze)
-        depth, step = 1 - (radius.astype(float) / size) ** 2, 2 * np.hypot(edge, haze)
-        lit = depth > -step
+        radii, step = contours.radius.ravel(), 2 * np.hypot(edge, haze)
+        (lit,) = np.nonzero(radii < size * np.sqrt(1 + step))
+        squares = (radii[lit] / size) ** 2
         # The second difference of the twice integrated profile is its mean under a tent.
-        nodes = np.maximum(depth[lit] + step * np.array([[-1], [0], [1]]), 1e-30)
-        logs, tent = np.log(nodes), np.array([1, -2, 1])
+        nodes = np.maximum(1 - squares + step * _SIDES[:, None], 1e-30)
+        logs = np.log(nodes)
         powers = np.exp(exponent * logs)
-        mean = tent @ powers + 1e-30
-        profile, rise, darkening, widening = np.zeros((4, *radius.shape), np.float32)
-        profile[lit] = mean / step**2
-        rise[lit] = np.minimum(tent @ (powers / nodes) * exponent / mean, 1e6 / step)
-        darkening[lit] = tent @ (powers * logs) / (2 * mean)
-        widening[lit] = np.array([-1, 0, 1]) @ (powers / nodes) * exponent / mean * (4 / step)
-        growth = 2 * rise * (1 - depth) - widening * edge**2
-        directions = [*(slopes * (-2 * rise * radius / size**2)), growth, darkening, widening * haze**2]
-        for number, used in ((DARKENING, alpha), (LOG_HAZE, log_haze)):
-            if used != values[number]:  # beyond its range it changes nothing
-                directions[number] = np.zeros_like(growth)
-        texture = np.clip(texture, -20, 20)
-        intensity = profile * (special.expit(texture) if self.shaded else np.exp(texture))
-        return Painting(
-            intensity,
-            special.expit(-texture) if self.shaded else None,
-            np.array(directions, np.float32).reshape(self.few, -1),
-        )
+        mean, steepness = _TENT @ powers + 1e-30, powers / nodes
+        rise = np.minimum(_TENT @ steepness * exponent / mean, 1e6 / step)
+        widening = _SIDES @ steepness / mean * (4 * exponent / step)
+        profile, outwards = np.zeros((2, len(radii)), np.float32)
+        profile[lit], outwards[lit] = mean / step**2, rise * radii[lit] * (-2 / size**2)
+        directions = np.empty((self.few, len(radii)), np.float32)
+        contours.slopes(outwards, np.zeros(2), 1.0, directions)
+        directions[LOG_RADIUS:] = 0
+        directions[LOG_RADIUS, lit] = 2 * rise * squares - widening * edge**2
+        if alpha == values[DARKENING]:  # beyond their ranges these change nothing
+            directions[DARKENING, lit] = _TENT @ (powers * logs) / (2 * mean)
+        if log_haze == values[LOG_HAZE]:
+            directions[LOG_HAZE, lit] = widening * haze**2
+        profile, texture = profile.reshape(contours.radius.shape), texture.clip(-20, 20)
+        if self.shaded:
+            darkness = np.exp(-texture)
+            return Painting(profile / (1 + darkness), darkness / (1 + darkness), directions)
+        return Painting(profile * np.exp(texture), None, directions)

@@ -12,9 +12,10 @@ from oirecon.core.framing import even_size
 from oirecon.core.grid import Grid, moments
 from oirecon.model.light import Light, Taken
 from oirecon.model.parameters import Parameters
+from oirecon.model.parts.ellipse import Contours, axes_of, elliptical_radius
 from oirecon.model.parts.field import Field
 from oirecon.model.parts.geometric import FWHM_PER_SIGMA
-from oirecon.model.parts.textured import Painting, Textured, axes_of, elliptical_radius
+from oirecon.model.parts.textured import Painting, Textured
 
 _ELLIPTICITY, _TILT, _LOG_RADIUS, _LOG_WIDTH = slice(2, 4), slice(4, 6), 6, 7
 _PIXELS_PER_BEAM, _MOST_PIXELS = 5.0, 112
@@ -33,7 +34,7 @@ class Ring(Textured):
         grid, resolution, smooth = light.grid, light.resolution, light.blurred(1)
         bright = np.sqrt(smooth) * (smooth > 0.12 * smooth.max())
         centre, ellipticity, _ = moments(bright, grid)
-        radii = elliptical_radius(grid.east - centre[0], grid.north - centre[1], *ellipticity)[0]
+        radii = elliptical_radius(grid.east - centre[0], grid.north - centre[1], *ellipticity)
         weights = light.image * (bright > 0)
         radius = np.average(radii, weights=weights)
         width = np.sqrt(np.average((radii - radius) ** 2, weights=weights))
@@ -75,16 +76,11 @@ class Ring(Textured):
 
     def paint(self, east: np.ndarray, north: np.ndarray, texture: np.ndarray) -> Painting:
         values = self.parameters.values
-        x, y, tilt = east - values[0], north - values[1], values[_TILT]
-        radii, slopes = elliptical_radius(x, y, *values[_ELLIPTICITY])
-        radius, width = np.exp(np.clip(values[_LOG_RADIUS : _LOG_WIDTH + 1], -12, 12))
-        variance = width**2 + (_THINNEST * self.grid.pixel) ** 2
-        depth, inverse = (radii - radius) / variance, 1 / np.hypot(radii, self.grid.pixel)
-        sides = np.array([x * inverse, y[:, None] * inverse])
-        leaning = np.tensordot(tilt, sides, 1)
-        slopes = slopes * (-depth - leaning * radii * inverse**2)
-        slopes[:2] -= tilt[:, None, None] * inverse
-        logs = leaning - depth**2 * variance / 2 + texture
-        intensity = np.exp(np.maximum(logs - logs.max(), -30)).astype(np.float32)
-        directions = np.array([*slopes, *sides, depth * radius, (depth * width) ** 2], np.float32)
-        return Painting(intensity, None, directions.reshape(self.few, -1))
+        contours = Contours(east - values[0], north - values[1], *values[_ELLIPTICITY])
+        radius, width = np.exp(values[_LOG_RADIUS : _LOG_WIDTH + 1].clip(-12, 12)).astype(np.float32)
+        variance = np.float32(width**2 + (_THINNEST * self.grid.pixel) ** 2)
+        depth = (contours.radius - radius) / variance
+        directions = np.empty((self.few, depth.size), np.float32)
+        logs = contours.slopes(-depth, values[_TILT], self.grid.pixel, directions) - depth**2 * (variance / 2) + texture
+        directions[_LOG_RADIUS], directions[_LOG_WIDTH] = depth.ravel() * radius, (depth.ravel() * width) ** 2
+        return Painting(np.exp(np.maximum(logs - logs.max(), -30)), None, directions)

@@ -17,7 +17,7 @@ from scipy import special
 from oirecon.core.grid import Grid, moments, unit_flux
 from oirecon.model.light import Light, Taken, outline
 from oirecon.model.parameters import MEASURED, Parameters, SavageDickey
-from oirecon.model.parts.textured import axes_of, elliptical_radius
+from oirecon.model.parts.ellipse import axes_of, elliptical_radius
 from oirecon.model.shape import POSITION, Response, Star, View
 
 LOG_DIAMETER, SOFTNESS, ELLIPTICITY = 2, 3, slice(4, 6)
@@ -95,7 +95,7 @@ class Source(Star):
                 continue
             if widest <= _NARROW:
                 ellipticity = np.zeros(2)
-            radius = elliptical_radius(grid.east - centre[0], grid.north - centre[1], *ellipticity)[0]
+            radius = elliptical_radius(grid.east - centre[0], grid.north - centre[1], *ellipticity)
             own = light.above_surroundings(radius, 3.2 * deviation + 0.6 * resolution)
             if own.sum() > _FAINTEST and own.max() > _SPECKLE * light.image.max():
                 position, _, deviation = moments(own, grid)
@@ -271,7 +271,7 @@ class Source(Star):
         ellipticity = self.parameters.values[ELLIPTICITY]
         reach = radius * (_GAUSSIAN_REACH if softness > 0 else 1) * np.sqrt(axes_of(ellipticity)[0])
         steps = np.linspace(-reach, reach, 2 * int(np.clip(_SUBPIXELS * reach / grid.pixel, 12, 200)) + 1)
-        distance = elliptical_radius(steps / radius, steps / radius, *ellipticity)[0] * radius
+        distance = elliptical_radius(steps / radius, steps / radius, *ellipticity) * radius
         disc = np.clip((radius - distance) / (steps[1] - steps[0]) + 0.5, 0, 1)
         light = (1 - softness) * unit_flux(disc) + softness * unit_flux(np.exp(-(distance**2) / (2 * variance)))
         light = unit_flux(np.maximum(light, 0))

@@ -33,29 +33,6 @@ class Painting:
     directions: np.ndarray  # (few, pixels)
 
 
-def elliptical_radius(east: np.ndarray, north: np.ndarray, e1: float, e2: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the radius of the circle with the area of the ellipse through each pixel, and its derivatives.
-
-    Those are in the centre, and in the two terms of the ellipticity: e1 along the axes, and e2 along the diagonals.
-    """
-    trace = np.sqrt(1 + e1**2 + e2**2)
-    x, y = east.astype(np.float32), north.astype(np.float32)[:, None]
-    along = np.float32(trace + e1) * x + np.float32(e2) * y
-    across = np.float32(e2) * x + np.float32(trace - e1) * y
-    radius = np.sqrt(x * along + y * across + 1e-12)
-    square = (x * x + y * y) / np.float32(2 * trace)
-    slopes = -along, -across, np.float32(e1) * square + (x * x - y * y) / 2, np.float32(e2) * square + x * y
-    return radius, np.array(slopes) / radius
-
-
-def axes_of(ellipticity: np.ndarray) -> tuple[float, float]:
-    """Return the axis ratio of an ellipticity, and the position angle of its major axis in degrees."""
-    size = np.hypot(*ellipticity)
-    return float(size + np.hypot(1, size)), float(
-        90 - np.degrees(np.arctan2(-ellipticity[1], -ellipticity[0])) / 2
-    ) % 180
-
-
 @dataclass(frozen=True)
 class Textured(Shape):
     grid: Grid  # on which the visibilities are computed

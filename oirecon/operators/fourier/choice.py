@@ -16,7 +16,7 @@ from oirecon.operators.fourier.shifted import ShiftedSampling
 from oirecon.operators.fourier.smearing import SmearedSampling, Smearing
 from oirecon.operators.fourier.snapped import SnappedSampling
 
-_MOST_PRUNED_POINTS = 150_000  # its matrix takes 400 bytes a point
+_MOST_PRUNED_POINTS = 150_000  # its weights take 200 bytes a point
 _LARGEST_SINGLE = 400  # on more pixels, single precision cannot place a frequency accurately enough
 
 

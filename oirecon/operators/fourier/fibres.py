@@ -29,9 +29,9 @@ class DimmedSampling(Sampling):
     def __init__(self, plain: Sampling, dimming: np.ndarray, squares: np.ndarray, nodes: int) -> None:
         super().__init__(plain.grid, plain.uv, plain.plane, plain.shape[0])
         self._plain, self.real = plain, plain.real
-        points, highest = chebyshev.chebpts2(nodes + 1), dimming.max()
-        basis = chebyshev.chebvander(2 * dimming / highest - 1, nodes)
-        weights = (basis @ np.linalg.inv(chebyshev.chebvander(points, nodes))).T
+        points, highest = chebyshev.chebpts1(nodes), dimming.max()
+        basis = chebyshev.chebvander(2 * dimming / highest - 1, nodes - 1)
+        weights = (basis @ np.linalg.inv(chebyshev.chebvander(points, nodes - 1))).T
         profiles = np.exp(-np.minimum(np.multiply.outer(highest * (points + 1) / 2, squares), 30))
         self._terms = list(zip(weights.astype(self.real), profiles.astype(self.real), strict=True))
 

@@ -3,17 +3,18 @@
 Exact sampling for inner loops: a single-precision NUFFT that computes only the cells it needs.
 
 The data fill the centre of the frequency plane, and images are real. So two small matrix products give the
-useful half of the oversampled spectrum of every plane at once, and a sparse matrix interpolates it.
+useful half of the oversampled spectrum of every plane at once, and a kernel interpolates it.
 
 Images are (planes, rows, columns); frequencies (n, 2) in cycles per mas; visibilities (n,) and complex.
 """
 
-from functools import cached_property
+import math
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 
 from oirecon.core.grid import Grid
+from oirecon.kernels.library import kernels
 from oirecon.operators.fourier.sampling import Sampling
 
 _WIDTH = 5  # cells under the kernel: with this oversampling, the fewest that reach 3e-5
@@ -52,41 +53,37 @@ class PrunedSampling(Sampling):
         self._cells = (planes, len(self._left), len(right))
         cells = (plane[:, None] * self._cells[1] + i)[:, :, None] * self._cells[2] + j[:, None, :]
         weights = row_weights[:, :, None] * column_weights[:, None, :]
-        # One real row for the real part and one for the imaginary part: three times faster than a complex matrix.
-        columns = 2 * cells.astype(np.int32)[:, None] + np.arange(2, dtype=np.int32)[:, None, None]
-        pointers = np.arange(2 * len(uv) + 1, dtype=np.int32) * _WIDTH**2
-        self._interpolate = sparse.csr_array(
-            (np.repeat(weights, 2, axis=0).ravel(), columns.ravel(), pointers),
-            shape=(2 * len(uv), 2 * int(np.prod(self._cells))),
-        )
-        self._spread = self._interpolate.T
+        self._taps = cells.astype(np.int32).reshape(len(uv), -1), weights.reshape(len(uv), -1)
+
+    def _interpolate(self, cells: np.ndarray) -> np.ndarray:
+        """Take (cells, count) to (frequencies, count)."""
+        values = np.empty((len(self.uv), 2 * cells.shape[1]), np.float32)
+        kernels.interpolate(*self._taps[0].shape, values.shape[1], *self._taps, cells.view(np.float32), values)
+        return values.view(np.complex64)
+
+    def _spread(self, values: np.ndarray) -> np.ndarray:
+        """The adjoint of ``_interpolate``."""
+        parts = np.ascontiguousarray(values, np.complex64).view(np.float32)
+        cells = np.zeros((math.prod(self._cells), parts.shape[1]), np.float32)
+        kernels.spread(*self._taps[0].shape, parts.shape[1], *self._taps, parts, cells)
+        return cells.view(np.complex64)
+
+    def _to_cells(self, images: np.ndarray) -> np.ndarray:
+        half = (images.astype(np.float32, copy=False).reshape(-1, self.grid.columns) @ self._right).view(np.complex64)
+        return self._left @ half.reshape(len(images), self.grid.rows, -1)
+
+    def _from_cells(self, cells: np.ndarray) -> np.ndarray:
+        half = (self._left_adjoint @ cells.reshape(-1, *self._cells[1:])).view(np.float32)
+        return (half.reshape(-1, len(self._right_adjoint)) @ self._right_adjoint).reshape(-1, *self.grid.shape)
 
     def forward(self, image: np.ndarray) -> np.ndarray:
-        half = (image.astype(np.float32, copy=False) @ self._right).view(np.complex64)
-        return (self._interpolate @ (self._left @ half).view(np.float32).ravel()).view(np.complex64)
+        return self._interpolate(self._to_cells(image).reshape(-1, 1))[:, 0]
 
     def adjoint(self, values: np.ndarray) -> np.ndarray:
-        cells = self._spread @ np.ascontiguousarray(values, np.complex64).view(np.float32)
-        half = self._left_adjoint @ cells.view(np.complex64).reshape(self._cells)
-        return half.view(np.float32) @ self._right_adjoint
-
-    @cached_property
-    def _interpolate_parts(self) -> sparse.csr_array:
-        """With many columns, real and imaginary parts can share one matrix."""
-        return self._interpolate[::2][:, ::2]
+        return self._from_cells(self._spread(values[:, None]))
 
     def forward_each(self, images: np.ndarray) -> np.ndarray:
-        if len(images) == 1:
-            return self.forward(images)[:, None]
-        half = (images.astype(np.float32, copy=False).reshape(-1, self.grid.columns) @ self._right).view(np.complex64)
-        cells = (self._left @ half.reshape(len(images), self.grid.rows, -1)).reshape(len(images), -1)
-        return (self._interpolate_parts @ np.ascontiguousarray(cells.T).view(np.float32)).view(np.complex64)
+        return self._interpolate(np.ascontiguousarray(self._to_cells(images).reshape(len(images), -1).T))
 
     def adjoint_each(self, values: np.ndarray) -> np.ndarray:
-        if values.shape[1] == 1:
-            return self.adjoint(values[:, 0])
-        cells = self._interpolate_parts.T @ np.ascontiguousarray(values, np.complex64).view(np.float32)
-        half = self._left_adjoint @ np.ascontiguousarray(cells.view(np.complex64).T).reshape(-1, *self._cells[1:])
-        return (half.view(np.float32).reshape(-1, len(self._right_adjoint)) @ self._right_adjoint).reshape(
-            -1, *self.grid.shape
-        )
+        return self._from_cells(np.ascontiguousarray(self._spread(values).T))

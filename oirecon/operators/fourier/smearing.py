@@ -6,7 +6,6 @@ Images are (planes, rows, columns); frequencies (n, 2) in cycles per mas; visibi
 """
 
 import numpy as np
-from scipy import sparse
 
 from oirecon.core.limits import MAX_DATA_POINTS, check_limit
 from oirecon.operators.fourier.sampling import Sampling
@@ -28,15 +27,18 @@ class Smearing:
         self.count = count
         self.uv = (uv[:, None] * stretch[..., None]).reshape(-1, 2)
         self.wave = (wave[:, None] / stretch).ravel()
-        shares = np.tile(weights / 2, len(uv)).astype(np.float32)
-        self._mean = sparse.csr_array((shares, np.arange(len(shares)), count * np.arange(len(uv) + 1)))
+        self._shares = (weights / 2).astype(np.float32)
 
     def average(self, values: np.ndarray) -> np.ndarray:
-        return self._mean @ values
+        """Take (nodes,) or (nodes, columns) values to their mean in each channel."""
+        if values.ndim == 1:
+            return values.reshape(-1, self.count) @ self._shares
+        return self._shares @ values.reshape(-1, self.count, values.shape[1])
 
     def spread(self, values: np.ndarray) -> np.ndarray:
         """The adjoint of ``average``."""
-        return self._mean.T @ values
+        spread = values.reshape(len(values), 1, -1) * self._shares[:, None]
+        return spread.reshape(-1, *values.shape[1:])
 
 
 class SmearedSampling(Sampling):
