@@ -252,4 +252,4 @@ def on_pixels(fit: Posterior, pixel: float, setup: Setup) -> Posterior:
         return fit
     scene = replace(fit.scene, parts=parts)
     term = setup.observed.term.under(fit.noise.covariance)
-    return replace(fit, scene=descend(setup.observed, scene, term, fit.laplace.solve, tolerance=0.05)[0])
+    return replace(fit, scene=descend(setup.observed, scene, term, fit.laplace, tolerance=0.05)[0])

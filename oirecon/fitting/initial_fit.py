@@ -53,11 +53,14 @@ class Guide:
 
 def fitted_to_guide(scene: Scene, guide: Guide) -> Scene:
     misfit, effective_parameters = guide.misfit(scene), 40.0
+    laplace = None
     for _ in range(_STAGES):
         if not misfit > _CLOSE:
             break
-        laplace = linearise(guide, scene, Covariance(np.tile(guide.weight, 2) / misfit**2), effective_parameters)
-        scene = descend(guide, scene, partial(guide.cost, misfit), laplace.solve)[0]
+        laplace = linearise(
+            guide, scene, Covariance(np.tile(guide.weight, 2) / misfit**2), effective_parameters, laplace
+        )
+        scene = descend(guide, scene, partial(guide.cost, misfit), laplace)[0]
         misfit, before, effective_parameters = guide.misfit(scene), misfit, 1.3 * laplace.effective_parameters
         if misfit > _STALLED * before:
             break

@@ -22,17 +22,29 @@ _JITTER = 1e-11  # of the largest probe's power, below which single precision le
 class Laplace:
     def __init__(self, jvp: Map, vjp: Map, size: int, covariance: Covariance, rank: int) -> None:
         """``jvp`` takes (count, size) changes to (values, count) changes of the model; ``vjp`` is its adjoint."""
-        self._covariance = covariance
-        white, terms = covariance.split(jvp(_probes(size, rank)))
+        self.rank, self._span = rank, np.ascontiguousarray(jvp(_probes(size, rank)))
+        self._whiten(covariance)
+        self._factorise(vjp(self._dual).astype(float))
+
+    def renewed(self, vjp: Map, covariance: Covariance) -> "Laplace":
+        """Return the approximation for a model nearby, which changes about the same combinations of the data."""
+        other = copy.copy(self)
+        if covariance is not self.noise:
+            other._whiten(covariance)
+        other._factorise(vjp(other._dual).astype(float))
+        return other
+
+    def _whiten(self, covariance: Covariance) -> None:
+        self.noise = covariance
+        white, terms = covariance.split(self._span)
         root = np.sqrt(covariance.weight)[:, None]
         white *= root
         gram = white.T @ white + terms.T @ terms
-        gram[np.diag_indices(rank)] += _JITTER * gram.diagonal().max() + 1e-12
+        gram[np.diag_indices(self.rank)] += _JITTER * gram.diagonal().max() + 1e-12
         white *= root
         # Z^T r gives the whitened combinations of residuals r.
         # The probes are nearly dependent, so in single precision this product would lose their small differences.
         self._dual = linalg.blas.dtrmm(1.0, _inverse_root(gram), white.T, lower=1, overwrite_b=1).T.astype(np.float32)
-        self._factorise(vjp(self._dual).astype(float))
 
     def _factorise(self, jacobian: np.ndarray) -> None:
         self._jacobian = jacobian
@@ -54,11 +66,17 @@ class Laplace:
         other._factorise(self._jacobian * factors)
         return other
 
+    def metric(self, damping: float, factors: np.ndarray | float = 1.0) -> Map:
+        """Return the inverse of damping I + B^T B, for priors that are wider by ``factors``."""
+        jacobian = self._jacobian * factors
+        shrink = _inverse_root(jacobian @ jacobian.T + damping * np.eye(len(jacobian)))
+        return lambda gradient: (gradient - ((shrink @ (jacobian @ gradient)) @ shrink) @ jacobian) / damping
+
     def in_single_precision(self) -> "Laplace":
         """Return a lighter copy, which can only ``solve`` and ``draw``, and does so faster."""
         other = copy.copy(self)
         other._gain = self._gain.astype(np.float32)
-        del other._jacobian, other._dual
+        del other._jacobian, other._dual, other._span
         return other
 
     def pull_of_step(self, gradient: np.ndarray) -> np.ndarray:
@@ -84,13 +102,13 @@ class Laplace:
         """Apply the inverse covariance of the data, with the parameters marginalised, to (values, count)."""
         combined = self._dual.T @ residuals.astype(np.float32)
         explained = combined - self._shrink.T @ (self._shrink @ combined)
-        return self._covariance.solve(residuals) - self._dual @ explained.astype(np.float32)
+        return self.noise.solve(residuals) - self._dual @ explained.astype(np.float32)
 
     def simulated_pulls(self, random: np.random.Generator, count: int) -> np.ndarray:
         """Return (values, count) weighted residuals, as a fit would leave them if its model and noise were right."""
-        errors = self._covariance.draw(random, count)
+        errors = self.noise.draw(random, count)
         kept = self._shrink.T @ random.standard_normal((len(self._shrink), count))
-        return self._covariance.solve(errors) + self._dual @ (kept - self._dual.T @ errors.astype(np.float32)).astype(
+        return self.noise.solve(errors) + self._dual @ (kept - self._dual.T @ errors.astype(np.float32)).astype(
             np.float32
         )
 

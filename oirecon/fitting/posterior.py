@@ -14,7 +14,7 @@ from scipy import sparse
 
 from oirecon.core.dataset import Dataset
 from oirecon.core.frequencies import Frequencies
-from oirecon.fitting.laplace import Laplace, Map
+from oirecon.fitting.laplace import Laplace
 from oirecon.fitting.quasi_newton import Minimum, minimise
 from oirecon.likelihood.amplitudes import NEAR_A_NULL, measured_amplitudes
 from oirecon.likelihood.noise.covariance import Covariance
@@ -24,7 +24,9 @@ from oirecon.likelihood.tied import TiedTerm
 from oirecon.model.scene import Scene
 from oirecon.model.shape import Response, View
 
-_STEPS = 20  # in a round; by then the linearisation is stale
+_STEPS = 12  # in a round; by then the linearisation is stale
+_DAMPING = 20.0  # of a field's metric. Undamped, what the data leave open takes whole steps, and spoils the fit.
+_NEARBY = 2.0  # gain for each effective parameter, up to which a descent leaves the probes good to a unit of evidence
 _SETTLED = 1.0  # a change of the log evidence in one round, too small to decide anything
 _COOLINGS, _NEARLY_FITS = 3, 3.0  # the most descents of a rough start, and the chi-square that ends them
 _ANNEALING = 0.3  # of the first chi-square: the temperature of the first descent
@@ -32,6 +34,7 @@ NOISE_SLACK = 4.0  # as _SETTLED, but while the noise is learned, which keeps mo
 _OPTIMISM = 2.5  # the gains of later rounds add up to less than this many times the last one
 _FIRST_RANK, _HIGHEST_RANK = 200, 900  # of the Laplace approximation
 _SPARE_RANK, _RANK_PER_PARAMETER = 40, 1.7  # its probes must outnumber the effective parameters
+_RANK_STEP = 20  # a smaller change of the rank is not worth new probes
 _PULL_DRAWS = 16  # for the expected size of residuals, to a few per cent
 _VALUES_AT_ONCE = 2**18  # keeps a batch of derivatives in the processor's cache
 
@@ -159,8 +162,13 @@ class Posterior:
 
 
 def linearise(
-    observed: Measurement, scene: Scene, covariance: Covariance, effective_parameters: float | None = None
+    observed: Measurement,
+    scene: Scene,
+    covariance: Covariance,
+    effective_parameters: float | None = None,
+    nearby: Laplace | None = None,
 ) -> Laplace:
+    """The approximation of a scene ``nearby``, on the same data, saves most of the work if it has probes enough."""
     response, scale = observed.respond(scene), scene.gather("scale").astype(np.float32)
     jacobian = observed.jacobian(response.value)
     adjoint = jacobian.conj().T
@@ -178,23 +186,28 @@ def linearise(
             * scale
         )
 
-    rank = (
-        _FIRST_RANK
-        if effective_parameters is None
-        else _SPARE_RANK + 20 * round(_RANK_PER_PARAMETER * effective_parameters / 20)
-    )
-    return Laplace(jvp, vjp, len(scale), covariance, min(rank, _HIGHEST_RANK, len(scale), len(covariance.weight) + 10))
+    rank = _FIRST_RANK
+    if effective_parameters is not None:
+        rank = _SPARE_RANK + _RANK_STEP * round(_RANK_PER_PARAMETER * effective_parameters / _RANK_STEP)
+    rank = min(rank, _HIGHEST_RANK, len(scale), len(covariance.weight) + 10)
+    if nearby and rank < len(scale) and rank - _RANK_STEP <= nearby.rank <= 2 * rank:
+        return nearby.renewed(vjp, covariance)
+    return Laplace(jvp, vjp, len(scale), covariance, rank)
 
 
 def descend(
     observed: Measurement,
     scene: Scene,
     term: Callable[[np.ndarray], tuple[float, np.ndarray]],
-    metric: Map,
+    laplace: Laplace,
     steps: int = _STEPS,
     temperature: float = 1.0,
     tolerance: float = 1.0,
+    widening: np.ndarray | float = 1.0,
 ) -> tuple[Scene, Minimum]:
+    """``widening`` is the factor by which the priors have grown since the ``laplace`` approximation was made."""
+    damping = _DAMPING if scene.has_pixels else 1.0
+    metric = laplace.metric(damping, widening / temperature**0.5)
     scale, start, white = scene.gather("scale"), scene.gather("values"), scene.gather("white")
 
     def objective(point: np.ndarray) -> tuple[float, np.ndarray]:
@@ -209,28 +222,38 @@ def descend(
 
 
 def _annealed(
-    observed: Observed, scene: Scene, noise: Noise, laplace: Laplace, effective_parameters: float | None, learn: bool
+    observed: Observed, scene: Scene, noise: Noise, laplace: Laplace, learn: bool
 ) -> tuple[Scene, Noise, Laplace]:
     """Descend on the soft term. While the misfit is large the priors count for more, or the first steps go astray."""
     soft, temperature = observed.soft_term.under(noise.covariance), np.inf
     for stage in range(_COOLINGS, 0, -1):
         chi2 = 2 * soft(observed.respond(scene).value)[0] / len(observed.data)
         temperature = max(min(_ANNEALING * chi2, temperature / 3), 1)
-        metric = laplace.rescaled(np.full(len(laplace.constrained), temperature**-0.5)) if temperature > 1 else laplace
-        scene, found = descend(observed, scene, soft, metric.solve, temperature=temperature, tolerance=3.0)
+        scene, found = descend(observed, scene, soft, laplace, temperature=temperature, tolerance=3.0)
         is_done = stage == 1 or 2 * found.value * temperature < _NEARLY_FITS * len(observed.data)
         if is_done and learn:
             noise = noise.settled(observed.errors(scene), observed.rules.outliers)
-        laplace = linearise(observed, scene, noise.covariance, effective_parameters)
+        laplace = linearise(observed, scene, noise.covariance, laplace.effective_parameters, laplace)
         if is_done:
             break
     return scene, noise, laplace
 
 
-def _round(observed: Observed, scene: Scene, noise: Noise, laplace: Laplace, steps: int) -> Posterior:
+def _round(
+    observed: Observed,
+    scene: Scene,
+    noise: Noise,
+    laplace: Laplace,
+    steps: int,
+    has_own_probes: bool,
+    widening: np.ndarray | float = 1.0,
+) -> Posterior:
+    """Any probes can guide a descent, but an evidence needs the scene's own, from near where it ends."""
     term, tolerance = observed.term.under(noise.covariance), observed.slack * noise.temperature
-    scene, found = descend(observed, scene, term, laplace.solve, steps, tolerance=tolerance)
-    laplace = linearise(observed, scene, noise.covariance, laplace.effective_parameters)
+    scene, found = descend(observed, scene, term, laplace, steps, tolerance=tolerance, widening=widening)
+    expected = laplace.effective_parameters
+    is_nearby = has_own_probes and found.gain < _NEARBY * expected
+    laplace = linearise(observed, scene, noise.covariance, expected, laplace if is_nearby else None)
     cost = found.value + laplace.log_determinant / 2 + noise.cost + sum(block.hyper_cost for block in scene.blocks)
     return Posterior(scene, noise, laplace, found.gradient, cost, np.inf, found.iterations, False)
 
@@ -261,9 +284,9 @@ def refine(
             break
         scale, shares = fit.scene.gather("scale"), fit.scene.pieces(fit.laplace.constrained)
         scene = fit.scene.with_blocks(b.relearned(share) for b, share in zip(fit.scene.blocks, shares, strict=True))
-        metric = fit.laplace.rescaled(np.divide(scene.gather("scale"), scale, out=np.ones(len(scale)), where=scale > 0))
+        widening = np.divide(scene.gather("scale"), scale, out=np.ones(len(scale)), where=scale > 0)
         steps = min(round_steps, most_steps - fit.steps)
-        new = _round(observed, scene, noise or _learned_noise(observed, fit), metric, steps)
+        new = _round(observed, scene, noise or _learned_noise(observed, fit), fit.laplace, steps, True, widening)
         gain = fit.cost - new.cost if noise is None or noise is fit.noise else min(fit.gain, _SETTLED)
         if noise is fit.noise and gain < 0:
             return replace(fit, converged=True)
@@ -284,15 +307,17 @@ def fit_scene(
     rough: bool = True,
     learn: bool = True,
     effective_parameters: float | None = None,
+    nearby: Laplace | None = None,
     most_steps: int = 10**9,
     round_steps: int = _STEPS,
 ) -> Posterior:
     """Fit a scene, and if told to ``learn``, the noise as well.
 
     A ``rough`` start may have visibilities on the wrong side of a null, and first descends on the soft data term.
+    ``nearby`` is the approximation of a similar scene on the same data, which then guides the first descents.
     """
-    laplace = linearise(observed, scene, noise.covariance, effective_parameters)
+    laplace = linearise(observed, scene, noise.covariance, effective_parameters, nearby)
     if rough:
-        scene, noise, laplace = _annealed(observed, scene, noise, laplace, effective_parameters, learn)
-    first = _round(observed, scene, noise, laplace, min(round_steps, most_steps))
+        scene, noise, laplace = _annealed(observed, scene, noise, laplace, learn)
+    first = _round(observed, scene, noise, laplace, min(round_steps, most_steps), not (rough or nearby))
     return refine(observed, first, rounds - 1, None if learn else noise, most_steps, round_steps)

@@ -20,6 +20,7 @@ _WINDOW = 20  # single iterations gain too unevenly to judge convergence by
 class Minimum:
     point: np.ndarray
     value: float
+    gain: float  # from the start
     gradient: np.ndarray
     iterations: int
     converged: bool
@@ -44,6 +45,7 @@ def minimise(
     dot, axpy = get_blas_funcs(("dot", "axpy"), (start,))
     point = start if lower is None else np.maximum(start, lower)
     value, gradient = function(point)
+    first_value = value
     pairs: deque[tuple[np.ndarray, np.ndarray, float]] = deque(maxlen=_MEMORY)
     window = 3 if newton else _WINDOW
     values = deque([value], maxlen=window + 1)
@@ -84,7 +86,7 @@ def minimise(
             length *= min(max(-0.5 * slope / curvature, 0.1), 0.5) if 0 < curvature < np.inf else 0.1
         else:
             if not pairs:
-                return Minimum(point, value, gradient, iteration, True)
+                return Minimum(point, value, first_value - value, gradient, iteration, True)
             pairs.clear()
             continue
 
@@ -100,5 +102,5 @@ def minimise(
         if observe:
             observe(iteration + 1, point, value)
         if len(values) > window and values[0] - value <= tolerance:
-            return Minimum(point, value, gradient, iteration + 1, True)
-    return Minimum(point, value, gradient, max_iterations, False)
+            return Minimum(point, value, first_value - value, gradient, iteration + 1, True)
+    return Minimum(point, value, first_value - value, gradient, max_iterations, False)

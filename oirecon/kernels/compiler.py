@@ -9,11 +9,8 @@ import zlib
 from pathlib import Path
 
 FOLDER = Path(__file__).parent
-# Sums may be reordered, which lets them use vectors. NaN must stay NaN, since that is how a search refuses a step.
-_FLAGS = (
-    *("-O3", "-shared", "-fPIC", "-fopenmp-simd", "-fcx-limited-range"),
-    *("-fno-math-errno", "-fno-trapping-math", "-fno-signed-zeros", "-fassociative-math"),
-)
+# Not -ffast-math: NaN must stay NaN, since that is how a search refuses a step.
+_FLAGS = ("-O3", "-shared", "-fPIC", "-fopenmp-simd", "-fcx-limited-range", "-fno-math-errno")
 _ZIG = (sys.executable, "-m", "ziglang", "cc", "-mcpu=baseline")  # a C compiler that comes as a wheel
 
 

@@ -3,6 +3,7 @@
 #include <math.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 /* library.py reads the signature of every KERNEL, and checks each array against it. */
 #if defined(__x86_64__) && defined(__GLIBC__)
@@ -13,12 +14,6 @@
 
 #define INLINE static inline __attribute__((always_inline))
 
-/* Run STEP(first, width) over `count` columns. A width that the compiler knows stays in its vector registers. */
-#define IN_BLOCKS(count, widest, STEP)                                    \
-    do {                                                                  \
-        ptrdiff_t first = 0;                                              \
-        for (; first + widest <= count; first += widest) STEP(first, widest); \
-        for (; first + 8 <= count; first += 8) STEP(first, 8);            \
-        for (; first + 2 <= count; first += 2) STEP(first, 2);            \
-        if (first < count) STEP(first, 1);                                \
-    } while (0)
+/* One vector register of each type, which may lie anywhere in an array. Compilers do not find these on their own. */
+typedef float Floats __attribute__((vector_size(32), aligned(4), may_alias));
+typedef double Doubles __attribute__((vector_size(32), aligned(8), may_alias));

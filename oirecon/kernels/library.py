@@ -32,7 +32,7 @@ class _Array:
         if array.dtype != self._type or not flags.c_contiguous or (self._is_written and not flags.writeable):
             raise TypeError(f"expected a contiguous array of {self._type}")
         if flags.writeable and array.size:  # several times faster than the general way below
-            return ctypes.byref(ctypes.c_char.from_buffer(array))
+            return ctypes.byref(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
         return ctypes.c_void_p(array.ctypes.data)
 
 

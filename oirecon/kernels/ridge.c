@@ -5,7 +5,8 @@
  */
 #include "kernels.h"
 
-enum { WIDEST = 16, NONE = -1 };
+enum { NONE = -1 };
+enum { LANES = 4, VECTORS = 4, BLOCK = LANES * VECTORS }; /* BLOCK columns of residuals are solved side by side */
 
 /* Find the elimination tree, and the length of each column of L. `seen` is work space.
  *
@@ -57,44 +58,104 @@ KERNEL void ridge_factorise(ptrdiff_t terms, const double *weight, const int32_t
     }
 }
 
-/* target += factor * (the sum of entries times the rows of `source` that `index` names) */
-INLINE void add_rows(int64_t first, int64_t last, const int32_t *index, const double *entries, const double *source,
-                     ptrdiff_t count, double factor, double *target, int width) {
-    double sum[WIDEST] = {0};
-    for (int64_t at = first; at < last; at++)
-        for (int column = 0; column < width; column++) sum[column] += entries[at] * source[index[at] * count + column];
-    for (int column = 0; column < width; column++) target[column] += factor * sum[column];
+/* target += sign * (the sum of entries times the rows of `source` that `index` names). A row has 1 or BLOCK columns. */
+INLINE void gather(int64_t first, int64_t last, const int32_t *index, const double *entries, const double *source,
+                   double sign, double *target, int width) {
+    if (width == 1) {
+        double sum = 0;
+#pragma omp simd reduction(+ : sum)
+        for (int64_t at = first; at < last; at++) sum += entries[at] * source[index[at]];
+        *target += sign * sum;
+        return;
+    }
+    Doubles sums[VECTORS] = {0};
+    for (int64_t at = first; at < last; at++) {
+        const Doubles *row = (const Doubles *)(source + (ptrdiff_t)index[at] * BLOCK);
+        for (int vector = 0; vector < VECTORS; vector++) sums[vector] += entries[at] * row[vector];
+    }
+    for (int vector = 0; vector < VECTORS; vector++) ((Doubles *)target)[vector] += sign * sums[vector];
+}
+
+/* Subtract entries times the row `source` from the rows of `target` that `index` names. */
+INLINE void scatter(int64_t first, int64_t last, const int32_t *index, const double *entries, const double *source,
+                    double *target, int width) {
+    if (width == 1) {
+        double known = *source;
+        for (int64_t at = first; at < last; at++) target[index[at]] -= entries[at] * known;
+        return;
+    }
+    Doubles known[VECTORS];
+    for (int vector = 0; vector < VECTORS; vector++) known[vector] = ((const Doubles *)source)[vector];
+    for (int64_t at = first; at < last; at++) {
+        Doubles *row = (Doubles *)(target + (ptrdiff_t)index[at] * BLOCK);
+        double entry = entries[at];
+        for (int vector = 0; vector < VECTORS; vector++) row[vector] -= entry * known[vector];
+    }
 }
 
 INLINE void substitute(ptrdiff_t terms, const int64_t *starts, const int32_t *below, const double *factor,
-                       const double *diagonal, ptrdiff_t count, double *sides, int width) {
+                       const double *diagonal, double *sides, int width) {
     for (ptrdiff_t term = 0; term < terms; term++) {
-        double known[WIDEST], inverse = 1 / diagonal[term];
-        for (int column = 0; column < width; column++) known[column] = sides[term * count + column];
-        for (int64_t at = starts[term]; at < starts[term + 1]; at++) {
-            double entry = factor[at], *side = sides + below[at] * count;
-            for (int column = 0; column < width; column++) side[column] -= entry * known[column];
-        }
-        for (int column = 0; column < width; column++) sides[term * count + column] = known[column] * inverse;
+        double inverse = 1 / diagonal[term];
+        scatter(starts[term], starts[term + 1], below, factor, sides + term * width, sides, width);
+        for (int column = 0; column < width; column++) sides[term * width + column] *= inverse;
     }
     for (ptrdiff_t term = terms - 1; term >= 0; term--)
-        add_rows(starts[term], starts[term + 1], below, factor, sides, count, -1, sides + term * count, width);
+        gather(starts[term], starts[term + 1], below, factor, sides, -1, sides + term * width, width);
 }
 
-/* Solve L D L^T t = sides in place, for (terms, count) sides. */
-KERNEL void ridge_solve(ptrdiff_t terms, ptrdiff_t count, const int64_t *starts, const int32_t *below,
-                        const double *factor, const double *diagonal, double *sides) {
-#define STEP(first, width) substitute(terms, starts, below, factor, diagonal, count, sides + first, width)
-    IN_BLOCKS(count, WIDEST, STEP);
-#undef STEP
+/* Solve L D L^T t = side in place. */
+KERNEL void ridge_solve(ptrdiff_t terms, const int64_t *starts, const int32_t *below, const double *factor,
+                        const double *diagonal, double *side) {
+    substitute(terms, starts, below, factor, diagonal, side, 1);
 }
 
-/* target += factor * M source, for a sparse M that is kept by rows, and dense arrays of `count` columns. */
-KERNEL void add_product(ptrdiff_t rows, ptrdiff_t count, const int32_t *starts, const int32_t *index,
-                        const double *entries, double factor, const double *source, double *target) {
-#define STEP(first, width)                  \
-    for (ptrdiff_t row = 0; row < rows; row++) \
-    add_rows(starts[row], starts[row + 1], index, entries, source + first, count, factor, target + row * count + first, width)
-    IN_BLOCKS(count, WIDEST, STEP);
-#undef STEP
+typedef struct {
+    ptrdiff_t values, terms;
+    const int32_t *row_starts, *row_terms, *column_starts, *column_values, *below;
+    const double *row_entries, *weighted_entries, *factor, *diagonal, *tie, *give;
+    const int64_t *starts;
+} Regression;
+
+INLINE void split(const Regression *of, double *residuals, double *solution, int width) {
+    double *tied = solution + of->terms * width;
+    for (ptrdiff_t term = 0; term < of->terms; term++) {
+        double *side = solution + term * width;
+        gather(of->column_starts[term], of->column_starts[term + 1], of->column_values, of->weighted_entries, residuals,
+               1, side, width);
+        for (int column = 0; column < width; column++) tied[column] += of->give[term] * side[column];
+    }
+    for (ptrdiff_t term = 0; term < of->terms; term++)
+        for (int column = 0; column < width; column++) solution[term * width + column] -= of->tie[term] * tied[column];
+    substitute(of->terms, of->starts, of->below, of->factor, of->diagonal, solution, width);
+    for (ptrdiff_t value = 0; value < of->values; value++)
+        gather(of->row_starts[value], of->row_starts[value + 1], of->row_terms, of->row_entries, solution, -1,
+               residuals + value * width, width);
+}
+
+/* Regress (values, count) residuals, with one more penalty (tie . t)^2, which would fill the factor.
+ *
+ * Leave r - A t in `residuals`, and t followed by tie . t in `solution`, which begins as zeros. With g the solution
+ * for the side `tie`, `give` is g / (1 + tie . g). `work` has room for BLOCK columns of both, unless `count` is 1.
+ */
+KERNEL void ridge_split(ptrdiff_t values, ptrdiff_t terms, const int32_t *row_starts, const int32_t *row_terms,
+                        const double *row_entries, const int32_t *column_starts, const int32_t *column_values,
+                        const double *weighted_entries, const int64_t *starts, const int32_t *below,
+                        const double *factor, const double *diagonal, const double *tie, const double *give,
+                        ptrdiff_t count, double *residuals, double *solution, double *work) {
+    Regression of = {values, terms, row_starts, row_terms, column_starts, column_values, below,
+                     row_entries, weighted_entries, factor, diagonal, tie, give, starts};
+    if (count == 1) {
+        split(&of, residuals, solution, 1);
+        return;
+    }
+    for (ptrdiff_t first = 0; first < count; first += BLOCK) { /* a contiguous block stays in the cache */
+        size_t bytes = (count - first < BLOCK ? count - first : BLOCK) * sizeof(double);
+        memset(work, 0, (values + terms + 1) * BLOCK * sizeof(double));
+        for (ptrdiff_t row = 0; row < values; row++) memcpy(work + row * BLOCK, residuals + row * count + first, bytes);
+        split(&of, work, work + values * BLOCK, BLOCK);
+        for (ptrdiff_t row = 0; row < values; row++) memcpy(residuals + row * count + first, work + row * BLOCK, bytes);
+        for (ptrdiff_t row = 0; row <= terms; row++)
+            memcpy(solution + row * count + first, work + (values + row) * BLOCK, bytes);
+    }
 }

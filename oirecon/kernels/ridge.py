@@ -1,4 +1,4 @@
-"""minimise (r - A t)^T W (r - A t) + t^T t
+"""minimise (r - A t)^T W (r - A t) + t^T t + (m . t)^2
 
 Ridge regression on a sparse (values, terms) matrix A, for many residuals r. See ridge.c.
 """
@@ -7,6 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from oirecon.kernels.library import kernels
+
+_BLOCK = 16  # columns that ridge.c solves side by side
 
 
 def elimination_order(matrix: sparse.csc_array) -> np.ndarray:
@@ -23,36 +25,27 @@ def _arrays(matrix: sparse.csr_array | sparse.csc_array) -> tuple[np.ndarray, np
 
 
 class Ridge:
-    """The columns of ``matrix`` are eliminated in their order. Residuals and terms are (n,) or (n, count)."""
+    """The columns of ``matrix`` are eliminated in their order. ``tie`` is m."""
 
-    def __init__(self, matrix: sparse.csc_array, weight: np.ndarray) -> None:
-        self.values, self.terms = matrix.shape
-        terms, self._rows, columns = self.terms, _arrays(matrix.tocsr()), _arrays(matrix)
-        self._weighted_columns = *columns[:2], columns[2] * weight[columns[1]]
+    def __init__(self, matrix: sparse.csc_array, weight: np.ndarray, tie: np.ndarray) -> None:
+        self.matrix, self.tie = matrix, tie
+        terms, rows, columns = matrix.shape[1], _arrays(matrix.tocsr()), _arrays(matrix)
         parent, lengths, seen, stack = np.empty((4, terms), np.int32)
-        kernels.ridge_structure(terms, *self._rows[:2], *columns[:2], parent, lengths, seen)
+        kernels.ridge_structure(terms, *rows[:2], *columns[:2], parent, lengths, seen)
         starts = np.append(0, np.cumsum(lengths, dtype=np.int64))
-        self._factor = starts, np.empty(starts[-1], np.int32), np.empty(starts[-1]), np.empty(terms)
-        tree, work = (parent, starts, starts.copy()), (np.zeros(terms), seen, stack)
-        kernels.ridge_factorise(terms, weight, *self._rows, *columns, *tree, *self._factor[1:], *work)
+        factor = np.empty(starts[-1], np.int32), np.empty(starts[-1]), np.empty(terms)
+        work = np.zeros(terms), seen, stack
+        kernels.ridge_factorise(terms, weight, *rows, *columns, parent, starts, starts.copy(), *factor, *work)
+        give = tie.copy()
+        kernels.ridge_solve(terms, starts, *factor, give)
+        stiffness, weighted = 1 + tie @ give, columns[2] * weight[columns[1]]
+        self._regression = *matrix.shape, *rows, *columns[:2], weighted, starts, *factor, tie, give / stiffness
+        self.log_determinant = float(np.log(factor[-1]).sum() + np.log(stiffness))  # of I + A^T W A + m m^T
 
-    @property
-    def log_determinant(self) -> float:
-        """Return that of I + A^T W A."""
-        return float(np.log(self._factor[-1]).sum())
-
-    def gather(self, residuals: np.ndarray, sides: np.ndarray) -> None:
-        """Add A^T W r to ``sides``."""
-        kernels.add_product(self.terms, _count(residuals), *self._weighted_columns, 1.0, residuals, sides)
-
-    def solve(self, sides: np.ndarray) -> None:
-        """Apply the inverse of I + A^T W A, in place."""
-        kernels.ridge_solve(self.terms, _count(sides), *self._factor, sides)
-
-    def spread(self, terms: np.ndarray, factor: float, residuals: np.ndarray) -> None:
-        """Add ``factor`` A t to ``residuals``."""
-        kernels.add_product(self.values, _count(terms), *self._rows, factor, terms, residuals)
-
-
-def _count(columns: np.ndarray) -> int:
-    return columns.shape[1] if columns.ndim > 1 else 1
+    def split(self, residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return r - A t, and t followed by m . t, for residuals of (values,) or (values, count)."""
+        (values, terms), rest = self.matrix.shape, np.array(residuals, float, order="C")
+        solution, count = np.zeros((terms + 1, *rest.shape[1:])), rest.size // values
+        work = np.empty(_BLOCK * (values + terms + 1) if count > 1 else 1)
+        kernels.ridge_split(*self._regression, count, rest, solution, work)
+        return rest, solution

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from oirecon.core.framing import edge_flux, even_size, field_for_image
 from oirecon.core.grid import Grid, regrid
@@ -60,7 +60,7 @@ class Light:
     def peaks(self) -> list[tuple[int, ...]]:
         """Return the row and column of each maximum, highest first."""
         smooth = self.blurred(0.7)
-        maxima = np.argwhere(smooth == ndimage.maximum_filter(smooth, 3))
+        maxima = np.argwhere(smooth == scipy.ndimage.maximum_filter(smooth, 3))
         return list(map(tuple, maxima[np.argsort(-smooth[tuple(maxima.T)])][:_MOST_PEAKS]))
 
     def above_surroundings(self, radius: np.ndarray, reach: float) -> np.ndarray:
@@ -71,5 +71,5 @@ class Light:
 
 def outline(image: np.ndarray, peak: tuple[int, ...], level: float) -> np.ndarray:
     """Return the pixels around a peak that lie above ``level`` times its height."""
-    labels = ndimage.label(image >= level * image[peak])[0]
+    labels = scipy.ndimage.label(image >= level * image[peak])[0]
     return labels == labels[peak]

@@ -124,6 +124,10 @@ class Scene:
         return self.of_type(Moving)
 
     @property
+    def has_pixels(self) -> bool:
+        return any(part.shape.pixels for part in self.parts)
+
+    @property
     def is_parametric(self) -> bool:
         """Tell whether it is a stated model, and its named parameters are all that is fitted."""
         return False

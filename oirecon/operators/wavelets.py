@@ -7,12 +7,13 @@ from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
-import pywt
 
 
 @cache
 def _level_matrix(name: str, size: int, dtype: np.dtype) -> np.ndarray:
     """Return one periodic wavelet step as a matrix: at these sizes a product is far faster than filtering."""
+    import pywt  # most runs use no wavelet
+
     return np.vstack(pywt.dwt(np.eye(size), name, mode="periodization", axis=0)).astype(dtype)
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
+import scipy
 
 _FIRST_SIZE = 0.3  # of the slowest change with wavelength, before any is learned
 _LEAST_SHARE = 0.15  # of its first guess, which a spectrum keeps whatever is learned
@@ -25,7 +25,7 @@ class ColourModes:
     def first_guess(planes: int) -> "ColourModes":
         """Return cosines, of which the faster are the smaller."""
         sizes = np.append(1, _FIRST_SIZE / np.sqrt(np.arange(1, planes)))
-        return ColourModes(fft.dct(np.eye(planes), norm="ortho", axis=1), sizes)
+        return ColourModes(scipy.fft.dct(np.eye(planes), norm="ortho", axis=1), sizes)
 
     @staticmethod
     def learned(coefficients: np.ndarray) -> "ColourModes":

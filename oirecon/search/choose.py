@@ -15,7 +15,7 @@ from oirecon.search.motion.scenes import best_orbit, fast_companion, rates, with
 from oirecon.search.moves.aliases import aliases
 from oirecon.search.moves.companions import companions, without_weakest_source
 from oirecon.search.moves.hypotheses import FORMS, PARTS, candidates
-from oirecon.search.moves.revisions import background, colours, halo, has_surroundings, limbs, sizes, smearing
+from oirecon.search.moves.revisions import background, colours, halo, limbs, sizes, smearing
 from oirecon.search.parametric.simple_fits import fit_shapes
 from oirecon.search.parametric.simple_models import SimpleModel
 from oirecon.search.setup import Setup
@@ -27,6 +27,7 @@ _ADDITIONS = (background, colours, rates, companions, without_weakest_source)
 _REFINEMENTS = (limbs, sizes, smearing, aliases)
 ADDING = Stage("revising", _ADDITIONS, tuning.MOST_PASSES)
 _REVISING = Stage("revising", _ADDITIONS, tuning.MOST_PASSES, _REFINEMENTS)
+_SURROUNDING = Stage("surroundings", [halo], contest=by_evidence)
 _MOVING = Stage("motion", [fast_companion], contest=by_evidence)
 
 
@@ -106,5 +107,6 @@ def _searched(setup: Setup, start: Start | None) -> list[Posterior]:
 
 def _leave_no_room(fit: Posterior, setup: Setup) -> bool:
     """Tell whether compact stars fit with errors of a usual size, and nothing around them would do better."""
-    is_usual = fit.noise.is_usual and not fit.noise.lasts
-    return are_stars(fit) and is_usual and not has_surroundings(Linear(setup.observed, fit), setup)
+    if not are_stars(fit) or not fit.noise.is_usual or fit.noise.lasts:
+        return False
+    return not compete(fit, [_SURROUNDING], setup)[0].scene.diffuse

@@ -23,7 +23,7 @@ def by_evidence(
     fits = [leader]
     for rival in rivals:
         if isinstance(rival, Candidate):
-            rival = fit_candidate(setup, leader.noise, rival, True, leader.laplace.effective_parameters)
+            rival = fit_candidate(setup, leader.noise, rival, learn=True, leader=leader)
             setup.log(f"{stage}: {rival.scene.name}", 0, rival)
         fits.append(rival)
     return sorted(fits, key=lambda fit: -fit.evidence)[:most]

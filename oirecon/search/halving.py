@@ -29,28 +29,53 @@ class Candidate:
     like: Scene | None = None  # it was drawn from this scene, and first has to look like it
 
 
+def _is_done(contender: Candidate | Posterior, noise: Noise) -> bool:
+    return isinstance(contender, Posterior) and contender.noise is noise and contender.converged
+
+
+def _is_slow(contender: Candidate | Posterior, noise: Noise) -> bool:
+    """Tell whether its fit takes longer than starting a process for it."""
+    return contender.scene.has_pixels and not _is_done(contender, noise)
+
+
+def _unsound(fit: Posterior) -> Posterior:
+    return replace(fit, cost=np.inf, gain=0.0, converged=True)
+
+
+def _is_the_same(scene: Scene, other: Scene, resolution: float) -> bool:
+    """Tell whether two scenes have the same freedom, and their parts the same places."""
+    is_free, other_is_free = (each.gather("spread") > 0 for each in (scene, other))
+    if (scene.key, scene.smearing) != (other.key, other.smearing) or not np.array_equal(is_free, other_is_free):
+        return False
+    gaps = [scene.parts[number].shape.position - other.parts[number].shape.position for number in scene.drawn]
+    return bool(np.abs(gaps).max() < tuning.SAME_PLACE * resolution)
+
+
 def fit_candidate(
     setup: Setup,
     noise: Noise,
     contender: Candidate | Posterior,
     learn: bool = False,
-    effective_parameters: float | None = None,
+    leader: Posterior | None = None,
 ) -> Posterior:
-    """``effective_parameters`` is about how many parameters the data measure."""
+    """Fit a rival to the ``leader``. If it only simplifies to that again, it is left unsound."""
     fitted = partial(fit_scene, setup.observed, noise=noise, rounds=tuning.ROUNDS, learn=learn)
     if isinstance(contender, Candidate):
         scene = setup.resembling(contender.scene, contender.like) if contender.like else contender.scene
-        fit = fitted(setup.pinned(scene), rough=contender.rough, effective_parameters=effective_parameters)
-    elif contender.noise is noise and contender.converged:
+        nearby = leader.laplace if leader and leader.scene.diffuse else None
+        expected = nearby.effective_parameters if nearby else None
+        fit = fitted(setup.pinned(scene), rough=contender.rough, effective_parameters=expected, nearby=nearby)
+    elif _is_done(contender, noise):
         fit = contender
     else:
         fit = refine(setup.observed, contender, tuning.ROUNDS, noise)
     if np.isfinite(fit.cost) and (simpler := simplified(fit, setup)) is not fit.scene:
-        fit = fitted(
-            setup.pinned(simpler), noise=fit.noise, rough=False, effective_parameters=fit.laplace.effective_parameters
-        )
-    is_sound = fit.scene.is_plausible and np.isfinite(fit.cost)
-    return fit if is_sound else replace(fit, cost=np.inf, gain=0.0, converged=True)
+        simpler = setup.pinned(simpler)
+        if leader and contender is not leader and _is_the_same(simpler, leader.scene, setup.resolution):
+            return _unsound(fit)
+        expected = fit.laplace.effective_parameters
+        fit = fitted(simpler, noise=fit.noise, rough=False, effective_parameters=expected, nearby=fit.laplace)
+    return fit if fit.scene.is_plausible and np.isfinite(fit.cost) else _unsound(fit)
 
 
 def _far_sharper(ranked: Ranked, setup: Setup) -> Ranked:
@@ -64,9 +89,11 @@ def _far_sharper(ranked: Ranked, setup: Setup) -> Ranked:
 def _round(
     stage: str, contenders: Mapping[int, Candidate | Posterior], noise: Noise, leader: Posterior, setup: Setup
 ) -> Ranked:
-    expected = leader.laplace.effective_parameters if leader.scene.diffuse else None
-    fit_further = partial(fit_candidate, setup, noise, effective_parameters=expected)
-    fits = dict(zip(contenders, setup.context.executor.on_threads(fit_further, list(contenders.values())), strict=True))
+    fit_further = partial(fit_candidate, setup, noise, leader=leader)
+    slow = {number: each for number, each in contenders.items() if _is_slow(each, noise)}
+    done = setup.side_by_side(fit_further, list(slow.values()), noise, noise.sharing, noise.covariance)
+    fits = dict(zip(slow, done, strict=True))
+    fits = {number: fits.get(number) or fit_further(each) for number, each in contenders.items()}
     for number, fit in fits.items():
         setup.log(f"{stage}: {fit.scene.name}", number, fit)
     return dict(sorted(fits.items(), key=lambda pair: pair[1].score))

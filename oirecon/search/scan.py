@@ -26,7 +26,8 @@ class WideField:
         )
         self._sampling = NufftSampling(self.grid, uv, np.zeros(len(uv), int), 1, 1e-3, single=True)
         # Aliases of a source lie further out than the source, so nearer peaks win a tie.
-        self._preference = (1 - 0.25 * self.grid.radius / self.grid.radius.max()).astype(np.float32)
+        squares = (np.linspace(-1, 1, self.grid.rows, dtype=np.float32) ** 2) / 2
+        self._preference = 1 - 0.25 * np.sqrt(squares + squares[:, None])
 
     def peaks(self, gradient: np.ndarray) -> np.ndarray:
         """Return the (east, north) of every local maximum, highest first, given the gradient in the visibilities."""

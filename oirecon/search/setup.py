@@ -1,5 +1,6 @@
 """The data and the settings that every scene is fitted under."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from oirecon.core.dataset import AMPLITUDE_KINDS, DIFFERENTIAL_KINDS, Dataset, spans_a_band
 from oirecon.core.grid import Grid
+from oirecon.core.running.executor import Item, Value
 from oirecon.core.sky import Sky
 from oirecon.fitting.initial_fit import Guide, fitted_to_guide
 from oirecon.fitting.posterior import NOISE_SLACK, Observed, Posterior
@@ -85,6 +87,10 @@ class Setup:
         data, has_one = self.observed.data, scene is not None and len(scene.drawn) < len(scene.parts)
         is_measurable = any(kind in data and data[kind].order.min() < 0 for kind in AMPLITUDE_KINDS)
         return is_measurable and self.config.model.background is None and not (has_one or self.config.model.parts)
+
+    def side_by_side(self, function: Callable[[Item], Value], items: Sequence[Item], *shared: object) -> list[Value]:
+        """Use all the cores. The results refer to these data, and to what else is ``shared``, as they would on one."""
+        return self.context.executor.side_by_side(function, items, [self.observed.data, *shared])
 
     def part(self, shape: Shape, flux: float, coloured: bool = False) -> Part:
         return Part(shape, (Spectrum.of(flux, self.reference, coloured=coloured and self.has_colour),))

@@ -113,4 +113,4 @@ MOST_IMAGES, MOST_CUBE_PIXELS = 12, 24_000  # enough for a line that turns with 
 MOST_SKETCH_VOXELS, FEWEST_SKETCH_PLANES = 150_000, 20  # beyond the first, alike channels share a plane
 PEDESTAL = 0.05  # share of a sketch's flux that starts spread wide, since dark pixels cannot respond
 GUIDE_FREQUENCIES = 400  # for each image, at which a scene is made to resemble the sketch
-CUBE_STEPS = 70  # in a round; linearising so many data is dear, so it descends further than in a grey fit
+CUBE_STEPS = 40  # in a round; linearising so many data is dear, so it descends further than in a grey fit

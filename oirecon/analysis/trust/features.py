@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from oirecon.analysis.trust.axisymmetric import Ellipses, departures
 from oirecon.core.grid import Grid, regrid
@@ -85,7 +85,7 @@ class Appearance:
         rows, columns = np.indices(self.grid.shape)
         distances = []
         for row, column in peaks:
-            labels = ndimage.label(self.departure / self.departure[row, column] > _FOOT)[0]
+            labels = scipy.ndimage.label(self.departure / self.departure[row, column] > _FOOT)[0]
             distances.append(np.where(labels == labels[row, column], np.hypot(rows - row, columns - column), np.inf))
         nearest = np.argmin(distances, axis=0)
         return [(nearest == number) & np.isfinite(distance) for number, distance in enumerate(distances)]
@@ -94,7 +94,7 @@ class Appearance:
         """Return the spots and clumps, strongest first."""
         size, scale = np.abs(self.departure), self._seen(self.symmetric).max()
         reach = 2 * round(self.resolution / self.grid.pixel) + 1
-        positions = np.argwhere((size == ndimage.maximum_filter(size, reach)) & (size > least))
+        positions = np.argwhere((size == scipy.ndimage.maximum_filter(size, reach)) & (size > least))
         positions = positions[np.argsort(-size[tuple(positions.T)])][:_MOST_PEAKS]
         features = []
         for (row, column), own in zip(positions, self._regions(positions), strict=True):

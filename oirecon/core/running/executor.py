@@ -22,10 +22,14 @@ from threadpoolctl import threadpool_limits
 from oirecon.core.errors import OireconError
 from oirecon.core.running.cluster import DIED, on_dask
 from oirecon.core.running.listener import Listener
+from oirecon.core.running.shared import packed, unpacked
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 Outcomes = Iterator[tuple[int, Any]]
+
+# A fork inherits the imports and the operators, but is safe only on Linux.
+_START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 
 
 def available_cores() -> int:
@@ -61,6 +65,19 @@ class Executor:
         if isolated or min(self.jobs, len(items)) > 1:
             return _on_processes(self.jobs, function, items)
         return ((index, _attempt(function, item)) for index, item in enumerate(items))
+
+    def side_by_side(
+        self, function: Callable[[Item], Value], items: Sequence[Item], shared: Sequence[object]
+    ) -> list[Value]:
+        """Run short tasks in forks of this process. What their results hold of ``shared`` keeps its identity."""
+        if not (self.can_fork and len(items) > 1):
+            return [function(item) for item in items]
+        return [unpacked(each, shared) for each in self.local.map(lambda item: packed(function(item), shared), items)]
+
+    @property
+    def can_fork(self) -> bool:
+        """A worker process keeps to its one core, and only a fork starts soon enough."""
+        return self.jobs > 1 and _START_METHOD == "fork" and not multiprocessing.parent_process()
 
     def on_threads(self, function: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
         """Share array work that is too fine-grained for processes. A worker process keeps to its one core."""
@@ -123,8 +140,7 @@ def _stops_deferred() -> Iterator[None]:
 
 
 def _on_processes(jobs: int, function: Callable[[Item], Any], items: Sequence[Item]) -> Outcomes:
-    # A fork inherits the imports and the operators, but is safe only on Linux.
-    context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    context: Any = multiprocessing.get_context(_START_METHOD)
     waiting = deque(range(len(items)))
     busy: dict[Any, int] = {}
     processes = []

@@ -33,29 +33,17 @@ class Covariance:
         if (is_active := squares @ weight > _NEGLIGIBLE).any():
             terms = (order or partial(elimination_order, shared))()
             terms = terms[is_active[terms]]
-            self._ridge = Ridge(shared[:, terms], weight)
-            # The mean ties all the terms together, so it stays out of the sparse factor.
-            self._mean = np.zeros(len(terms)) if mean is None else mean[terms]
-            self._give = self._mean.copy()
-            self._ridge.solve(self._give)
-            self._stiffness = 1 + self._mean @ self._give
+            self._ridge = Ridge(shared[:, terms], weight, np.zeros(len(terms)) if mean is None else mean[terms])
 
     def with_weight(self, weight: np.ndarray) -> "Covariance":
         return Covariance(weight, *self._given)
 
     def split(self, residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the white part of the residuals, and the likeliest shared terms t, followed by m . t."""
-        white = np.array(residual, float, order="C")
-        if self._ridge is None:
-            return white, white[:0]
-        with_mean = np.zeros((self._ridge.terms + 1, *white.shape[1:]))
-        terms = with_mean[:-1]
-        self._ridge.gather(white, terms)
-        with_mean[-1] = self._give @ terms / self._stiffness
-        terms -= np.multiply.outer(self._mean, with_mean[-1])
-        self._ridge.solve(terms)
-        self._ridge.spread(terms, -1.0, white)
-        return white, with_mean
+        if self._ridge:
+            return self._ridge.split(residual)
+        white = residual.astype(float)
+        return white, white[:0]
 
     def whitened(self, residuals: np.ndarray) -> np.ndarray:
         """Return (columns, n) numbers whose squares add up to r^T C^-1 r, for (values, columns) residuals."""
@@ -77,14 +65,13 @@ class Covariance:
         errors = random.standard_normal((len(self.weight), count)) / np.sqrt(self.weight)[:, None]
         if self._ridge is None:
             return errors
-        terms, root = random.standard_normal((len(self._mean), count)), np.sqrt(1 + self._mean @ self._mean)
-        self._ridge.spread(terms - np.outer(self._mean, self._mean @ terms) / (root * (1 + root)), 1.0, errors)
-        return errors
+        mean = self._ridge.tie
+        terms, root = random.standard_normal((len(mean), count)), np.sqrt(1 + mean @ mean)
+        return errors + self._ridge.matrix @ (terms - np.outer(mean, mean @ terms) / (root * (1 + root)))
 
     @property
     def log_determinant(self) -> float:
         of_white = -float(np.log(self.weight).sum())
         if self._ridge is None:
             return of_white
-        of_mean = np.log(self._stiffness / (1 + self._mean @ self._mean))
-        return of_white + self._ridge.log_determinant + float(of_mean)
+        return of_white + self._ridge.log_determinant - float(np.log1p(self._ridge.tie @ self._ridge.tie))

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy import ndimage, special
+import scipy
+from scipy import special
 
 from oirecon.core.grid import Grid, unit_flux
 from oirecon.model.parts.closed_form import ClosedForm
@@ -110,7 +111,7 @@ class Geometric(ClosedForm):
         image = np.zeros(grid.shape)
         image[np.ix_(rows, columns)] = light.reshape(len(rows), factor, len(columns), factor).sum(axis=(1, 3))
         for axis in (0, 1) if factor > 1 else ():
-            image = ndimage.convolve1d(image, _UNBLURRING, axis)
+            image = scipy.ndimage.convolve1d(image, _UNBLURRING, axis)
         return unit_flux(np.maximum(image, 0) + 1e-300)[None]
 
 

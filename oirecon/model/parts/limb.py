@@ -9,7 +9,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from oirecon.core.grid import Grid, moments, regrid
 from oirecon.model.light import Light, Taken, outline
@@ -61,7 +61,7 @@ class Limb(Textured, Star):
         """Start from the sharpest outline of the brightest peak."""
         if (body := _body(light)) is None:
             return []
-        centre, ellipticity, deviation = moments(1.0 * ndimage.binary_fill_holes(body), light.grid)
+        centre, ellipticity, deviation = moments(1.0 * scipy.ndimage.binary_fill_holes(body), light.grid)
         if np.hypot(*ellipticity) > _FLATTEST:
             return []
         radius = elliptical_radius(light.grid.east - centre[0], light.grid.north - centre[1], *ellipticity)
@@ -84,7 +84,7 @@ class Limb(Textured, Star):
         seen = regrid(smooth, grid, star.grid, centre)
         inside = np.clip((radius - star.grid.radius) / light.resolution, 0, 1)
         level = _SHADE * (2 * seen / np.quantile(seen[inside > 0], 0.8) - 1)
-        lit = ndimage.gaussian_filter(level * inside, 4) / (ndimage.gaussian_filter(inside, 4) + 1e-3)
+        lit = scipy.ndimage.gaussian_filter(level * inside, 4) / (scipy.ndimage.gaussian_filter(inside, 4) + 1e-3)
         level = inside * level + (1 - inside) * lit
         texture = star.field.like(level, star.grid, star.field.prior(0.4 * radius, light.resolution, 1.5 * _SHADE))
         parameters = Parameters.join(_outline_prior(star.position, np.zeros(2), radius, light.resolution), texture)

@@ -7,10 +7,12 @@ Images are (planes, rows, columns); frequencies (n, 2) in cycles per mas; visibi
 
 import finufft
 import numpy as np
-from scipy import fft
+import scipy
 
 from oirecon.core.grid import Grid
 from oirecon.operators.fourier.sampling import ImageMap, Sampling
+
+_COARSE = 1e-3  # an accuracy that a far smaller FFT reaches
 
 
 class NufftSampling(Sampling):
@@ -47,6 +49,7 @@ class NufftSampling(Sampling):
         if kind not in self._plans:
             sign = 1 if kind == 1 else -1
             options = {"eps": self._accuracy, "isign": sign, "dtype": self._complex.name, "nthreads": 1}
+            options["upsampfac"] = 1.25 if self._accuracy >= _COARSE else 2.0
             self._plans[kind] = finufft.Plan(kind, self.grid.shape, **options), -1
         plan, current = self._plans[kind]
         if current != index:
@@ -70,10 +73,12 @@ class ToeplitzNormal:
         rows, columns = self._grid.shape
         differences = np.roll(self._kernels.adjoint(d), (-rows, -columns), axis=(1, 2))
         sums = np.roll(self._kernels.adjoint(c), (-(rows % 2), -(columns % 2)), axis=(1, 2))
-        diagonal, cross = (fft.rfft2(kernel.astype(self._real)) for kernel in (differences, sums))
+        diagonal, cross = (scipy.fft.rfft2(kernel.astype(self._real)) for kernel in (differences, sums))
 
         def apply(image: np.ndarray) -> np.ndarray:
-            spectrum = fft.rfft2(image, self._doubled.shape)
-            return fft.irfft2(diagonal * spectrum + cross * spectrum.conj(), self._doubled.shape)[:, :rows, :columns]
+            spectrum = scipy.fft.rfft2(image, self._doubled.shape)
+            return scipy.fft.irfft2(diagonal * spectrum + cross * spectrum.conj(), self._doubled.shape)[
+                :, :rows, :columns
+            ]
 
         return apply

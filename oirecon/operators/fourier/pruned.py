@@ -57,16 +57,16 @@ class PrunedSampling(Sampling):
 
     def _interpolate(self, cells: np.ndarray) -> np.ndarray:
         """Take (cells, count) to (frequencies, count)."""
-        values = np.empty((len(self.uv), 2 * cells.shape[1]), np.float32)
-        kernels.interpolate(*self._taps[0].shape, values.shape[1], *self._taps, cells.view(np.float32), values)
-        return values.view(np.complex64)
+        values = np.empty((len(self.uv), cells.shape[1]), np.complex64)
+        kernels.interpolate(*self._taps[0].shape, values.shape[1], *self._taps, cells, values)
+        return values
 
     def _spread(self, values: np.ndarray) -> np.ndarray:
         """The adjoint of ``_interpolate``."""
-        parts = np.ascontiguousarray(values, np.complex64).view(np.float32)
-        cells = np.zeros((math.prod(self._cells), parts.shape[1]), np.float32)
-        kernels.spread(*self._taps[0].shape, parts.shape[1], *self._taps, parts, cells)
-        return cells.view(np.complex64)
+        values = np.ascontiguousarray(values, np.complex64)
+        cells = np.zeros((math.prod(self._cells), values.shape[1]), np.complex64)
+        kernels.spread(*self._taps[0].shape, values.shape[1], *self._taps, values, cells)
+        return cells
 
     def _to_cells(self, images: np.ndarray) -> np.ndarray:
         half = (images.astype(np.float32, copy=False).reshape(-1, self.grid.columns) @ self._right).view(np.complex64)

@@ -6,7 +6,7 @@ Images are (planes, rows, columns); frequencies (n, 2) in cycles per mas; visibi
 """
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from oirecon.core.grid import Grid
 from oirecon.operators.fourier.sampling import ImageMap, Sampling
@@ -34,7 +34,7 @@ class SnappedSampling(Sampling):
         self._folded_cells = np.concatenate([own_cell[self._own], opposite_cell[self._opposite]])
 
     def forward(self, image: np.ndarray) -> np.ndarray:
-        values = fft.rfft2(image, self._padded).ravel()[self._cell]
+        values = scipy.fft.rfft2(image, self._padded).ravel()[self._cell]
         return np.where(self._own, values, values.conj()) * self._phase
 
     def adjoint(self, values: np.ndarray) -> np.ndarray:
@@ -43,10 +43,10 @@ class SnappedSampling(Sampling):
     def normal(self, d: np.ndarray, c: np.ndarray) -> ImageMap:
         diagonal, cross = self._spectra(d, c)
         if not cross.any():
-            return lambda image: self._to_image(fft.rfft2(image, self._padded) * diagonal)
+            return lambda image: self._to_image(scipy.fft.rfft2(image, self._padded) * diagonal)
 
         def apply(image: np.ndarray) -> np.ndarray:
-            spectrum = fft.rfft2(image, self._padded)
+            spectrum = scipy.fft.rfft2(image, self._padded)
             return self._to_image(diagonal * spectrum + cross * spectrum.conj())
 
         return apply
@@ -68,4 +68,4 @@ class SnappedSampling(Sampling):
         return (real + 1j * imaginary).reshape(self._half)
 
     def _to_image(self, spectrum: np.ndarray) -> np.ndarray:
-        return fft.irfft2(spectrum, self._padded, overwrite_x=True)[:, : self.grid.rows, : self.grid.columns]
+        return scipy.fft.irfft2(spectrum, self._padded, overwrite_x=True)[:, : self.grid.rows, : self.grid.columns]

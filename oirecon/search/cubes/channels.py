@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from oirecon.core.channels import Channels, grouped_channels, native_channels
 from oirecon.core.dataset import Dataset
@@ -37,13 +37,13 @@ def line_profile(data: Dataset, channels: Channels) -> np.ndarray | None:
     if len(flux) < 2 * tuning.CONTINUUM_CHANNELS:
         excess = np.log(flux / np.median(flux))
     else:
-        excess = np.log(flux) - ndimage.median_filter(np.log(flux), tuning.CONTINUUM_CHANNELS)
+        excess = np.log(flux) - scipy.ndimage.median_filter(np.log(flux), tuning.CONTINUUM_CHANNELS)
         # The Earth's lines come in forests, and the ends of a band are steep. A star's line stands alone.
-        stands_out = np.abs(excess) > tuning.LINE_CONTRAST * ndimage.percentile_filter(
+        stands_out = np.abs(excess) > tuning.LINE_CONTRAST * scipy.ndimage.percentile_filter(
             np.abs(excess), 70, 2 * tuning.CONTINUUM_CHANNELS
         )
         stands_out[: tuning.CONTINUUM_CHANNELS // 2] = stands_out[-tuning.CONTINUUM_CHANNELS // 2 :] = False
-        excess *= ndimage.binary_dilation(stands_out, iterations=4)
+        excess *= scipy.ndimage.binary_dilation(stands_out, iterations=4)
     plane = channels.assign(wave)
     return np.bincount(plane, excess, len(channels)) / np.maximum(np.bincount(plane, minlength=len(channels)), 1)
 

@@ -36,7 +36,8 @@ def _fitted(scene: Scene, grey: Posterior, channels: Channels, setup: Setup, is_
     )
     if fit.noise.is_usual and not (is_rival or fit.converged):
         fit = refine(setup.observed, fit, tuning.ROUNDS, round_steps=tuning.CUBE_STEPS)
-    setup.log("cube", 1 if is_rival else 0, fit)
+    if is_rival:
+        setup.log("cube", 1, fit)
     return fit
 
 
@@ -83,7 +84,9 @@ def choose_cube(greys: list[Posterior], setup: Setup, data: Dataset) -> tuple[li
     starry = [fit for fit in greys[1:] if len(fit.scene.limbs) > len(grey.scene.limbs)]
     starry.sort(key=lambda fit: fit.laplace.effective_parameters)
     starts = [coloured(fit.scene, channels, profile, setup.resolution) for fit in (grey, *starry[:1])]
-    fits = context.executor.on_threads(lambda scene: _fitted(scene, grey, channels, setup, is_rival=False), starts)
+    fits = setup.side_by_side(lambda scene: _fitted(scene, grey, channels, setup, is_rival=False), starts)
+    for fit in fits:
+        setup.log("cube", 0, fit)
     leader = max(fits, key=lambda fit: fit.evidence)
     strengths = spectral_patterns(setup.observed.data, setup.observed.errors(leader.scene), channels)[0]
     moves = _Moves(grey, starts, channels, profile, int(np.count_nonzero(strengths > tuning.ABOVE_NOISE)))

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import islice
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from oirecon.core.channels import Channels
 from oirecon.core.dataset import Dataset
@@ -76,11 +76,14 @@ def fewest_planes(cube: Sky, light: np.ndarray, data: Dataset, most: int) -> tup
 
 def registered(cube: Sky, star: np.ndarray, beam: float) -> Sky:
     """Move each plane so that its star lies where the image ``star`` has it. The data let planes drift."""
-    spectra, guide = fft.rfft2(cube.planes), fft.rfft2(blur(star, beam))
-    rows, columns = 2j * np.pi * fft.fftfreq(cube.grid.rows)[:, None], 2j * np.pi * fft.rfftfreq(cube.grid.columns)
+    spectra, guide = scipy.fft.rfft2(cube.planes), scipy.fft.rfft2(blur(star, beam))
+    rows, columns = (
+        2j * np.pi * scipy.fft.fftfreq(cube.grid.rows)[:, None],
+        2j * np.pi * scipy.fft.rfftfreq(cube.grid.columns),
+    )
     for _ in range(4):  # Newton's steps towards the peak of the correlation
         cross = spectra * guide.conj()
         for turn in (rows, columns):
             slope, curvature = ((cross * turn**n).real.sum(axis=(1, 2), keepdims=True) for n in (1, 2))
             spectra = spectra * np.exp(turn * np.clip(slope / (np.abs(curvature) + 1e-30), -beam / 4, beam / 4))
-    return replace(cube, planes=unit_flux(np.maximum(fft.irfft2(spectra, cube.grid.shape), 1e-30)))
+    return replace(cube, planes=unit_flux(np.maximum(scipy.fft.irfft2(spectra, cube.grid.shape), 1e-30)))

@@ -33,7 +33,7 @@ def alternatives(linear: Linear, number: int, setup: Setup) -> list[tuple[np.nda
         return scene.with_shape(number, part.shape.shifted(part.shape.position - position))
 
     def settled(position: np.ndarray) -> tuple[np.ndarray, float]:
-        end, found = descend(observed, moved(position), term, fit.laplace.solve, tuning.DESCENT_STEPS, tolerance=0.1)
+        end, found = descend(observed, moved(position), term, fit.laplace, tuning.DESCENT_STEPS, tolerance=0.1)
         position = end.parts[number].shape.position
         return position, found.value / fit.noise.temperature + source_at(position, 0, setup).penalty
 

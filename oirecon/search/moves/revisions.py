@@ -100,10 +100,6 @@ def surroundings_gain(linear: Linear, setup: Setup) -> float:
     return linear.gain(tuning.FAINT / 10 * (blobs - linear.visibilities[:, None]))
 
 
-def has_surroundings(linear: Linear, setup: Setup) -> bool:
-    return surroundings_gain(linear, setup) > tuning.HALO_PENALTY
-
-
 def with_halo(scene: Scene, setup: Setup) -> Scene:
     star = scene.parts[image_part(scene)].shape
     width = max(tuning.HALO_WIDTH * main_diameter(scene), 4 * setup.resolution)
@@ -113,5 +109,5 @@ def with_halo(scene: Scene, setup: Setup) -> Scene:
 
 
 def halo(linear: Linear, setup: Setup) -> Iterator[Candidate]:
-    if not linear.fit.scene.diffuse and has_surroundings(linear, setup):
+    if not linear.fit.scene.diffuse and surroundings_gain(linear, setup) > tuning.HALO_PENALTY:
         yield Candidate(with_halo(linear.fit.scene, setup))

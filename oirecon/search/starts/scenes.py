@@ -56,7 +56,7 @@ def first_fits(stage: str, scenes: list[Scene], setup: Setup) -> list[Posterior]
             return fit
         return refine(setup.observed, fit, 3)
 
-    fits = setup.context.executor.on_threads(fitted, scenes)
+    fits = setup.side_by_side(fitted, scenes)
     for number, fit in enumerate(fits):
         setup.log(f"{stage}: {fit.scene.name}", number, fit)
     return sorted(fits, key=lambda fit: -fit.evidence)
@@ -125,7 +125,7 @@ def first_diffuse(
         )
     context.journal.listener.begin("fitting", 1)
     rivals = found.rivals[:1] if setup.config.starts_quickly else found.rivals
-    scenes = context.executor.on_threads(partial(_like_image, setup, found.grid, far), rivals)
+    scenes = setup.side_by_side(partial(_like_image, setup, found.grid, far), rivals)
     if not far:
         scenes += _around_a_star(models, setup)
     return first_fits("first image", scenes, setup)
