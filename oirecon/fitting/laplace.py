@@ -66,11 +66,17 @@ class Laplace:
         other._factorise(self._jacobian * factors)
         return other
 
-    def metric(self, damping: float, factors: np.ndarray | float = 1.0) -> Map:
-        """Return the inverse of damping I + B^T B, for priors that are wider by ``factors``."""
-        jacobian = self._jacobian * factors
-        shrink = _inverse_root(jacobian @ jacobian.T + damping * np.eye(len(jacobian)))
-        return lambda gradient: (gradient - ((shrink @ (jacobian @ gradient)) @ shrink) @ jacobian) / damping
+    def metric(self, damping: np.ndarray, factors: np.ndarray | float = 1.0) -> Map:
+        """Return the inverse of diag(damping) + B^T B, for priors that are wider by ``factors``."""
+        root = damping**-0.5
+        jacobian = self._jacobian * (factors * root)
+        shrink = _inverse_root(jacobian @ jacobian.T + np.eye(len(jacobian)))
+
+        def solve(gradient: np.ndarray) -> np.ndarray:
+            scaled = root * gradient
+            return root * (scaled - ((shrink @ (jacobian @ scaled)) @ shrink) @ jacobian)
+
+        return solve
 
     def in_single_precision(self) -> "Laplace":
         """Return a lighter copy, which can only ``solve`` and ``draw``, and does so faster."""

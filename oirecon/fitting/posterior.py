@@ -25,7 +25,9 @@ from oirecon.model.scene import Scene
 from oirecon.model.shape import Response, View
 
 _STEPS = 12  # in a round; by then the linearisation is stale
-_DAMPING = 20.0  # of a field's metric. Undamped, what the data leave open takes whole steps, and spoils the fit.
+# Undamped, what the data leave open takes whole steps, which spoil the fit of a scene on pixels. The few parameters of
+# its outline have wide priors, and act far less linearly than the modes of its field.
+_FIELD_DAMPING, _OUTLINE_DAMPING = 6.0, 80.0
 _NEARBY = 2.0  # gain for each effective parameter, up to which a descent leaves the probes good to a unit of evidence
 _SETTLED = 1.0  # a change of the log evidence in one round, too small to decide anything
 _COOLINGS, _NEARLY_FITS = 3, 3.0  # the most descents of a rough start, and the chi-square that ends them
@@ -155,8 +157,7 @@ class Posterior:
         The noise's own widening counts towards it.
         """
         prior_widening = max(prior_widening / self.noise.widening, 1)
-        is_learned = np.concatenate([block.features.any(axis=1) for block in self.scene.blocks])
-        factors = np.where(is_learned, prior_widening, 1.0)
+        factors = np.where(self.scene.gather("is_learned"), prior_widening, 1.0)
         laplace = self.laplace if prior_widening == 1 else self.laplace.rescaled(factors)
         return laplace.draw(random, count) * factors * self.scene.gather("scale") * self.noise.widening
 
@@ -206,7 +207,9 @@ def descend(
     widening: np.ndarray | float = 1.0,
 ) -> tuple[Scene, Minimum]:
     """``widening`` is the factor by which the priors have grown since the ``laplace`` approximation was made."""
-    damping = _DAMPING if scene.has_pixels else 1.0
+    damping = np.ones(len(laplace.constrained))
+    if scene.has_pixels:
+        damping = np.where(scene.gather("is_learned"), _FIELD_DAMPING, _OUTLINE_DAMPING)
     metric = laplace.metric(damping, widening / temperature**0.5)
     scale, start, white = scene.gather("scale"), scene.gather("values"), scene.gather("white")
 
@@ -228,6 +231,8 @@ def _annealed(
     soft, temperature = observed.soft_term.under(noise.covariance), np.inf
     for stage in range(_COOLINGS, 0, -1):
         chi2 = 2 * soft(observed.respond(scene).value)[0] / len(observed.data)
+        if chi2 < _NEARLY_FITS and stage == _COOLINGS and not learn:
+            break
         temperature = max(min(_ANNEALING * chi2, temperature / 3), 1)
         scene, found = descend(observed, scene, soft, laplace, temperature=temperature, tolerance=3.0)
         is_done = stage == 1 or 2 * found.value * temperature < _NEARLY_FITS * len(observed.data)
@@ -277,8 +282,12 @@ def refine(
     noise: Noise | None = None,
     most_steps: int = 10**9,
     round_steps: int = _STEPS,
+    hopeless: float = np.inf,
 ) -> Posterior:
-    """Run more rounds, until the evidence settles. Without a ``noise`` to keep to, that is learned too."""
+    """Run more rounds, until the evidence settles. Without a ``noise`` to keep to, that is learned too.
+
+    They also stop once the fit cannot hope for a score below ``hopeless``.
+    """
     for _ in range(rounds):
         if fit.steps >= most_steps:
             break
@@ -293,7 +302,7 @@ def refine(
         # The noise can lose evidence while it finds its level, since its variances are pooled.
         settled = abs(gain) < (_SETTLED * new.noise.temperature if noise else observed.noise_slack)
         fit = replace(new, gain=gain, steps=fit.steps + new.steps, converged=settled)
-        if settled:
+        if settled or fit.optimistic_score > hopeless:
             break
     return fit
 
@@ -310,6 +319,7 @@ def fit_scene(
     nearby: Laplace | None = None,
     most_steps: int = 10**9,
     round_steps: int = _STEPS,
+    hopeless: float = np.inf,
 ) -> Posterior:
     """Fit a scene, and if told to ``learn``, the noise as well.
 
@@ -320,4 +330,4 @@ def fit_scene(
     if rough:
         scene, noise, laplace = _annealed(observed, scene, noise, laplace, learn)
     first = _round(observed, scene, noise, laplace, min(round_steps, most_steps), not (rough or nearby))
-    return refine(observed, first, rounds - 1, None if learn else noise, most_steps, round_steps)
+    return refine(observed, first, rounds - 1, None if learn else noise, most_steps, round_steps, hopeless)

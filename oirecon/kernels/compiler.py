@@ -10,7 +10,7 @@ from pathlib import Path
 
 FOLDER = Path(__file__).parent
 # Not -ffast-math: NaN must stay NaN, since that is how a search refuses a step.
-_FLAGS = ("-O3", "-shared", "-fPIC", "-fopenmp-simd", "-fcx-limited-range", "-fno-math-errno")
+_FLAGS = ("-O3", "-shared", "-fPIC", "-fopenmp-simd", "-fcx-limited-range", "-fno-math-errno", "-fno-trapping-math")
 _ZIG = (sys.executable, "-m", "ziglang", "cc", "-mcpu=baseline")  # a C compiler that comes as a wheel
 
 

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from oirecon.core.dataset import PHASE_KINDS, Dataset
 from oirecon.core.frequencies import Frequencies
+from oirecon.kernels.polar import polar
 from oirecon.likelihood.amplitudes import GUESSED_AMPLITUDE_ERROR
 from oirecon.likelihood.differential import Reference, wrap
 from oirecon.likelihood.noise.covariance import Covariance
@@ -110,10 +111,11 @@ class TiedTerm:
             if o.order.max() >= 0
         }
 
-    def _models(self, amplitude: np.ndarray, visibilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the modelled amplitudes and the phase errors."""
-        model = np.exp(self._log_sum @ np.log(amplitude))
-        phase = self._phase_sum @ np.arctan2(visibilities.imag.copy(), visibilities.real.copy())
+    def _models(self, visibilities: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the modelled amplitudes, the phase errors, and the amplitudes of the visibilities."""
+        amplitude, phase = polar(visibilities)
+        amplitude += _TINY
+        model, phase = np.exp(self._log_sum @ np.log(amplitude)), self._phase_sum @ phase
         phase = wrap((phase.T - self._value[self._split :]).T)
         for kind, reference in self._references.items():
             part = self.slices[kind]
@@ -124,11 +126,11 @@ class TiedTerm:
             else:
                 for column in model[part].reshape(part.stop - part.start, -1).T:
                     column[:] = reference.scaled_amplitudes(column, self._value[part])
-        return model, phase
+        return model, phase, amplitude
 
     def errors(self, visibilities: np.ndarray) -> np.ndarray:
         """Return the model minus the data. Visibilities of (frequencies, models) give (values, models)."""
-        model, phase = self._models(np.abs(visibilities) + _TINY, visibilities)
+        model, phase, _ = self._models(visibilities)
         return np.concatenate([(model[: self._split].T - self._value[: self._split]).T, phase], dtype=float)
 
     def residuals(self, visibilities: np.ndarray) -> np.ndarray:
@@ -136,7 +138,7 @@ class TiedTerm:
 
         Visibilities may be (frequencies, models); the result is (models, values).
         """
-        model, phase = (part.T for part in self._models(np.abs(visibilities) + _TINY, visibilities))
+        model, phase, _ = (part.T for part in self._models(visibilities))
         amplitude, root = (
             model[..., : self._split] - self._value[: self._split],
             np.sqrt(self.covariance.weight, dtype=self._real),
@@ -153,8 +155,8 @@ class TiedTerm:
 
         A phase turns infinitely fast at a null, so there the amplitude is taken to be at ``least`` this.
         """
-        amplitude = np.abs(visibilities) + _TINY
-        model, turn = self._models(amplitude, visibilities)[0][: self._split], visibilities.conj() / amplitude
+        model, _, amplitude = self._models(visibilities)
+        model, turn = model[: self._split], visibilities.conj() / amplitude
         sizes, phases = self._log_sum, self._phase_sum
         starts = sizes.indptr[: self._split + 1]
         legs = sizes.indices[: starts[-1]]
@@ -166,7 +168,7 @@ class TiedTerm:
 
     def tangent(self, visibilities: np.ndarray) -> Tangent:
         """Return the rows of a soft term: one for each value, and then the one along each phase."""
-        model, phase = self._models(np.abs(visibilities) + _TINY, visibilities)
+        model, phase, _ = self._models(visibilities)
         amplitudes, (ratio, steepness) = model[: self._split], self._ratio(model[self._split :])
         along, across = ratio * np.cos(phase), ratio * np.sin(phase)
         pull = self.covariance.solve(np.concatenate([amplitudes - self._value[: self._split], across], dtype=float))
@@ -181,8 +183,7 @@ class TiedTerm:
     def __call__(self, visibilities: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the cost, and its gradient as d/dRe + i d/dIm."""
         split = self._split
-        amplitude = np.abs(visibilities) + _TINY
-        model, across = self._models(amplitude, visibilities)
+        model, across, amplitude = self._models(visibilities)
         if self._soft:
             ratio, steepness = self._ratio(model[split:])
             along, across = ratio * np.cos(across), ratio * np.sin(across)

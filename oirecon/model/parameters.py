@@ -47,6 +47,11 @@ class Parameters:
         return self.spread * np.exp(self.features @ self.hyper / 2)
 
     @property
+    def is_learned(self) -> np.ndarray:
+        """Tell for each value whether the width of its prior is learned."""
+        return self.features.any(axis=1)
+
+    @property
     def white(self) -> np.ndarray:
         """Return the values in deviations of their prior."""
         return np.divide(self.values - self.mean, self.scale, out=np.zeros(len(self)), where=self.spread > 0)

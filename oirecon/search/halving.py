@@ -29,6 +29,10 @@ class Candidate:
     like: Scene | None = None  # it was drawn from this scene, and first has to look like it
 
 
+def _leeway(setup: Setup) -> float:
+    return tuning.PLAUSIBLE_FOR_A_CUBE if setup.config.cube.wanted else tuning.PLAUSIBLE
+
+
 def _is_done(contender: Candidate | Posterior, noise: Noise) -> bool:
     return isinstance(contender, Posterior) and contender.noise is noise and contender.converged
 
@@ -64,7 +68,10 @@ def fit_candidate(
         scene = setup.resembling(contender.scene, contender.like) if contender.like else contender.scene
         nearby = leader.laplace if leader and leader.scene.diffuse else None
         expected = nearby.effective_parameters if nearby else None
-        fit = fitted(setup.pinned(scene), rough=contender.rough, effective_parameters=expected, nearby=nearby)
+        hopeless = leader.score + _leeway(setup) if leader and not learn else np.inf
+        fit = fitted(
+            setup.pinned(scene), rough=contender.rough, effective_parameters=expected, nearby=nearby, hopeless=hopeless
+        )
     elif _is_done(contender, noise):
         fit = contender
     else:
@@ -114,7 +121,7 @@ def successive_halving(
     contenders: Mapping[int, Candidate | Posterior] = dict(enumerate([leader, *rivals]))
     if not rivals:
         return [leader]
-    leeway = tuning.PLAUSIBLE_FOR_A_CUBE if setup.config.cube.wanted else tuning.PLAUSIBLE
+    leeway = _leeway(setup)
     before, noise, noise_reference = leader, leader.noise, 0
     for halving in range(1, tuning.HALVINGS + 1):
         ranked = _round(stage, contenders, noise, leader, setup)

@@ -22,7 +22,7 @@ class WideField:
 
     def __init__(self, uv: np.ndarray, resolution: float, radius: float) -> None:
         self.grid = Grid.square(
-            2 * round(radius * tuning.SCAN_PIXELS_PER_BEAM), resolution / tuning.SCAN_PIXELS_PER_BEAM
+            2 * round(radius * tuning.COARSE_PIXELS_PER_BEAM), resolution / tuning.COARSE_PIXELS_PER_BEAM
         )
         self._sampling = NufftSampling(self.grid, uv, np.zeros(len(uv), int), 1, 1e-3, single=True)
         # Aliases of a source lie further out than the source, so nearer peaks win a tie.
@@ -41,4 +41,13 @@ class WideField:
             & (inner >= gain[1:-1, 2:])
         )
         best = np.argsort(-inner[rows, columns])
-        return np.stack([self.grid.east[columns[best] + 1], self.grid.north[rows[best] + 1]], axis=1)
+        rows, columns = rows[best] + 1, columns[best] + 1
+        westward = _vertex(gain[rows, columns - 1], gain[rows, columns], gain[rows, columns + 1])
+        northward = _vertex(gain[rows - 1, columns], gain[rows, columns], gain[rows + 1, columns])
+        grid = self.grid
+        return np.stack([grid.east[columns] - westward * grid.pixel, grid.north[rows] + northward * grid.pixel], axis=1)
+
+
+def _vertex(before: np.ndarray, peak: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """Return how many pixels past the ``peak`` the parabola through three values is highest."""
+    return (after - before) / (2 * ((peak - before) + (peak - after)) + 1e-30)

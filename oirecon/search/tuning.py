@@ -71,12 +71,11 @@ DIMMEST = 0.005  # that a fibre passes, where the scan for companions ends
 MOST_UNEXPLAINED = 0.35  # of the light, that a form may leave at its start
 
 # Sizes, in beams.
-COARSE_PIXELS_PER_BEAM = 2.0  # the least that samples the beam
+COARSE_PIXELS_PER_BEAM = 2.0  # of first images and of scans: the least that samples the beam
 FAR = 14.0  # beyond the body, from which a companion stays out of the first image's field
 WIDEST_BODY = 20.0  # the radius up to which a first guess is drawn, to start emission from
 LARGEST = 200.0  # a size that is fully resolved, and the furthest that companions are looked for
 NARROWEST_SCAN = 32.0  # the radius that is searched for companions at least
-SCAN_PIXELS_PER_BEAM = 2.5  # a peak between pixels then loses about a tenth of its height
 NEAR_A_STAR = 5.0  # within it every peak gets a test, since the star's own freedom lowers the map there
 
 # Sizes, as factors.

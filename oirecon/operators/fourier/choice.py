@@ -9,15 +9,11 @@ from oirecon.core.grid import Grid
 from oirecon.core.running.executor import Executor
 from oirecon.operators.fourier.fibres import dimmed
 from oirecon.operators.fourier.grouped import PIXELS_PER_GROUP, GroupedSampling
-from oirecon.operators.fourier.nufft import NufftSampling
 from oirecon.operators.fourier.pruned import PrunedSampling
 from oirecon.operators.fourier.sampling import Sampling
 from oirecon.operators.fourier.shifted import ShiftedSampling
 from oirecon.operators.fourier.smearing import SmearedSampling, Smearing
 from oirecon.operators.fourier.snapped import SnappedSampling
-
-_MOST_PRUNED_POINTS = 150_000  # its weights take 200 bytes a point
-_LARGEST_SINGLE = 400  # on more pixels, single precision cannot place a frequency accurately enough
 
 
 @dataclass(frozen=True)
@@ -62,8 +58,6 @@ class SamplingChoice:
         return SmearedSampling(sampling, smearing, uv, plane) if smearing else sampling
 
     def _exact(self, grid: Grid, uv: np.ndarray, plane: np.ndarray, planes: int) -> Sampling:
-        if len(uv) > _MOST_PRUNED_POINTS:
-            return NufftSampling(grid, uv, plane, planes, 5e-5, single=max(grid.shape) <= _LARGEST_SINGLE)
         if planes * grid.rows * grid.columns > 2 * PIXELS_PER_GROUP and planes > 1:
             return GroupedSampling(grid, uv, plane, planes, self.executor)
         return PrunedSampling(grid, uv, plane, planes)

@@ -17,23 +17,23 @@ from oirecon.core.grid import Grid
 from oirecon.kernels.library import kernels
 from oirecon.operators.fourier.sampling import Sampling
 
-_WIDTH = 5  # cells under the kernel: with this oversampling, the fewest that reach 3e-5
+_WIDTH = 5  # cells under the kernel: with this oversampling, the fewest that reach 3e-5. As in interpolation.c.
 _OVERSAMPLING = 2.25
 _BETA = np.pi * np.sqrt((_WIDTH * (1 - 0.5 / _OVERSAMPLING)) ** 2 - 0.8)  # of the Kaiser-Bessel kernel
 
 
 def _axis(frequency: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the DFT matrix to the needed cells, and each frequency's cells and interpolation weights."""
+    """Return the DFT matrix to the needed cells, and each frequency's first cell and interpolation weights."""
     period = _OVERSAMPLING * size
     position = frequency * period
-    cells = np.ceil(position - _WIDTH / 2).astype(np.int32)[:, None] + np.arange(_WIDTH, dtype=np.int32)
-    distance = (cells - position[:, None]) * (2 / _WIDTH)
+    first = np.ceil(position - _WIDTH / 2).astype(np.int32)
+    distance = ((first - position)[:, None] + np.arange(_WIDTH)) * (2 / _WIDTH)
     weights = special.i0(_BETA * np.sqrt(np.maximum(1 - distance**2, 0))) / special.i0(_BETA)
     offset = (np.arange(size) - size // 2) / period
     root = np.sqrt(_BETA**2 - (np.pi * _WIDTH * offset) ** 2)
     taper = _WIDTH * np.sinh(root) / root / special.i0(_BETA)
-    matrix = np.exp(-2j * np.pi * np.outer(np.arange(cells.min(), cells.max() + 1), offset)) / taper
-    return matrix.astype(np.complex64), cells - cells.min(), weights.astype(np.float32)
+    matrix = np.exp(-2j * np.pi * np.outer(np.arange(first.min(), first.max() + _WIDTH), offset)) / taper
+    return matrix.astype(np.complex64), first - first.min(), weights.astype(np.float32)
 
 
 class PrunedSampling(Sampling):
@@ -51,21 +51,20 @@ class PrunedSampling(Sampling):
         self._right = np.ascontiguousarray(right.T).view(np.float32)
         self._right_adjoint = np.ascontiguousarray(self._right.T)
         self._cells = (planes, len(self._left), len(right))
-        cells = (plane[:, None] * self._cells[1] + i)[:, :, None] * self._cells[2] + j[:, None, :]
-        weights = row_weights[:, :, None] * column_weights[:, None, :]
-        self._taps = cells.astype(np.int32).reshape(len(uv), -1), weights.reshape(len(uv), -1)
+        corners = (plane * self._cells[1] + i) * self._cells[2] + j
+        self._kernels = len(uv), len(right), corners.astype(np.int32), np.hstack([row_weights, column_weights])
 
     def _interpolate(self, cells: np.ndarray) -> np.ndarray:
         """Take (cells, count) to (frequencies, count)."""
         values = np.empty((len(self.uv), cells.shape[1]), np.complex64)
-        kernels.interpolate(*self._taps[0].shape, values.shape[1], *self._taps, cells, values)
+        kernels.interpolate(*self._kernels, values.shape[1], cells, values)
         return values
 
     def _spread(self, values: np.ndarray) -> np.ndarray:
         """The adjoint of ``_interpolate``."""
         values = np.ascontiguousarray(values, np.complex64)
         cells = np.zeros((math.prod(self._cells), values.shape[1]), np.complex64)
-        kernels.spread(*self._taps[0].shape, values.shape[1], *self._taps, values, cells)
+        kernels.spread(*self._kernels, values.shape[1], values, cells)
         return cells
 
     def _to_cells(self, images: np.ndarray) -> np.ndarray:
