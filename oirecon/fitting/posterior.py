@@ -24,10 +24,10 @@ from oirecon.likelihood.tied import TiedTerm
 from oirecon.model.scene import Scene
 from oirecon.model.shape import Response, View
 
-_STEPS = 12  # in a round; by then the linearisation is stale
+_STEPS = 16  # in a round; by then the linearisation is stale
 # Undamped, what the data leave open takes whole steps, which spoil the fit of a scene on pixels. The few parameters of
 # its outline have wide priors, and act far less linearly than the modes of its field.
-_FIELD_DAMPING, _OUTLINE_DAMPING = 6.0, 80.0
+_FIELD_DAMPING, _OUTLINE_DAMPING = 5.0, 60.0
 _NEARBY = 2.0  # gain for each effective parameter, up to which a descent leaves the probes good to a unit of evidence
 _SETTLED = 1.0  # a change of the log evidence in one round, too small to decide anything
 _COOLINGS, _NEARLY_FITS = 3, 3.0  # the most descents of a rough start, and the chi-square that ends them

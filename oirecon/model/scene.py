@@ -197,8 +197,9 @@ class Scene:
         # Most skies have one star or none. Among several, another is more likely.
         of_number = STAR_PENALTY * sum(min(2 / count, 1) for count in range(1, len(self.compact) + 1))
         of_number += float(faintness(self.fluxes[list(self.compact)]).sum())
-        if self.diffuse and len(self.compact) + len(self.diffuse) == len(self.drawn):
-            of_number += float(np.interp(self.fluxes[list(self.diffuse)].sum(), _FAINT_EMISSION, (_MOST_FAINTNESS, 0)))
+        emission = [*self.diffuse, *(n for n, source in self.compact.items() if source.is_flatter_than_a_star)]
+        if emission and len(self.compact) + len(self.diffuse) == len(self.drawn):
+            of_number += float(np.interp(self.fluxes[emission].sum(), _FAINT_EMISSION, (_MOST_FAINTNESS, 0)))
         return sum(part.penalty for part in self.parts) + of_number - (SMEARING_ODDS if self.smearing else 0)
 
     @cached_property

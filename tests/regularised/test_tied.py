@@ -1,6 +1,7 @@
 """The tied data term, the priors and the quasi-Newton solver."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from oirecon.fitting.quasi_newton import minimise
 from oirecon.likelihood.prediction import sky_visibilities
 from oirecon.likelihood.tied import TiedTerm
 from oirecon.operators.fourier import choice
+from oirecon.operators.fourier.nufft import NufftSampling
 from oirecon.priors.base import Scale
 from oirecon.priors.registry import PRIORS as REGISTERED
 from oirecon.regularised.problem import Estimate, Problem
@@ -33,8 +35,7 @@ PRIORS = [{"name": name} for name in REGISTERED] + [
 
 @pytest.fixture(autouse=True)
 def double_precision(monkeypatch):
-    monkeypatch.setattr(choice, "_MOST_PRUNED_POINTS", 0)
-    monkeypatch.setattr(choice, "_LARGEST_SINGLE", 0)
+    monkeypatch.setattr(choice, "PrunedSampling", partial(NufftSampling, accuracy=1e-9))
 
 
 def test_the_cost_is_half_the_chi_square_by_its_definition():

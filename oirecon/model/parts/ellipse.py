@@ -8,6 +8,7 @@ import numpy as np
 
 from oirecon.kernels.library import kernels
 
+FLATTEST_STAR = 0.6  # an ellipticity that gives an axis ratio of 1.75, beyond any rotating star
 GEOMETRY = 6  # parameters that ``Contours.slopes`` differentiates: the centre, the ellipticity and the tilt
 
 

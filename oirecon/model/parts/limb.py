@@ -14,7 +14,7 @@ import scipy
 from oirecon.core.grid import Grid, moments, regrid
 from oirecon.model.light import Light, Taken, outline
 from oirecon.model.parameters import Parameters
-from oirecon.model.parts.ellipse import Contours, axes_of, elliptical_radius
+from oirecon.model.parts.ellipse import FLATTEST_STAR, Contours, axes_of, elliptical_radius
 from oirecon.model.parts.field import Field
 from oirecon.model.parts.textured import Painting, Textured
 from oirecon.model.shape import Star
@@ -26,7 +26,6 @@ _PIXELS, _PIXELS_PER_BEAM = 56, 4.0  # the least of each: a limb needs finer pix
 _EDGE = 0.9  # half the width, in pixels, of the tent that smooths the limb so that it can move between pixels
 _USUAL_HAZE = 0.02  # of the radius: the same half width for the star's own atmosphere
 _ROOM = 1.3  # for the radius to grow in
-_FLATTEST = 0.6  # an ellipticity that gives an axis ratio of 1.75, beyond any rotating star
 _MOST_SPOTTED = 0.5  # change of the unit flux that spots, or a bright pole, may make; more is no stellar surface
 _CONTRAST = 0.15  # first guess of the deviation of the field
 _SHADE = 4.0  # first guess of s on the lit side of a shadow
@@ -62,7 +61,7 @@ class Limb(Textured, Star):
         if (body := _body(light)) is None:
             return []
         centre, ellipticity, deviation = moments(1.0 * scipy.ndimage.binary_fill_holes(body), light.grid)
-        if np.hypot(*ellipticity) > _FLATTEST:
+        if np.hypot(*ellipticity) > FLATTEST_STAR:
             return []
         radius = elliptical_radius(light.grid.east - centre[0], light.grid.north - centre[1], *ellipticity)
         taken = light.above_surroundings(radius, 2 * deviation + 0.6 * light.resolution)
@@ -137,7 +136,7 @@ class Limb(Textured, Star):
     def is_plausible(self) -> bool:
         plain = replace(self, parameters=self.parameters.reset(slice(self.few, None), 0)).picture
         is_round = (
-            np.hypot(*self.ellipticity) < _FLATTEST
+            np.hypot(*self.ellipticity) < FLATTEST_STAR
             and 0.9 * RESOLVED * self.resolution < self.diameter < self.grid.field
         )
         return bool(is_round and (self.shaded or np.abs(self.picture - plain).sum() < _MOST_SPOTTED))

@@ -17,7 +17,7 @@ from scipy import special
 from oirecon.core.grid import Grid, moments, unit_flux
 from oirecon.model.light import Light, Taken, outline
 from oirecon.model.parameters import MEASURED, Parameters, SavageDickey
-from oirecon.model.parts.ellipse import axes_of, elliptical_radius
+from oirecon.model.parts.ellipse import FLATTEST_STAR, axes_of, elliptical_radius
 from oirecon.model.shape import POSITION, Response, Star, View
 
 LOG_DIAMETER, SOFTNESS, ELLIPTICITY = 2, 3, slice(4, 6)
@@ -197,6 +197,10 @@ class Source(Star):
     def is_gaussian(self) -> bool:
         """Tell whether its edge is too soft for a star."""
         return self.softness > 0.5
+
+    @property
+    def is_flatter_than_a_star(self) -> bool:
+        return bool(np.hypot(*self.parameters.values[ELLIPTICITY]) > FLATTEST_STAR)
 
     @property
     def is_plain(self) -> bool:
