@@ -13,6 +13,7 @@ from scipy.linalg.blas import get_blas_funcs
 _MEMORY = 10  # more pairs cost more than the iterations that they save
 _ARMIJO = 1e-4  # the usual share of the promised fall that a step must deliver
 _MOST_BACKTRACKS = 12  # by then the step is lost in rounding
+_NEGLIGIBLE = 0.01  # of the tolerance: a refused step that promised less is not worth shortening
 _WINDOW = 20  # single iterations gain too unevenly to judge convergence by
 
 
@@ -82,6 +83,8 @@ def minimise(
             new_value, new_gradient = function(trial)
             if new_value < value + _ARMIJO * min(slope, 0):
                 break
+            if 0 <= -slope < _NEGLIGIBLE * tolerance:
+                return Minimum(point, value, first_value - value, gradient, iteration, True)
             curvature = new_value - value - slope
             length *= min(max(-0.5 * slope / curvature, 0.1), 0.5) if 0 < curvature < np.inf else 0.1
         else:

@@ -31,7 +31,7 @@ _NEGATIVE_PENALTY = 10.0
 _BRIGHTEST_SPOT = 0.3  # of a resolved star's flux; around a brighter point, a disc is no photosphere
 STAR_PENALTY = 4.0  # of a second compact star
 _FAINT, _MOST_FAINTNESS = 0.04, 40.0
-_FAINT_EMISSION = (0.1, 0.2)  # beside compact stars, so little free-form light is far more often a flaw of the night
+FAINT_EMISSION = (0.1, 0.2)  # beside compact stars, so little free-form light is far more often a flaw of the night
 
 Kind = TypeVar("Kind", bound=Shape)
 
@@ -199,7 +199,7 @@ class Scene:
         of_number += float(faintness(self.fluxes[list(self.compact)]).sum())
         emission = [*self.diffuse, *(n for n, source in self.compact.items() if source.is_flatter_than_a_star)]
         if emission and len(self.compact) + len(self.diffuse) == len(self.drawn):
-            of_number += float(np.interp(self.fluxes[emission].sum(), _FAINT_EMISSION, (_MOST_FAINTNESS, 0)))
+            of_number += float(np.interp(self.fluxes[emission].sum(), FAINT_EMISSION, (_MOST_FAINTNESS, 0)))
         return sum(part.penalty for part in self.parts) + of_number - (SMEARING_ODDS if self.smearing else 0)
 
     @cached_property

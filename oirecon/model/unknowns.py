@@ -98,9 +98,13 @@ class Unknowns:
             return Normal(low, high, free.start, free.sigma)
         return Bounded(low, high, resolution if quantity is SIZE else quantity.knee)
 
+    @cached_property
+    def _flux_copies(self) -> Counter[Address]:
+        return Counter(source for address, source in self.sources.items() if address[1] == "flux")
+
     def _dealt(self, values: Values) -> Iterator[tuple[Address, Distribution]]:
         """Yield each free flux with its prior, given those before it. The caller enters each in ``values``."""
-        copies = Counter(source for address, source in self.sources.items() if address[1] == "flux")
+        copies = self._flux_copies
         rest = 1 - sum(count * values[source] for source, count in copies.items() if source not in self.free)
         for number, address in enumerate(self._fluxes):
             prior, later = self.priors[address], self._fluxes[number + 1 :]
@@ -112,9 +116,14 @@ class Unknowns:
             yield address, replace(prior, low=low, high=high)
             rest = rest - copies[address] * values[address]
 
+    @cached_property
+    def _constants(self) -> tuple[list[Address], np.ndarray]:
+        addresses = [source for source in dict.fromkeys(self.sources.values()) if source not in self.free]
+        return addresses, np.array([setting_at(self.parts, address) for address in addresses], float)
+
     def _fixed(self, count: int) -> Values:
-        sources = set(self.sources.values()) - set(self.free)
-        return {source: np.full(count, setting_at(self.parts, source), float) for source in sources}
+        addresses, values = self._constants
+        return dict(zip(addresses, values[:, None].repeat(count, axis=1), strict=True))
 
     def values(self, latent: np.ndarray) -> Values:
         columns, values = dict(zip(self.addresses, latent.T, strict=True)), self._fixed(len(latent))

@@ -7,6 +7,7 @@ import numpy as np
 
 from oirecon.fitting.linear import Linear
 from oirecon.fitting.posterior import Posterior
+from oirecon.model.scene import FAINT_EMISSION
 from oirecon.regularised.start import Start
 from oirecon.search import tuning
 from oirecon.search.competition import Stage, by_evidence, compete
@@ -107,6 +108,9 @@ def _searched(setup: Setup, start: Start | None) -> list[Posterior]:
 
 def _leave_no_room(fit: Posterior, setup: Setup) -> bool:
     """Tell whether compact stars fit with errors of a usual size, and nothing around them would do better."""
-    if not are_stars(fit) or not fit.noise.is_usual or fit.noise.lasts:
+    if not (are_stars(fit) and fit.noise.is_usual):
+        return False
+    # Faint companions and lasting gains together can stand in for faint emission of any shape.
+    if fit.noise.lasts and fit.scene.fluxes[list(fit.scene.compact)].min() < FAINT_EMISSION[0]:
         return False
     return not compete(fit, [_SURROUNDING], setup)[0].scene.diffuse

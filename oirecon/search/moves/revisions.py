@@ -109,5 +109,7 @@ def with_halo(scene: Scene, setup: Setup) -> Scene:
 
 
 def halo(linear: Linear, setup: Setup) -> Iterator[Candidate]:
-    if not linear.fit.scene.diffuse and surroundings_gain(linear, setup) > tuning.HALO_PENALTY:
-        yield Candidate(with_halo(linear.fit.scene, setup))
+    """Gains that last all night may have taken up the signs of it."""
+    fit = linear.fit
+    if not fit.scene.diffuse and (fit.noise.lasts or surroundings_gain(linear, setup) > tuning.HALO_PENALTY):
+        yield Candidate(with_halo(fit.scene, setup))

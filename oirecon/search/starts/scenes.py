@@ -52,9 +52,9 @@ def first_fits(stage: str, scenes: list[Scene], setup: Setup) -> list[Posterior]
 
     def fitted(scene: Scene) -> Posterior:
         fit = fit_candidate(setup, starting_noise(scene, setup), Candidate(scene), learn=True)
-        if fit.converged or setup.config.starts_quickly or not (fit.noise.is_usual or scene.diffuse):
+        if fit.converged or setup.config.starts_quickly or not fit.noise.is_usual:
             return fit
-        return refine(setup.observed, fit, 3)
+        return refine(setup.observed, fit, tuning.ROUNDS)
 
     fits = setup.side_by_side(fitted, scenes)
     for number, fit in enumerate(fits):
