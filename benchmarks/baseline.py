@@ -1,57 +1,67 @@
-"""CPU time of whole commands against another release, run in turn with this one on one core."""
+"""CPU time of whole commands against another release. The two take turns, each on one core."""
 
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import cases_with_truth, measure, print_table
+from benchmarks.common import Cost, measure, print_table
+from oirecon.core.running.executor import Executor, available_cores
 
-# Real observations, as patterns below the folder of cases. The files of one pattern belong together.
+# Patterns below the folders of cases. The files of one pattern belong together.
 REAL = (
-    *("AXCir.oifits", "AZCYG2011*.oifits", "MWC275*.oifits", "MWC480.oifits", "betlyr6t.oifits", "iota_peg6t.oifits"),
-    *("pigru.oifits", "v1295Aql.oifits", "alphaCenA/*", "FSCMa-PIONIER/*", "94Aqr/*", "HD58647/*", "AS209/*"),
+    *("AXCir.*", "AZCYG2011*", "HD140573.*", "MWC275*", "MWC480.*", "betlyr6t.*", "eps_Aur.*", "iota_peg6t.*"),
+    *("omiLeo*", "pigru.*", "v1295Aql.*"),
 )
-SINGLE = {
-    "wide-binary.oifits": [],
-    "contest-2004-obj1.oifits": ["--config", "l1.yaml"],
-    "contest-2016-obj1.oifits": ["--channels", "all"],
-}
-NEARLY_NOTHING = [
-    "--size",
-    24,
-    "--pixel-size",
-    "1mas",
-    "--set",
-    "start.kind=point",
-    "--set",
-    "priors={name: tv, weight: 3}",
-]
-NEARLY_NOTHING += ["--set", "solver.max_iterations=1", "--set", "data.t3amp=true"]
+STARS = (
+    *("iota_peg6t.*", "AXCir.*", "wide-pair.*", "triple.*", "quintet.*", "mask-alias.*", "large-companion.*"),
+    *("flattened-star.*", "matisse-width.*", "matisse-bands-*", "low-station.*", "wide-in-fibre.*", "covariances.*"),
+    *("integrations.*", "error-floor.*", "moving.*", "rival-places.*", "two-apertures-*", "julian-dates-*"),
+)
+FLAGS = {"HD140573.*": ["--target", "FKV0671"]}
+MOST_TRIALS = 32
+
+Command = tuple[str, list]  # a name for its output, and its arguments
 
 
-def against_release(release: Path, cases: list[Path], small: Path, folder: Path) -> None:
-    def found(pattern):
-        return [file for path in cases for file in sorted(path.rglob(pattern)) if "fits" in file.name]
+def _both(release: Path, folder: Path, command: Command) -> tuple[Cost, Cost]:
+    name, arguments = command
+    costs = []
+    for program, label in (([release], "release"), ([sys.executable, "-m", "oirecon"], "ours")):
+        output = ["-o", folder / f"{name}-{label}.fits", "--jobs", 1, "--overwrite"]
+        costs.append(measure([*program, *arguments, *(output if arguments[0] == "reconstruct" else [])]))
+    return costs[0], costs[1]
 
-    def command(*arguments):
-        return ["reconstruct", *arguments, "-o", folder / "timed.fits", "--jobs", 1, "--overwrite"]
 
-    grey = [path for path, truth in cases_with_truth(cases) if path.parent.name in ("nights", "simulated", "contest")]
+def against_release(release: Path, cases: list[Path], trials: Path | None, cubes: Path | None, folder: Path) -> None:
+    def matching(patterns):
+        found = {p: [f for path in cases for f in sorted(path.rglob(p)) if "fits" in f.suffix] for p in patterns}
+        return {files[0].stem: [*files, *FLAGS.get(pattern, [])] for pattern, files in found.items() if files}
+
+    def within(path):
+        return {file.stem: [file] for file in sorted(path.glob("*.oifits"))[:MOST_TRIALS]} if path else {}
+
+    def imaging(inputs, label, *flags):
+        return [(f"{name}-{label}", ["reconstruct", *files, *flags]) for name, files in inputs.items()]
+
+    real = matching(REAL)
     groups = {
-        "Start-up": {"info": ["info", small], "fixed cost": command(small, *NEARLY_NOTHING)},
-        "Cases with a truth": {path.stem: command(path) for path in grey},
-        "Real files": {pattern: command(*found(pattern)) for pattern in REAL if found(pattern)},
-        "Single cases": {
-            " ".join([name, *flags]): command(*found(name), *flags) for name, flags in SINGLE.items() if found(name)
-        },
+        "No settings, trials": imaging(within(trials), "auto"),
+        "No settings, real files": imaging(real, "auto"),
+        "Stars alone": imaging(matching(STARS), "stars"),
+        "`l1.yaml`, trials": imaging(within(trials), "l1", "--config", "l1.yaml"),
+        "`l1.yaml`, real files": imaging(real, "l1", "--config", "l1.yaml"),
+        "`--channels all`": imaging(within(cubes), "cube", "--channels", "all"),
+        "`info`": [(name, ["info", files[0]]) for name, files in real.items()],
     }
+    rows = []
     for title, commands in groups.items():
-        rows, ratios = [], []
-        for name, arguments in commands.items():
-            theirs, ours = measure([release, *arguments]), measure([sys.executable, "-m", "oirecon", *arguments])
-            ratios.append(ours.cpu / theirs.cpu)
-            rows.append([name, theirs.cpu, ours.cpu, f"{ratios[-1]:.2f}", f"{ours.megabytes:.0f}"])
-        if rows:
-            rows.append(["geometric mean", "", "", f"{np.exp(np.mean(np.log(ratios))):.2f}", ""])
-            print_table(title, ["", "the release's CPU (s)", "ours", "ratio", "our memory (MB)"], rows)
+        if pairs := Executor(available_cores()).map(partial(_both, release, folder), commands):
+            theirs, ours = np.array([[cost.cpu for cost in pair] for pair in pairs]).T
+            times = float(np.median(theirs)), float(np.median(ours)), float(ours.max())
+            ratio, memory = np.exp(np.mean(np.log(ours / theirs))), max(cost.megabytes for _, cost in pairs)
+            rows.append([title, len(pairs), *times, commands[ours.argmax()][0], f"{ratio:.2f}", f"{memory:.0f}"])
+            print(*rows[-1], file=sys.stderr, flush=True)
+    header = ["Work", "Runs", "The release's median CPU (s)", "Ours", "Our most", "That case", "Ratio", "Our peak (MB)"]
+    print_table("Beside the release; ratios are geometric means", header, rows)

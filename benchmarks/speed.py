@@ -55,19 +55,14 @@ def evaluations(files: dict[Path, float], ymira: Path | None, transform: str) ->
 
 
 def whole_commands(cases, ymira: Path | None, folder: Path) -> str:
-    rows, shares, transform = [], [], ""
-    for index, (path, truth) in enumerate(cases):
-        theirs = None
+    rows, transform = [], ""
+    for path, truth in cases:
+        ours = oirecon("reconstruct", path, "-o", folder / "ours.fits", "--jobs", 1)
+        rows.append([path.stem, ours.cpu, f"{ours.megabytes:.0f}", "", ""])
         if ymira:
             theirs, transform = mira.run(ymira, path, read_image(truth).grid.field, folder / "mira.fits")
-        for label, flags in [("no config", []), ("l1.yaml", ["--config", "l1.yaml"])][: 1 if index else 2]:
-            ours = oirecon("reconstruct", path, "-o", folder / "ours.fits", *flags)
-            peer = [theirs, ours.cpu / theirs] if theirs else ["", ""]
-            rows.append([path.stem, label, ours.wall, ours.cpu, *peer])
-            shares += [ours.cpu / (3 * theirs + 2)] if theirs and not flags else []
-    print_table("Whole commands", ["data", "settings", "wall (s)", "CPU (s)", "MiRA's CPU (s)", "ours / MiRA"], rows)
-    if shares:
-        print(f"no config / (3 MiRA runs + 2 s), geometric mean: {np.exp(np.mean(np.log(shares))):.2f}")
+            rows[-1][-2:] = theirs, f"{ours.cpu / theirs:.2f}"
+    print_table("No settings", ["data", "CPU (s)", "memory (MB)", "one MiRA run (s)", "ours / MiRA"], rows)
     return transform
 
 
@@ -102,20 +97,13 @@ def against_literal(image_path: Path | None) -> None:
     print_table("The paper's 15 starts, positivity alone", ["solver", "SNR (dB)", "CPU (s)", "speed-up"], rows)
 
 
-def two_cores(folder: Path) -> None:
-    random = [
-        "--config",
-        "positivity.yaml",
-        "--set",
-        "start={kind: random, count: 150}",
-        "--set",
-        "noise.model=independent",
-    ]
+def two_cores(cases, folder: Path) -> None:
     rows = []
-    for name, flags in {"no settings": [], "150 random starts of BCFB": [*random, "--size", 64]}.items():
-        one, two = (oirecon("reconstruct", DEMO, "-o", folder / "cores.fits", *flags, "--jobs", n).wall for n in (1, 2))
-        rows.append([name, one, two, f"{two / one:.2f}"])
-    print_table("Two cores, whole command", ["", "one core (s)", "two cores (s)", "ratio"], rows)
+    for path, _ in cases:
+        one, two = (oirecon("reconstruct", path, "-o", folder / "cores.fits", "--jobs", n).wall for n in (1, 2))
+        rows.append([path.stem, one, two, f"{two / one:.2f}"])
+    rows.append(["geometric mean", "", "", f"{np.exp(np.mean([np.log(row[2] / row[1]) for row in rows])):.2f}"])
+    print_table("Two cores, whole command, by the clock", ["", "one core (s)", "two cores (s)", "ratio"], rows)
 
 
 def scaling(folder: Path) -> None:
@@ -148,6 +136,9 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", type=Path, help="folders of OIFITS files (default: the demo)")
     parser.add_argument("--mira", type=Path, help="the path of a ymira")
     parser.add_argument("--release", type=Path, help="the oirecon command of another release, to compare with")
+    parser.add_argument("--trials", type=Path, help="a folder of grey cases, for that comparison")
+    parser.add_argument("--cubes", type=Path, help="the same of cubes")
+    parser.add_argument("--keep", type=Path, help="a folder in which that comparison leaves both releases' images")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     args = parser.parse_args()
     cases = [case for case in cases_with_truth(args.cases or [DEMO]) if len(read_image(case[1]).planes) == 1]
@@ -156,7 +147,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name, threadpool_limits(1):
         folder, transform = Path(name), ""
         if "release" in args.only and args.release:
-            against_release(args.release, args.cases, DEMO, folder)
+            against_release(args.release, args.cases, args.trials, args.cubes, args.keep or folder)
         if "commands" in args.only:
             transform = whole_commands(cases, args.mira, folder)
         if "evaluations" in args.only:
@@ -166,7 +157,7 @@ def main() -> None:
         if "literal" in args.only:
             against_literal(next((truth for path, truth in cases if path.stem == "contest-2004-obj1"), None))
         if "cores" in args.only:
-            two_cores(folder)
+            two_cores(cases, folder)
         if "scaling" in args.only:
             scaling(folder)
 

@@ -49,7 +49,7 @@ class Parameters:
     @property
     def is_learned(self) -> np.ndarray:
         """Tell for each value whether the width of its prior is learned."""
-        return self.features.any(axis=1)
+        return np.count_nonzero(self.features, axis=1) > 0
 
     @property
     def white(self) -> np.ndarray:

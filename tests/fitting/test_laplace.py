@@ -40,3 +40,24 @@ def test_draws_have_the_covariance_of_the_posterior(linear):
     laplace, _, _, hessian = linear
     whitened = laplace.draw(np.random.default_rng(2), 20_000) @ np.linalg.cholesky(hessian)
     np.testing.assert_allclose(np.cov(whitened.T), np.eye(PARAMETERS), atol=0.05)
+
+
+def test_a_damped_metric_under_wider_priors(linear):
+    laplace, _, _, hessian = linear
+    random = np.random.default_rng(3)
+    gradient, (damping, factors) = random.standard_normal(PARAMETERS), random.uniform(1, 5, (2, PARAMETERS))
+    dense = np.diag(damping) + (hessian - np.eye(PARAMETERS)) * np.outer(factors, factors)
+    np.testing.assert_allclose(laplace.metric(damping, factors)(gradient), np.linalg.solve(dense, gradient), atol=1e-3)
+
+
+@pytest.mark.parametrize("noise_changes", [False, True])
+def test_old_probes_serve_a_model_that_changes_the_same_data(linear, noise_changes):
+    laplace, jacobian, dense, _ = linear
+    random, covariance = np.random.default_rng(4), laplace.noise
+    other = jacobian * random.uniform(0.5, 2, PARAMETERS)
+    if noise_changes:
+        weight = random.uniform(1, 9, VALUES)
+        covariance, dense = Covariance(weight), np.diag(1 / weight)
+    hessian = np.eye(PARAMETERS) + other.T @ np.linalg.solve(dense, other)
+    renewed = laplace.renewed(lambda r: r.T @ other, covariance)
+    assert renewed.log_determinant == pytest.approx(np.linalg.slogdet(hessian)[1], rel=1e-4)

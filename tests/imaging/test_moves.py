@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import simulated_data, stars
 
-from oirecon import load_config
+from oirecon import load_config, reconstruct
 from oirecon.core.grid import Grid, unit_flux
 from oirecon.fitting.linear import Linear
 from oirecon.fitting.posterior import fit_scene
@@ -15,7 +15,10 @@ from oirecon.model.parts.source import Source
 from oirecon.model.scene import Scene
 from oirecon.run.context import Context
 from oirecon.search.first_pass import first_pass
+from oirecon.search.halving import Candidate, fit_candidate
 from oirecon.search.moves.companions import without_weakest_source
+from oirecon.search.moves.revisions import sizes
+from oirecon.search.scan import WideField
 from oirecon.search.setup import Setup
 
 VLTI = {"coverage.kind": "vlti", "coverage.exposures": 2, "spectrum.channels": 5}
@@ -56,3 +59,38 @@ def test_a_key_tells_structures_apart_and_ignores_values():
     forms = [start(light)[0][0] for start in (Diffuse.smooth, Diffuse.hollow, Diffuse.ringed, Diffuse.with_edges)]
     others = [pair.with_shape(1, shape) for shape in (pair.compact[1].freed(), *forms)]
     assert len({scene.key for scene in (pair, pair.replacing(1), *others)}) == 7
+
+
+def test_a_revision_that_simplifies_back_to_the_leader_is_no_rival():
+    setup = setup_for(stars((0.8, 0, 0, 0, 0), (0.2, 0, 7, -4, 0)))
+    noise = Noise.of(setup.observed.data, plain_variances(setup.observed.data))
+    leader = fit_candidate(setup, noise, Candidate(points(setup, (0.8, 0, 0), (0.2, 7, -4))))
+    (freed,) = sizes(Linear(setup.observed, leader), setup)
+    assert fit_candidate(setup, noise, freed).scene.key == leader.scene.key
+    assert fit_candidate(setup, noise, freed, leader=leader).score == np.inf
+
+
+def test_a_faint_body_that_is_flatter_than_any_star_pays_as_faint_emission_does():
+    setup = setup_for(stars((1, 0, 0, 0, 1)))
+
+    def penalty(flux, ellipticity):
+        pair = points(setup, (1 - flux, 0, 0), (flux, 7, -4))
+        return pair.with_shape(1, pair.compact[1].freed([ellipticity, 0])).penalty
+
+    assert penalty(0.05, 1.3) - penalty(0.05, 0.3) == pytest.approx(40)
+    assert penalty(0.4, 1.3) == penalty(0.4, 0.3)
+
+
+def test_a_scan_places_a_point_between_its_pixels():
+    uv, place = np.random.default_rng(0).normal(0, 0.2, (400, 2)), np.array([7.23, -3.77])
+    assert WideField(uv, 1.0, 20).peaks(-np.exp(-2j * np.pi * uv @ place))[0] == pytest.approx(place, abs=0.04)
+
+
+@pytest.mark.long
+def test_the_second_core_changes_nothing():
+    grid = Grid.square(96, 0.25)
+    ring = unit_flux(np.exp(-(((np.hypot(grid.east, grid.north[:, None] / 0.7) - 4.4) / 1.1) ** 2)))[None]
+    data = simulated_data(VLTI | {"noise.gain": 0.03}, stars((0.4, -4, 0, 0, 0), image=ring, pixel=0.25))[0]
+    one, two = (reconstruct(data, jobs=jobs) for jobs in (1, 2))
+    np.testing.assert_array_equal(one.image, two.image)
+    np.testing.assert_array_equal(one.std, two.std)

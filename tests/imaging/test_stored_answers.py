@@ -13,6 +13,7 @@ from helpers import blob, simulated_data, stars
 
 from oirecon import load_config, reconstruct
 from oirecon.core.grid import Grid, centroid, regrid, unit_flux
+from oirecon.core.running.executor import Executor, available_cores
 from oirecon.operators.alignment import Aligner
 from oirecon.operators.blur import blur
 
@@ -53,9 +54,9 @@ def thumbnail_grid(resolution):
     return Grid.square(24, resolution / 2)
 
 
-def answer(name):
+def answer(name, rounding=0.0):
     night, sky, settings = CASES[name]
-    data = simulated_data(night, sky, cube=bool(settings))[0]
+    data = simulated_data(night, sky, cube=bool(settings))[0].with_errors_times(1 + rounding)
     result = reconstruct(data, load_config(None, settings))
     grid, image = result.sky.grid, result.sky.planes.mean(axis=0, keepdims=True)
     seen = regrid(
@@ -86,5 +87,14 @@ def test_the_automatic_route_gives_its_stored_answer(name):
     assert found["sources"] == [pytest.approx(source, rel=0.01) for source in stored["sources"]]
 
 
+def typical_answer(name):
+    """Processors round differently, and the search feels that. So the chi-square moves towards the middle of a few."""
+    own, *others = (answer(name, rounding) for rounding in 1e-6 * np.arange(7))
+    chi2 = [each["chi2"] for each in (own, *others)]
+    middle = np.clip((min(chi2) + max(chi2)) / 2, 0.98 * own["chi2"], 1.02 * own["chi2"])
+    return own | {"chi2": round(float(middle), 3)}
+
+
 if __name__ == "__main__":
-    STORED.write_text(json.dumps({name: answer(name) for name in CASES}, indent=1) + "\n")
+    answers = Executor(available_cores()).map(typical_answer, list(CASES))
+    STORED.write_text(json.dumps(dict(zip(CASES, answers, strict=True)), indent=1) + "\n")
