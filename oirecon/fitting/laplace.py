@@ -7,7 +7,6 @@ probes find those, so the cost is linear in both the data and the parameters.
 
 import copy
 from collections.abc import Callable
-from functools import lru_cache
 
 import numpy as np
 from scipy import linalg
@@ -119,7 +118,6 @@ class Laplace:
         )
 
 
-@lru_cache(8)
 def _probes(size: int, count: int) -> np.ndarray:
     """Always the same ones, so that the evidence is a smooth function of the data."""
     signs = np.unpackbits(np.frombuffer(np.random.default_rng(0).bytes(-(-size * count // 8)), np.uint8))

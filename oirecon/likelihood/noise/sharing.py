@@ -62,6 +62,7 @@ class Sharing:
         columns.append((sparse.diags_array(self.error) @ correlated, WHITE))
         self._pattern = sparse.csc_array(sparse.hstack([matrix for matrix, _ in columns], format="csc"), dtype=float)
         self._pattern.eliminate_zeros()
+        self._pattern.sort_indices()  # every loading shares them, so none may sort them later
         self.part = np.concatenate([np.full(matrix.shape[1], part) for matrix, part in columns])
         pattern = self._pattern.tocoo()
         # Gains scale with the model. The other terms are offsets, or scale with the error bars.
