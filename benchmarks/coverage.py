@@ -3,7 +3,7 @@
 import numpy as np
 
 from oirecon.core.grid import Grid
-from oirecon.core.sky import Sky
+from oirecon.model.sky import Sky
 from oirecon.operators.alignment import Aligner
 
 BRIGHT = 0.05  # of the peak of the blurred truth
@@ -16,10 +16,8 @@ def coverage_of(sky: Sky, samples: np.ndarray, truth: Sky) -> tuple[float, float
     All images are first blurred to the beam, and matched to the result in position and scale.
     """
     beam = sky.resolution
-    aligner, grid = (
-        Aligner(sky.planes, sky.grid, beam, truth.grid.field),
-        Grid.square(2 * round(2 * sky.grid.field / beam), beam / 4),
-    )
+    aligner = Aligner(sky.planes, sky.grid, beam, truth.grid.field)
+    grid = Grid.square(2 * round(2 * sky.grid.field / beam), beam / 4)
 
     def seen(planes, own):
         centre = aligner.match(planes, own)[1]

@@ -9,7 +9,8 @@ from benchmarks.quality import FIRST_SCENE
 from benchmarks.scenes import dataset_of, synthetic_case
 from oirecon import load_config, reconstruct
 from oirecon.core.running.executor import Executor, available_cores
-from oirecon.operators.alignment import Aligner, truth_planes
+from oirecon.model.truth import truth_planes
+from oirecon.operators.alignment import Aligner
 
 SAMPLES = 20
 BRIGHT = 0.05  # of the peak of the mean image

@@ -11,10 +11,10 @@ from astropy.io import fits
 from benchmarks.common import measure, one_thread
 from oirecon.core.grid import Grid
 from oirecon.core.observation import Target
-from oirecon.core.sky import Sky
 from oirecon.io.fits_file import encode
 from oirecon.io.images import image_hdus, read_image
-from oirecon.operators.alignment import blurred_snr
+from oirecon.model.sky import Sky
+from oirecon.model.truth import blurred_snr
 
 SIZE = 72
 _DOCUMENTED = (3e3, 5e-5)

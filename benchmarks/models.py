@@ -15,11 +15,11 @@ from benchmarks.random_models import KINDS, REFERENCE
 from oirecon import fit, load_config, load_data
 from oirecon.core.grid import Grid
 from oirecon.core.running.executor import Executor, available_cores
-from oirecon.core.sky import Sky
 from oirecon.core.units import RAD_PER_MAS
 from oirecon.io.config_file import load_settings
 from oirecon.io.oifits_writer import encode_oifits
 from oirecon.io.result_file import recorded_summary
+from oirecon.model.sky import Sky
 from oirecon.simulation.settings import SimulationConfig
 from oirecon.simulation.simulate import simulate
 

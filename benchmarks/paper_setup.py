@@ -9,9 +9,9 @@ from benchmarks.scenes import dataset_of
 from oirecon.core.channels import Channels
 from oirecon.core.dataset import Dataset
 from oirecon.core.grid import Grid, unit_flux
-from oirecon.core.sky import Sky
 from oirecon.io.images import read_image
 from oirecon.io.oifits_reader import read_oifits
+from oirecon.model.sky import Sky
 from oirecon.operators.alignment import plain_snr
 from oirecon.operators.fourier.choice import SamplingChoice
 from oirecon.regularised.problem import Estimate, Problem

@@ -18,7 +18,8 @@ from oirecon import load_config, read_image, reconstruct
 from oirecon.core.running.executor import Executor, available_cores
 from oirecon.io.config_file import parse_assignment
 from oirecon.io.oifits_writer import encode_oifits
-from oirecon.operators.alignment import Aligner, blurred_snr
+from oirecon.model.truth import blurred_snr
+from oirecon.operators.alignment import Aligner
 
 FIRST_SCENE = 300  # the defaults were tuned on the scenes below this
 SAMPLES = 50

@@ -3,8 +3,8 @@
 import numpy as np
 
 from oirecon.core.observation import Observation
-from oirecon.core.sky import Sky
 from oirecon.core.units import RAD_PER_MAS
+from oirecon.model.sky import Sky
 from oirecon.selection.values import select
 from oirecon.settings.data import DataConfig
 from oirecon.simulation.calibration import miscalibrate

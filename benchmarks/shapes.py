@@ -12,9 +12,9 @@ from oirecon import measure, reconstruct, write_result
 from oirecon.core.grid import Grid, unit_flux
 from oirecon.core.running.executor import Executor
 from oirecon.core.running.listener import Listener
-from oirecon.core.sky import Sky
 from oirecon.io.config_file import load_settings
 from oirecon.io.oifits_writer import encode_oifits
+from oirecon.model.sky import Sky
 from oirecon.pipeline.check import check_result
 from oirecon.simulation.settings import SimulationConfig
 from oirecon.simulation.simulate import simulate

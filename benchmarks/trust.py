@@ -10,7 +10,7 @@ from benchmarks import shapes, stars
 from benchmarks.common import cases_with_truth, print_table
 from oirecon import load_config, load_data, read_image, reconstruct
 from oirecon.core.running.executor import Executor, available_cores
-from oirecon.operators.alignment import blurred_snr
+from oirecon.model.truth import blurred_snr
 
 NUDGE = 1e-4  # relative change of every value
 FIRST_SEED = 1000  # the defaults were tuned on the seeds below this

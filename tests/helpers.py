@@ -5,12 +5,12 @@ import numpy as np
 from astropy.io import fits
 
 from oirecon.core.channels import Channels
-from oirecon.core.components import Components
 from oirecon.core.grid import Grid, unit_flux
 from oirecon.core.running.listener import Listener
-from oirecon.core.sky import Sky
 from oirecon.io.config_file import load_settings
 from oirecon.io.oifits_writer import encode_oifits
+from oirecon.model.composite import Composite
+from oirecon.model.sky import Sky
 from oirecon.pipeline.simulate import simulate_files
 from oirecon.selection.values import select
 from oirecon.settings.data import DataConfig
@@ -106,9 +106,7 @@ def stars(*rows, image=None, pixel=0.1, image_index=0):
     """A sky of stars, each (flux, index, east, north, diameter). An image has the rest of the flux."""
     values = np.array([[max(1 - sum(row[0] for row in rows), 1e-12), image_index, 0, 0, 0], [0] * 5, *rows], float)
     planes = np.ones((1, 8, 8)) if image is None else image
-    return Sky(
-        planes, Grid(*planes.shape[1:], pixel), components=Components(values, np.zeros(values.shape, bool), 1.625e-6)
-    )
+    return Sky(planes, Grid(*planes.shape[1:], pixel), composite=Composite.from_table(values, 1.625e-6))
 
 
 def observed(settings, sky=None):

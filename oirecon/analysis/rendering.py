@@ -11,15 +11,14 @@ from scipy import sparse
 from oirecon.analysis.coarse_pixels import with_visibilities
 from oirecon.analysis.placement import drawn_parts, stars_outside
 from oirecon.core.channels import Channels, grouped_channels, merge_channels
-from oirecon.core.components import Components
 from oirecon.core.framing import SMALLEST_FIELD, enclose, light_box
 from oirecon.core.grid import Grid, centroid, unit_flux
-from oirecon.core.sky import Sky
 from oirecon.fitting.posterior import Posterior, descend
 from oirecon.likelihood.prediction import sky_visibilities
+from oirecon.model.composite import Composite
 from oirecon.model.layout import (
     NEAR,
-    components_of,
+    composite_of,
     draw_parts,
     extent,
     in_image,
@@ -27,6 +26,7 @@ from oirecon.model.layout import (
     overview,
 )
 from oirecon.model.scene import Scene
+from oirecon.model.sky import Sky
 from oirecon.operators.blur import blur
 from oirecon.regularised.start import Start
 from oirecon.run.context import Support
@@ -68,7 +68,7 @@ class Member:
     numbers: list[int]  # of the parts in the image
     centre: np.ndarray  # the point of the scene at the image's origin
     agrees: bool  # with the best one; if not, it is another minimum, and enters only the samples
-    is_picture: bool = False  # the image only shows the stars, and the components hold all their flux
+    is_picture: bool = False  # the image only shows the stars, and the composite holds all their flux
 
     @property
     def in_light(self) -> list[int]:
@@ -85,8 +85,8 @@ class Member:
         values = self.fit.scene.gather("values")
         return [self.fit.scene.at(values + departure) for departure in self.departures(_VARIANTS)]
 
-    def components(self, wave: np.ndarray) -> Components | None:
-        return components_of(self.fit.scene, self.in_light, wave, self.centre)
+    def composite(self, wave: np.ndarray) -> Composite | None:
+        return composite_of(self.fit.scene, self.in_light, wave, self.centre)
 
     def layers(self, canvas: Canvas, scene: Scene | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Return (planes, images) weights and (images, rows, columns), whose product is the cube."""
@@ -112,7 +112,7 @@ def _sharp_pixel(scene: Scene, numbers: list[int], field: float, resolution: flo
     return float(sizes[blur.argmin()])
 
 
-def _brightest_point(scene: Scene, numbers: list[int]) -> np.ndarray:
+def brightest_point(scene: Scene, numbers: list[int]) -> np.ndarray:
     """Return the position of the brightest compact source among some parts, or the origin if there is none."""
     points = [number for number in scene.compact if number in numbers]
     if not points:
@@ -159,7 +159,7 @@ def frame(
         centre = np.clip(centre, (low + high) / 2 - room, (low + high) / 2 + room)
     on_a_pixel = np.zeros(2)
     if sharp and not is_pinned and grid.pixel > resolution / SHARP_PIXELS_PER_BEAM[0]:
-        on_a_pixel = _brightest_point(scene, numbers)  # between coarse pixels it would lose its contrast
+        on_a_pixel = brightest_point(scene, numbers)  # between coarse pixels it would lose its contrast
     return grid, on_a_pixel + np.rint((centre - on_a_pixel) / grid.pixel) * grid.pixel
 
 
@@ -190,14 +190,13 @@ def average(members: Sequence[Member], canvas: Canvas, resolution: float) -> Sky
     members = [member for member in members if member.agrees]
     shares, best = [member.share for member in members], members[0]
     planes = unit_flux(np.average([member.planes(canvas) for member in members], axis=0, weights=shares) + 1e-300)
-    each = [member.components(canvas.wave) for member in members]
-    components = each[0]
-    if any(each):
-        plain = np.array([[1.0, 0, 0, 0, 0], [0, 0, 0, 0, 0]])
-        values = [c.values if c else plain for c in each]
-        values = [own if len(own) == len(values[0]) else values[0] for own in values]
-        components = replace(next(filter(None, each)), values=np.average(values, axis=0, weights=shares))
-    return Sky(planes, canvas.grid, canvas.channels, components, best.fit.scene.smearing, resolution)
+    each = [member.composite(canvas.wave) for member in members]
+    if composite := next(filter(None, each), None):
+        alone = Composite.of(1, 0, composite.reference)
+        tables = [(own or alone).table for own in each]
+        tables = [own if len(own) == len(tables[0]) else tables[0] for own in tables]
+        composite = (each[0] or alone).with_table(np.average(tables, axis=0, weights=shares))
+    return Sky(planes, canvas.grid, canvas.channels, composite, best.fit.scene.smearing, resolution)
 
 
 def sharpened(sky: Sky, members: Sequence[Member], canvas: Canvas, setup: Setup) -> Sky:
@@ -207,10 +206,8 @@ def sharpened(sky: Sky, members: Sequence[Member], canvas: Canvas, setup: Setup)
     if not stars or members[0].is_picture or len(sky.planes) > 1 or factor < 3:
         return sky
     finer = replace(canvas, grid=Grid(factor * grid.rows, factor * grid.columns, grid.pixel / factor))
-    exact, at = (
-        replace(average(members, finer, setup.resolution), components=None, smearing=False),
-        setup.observed.frequencies,
-    )
+    exact = replace(average(members, finer, setup.resolution), composite=None, smearing=False)
+    at = setup.observed.frequencies
     return replace(
         sky, planes=with_visibilities(sky.planes, grid, at.uv, sky_visibilities(exact, at.uv, at.wave, at.band))
     )

@@ -7,8 +7,8 @@ import numpy as np
 
 from oirecon.analysis.parts.describe import Parts
 from oirecon.analysis.uncertainty.maps import ErrorMaps
-from oirecon.core.sky import Sky
 from oirecon.model.scene import Scene
+from oirecon.model.sky import Sky
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ import numpy as np
 from oirecon.analysis.fluxes import FluxScale
 from oirecon.analysis.solution import Solution
 from oirecon.core.dataset import Dataset
-from oirecon.core.sky import Sky
 from oirecon.io.wcs import nominal_axis_warning
 from oirecon.likelihood.goodness import GoodnessOfFit
 from oirecon.likelihood.prediction import sky_visibilities
+from oirecon.model.sky import Sky
 from oirecon.operators.blur import blur
 from oirecon.run.journal import Journal
 from oirecon.search.cubes.channels import line_profile
@@ -58,10 +58,8 @@ def _totals(sky: Sky, data: Dataset, fit: GoodnessOfFit) -> np.ndarray | None:
         return None
     o = data["corrflux"]
     amplitude = np.abs(sky_visibilities(sky, o.uv[:, 0], o.wave, o.band, o.mjd, o.aperture))
-    total, plane = (
-        o.unit * fit.models["corrflux"] / (amplitude + 1e-30),
-        sky.channels.assign(o.wave),
-    )
+    total = o.unit * fit.models["corrflux"] / (amplitude + 1e-30)
+    plane = sky.channels.assign(o.wave)
     counts = np.bincount(plane, minlength=len(sky.channels))
     return np.bincount(plane, total, len(counts)) / np.where(counts, counts, np.nan)
 

@@ -113,9 +113,8 @@ class Laplace:
         """Return (values, count) weighted residuals, as a fit would leave them if its model and noise were right."""
         errors = self.noise.draw(random, count)
         kept = self._shrink.T @ random.standard_normal((len(self._shrink), count))
-        return self.noise.solve(errors) + self._dual @ (kept - self._dual.T @ errors.astype(np.float32)).astype(
-            np.float32
-        )
+        change = kept - self._dual.T @ errors.astype(np.float32)
+        return self.noise.solve(errors) + self._dual @ change.astype(np.float32)
 
 
 def _probes(size: int, count: int) -> np.ndarray:

@@ -53,9 +53,9 @@ class _Refit:
         fit = fit_scene(
             observed, scene, noise, 1, rough=False, effective_parameters=member.fit.laplace.effective_parameters
         )
-        components = replace(member, fit=fit).components(self.canvas.wave)
-        is_alike = components is not None and member is self.members[0]
-        return Estimate(unit_flux(replace(member, fit=fit).planes(self.canvas)), components if is_alike else None)
+        composite = replace(member, fit=fit).composite(self.canvas.wave)
+        is_alike = composite is not None and member is self.members[0]
+        return Estimate(unit_flux(replace(member, fit=fit).planes(self.canvas)), composite if is_alike else None)
 
 
 def _snapped(members: list[Member], grid: Grid, setup: Setup) -> list[Member]:

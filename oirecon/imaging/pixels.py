@@ -9,13 +9,12 @@ import numpy as np
 from oirecon.analysis.diagnosis.warnings import warn_of_snapping
 from oirecon.analysis.parts.describe import describe_parts
 from oirecon.analysis.placement import drawn_in_afterwards, solved_parts
-from oirecon.analysis.rendering import Canvas, Member, distinct_channels, frame
+from oirecon.analysis.rendering import Canvas, Member, brightest_point, distinct_channels, frame
 from oirecon.analysis.solution import Solution
 from oirecon.analysis.uncertainty.bootstrap import bootstrap
 from oirecon.analysis.uncertainty.samples import samples_beside, share_samples
 from oirecon.analysis.uncertainty.sources import describe_sources
 from oirecon.core.channels import Channels
-from oirecon.core.components import BACKGROUND, FLUX
 from oirecon.core.dataset import Dataset
 from oirecon.core.framing import MARGIN, SMALLEST_FIELD, enclose, light_box
 from oirecon.core.grid import Grid, regrid, unit_flux
@@ -24,9 +23,10 @@ from oirecon.core.running.executor import Executor
 from oirecon.core.running.listener import Listener
 from oirecon.fitting.posterior import Posterior
 from oirecon.likelihood.noise.known import KnownNoise, TrackFactors
-from oirecon.model.layout import components_of, extent, overview
+from oirecon.model.layout import composite_of, extent, overview
 from oirecon.operators.fourier.choice import SamplingChoice
 from oirecon.operators.fourier.snapped import snap
+from oirecon.priors.central_star import Pixel
 from oirecon.regularised.centring import final_frame
 from oirecon.regularised.converging_stages import Converging, run_converging
 from oirecon.regularised.first_fit import settle, softened
@@ -35,8 +35,8 @@ from oirecon.regularised.recipe import Recipe
 from oirecon.regularised.scalar_stages import Stages, run_bcfb
 from oirecon.regularised.start import Start
 from oirecon.regularised.tied_stages import run_tied, solve_recipe
-from oirecon.run.components import initial_components
 from oirecon.run.context import Context
+from oirecon.run.given_stars import given_composite
 from oirecon.run.grid import choose_grid
 from oirecon.run.journal import Recorder
 from oirecon.search import tuning
@@ -46,6 +46,7 @@ from oirecon.search.setup import Setup
 from oirecon.selection.channels import steady_band
 from oirecon.settings.solver import SolverConfig
 
+_UNRESOLVED = 0.4  # resolution elements across: such a star keeps 95% of its contrast on the longest baseline
 _FAINT = 0.05  # share of the flux on each side, beyond the bright light
 
 
@@ -80,7 +81,7 @@ def _with_stated_parts(solution: Solution, member: Member, wave: np.ndarray, set
             draws=of_maps,
             component_deviations=None,
         )
-    sky = replace(sky, planes=completed(sky.planes), components=member.components(wave))
+    sky = replace(sky, planes=completed(sky.planes), composite=member.composite(wave))
     parts = describe_parts(member, [], wave, sky.channels, setup)
     setup.context.journal.note("the stated parts were fitted beside an automatic image, and then held fixed")
     return replace(solution, sky=sky, errors=errors, draws=completed(draws), parts=parts)
@@ -101,17 +102,30 @@ def _from_scene(fit: Posterior, setup: Setup, data: Dataset, channels: Channels)
         field, centre = enclose(low, high, anchored=False)
         field *= tuning.ROOM if len(channels) > 1 and config.starts_quickly else 1
         grid = choose_grid(config.grid, max(field, SMALLEST_FIELD * setup.resolution), setup.resolution, len(channels))
+        on_a_pixel = brightest_point(scene, numbers)  # between pixels, it would be fitted as a blur
+        centre = on_a_pixel + np.rint((centre - on_a_pixel) / grid.pixel) * grid.pixel
     member = Member(fit, 1, numbers, centre, True)
     image = member.planes(Canvas(grid, channels, wave))
-    components, given = components_of(scene, numbers, wave, centre), initial_components(config.model, data)
-    if components and given and len(components.values) == len(given.values):
-        components = replace(components, free=given.free)
-    elif (
-        components and not config.model.parts
-    ):  # left free, a V(0) above 1 would drift upwards together with a flat pedestal in the image
-        components.free[BACKGROUND, FLUX] = components.values[BACKGROUND, FLUX] > 0
+    composite, given = composite_of(scene, numbers, wave, centre), given_composite(config.model, data)
+    if composite and given and len(composite.parts) == len(given.parts):
+        composite = given.with_table(composite.table)
+    elif composite and not config.model.parts:
+        composite = composite.with_free_background()
     chi2 = float(np.mean((setup.observed.errors(scene) / setup.observed.data.column("error")) ** 2))
-    return Start(grid, Estimate(unit_flux(image + 1e-30), components, chi2=chi2), is_fitted=True), member
+    return Start(grid, Estimate(unit_flux(image + 1e-30), composite, chi2=chi2), is_fitted=True), member
+
+
+def _pixel_of_star(member: Member, grid: Grid, resolution: float) -> Pixel | None:
+    """Return that of the brightest star, if it is unresolved, and on the pixels together with extended light."""
+    scene = member.fit.scene
+    stars = [number for number in scene.compact if number in member.numbers]
+    if not (stars and scene.extended):
+        return None
+    star = scene.compact[scene.brightest(stars)]
+    east, north = star.position - member.centre
+    row, column = int(np.abs(grid.north - north).argmin()), int(np.abs(grid.east - east).argmin())
+    is_inside = 0 < row < grid.rows - 1 and 0 < column < grid.columns - 1
+    return (row, column) if is_inside and star.diameter < _UNRESOLVED * resolution else None
 
 
 def _solve_again(
@@ -184,6 +198,8 @@ def solve_pixels(
     if fits and config.noise.model == "auto":
         noise = _learned_noise(fits[0], model, problem, setup)
         problem = replace(problem, noise=noise if start.is_fitted or len(channels) == 1 else replace(noise, sky=None))
+    if member and start.is_fitted and config.starts_quickly:
+        problem = replace(problem, star=_pixel_of_star(member, grid, data.resolution))
     estimate, recipe, draws = _solved(problem, start, context)
     if problem.choice.snapped:
         warn_of_snapping(problem.sky(estimate), data, problem.choice.oversampling, context.journal)

@@ -16,7 +16,7 @@ from oirecon.imaging.automatic import average_scenes
 from oirecon.imaging.pixels import solve_pixels
 from oirecon.imaging.result import Result
 from oirecon.likelihood.goodness import GoodnessOfFit
-from oirecon.operators.alignment import blurred_snr
+from oirecon.model.truth import blurred_snr
 from oirecon.regularised.start import Start
 from oirecon.run.context import Context
 from oirecon.run.journal import Journal, Row

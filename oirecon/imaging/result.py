@@ -13,8 +13,8 @@ from oirecon.analysis.trust.axisymmetric import Ellipses, departure_map
 from oirecon.analysis.trust.forecast import Trust
 from oirecon.analysis.uncertainty.maps import ErrorMaps
 from oirecon.core.dataset import Dataset
-from oirecon.core.sky import Sky
 from oirecon.likelihood.goodness import GoodnessOfFit
+from oirecon.model.sky import Sky
 from oirecon.run.journal import Row
 from oirecon.settings.config import Config
 

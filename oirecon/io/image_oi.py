@@ -11,10 +11,10 @@ from astropy.io import fits
 
 from oirecon.core.errors import OireconError
 from oirecon.core.observation import PHASE_COLUMNS, Target
-from oirecon.core.sky import Sky
 from oirecon.io.fits_file import ascii_text, encode, open_fits
 from oirecon.io.images import image_hdus, sky_of
 from oirecon.io.tables import binary_table
+from oirecon.model.sky import Sky
 
 _INPUT, _OUTPUT = "IMAGE-OI INPUT PARAM", "IMAGE-OI OUTPUT PARAM"
 _STRUCTURE = re.compile(

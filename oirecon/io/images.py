@@ -5,16 +5,16 @@ from pathlib import Path
 import numpy as np
 from astropy.io import fits
 
-from oirecon.core.components import Components
 from oirecon.core.errors import OireconError
 from oirecon.core.limits import check_cube
 from oirecon.core.motion import ELEMENTS, RATES, Motion
 from oirecon.core.observation import Target
-from oirecon.core.sky import Sky
 from oirecon.io.fits_file import ascii_text, open_fits
 from oirecon.io.stored_scene import read_scene
 from oirecon.io.tables import binary_table, text_column
 from oirecon.io.wcs import pixel_matrix, read_channels, wavelength_table, wcs_header
+from oirecon.model.composite import Composite
+from oirecon.model.sky import Sky
 from oirecon.operators.resampling import upright
 from oirecon.settings.types import UnevenAxis
 
@@ -49,14 +49,14 @@ def sky_of(hdu: fits.ImageHDU, hdus: fits.HDUList, pixel_size: float | None = No
         raise OireconError("the image has a plane with no flux")
     planes, grid = upright(planes, pixel_matrix(header, pixel_size))
     channels, order = read_channels(header, hdus, shape)
-    components = None
+    composite = None
     if "OIRFMT" in header and "COMPONENTS" in hdus:
         table = hdus["COMPONENTS"]
         values = np.array([table.data[name] for name in _COMPONENT_COLUMNS], float).T
-        components = Components(values, np.zeros(values.shape, bool), table.header["REFWAVE"], _motions(hdus))
+        composite = Composite.from_table(values, table.header["REFWAVE"], _motions(hdus))
     smearing, aperture = header.get("SMEARING") is True, header.get("FIBREAP")
     exact = read_scene(hdus) if hdu is hdus[0] and "SKY" in hdus and hdus["SKY"].header.get("EXACT") else None
-    return Sky(planes[order], grid, channels, components, smearing, header.get("RESOLUTN"), aperture, exact)
+    return Sky(planes[order], grid, channels, composite, smearing, header.get("RESOLUTN"), aperture, exact)
 
 
 def _motions(hdus: fits.HDUList) -> dict[int, Motion]:
@@ -98,16 +98,17 @@ def image_hdus(
         columns += [fits.Column(name, "D", array=values) for name, values in (channel_columns or {}).items()]
         hdus.append(binary_table("CHANNELS", columns))
         hdus += [wavelength_table(channels.wave)] if "PS3_0" in header or "PS3_0A" in header else []
-    if sky.components:
-        values = sky.components.values
-        names = ["image", "background", *(f"star {n}" for n in range(1, len(values) - 1))]
-        columns = [
-            fits.Column(n, "D", u, array=v) for (n, u), v in zip(_COMPONENT_COLUMNS.items(), values.T, strict=True)
-        ]
-        hdus.append(binary_table("COMPONENTS", [text_column("NAME", names), *columns]))
-        hdus[-1].header["REFWAVE"] = sky.components.reference_wave, "[m] wavelength of the flux fractions"
-        hdus += [_motion_table(sky.components.motions)] if sky.components.motions else []
-    return hdus
+    return hdus + (_component_tables(sky.composite) if sky.composite else [])
+
+
+def _component_tables(composite: Composite) -> list[fits.BinTableHDU]:
+    names = ["image", "background", *(f"star {number + 1}" for number in range(len(composite.beside)))]
+    units = zip(_COMPONENT_COLUMNS.items(), composite.table.T, strict=True)
+    columns = [fits.Column(name, "D", unit, array=values) for (name, unit), values in units]
+    table = binary_table("COMPONENTS", [text_column("NAME", names), *columns])
+    table.header["REFWAVE"] = composite.reference, "[m] wavelength of the flux fractions"
+    motions = {row: star.motion for row, star in composite.moving.items()}
+    return [table, _motion_table(motions)] if motions else [table]
 
 
 def image_extension(planes: np.ndarray, header: fits.Header, name: str, unit: str = "") -> fits.ImageHDU:

@@ -11,8 +11,8 @@ from astropy.io import fits
 from oirecon.core.channels import GREY, Channels
 from oirecon.core.errors import OireconError
 from oirecon.core.observation import Target
-from oirecon.core.sky import Sky
 from oirecon.core.units import ANGLE_UNITS, FILE_LENGTHS, unit_name
+from oirecon.model.sky import Sky
 from oirecon.settings.types import UnevenAxis
 
 _MATRIX_KEY = re.compile(r"CDELT\d|CROTA\d|(CD|PC)\d_\d|(CD|PC)00\d00\d")

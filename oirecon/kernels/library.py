@@ -9,6 +9,7 @@ import os
 import re
 import tempfile
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -46,9 +47,18 @@ def _library_path() -> Path:
     raise OireconError(f"the kernels in {compiler.FOLDER} are not compiled; install oirecon with pip")
 
 
+@cache
+def _library() -> ctypes.CDLL:
+    return ctypes.CDLL(str(_library_path()))
+
+
+@cache
+def _source() -> str:
+    return "".join(path.read_text("utf-8") for path in compiler.sources())
+
+
 def _declared(name: str) -> list[Any]:
-    text = "".join(path.read_text("utf-8") for path in compiler.sources())
-    if not (signature := re.search(rf"KERNEL void {name}\((.*?)\)", text, re.DOTALL)):
+    if not (signature := re.search(rf"KERNEL void {name}\((.*?)\)", _source(), re.DOTALL)):
         raise AttributeError(f"there is no kernel {name!r}")
     arguments = re.findall(r"\s*([\w ]+?) (\*?)\w+(?:,|$)", signature[1])
     return [_Array(kind) if pointer else _SCALARS[kind] for kind, pointer in arguments]
@@ -58,7 +68,7 @@ class _Kernels:
     def __getattr__(self, name: str) -> Callable[..., None]:
         """Load a kernel on its first use."""
         arguments = _declared(name)
-        function = ctypes.CDLL(str(_library_path()))[name]
+        function = _library()[name]
         function.argtypes, function.restype = arguments, None
         setattr(self, name, function)
         return function

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from oirecon.core.dataset import KIND_NAMES, Dataset
-from oirecon.core.sky import Sky
 from oirecon.likelihood.prediction import predict
 from oirecon.likelihood.residuals import normalised_residuals, overall_chi2, reduced_chi2
+from oirecon.model.sky import Sky
 
 
 @dataclass(frozen=True)

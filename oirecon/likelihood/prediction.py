@@ -3,29 +3,32 @@
 The exact visibilities and observables of a sky, with its stars, for reports and simulations.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from oirecon.core.components import EAST, NORTH
 from oirecon.core.dataset import Dataset
 from oirecon.core.fibres import fibre_dimming
 from oirecon.core.frequencies import Frequencies
 from oirecon.core.grid import unit_flux
-from oirecon.core.sky import Sky
 from oirecon.likelihood.residuals import model_values
+from oirecon.model.composite import Composite
+from oirecon.model.parts.moving import Moving
+from oirecon.model.shape import View
+from oirecon.model.sky import Sky
 from oirecon.operators.fourier.fibres import dimmed
 from oirecon.operators.fourier.nufft import NufftSampling
 from oirecon.operators.fourier.sampling import Sampling
 from oirecon.operators.fourier.smearing import Smearing
 
 
-def _reach(sky: Sky, mjd: np.ndarray | None) -> float:
+def _reach(sky: Sky, mjd: np.ndarray) -> float:
     """Return a distance from the origin that no light passes."""
-    if not sky.components:
-        return sky.grid.field
-    distances = np.hypot(*sky.components.values[:, [EAST, NORTH]].T)
-    for row, motion in sky.components.motions.items() if mjd is not None else ():
-        distances[row] += np.hypot(*motion.displacement(np.asarray(mjd)).T).max()
-    return max(sky.grid.field, distances.max())
+    distances = [sky.grid.field]
+    for star in (part.shape for part in sky.beside):
+        moved = np.hypot(*star.motion.displacement(mjd).T).max() if isinstance(star, Moving) else 0
+        distances.append(np.hypot(*star.position) + moved)
+    return max(distances)
 
 
 def sky_visibilities(
@@ -40,6 +43,9 @@ def sky_visibilities(
 
     With no dates nothing moves, and with no apertures no fibre dims the light.
     """
+    if mjd is None and sky.composite and sky.composite.moving:
+        sky = replace(sky, composite=Composite.from_table(sky.composite.table, sky.composite.reference))
+    mjd = np.zeros(len(uv)) if mjd is None else mjd
     if sky.aperture is None or aperture is None:
         return _dimmed_visibilities(sky, uv, wave, band, mjd, None)
     dimming = np.maximum(fibre_dimming(aperture, wave, sky.aperture), 0)
@@ -48,23 +54,25 @@ def sky_visibilities(
 
 
 def _dimmed_visibilities(
-    sky: Sky, uv: np.ndarray, wave: np.ndarray, band: np.ndarray, mjd: np.ndarray | None, dimming: np.ndarray | None
+    sky: Sky, uv: np.ndarray, wave: np.ndarray, band: np.ndarray, mjd: np.ndarray, dimming: np.ndarray | None
 ) -> np.ndarray:
     if sky.exact:
         return sky.exact.observe(Frequencies.at(uv, wave, band, dimming), sky.smearing)
     plane = sky.channels.assign(wave)
     smearing = Smearing(uv, wave, band, _reach(sky, mjd)) if sky.smearing else None
     if smearing:
-        uv, wave, plane = smearing.uv, smearing.wave, np.repeat(plane, smearing.count)
-        mjd, dimming = (None if column is None else np.repeat(column, smearing.count) for column in (mjd, dimming))
+        uv, wave = smearing.uv, smearing.wave
+        plane, mjd = np.repeat(plane, smearing.count), np.repeat(mjd, smearing.count)
+        dimming = None if dimming is None else np.repeat(dimming, smearing.count)
     order = np.argsort(plane, kind="stable")
     values = np.empty(len(uv), complex)
     sampling: Sampling = NufftSampling(sky.grid, uv[order], plane[order], len(sky.planes))
     if dimming is not None:
         sampling = dimmed(sampling, dimming[order])
     values[order] = sampling.forward(unit_flux(sky.planes))
-    if sky.components:
-        values = sky.components.mix(values, uv, wave, mjd, dimming)[0]
+    if sky.composite:
+        at = replace(Frequencies.at(uv, wave, 0 * wave, dimming), mjd=mjd)
+        values = sky.composite.mix(values, View(at)).value.astype(complex)
     return smearing.average(values) if smearing else values
 
 

@@ -139,10 +139,8 @@ class TiedTerm:
         Visibilities may be (frequencies, models); the result is (models, values).
         """
         model, phase, _ = (part.T for part in self._models(visibilities))
-        amplitude, root = (
-            model[..., : self._split] - self._value[: self._split],
-            np.sqrt(self.covariance.weight, dtype=self._real),
-        )
+        amplitude = model[..., : self._split] - self._value[: self._split]
+        root = np.sqrt(self.covariance.weight, dtype=self._real)
         if self._soft:
             ratio = self._ratio(model[..., self._split :])[0]
             along = (ratio * np.cos(phase) - 1) * np.sqrt(self._along_weight)

@@ -1,13 +1,14 @@
-"""Which parts of a scene are written in the image, and which beside it as components."""
+"""Which parts of a scene are written in the image, and which beside it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from oirecon.core.components import BACKGROUND, Components, Profile
 from oirecon.core.dataset import spans_a_band
 from oirecon.core.grid import Grid
-from oirecon.core.motion import Motion
+from oirecon.model.composite import Composite, power_law, uniform_disc
+from oirecon.model.parameters import Parameters
 from oirecon.model.parts.background import Background
 from oirecon.model.parts.diffuse import Diffuse
 from oirecon.model.parts.geometric import Geometric
@@ -45,8 +46,8 @@ def is_formless(shape: Shape, resolution: float) -> bool:
 
 def in_image(scene: Scene, resolution: float, cube: bool) -> list[int]:
     """Return extended light, and the stars that lie in its field and have its colour. A cube can hold any colour."""
-    index = scene.parts[image_part(scene)].spectra[0].index
-    of_other_colours = [] if cube else [n for n in scene.compact if scene.parts[n].spectra[0].index != index]
+    index = scene.parts[image_part(scene)].index
+    of_other_colours = [] if cube else [n for n in scene.compact if scene.parts[n].index != index]
     return [number for number in scene.drawn if is_near(scene, number, resolution) and number not in of_other_colours]
 
 
@@ -93,42 +94,37 @@ def power_laws(scene: Scene, numbers: Sequence[int], wave: np.ndarray) -> tuple[
     if spans_a_band(wave):
         level, index = np.linalg.lstsq(design, ratios)[0]
     else:
-        index = np.array(
-            [0, *(p.spectra[0].index - scene.parts[image_part(scene)].spectra[0].index for p in scene.parts)]
-        )
+        index = np.array([0, *(p.spectra[0].index - scene.parts[image_part(scene)].index for p in scene.parts)])
         level = ratios.mean(axis=0) - index * design[:, 1].mean()
     flux = np.exp(level) * [min(len(numbers), 1), *(part.sign for part in scene.parts)]
     flux /= flux[0] + np.delete(flux[1:], np.array(numbers, int)).sum()
     stars = list(scene.stars)
     if scene.given or isinstance(scene, StatedScene):
         first = stars[0] if stars else 0
-        index += scene.parts[first].spectra[0].index - index[1 + first]
+        index += scene.parts[first].index - index[1 + first]
     elif stars and np.ptp(index) > 1e-6:
         index += _HOT_STAR - index[1 + max(stars, key=lambda n: flux[1 + n])]
     return flux, np.round(index, 9) + 0.0
 
 
-def components_of(scene: Scene, numbers: Sequence[int], wave: np.ndarray, centre: np.ndarray) -> Components | None:
+def composite_of(scene: Scene, numbers: Sequence[int], wave: np.ndarray, centre: np.ndarray) -> Composite | None:
     """Return what the parts ``numbers`` leave out, for an image whose origin lies at ``centre``."""
     if len(numbers) == len(scene.parts):
         return None
     flux, index = power_laws(scene, numbers, wave)
-    rows = [[flux[0], index[0], 0, 0, 0], [0, index[0], 0, 0, 0]]
-    motions: dict[int, Motion] = {}
-    profiles: dict[int, Profile] = {}
     # Stars from the settings keep their order. The others are numbered as the sources are.
-    for number in sorted(range(len(scene.parts)), key=lambda n: 0 if n in scene.given else -flux[1 + n]):
-        shape = scene.parts[number].shape
-        if isinstance(shape, Background):
-            rows[BACKGROUND][:2] = flux[1 + number], index[1 + number]
-        elif number not in numbers:
-            if isinstance(shape, Moving):
-                motions[len(rows)] = shape.motion
-            elif isinstance(shape, Geometric | Template):
-                profiles[len(rows)] = shape.about_its_centre
-            diameter = shape.diameter if isinstance(shape, Star) else 0.0
-            rows.append([flux[1 + number], index[1 + number], *(shape.position - centre), diameter])
-    return Components(np.array(rows, float), np.zeros((len(rows), 5), bool), scene.reference, motions, profiles)
+    order = sorted(range(len(scene.parts)), key=lambda n: 0 if n in scene.given else -flux[1 + n])
+    shapes = {number: _as_written(scene.parts[number].shape) for number in order if number not in numbers}
+    beside = (power_law(shape, flux[1 + n], index[1 + n], scene.reference) for n, shape in shapes.items())
+    return Composite.of(flux[0], index[0], scene.reference, *beside).shifted(centre)
+
+
+def _as_written(shape: Shape) -> Shape:
+    """Return it with all its parameters fixed. A star that the search found becomes a uniform disc."""
+    if isinstance(shape, Background | Geometric | Template):
+        return replace(shape, parameters=Parameters.of(shape.parameters.values, 0))
+    diameter = shape.diameter if isinstance(shape, Star) else 0.0
+    return uniform_disc(shape.position, diameter, shape.motion if isinstance(shape, Moving) else None)
 
 
 def image_part(scene: Scene) -> int:

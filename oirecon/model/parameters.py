@@ -77,9 +77,8 @@ class Parameters:
         for _ in range(8):
             scaled = squares * np.exp(-features @ step)
             gradient = features.T @ (constrained - scaled) / 2 + (self.hyper + step) / _HYPER_SPREAD**2
-            curvature = (features.T * np.maximum(scaled, constrained)) @ features / 2 + np.eye(
-                len(step)
-            ) / _HYPER_SPREAD**2
+            curvature = (features.T * np.maximum(scaled, constrained)) @ features / 2
+            curvature += np.eye(len(step)) / _HYPER_SPREAD**2
             step = np.clip(step - np.linalg.solve(curvature, gradient), -_LONGEST_STEP, _LONGEST_STEP)
         return replace(self, hyper=self.hyper + step)
 

@@ -4,20 +4,20 @@ A whole sky. The sum runs over the images c of all its parts, so the cost follow
 channels. The parameters of all the shapes and spectra form one flat vector.
 """
 
+import math
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, islice, pairwise
-from typing import TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 from scipy import special
 
-from oirecon.core.components import LOWEST_BACKGROUND
 from oirecon.core.frequencies import Frequencies
 from oirecon.model.mixing import Layer
 from oirecon.model.parameters import Parameters
-from oirecon.model.parts.background import Background
+from oirecon.model.parts.background import LOWEST_BACKGROUND, Background
 from oirecon.model.parts.diffuse import Diffuse
 from oirecon.model.parts.limb import Limb
 from oirecon.model.parts.moving import Moving
@@ -46,6 +46,19 @@ class Part:
     shape: Shape
     spectra: tuple[Spectrum, ...]  # one for each image of the shape
     sign: int = 1  # a negative background stands for data that are normalised to V(0) above 1
+
+    @property
+    def flux(self) -> float:
+        """Return that of its power laws at the reference wavelength. In a ``rebased`` scene it is the part's share."""
+        return self.sign * sum(math.exp(spectrum.parameters.values[LOG_FLUX]) for spectrum in self.spectra)
+
+    @property
+    def index(self) -> float:
+        return self.spectra[0].index
+
+    def with_flux(self, flux: float) -> "Part":
+        (spectrum,) = self.spectra
+        return replace(self, spectra=(spectrum.with_flux(flux),))
 
     @property
     def penalty(self) -> float:
@@ -169,7 +182,7 @@ class Scene:
     def adding(self, *parts: Part) -> "Scene":
         return replace(self, parts=(*self.parts, *parts))
 
-    def shifted(self, centre: np.ndarray) -> "Scene":
+    def shifted(self, centre: np.ndarray) -> Self:
         return replace(self, parts=tuple(replace(part, shape=part.shape.shifted(centre)) for part in self.parts))
 
     @property
@@ -214,7 +227,7 @@ class Scene:
         return np.array([s.parameters.values[LOG_FLUX] for part in self.parts for s in part.spectra])
 
     @cached_property
-    def _pinned(self) -> tuple[np.ndarray, np.ndarray] | None:
+    def _free_fluxes(self) -> tuple[np.ndarray, np.ndarray] | None:
         """Fixed fluxes are shares of the total, and the others divide the rest: return which those are, and how."""
         free = np.array([s.parameters.spread[LOG_FLUX] > 0 for part in self.parts for s in part.spectra])
         return None if free.all() or not free.any() else (free, special.softmax(self._log_fluxes[free]))
@@ -222,8 +235,8 @@ class Scene:
     def shares(self, wave: np.ndarray) -> list[np.ndarray]:
         """Return for each part the (images, wavelengths) shares of the flux."""
         logs = [np.array([s.log_flux(wave) for s in part.spectra]) for part in self.parts]
-        if pinned := self._pinned:
-            free, weights = pinned
+        if self._free_fluxes:
+            free, weights = self._free_fluxes
             rise = np.log((1 - np.exp(self._log_fluxes[~free]).sum()) * weights[0] / np.exp(self._log_fluxes[free][0]))
             logs = [
                 log + rise if p.spectra[0].parameters.spread[LOG_FLUX] else log
@@ -241,7 +254,7 @@ class Scene:
 
     def respond(self, view: View) -> Response:
         """Return the (frequencies,) visibilities."""
-        response = self._sum_of_parts(view)
+        response = self.dimmed_response(view)
         if view.frequencies.loss is None:
             return response
         normalised = Normalised(response.value, view.frequencies.loss)
@@ -258,7 +271,8 @@ class Scene:
         values = self.respond(View(half, smearing)).value.astype(complex)
         return np.where(is_mirrored, values.conj(), values)
 
-    def _sum_of_parts(self, view: View) -> Response:
+    def dimmed_response(self, view: View) -> Response:
+        """Return the visibilities before each is divided by the flux that its fibre passes."""
         (waves, which), (first, *others) = view.waves, self.parts
         if not others and len(first.spectra) == 1:  # one image has all the flux, whatever its spectrum
             only, width = first.shape.respond(view), len(first.spectra[0].parameters)
@@ -278,9 +292,9 @@ class Scene:
             layer.add_to(total)
 
         def jvp(changes: np.ndarray) -> np.ndarray:
-            if self._pinned:
-                changes, at = changes.copy(), self._flux_positions[self._pinned[0]]
-                changes[:, at] -= (changes[:, at] @ self._pinned[1])[:, None]
+            if self._free_fluxes:
+                changes, at = changes.copy(), self._flux_positions[self._free_fluxes[0]]
+                changes[:, at] -= (changes[:, at] @ self._free_fluxes[1])[:, None]
             pieces, moved = iter(self.pieces(changes)), np.zeros((len(total), len(changes)), np.complex64)
             for layer in layers:
                 layer.add_jvp(total, pieces, moved)
@@ -291,9 +305,9 @@ class Scene:
             slopes = np.concatenate(
                 [piece for layer in layers for piece in layer.vjp(total, gradients)], 1, dtype=np.float32
             )
-            if self._pinned:
-                at = self._flux_positions[self._pinned[0]]
-                slopes[:, at] -= np.outer(slopes[:, at].sum(axis=1), self._pinned[1])
+            if self._free_fluxes:
+                at = self._flux_positions[self._free_fluxes[0]]
+                slopes[:, at] -= np.outer(slopes[:, at].sum(axis=1), self._free_fluxes[1])
             return slopes
 
         return Response(total, jvp, vjp)

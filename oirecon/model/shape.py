@@ -90,6 +90,15 @@ class Response:
     vjp: Callable[[np.ndarray], np.ndarray]
 
 
+def constant_response(visibilities: np.ndarray) -> Response:
+    """Return that of one image with no parameters."""
+    return Response(
+        visibilities[:, None],
+        lambda changes: np.zeros((len(visibilities), 1, len(changes)), np.complex64),
+        lambda gradients: np.zeros((gradients.shape[-1], 0), np.float32),
+    )
+
+
 @dataclass(frozen=True)
 class Shape(ABC):
     parameters: Parameters

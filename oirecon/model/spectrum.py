@@ -62,6 +62,11 @@ class Spectrum:
     def with_flux(self, flux: float) -> "Spectrum":
         return replace(self, parameters=self.parameters.reset(LOG_FLUX, np.log(flux), self.parameters.spread[LOG_FLUX]))
 
+    def freed(self, flux: bool, index: bool) -> "Spectrum":
+        """Return a power law of which just these are fitted."""
+        spread = _FLUX_SPREAD if flux else 0, INDEX_SPREAD if index else 0
+        return replace(self, parameters=Parameters.of(self.parameters.values, spread))
+
     def with_colour(self, free: bool) -> "Spectrum":
         return replace(self, parameters=self.parameters.reset(COLOUR, 0, INDEX_SPREAD if free else 0))
 
@@ -99,8 +104,6 @@ def free_spectrum(spectrum: Spectrum, channels: Channels, profile: np.ndarray | 
     own = own.reset(LOG_FLUX, own.values[LOG_FLUX] + start.mean(), own.spread[LOG_FLUX])
     parameters = Parameters.join(own, Parameters.of(start @ functions / count, spread, features=features * [1, 4]))
     if profile is not None:  # a line of OI_FLUX belongs to some parts and not to others
-        parameters, functions = (
-            Parameters.join(parameters, Parameters.of([0], 3)),
-            np.column_stack([functions, profile]),
-        )
+        parameters = Parameters.join(parameters, Parameters.of([0], 3))
+        functions = np.column_stack([functions, profile])
     return replace(spectrum, parameters=parameters, channels=channels, functions=functions)

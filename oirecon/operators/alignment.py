@@ -5,8 +5,7 @@ Comparing and aligning images of (planes, rows, columns). Shifts and widths are 
 
 import numpy as np
 
-from oirecon.core.grid import Grid, regrid, unit_flux
-from oirecon.core.sky import Sky
+from oirecon.core.grid import Grid
 
 _MOST_FREQUENCIES = 1024  # on each side of zero; bounds the memory for a very wide field
 
@@ -15,16 +14,6 @@ def plain_snr(image: np.ndarray, truth: np.ndarray) -> np.ndarray:
     """Return the paper's SNR of each plane in true decibels: 20 log10(|truth| / |image - truth|)."""
     error = ((image - truth) ** 2).sum(axis=(-2, -1)) / (truth**2).sum(axis=(-2, -1))
     return -10 * np.log10(np.maximum(error, 1e-30))
-
-
-def truth_planes(truth: Sky, like: Sky, centre: np.ndarray | tuple[float, float] = (0, 0)) -> np.ndarray:
-    """Return the truth on the pixels and channels of another image, each plane with unit flux."""
-    planes = regrid(unit_flux(truth.planes), truth.grid, like.grid, centre)
-    if len(planes) == 1:
-        return np.broadcast_to(planes, like.planes.shape)
-    home = like.channels.assign(truth.channels.wave)
-    nearest = truth.channels.assign(like.channels.wave)
-    return np.array([planes[home == i].mean(axis=0) if i in home else planes[j] for i, j in enumerate(nearest)])
 
 
 class Aligner:
@@ -66,8 +55,3 @@ class Aligner:
 
     def snr(self, planes: np.ndarray, grid: Grid) -> float:
         return float(-10 * np.log10(max(1 - self.match(planes, grid)[0] ** 2, 1e-12)))
-
-
-def blurred_snr(image: Sky, truth: Sky, fwhm: float) -> float:
-    """Return the SNR in dB of the channel-averaged image, blurred to ``fwhm`` mas and aligned."""
-    return Aligner(truth.planes, truth.grid, fwhm, image.grid.field).snr(image.planes, image.grid)

@@ -9,11 +9,11 @@ from typing import Any
 
 from oirecon.core.errors import OireconError, one_line
 from oirecon.core.running.executor import Executor
-from oirecon.core.sky import Sky
 from oirecon.io.atomic import PARTIAL_SUFFIX, check_writable, write_files
 from oirecon.io.config_file import load_config
 from oirecon.io.fits_file import sha256_of
 from oirecon.io.result_file import encode_csv, read_csv
+from oirecon.model.sky import Sky
 from oirecon.pipeline.batch_folder import Earlier, earlier_results, files_of, keep_superseded, name_outputs
 from oirecon.pipeline.inputs import image_paths, load_data, read_named_images
 from oirecon.pipeline.jobs import Job

@@ -11,10 +11,10 @@ from oirecon.core.dataset import Dataset
 from oirecon.core.errors import ConfigError
 from oirecon.core.running.executor import Executor
 from oirecon.core.running.listener import Listener
-from oirecon.core.sky import Sky
 from oirecon.imaging.comparison import compare_models
 from oirecon.imaging.result import Result
 from oirecon.io.config_file import load_settings
+from oirecon.model.sky import Sky
 from oirecon.pipeline.inputs import Paths, load_data, read_named_images
 from oirecon.pipeline.models import Model, overrides_for
 from oirecon.pipeline.run import run

@@ -11,9 +11,9 @@ from oirecon.core.dataset import Dataset
 from oirecon.core.errors import OireconError
 from oirecon.core.limits import MAX_DATA_POINTS, check_limit
 from oirecon.core.observation import Observation
-from oirecon.core.sky import Sky
 from oirecon.io.images import read_image
 from oirecon.io.oifits_reader import read_oifits
+from oirecon.model.sky import Sky
 from oirecon.selection.values import select
 from oirecon.settings.config import Config
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from oirecon.core.dataset import Dataset
 from oirecon.core.observation import Observation
-from oirecon.core.sky import Sky
 from oirecon.likelihood.goodness import GoodnessOfFit
+from oirecon.model.sky import Sky
 from oirecon.selection.instruments import with_known_facts
 from oirecon.selection.names import narrow
 from oirecon.selection.values import first_cells

@@ -7,10 +7,10 @@ from threadpoolctl import threadpool_limits
 from oirecon.core.dataset import Dataset
 from oirecon.core.running.executor import Executor
 from oirecon.core.running.listener import Listener
-from oirecon.core.sky import Sky
 from oirecon.imaging.reconstruct import reconstruct_dataset
 from oirecon.imaging.result import Result
 from oirecon.io.images import read_image
+from oirecon.model.sky import Sky
 from oirecon.pipeline.inputs import Paths, load_data, read_named_images
 from oirecon.run.context import Context
 from oirecon.run.journal import Journal, Recorder

@@ -5,9 +5,10 @@ from typing import Any
 
 from oirecon.core.dataset import Dataset
 from oirecon.core.grid import unit_flux
-from oirecon.core.sky import Sky
 from oirecon.likelihood.goodness import GoodnessOfFit
-from oirecon.operators.alignment import Aligner, plain_snr, truth_planes
+from oirecon.model.sky import Sky
+from oirecon.model.truth import truth_planes
+from oirecon.operators.alignment import Aligner, plain_snr
 from oirecon.report.summary import fit_summary
 
 

@@ -15,11 +15,13 @@ from scipy import sparse
 from oirecon.core.grid import unit_flux
 from oirecon.likelihood.amplitudes import NEAR_A_NULL
 from oirecon.likelihood.linearisation import Linearisation
+from oirecon.likelihood.noise.covariance import Covariance
 from oirecon.likelihood.tied import TiedTerm
 from oirecon.likelihood.trilinear import TrilinearTerm
 from oirecon.likelihood.triples import Triples
 from oirecon.operators.blur import blur
-from oirecon.priors.adaptive import AdaptiveJointSparsity
+from oirecon.priors.adaptive import AdaptiveJointSparsity, AdaptiveSparsity
+from oirecon.priors.central_star import AroundStar, without_star
 from oirecon.regularised.centring import centred_early
 from oirecon.regularised.cross_validation import weighted_recipe
 from oirecon.regularised.held_fixed import beside_the_image
@@ -84,6 +86,10 @@ class Converging:
         priors = [(share * weight, prior) for weight, prior in self.priors]
         return Objective(self._problem, fit, priors, self._unit)
 
+    def _around_star(self, priors: WeightedPriors) -> WeightedPriors:
+        star = self._problem.star
+        return [(w, AroundStar(p, star) if star and isinstance(p, AdaptiveSparsity) else p) for w, p in priors]
+
     def _round(self, fit: _TiedFit) -> Descent:
         objective = self._objective(fit)
         self._metric = objective.metric(self.estimate.image, self._metric)
@@ -106,12 +112,15 @@ class Converging:
         While the misfit is large the priors count for more, or the first steps would go astray.
         """
         problem, soft = self._problem, replace(self._fit, term=self._problem.soft_term)
+        if len(problem.channels) > 1:
+            # Until there is colour, the errors that rows share would let the grey image drift.
+            soft = replace(soft, term=soft.term.under(Covariance(soft.term.covariance.weight)))
         chi2 = 2 * soft(problem.sampling.forward(self.estimate.image))[0] / len(problem.data)
         hottest = max(_ANNEALING * chi2, 1)
         rounds = int(np.clip(1 + np.ceil(np.log(hottest) / np.log(_COOLING)), 2, _MOST_EASING))
         trace = self._begin("easing", rounds)
         for temperature in np.geomspace(hottest, 1, rounds).tolist():
-            self.priors = [(temperature * weight, prior) for weight, prior in priors]
+            self.priors = [(temperature * weight, prior) for weight, prior in self._around_star(priors)]
             self._advance(soft, trace)
         self._stages.rows.extend(trace.rows)
 
@@ -146,7 +155,7 @@ class Converging:
         trace, sweeps, converged = self._begin(name, limit), self._sweeps(self.estimate.image), False
         for iteration in range(1, limit + 1):
             sweep = next(sweeps)
-            self.estimate = Estimate(sweep.mean, self.estimate.components, objective.of_image(sweep.mean)[0])
+            self.estimate = Estimate(sweep.mean, self.estimate.composite, objective.of_image(sweep.mean)[0])
             trace.add(iteration, self.estimate.objective, self.estimate, sweep.change)
             stages.listener.tick()
             has_settled = max(sweep.change, max(sweep.distances) / np.linalg.norm(sweep.mean)) <= tolerance
@@ -165,7 +174,7 @@ class Converging:
 
     def regularise(self, recipe: Recipe) -> Estimate:
         """Run the recipe: once, or once for each reweighting."""
-        self.priors = recipe.build()
+        self.priors = self._around_star(recipe.build())
         for completed, name in enumerate(recipe.stage_names):
             self.priors = recipe.reweighted(self.priors, self.estimate.image, completed)
             if self._stages.solver.warm_start:
@@ -186,7 +195,8 @@ class Converging:
 def _eased(stages: Stages, start: Estimate) -> Estimate:
     """Return a start that fits the data, whose planes have come apart no further than the data ask."""
     problem = stages.problem
-    scale = problem.scale_of(blur(start.image, problem.beam))
+    extended = without_star(start.image, problem.star) if problem.star else start.image
+    scale = problem.scale_of(blur(extended, problem.beam))
     image = start.image + _PEDESTAL * scale.brightness
     if len(image) > 1:  # a line may shine where the grey image is dark
         image += _WIDE_LIGHT * unit_flux(blur(start.image, _WIDE * problem.beam))

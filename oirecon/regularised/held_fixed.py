@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from oirecon.core.components import FLUX, IMAGE, INDEX
 from oirecon.core.dataset import Dataset, Observable
 from oirecon.operators.fourier.fibres import Normalised
 from oirecon.regularised.problem import Estimate, Problem
@@ -14,15 +13,13 @@ from oirecon.regularised.solvers.tied import dimmed_visibilities, model_visibili
 
 def beside_the_image(problem: Problem, estimate: Estimate) -> tuple[Any, Any]:
     """Return the image's share of each visibility, and what stars add. They keep their starting values."""
-    if not estimate.components and problem.fibre_loss is None:
+    if not estimate.composite and problem.fibre_loss is None:
         return 1.0, 0.0
     at = problem.frequencies
     share, stars = np.ones(len(at)), np.zeros(len(at), complex)
-    if components := estimate.components:
-        values = components.values
-        fluxes = values[:, FLUX, None] * (at.wave / components.reference_wave) ** values[:, INDEX, None]
-        share = fluxes[IMAGE] / fluxes.sum(axis=0)
-        stars += dimmed_visibilities(problem, replace(estimate, image=0 * estimate.image))[0]
+    if estimate.composite:
+        mixture = estimate.composite.mix(stars, problem.view)
+        share, stars = mixture.image_share, mixture.value.astype(complex)
     if problem.fibre_loss is not None:
         passed = Normalised(dimmed_visibilities(problem, estimate)[0], problem.fibre_loss).passed
         share, stars = share / passed, stars / passed

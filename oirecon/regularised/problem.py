@@ -8,18 +8,20 @@ import numpy as np
 from scipy import sparse
 
 from oirecon.core.channels import GREY, Channels
-from oirecon.core.components import Components
 from oirecon.core.dataset import Dataset
 from oirecon.core.frequencies import Frequencies
 from oirecon.core.grid import Grid, regrid, unit_flux
-from oirecon.core.sky import Sky
 from oirecon.likelihood.amplitudes import measured_amplitudes
 from oirecon.likelihood.noise.known import KnownNoise
 from oirecon.likelihood.noise.model import Noise
 from oirecon.likelihood.tied import TiedTerm
+from oirecon.model.composite import Composite
+from oirecon.model.shape import View
+from oirecon.model.sky import Sky
 from oirecon.operators.fourier.choice import SamplingChoice
 from oirecon.operators.fourier.sampling import Sampling
 from oirecon.priors.base import Scale
+from oirecon.priors.central_star import Pixel
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Problem:
     choice: SamplingChoice = SamplingChoice()  # noqa: RUF009 - frozen
     support: np.ndarray | None = None  # True where flux is allowed
     noise: KnownNoise | None = None  # without it, the errors are independent and as large as their bars
+    star: Pixel | None = None  # of an unresolved star in the image, which the adaptive priors leave free
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -53,6 +56,11 @@ class Problem:
             own = {name: getattr(at, name)[part] for name in ("uv", "wave", "band", "dimming")}
             samplings.append(self.choice.build(self.grid, replace(at, **own, plane=0 * at.plane[part], planes=1)))
         return samplings
+
+    @cached_property
+    def view(self) -> View:
+        """Return where the parts beside the image are observed."""
+        return View(replace(self.frequencies, loss=self.fibre_loss), self.choice.smearing)
 
     @property
     def fibre_loss(self) -> sparse.csr_array | None:
@@ -98,14 +106,14 @@ class Problem:
     def sky(self, estimate: "Estimate") -> Sky:
         aperture = self.data.aperture if self.choice.fibres else None
         return Sky(
-            estimate.image, self.grid, self.channels, estimate.components, self.choice.smearing, aperture=aperture
+            estimate.image, self.grid, self.channels, estimate.composite, self.choice.smearing, aperture=aperture
         )
 
 
 @dataclass(frozen=True)
 class Estimate:
     image: np.ndarray  # each plane has unit flux
-    components: Components | None = None
+    composite: Composite | None = None
     objective: float = np.inf
     chi2: float = np.inf  # reduced, over all the data that were fitted
     iterations: int = 0
@@ -116,4 +124,4 @@ class Estimate:
         """Return the estimate on another grid, whose origin lies at ``centre``."""
         centre = np.zeros(2) if centre is None else centre
         image = unit_flux(regrid(self.image, old, new, centre) + 1e-30)
-        return replace(self, image=image, components=self.components and self.components.shifted(centre))
+        return replace(self, image=image, composite=self.composite and self.composite.shifted(centre))

@@ -82,7 +82,7 @@ class Stages:
         for iteration, sweep in enumerate(islice(steps, limit), 1):
             converged = sweep.change <= (_DEFAULT_TOLERANCE if solver.tolerance is None else solver.tolerance)
             end = Estimate(
-                unit_flux(sweep.mean + 1e-30), start.components, sweep.objective, np.inf, iteration, converged
+                unit_flux(sweep.mean + 1e-30), start.composite, sweep.objective, np.inf, iteration, converged
             )
             trace.add(iteration, sweep.objective, end, sweep.change)
             self.listener.tick()

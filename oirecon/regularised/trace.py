@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from oirecon.operators.alignment import blurred_snr
+from oirecon.model.truth import blurred_snr
 from oirecon.regularised.problem import Estimate, Problem
 from oirecon.regularised.solvers.tied import model_residuals
 from oirecon.run.journal import Recorder, Row

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from oirecon.core.components import DIAMETER, EAST, FIRST_STAR, FLUX, IMAGE, INDEX, NORTH
 from oirecon.core.grid import Grid, regrid, unit_flux
 from oirecon.core.motion import Motion
-from oirecon.core.sky import Sky
-from oirecon.model.parts.source import Source
+from oirecon.model.composite import DIAMETER, EAST, FIRST_STAR, IMAGE, NORTH
+from oirecon.model.sky import Sky
 from oirecon.operators.blur import blur
 
 _BRIGHT = 0.02  # of the peak, at the resolution of the data
@@ -19,36 +18,34 @@ _MOST_PIXELS = 256  # on a side; a far companion makes the pixels coarse instead
 
 def marked_sources(sky: Sky, sources: Sequence[Mapping[str, Any]]) -> list[Mapping[str, Any]]:
     """Return the sources that were found, or else the stars that the settings gave."""
-    if sources or not sky.components:
+    if sources or not sky.composite:
         return list(sources)
-    stars = sky.components.values[FIRST_STAR:].tolist()
-    return [{"east_mas": star[EAST], "north_mas": star[NORTH], "flux": star[FLUX]} for star in stars]
+    return [{key: star[key] for key in ("east_mas", "north_mas", "flux")} for star in sky.composite.rows[FIRST_STAR:]]
 
 
 def all_light(sky: Sky, resolution: float) -> Sky:
     """Return the sky with the stars that lie beside its image drawn into it. The field grows to hold them."""
-    if not (sky.components and sky.components.has_stars) or sky.only_shows_stars:
+    grid, stars = sky.grid, stars_beside(sky)
+    if not (sky.composite and stars):
         return sky
-    values, grid, components = sky.components.values, sky.grid, sky.components
-    field = 2.2 * (np.abs(values[:, [EAST, NORTH]]).max(axis=1) + values[:, DIAMETER] / 2).max() + 4 * resolution
+    field = 2.2 * max(max(abs(east), abs(north)) + diameter / 2 for east, north, diameter in stars) + 4 * resolution
     if field > grid.field:
         pixel = max(grid.pixel, field / _MOST_PIXELS)
         grid = Grid.square(2 * int(np.ceil(field / pixel / 2)), pixel)
-    wave = sky.channels.wave if len(sky.planes) > 1 else np.array([components.reference_wave])
-    fluxes = values[:, FLUX] * (wave[:, None] / components.reference_wave) ** values[:, INDEX]
-    planes = regrid(unit_flux(sky.planes), sky.grid, grid) * fluxes[:, IMAGE, None, None]
-    for star, flux in zip(values[FIRST_STAR:], fluxes.T[FIRST_STAR:], strict=True):
-        planes += flux[:, None, None] * Source.uniform(star[[EAST, NORTH]], star[DIAMETER]).draw(grid, np.zeros(2))
+    wave = sky.channels.wave if len(sky.planes) > 1 else np.array([sky.composite.reference])
+    shares = sky.composite.light(wave)[..., None, None]
+    planes = regrid(unit_flux(sky.planes), sky.grid, grid)
+    for part, share in zip(sky.beside, shares[FIRST_STAR:], strict=True):
+        planes += share / shares[IMAGE] * part.shape.draw(grid, np.zeros(2)).mean(axis=0)
     # The image's own light keeps its unit.
-    planes *= sky.planes.sum(axis=(1, 2), keepdims=True) / fluxes[:, IMAGE, None, None]
-    return replace(sky, planes=planes, grid=grid, components=None)
+    return replace(sky, planes=planes * sky.planes.sum(axis=(1, 2), keepdims=True), grid=grid, composite=None)
 
 
 def stars_beside(sky: Sky) -> list[list[float]]:
     """Return the east, north and diameter of each star that the pixels do not show."""
-    if not sky.components or sky.only_shows_stars:
+    if not sky.composite or sky.only_shows_stars:
         return []
-    return sky.components.values[FIRST_STAR:, [EAST, NORTH, DIAMETER]].tolist()
+    return sky.composite.table[FIRST_STAR:, [EAST, NORTH, DIAMETER]].tolist()
 
 
 def path_of(sources: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from oirecon import __version__
-from oirecon.analysis.parts.found import COMPONENT_KEYS, errors_of_star
+from oirecon.analysis.parts.found import errors_of_star
 from oirecon.core.beam import Beam
 from oirecon.core.channels import Channels
-from oirecon.core.components import BACKGROUND, FIRST_STAR, FLUX, IMAGE, INDEX
 from oirecon.core.dataset import Dataset
 from oirecon.imaging.result import Result
 from oirecon.likelihood.goodness import GoodnessOfFit
+from oirecon.model.composite import FIRST_STAR, KEYS, Composite
 
 
 def fit_summary(fit: GoodnessOfFit, data: Dataset, channels: Channels | None) -> dict[str, Any]:
@@ -30,6 +30,22 @@ def fit_summary(fit: GoodnessOfFit, data: Dataset, channels: Channels | None) ->
             for i, (wave, band) in enumerate(zip(channels.wave, channels.band, strict=True))
         ]
     return summary
+
+
+def _composite_summary(composite: Composite, result: Result) -> dict[str, Any]:
+    stars: list[dict[str, Any]] = list(composite.rows[FIRST_STAR:])
+    if result.errors and result.errors.component_deviations is not None:
+        for star, row in zip(stars, result.errors.component_deviations[FIRST_STAR:], strict=True):
+            star["std"] = dict(zip(KEYS, row.tolist(), strict=True))
+    elif result.sources:
+        for star in stars:
+            star["std"] = errors_of_star(star, result.sources)
+    return {
+        "reference_wave_m": composite.reference,
+        "image": {"flux": composite.image.flux, "index": composite.image.index},
+        "background": {"flux": composite.background.flux, "index": composite.background.index},
+        "stars": stars,
+    }
 
 
 def summarise(result: Result) -> dict[str, Any]:
@@ -83,19 +99,6 @@ def summarise(result: Result) -> dict[str, Any]:
         }
     if line := result.spectral.line:
         summary["line"] = {"rest_wave_m": line.rest, "planes": line.planes.tolist(), "from_oi_flux": line.is_measured}
-    if components := result.sky.components:
-        values = components.values
-        stars = [dict(zip(COMPONENT_KEYS, row.tolist(), strict=True)) for row in values[FIRST_STAR:]]
-        if result.errors and result.errors.component_deviations is not None:
-            for star, row in zip(stars, result.errors.component_deviations[FIRST_STAR:], strict=True):
-                star["std"] = dict(zip(COMPONENT_KEYS, row.tolist(), strict=True))
-        elif result.sources:
-            for star in stars:
-                star["std"] = errors_of_star(star, result.sources)
-        summary["model"] = {
-            "reference_wave_m": components.reference_wave,
-            "image": {"flux": float(values[IMAGE, FLUX]), "index": float(values[IMAGE, INDEX])},
-            "background": {"flux": float(values[BACKGROUND, FLUX]), "index": float(values[BACKGROUND, INDEX])},
-            "stars": stars,
-        }
+    if composite := result.sky.composite:
+        summary["model"] = _composite_summary(composite, result)
     return summary | {"notes": list(result.notes), "warnings": list(result.warnings)}

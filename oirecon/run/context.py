@@ -8,7 +8,7 @@ from oirecon.core.dataset import Dataset
 from oirecon.core.errors import OireconError
 from oirecon.core.grid import Grid, regrid
 from oirecon.core.running.executor import Executor
-from oirecon.core.sky import Sky
+from oirecon.model.sky import Sky
 from oirecon.run.journal import Journal
 from oirecon.settings.config import Config
 

@@ -4,7 +4,7 @@ import time
 from dataclasses import dataclass, field
 
 from oirecon.core.running.listener import Listener
-from oirecon.core.sky import Sky
+from oirecon.model.sky import Sky
 
 Row = dict[str, str | int | float]
 

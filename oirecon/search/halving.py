@@ -42,7 +42,8 @@ def _is_slow(contender: Candidate | Posterior, noise: Noise) -> bool:
     return contender.scene.has_pixels and not _is_done(contender, noise)
 
 
-def _unsound(fit: Posterior) -> Posterior:
+def _withdrawn(fit: Posterior) -> Posterior:
+    """Return it with a score that cannot win."""
     return replace(fit, cost=np.inf, gain=0.0, converged=True)
 
 
@@ -62,7 +63,7 @@ def fit_candidate(
     learn: bool = False,
     leader: Posterior | None = None,
 ) -> Posterior:
-    """Fit a rival to the ``leader``. If it only simplifies to that again, it is left unsound."""
+    """Fit a rival to the ``leader``. If it only simplifies to that again, it is withdrawn."""
     fitted = partial(fit_scene, setup.observed, noise=noise, rounds=tuning.ROUNDS, learn=learn)
     if isinstance(contender, Candidate):
         scene = setup.resembling(contender.scene, contender.like) if contender.like else contender.scene
@@ -79,10 +80,10 @@ def fit_candidate(
     if np.isfinite(fit.cost) and (simpler := simplified(fit, setup)) is not fit.scene:
         simpler = setup.pinned(simpler)
         if leader and contender is not leader and _is_the_same(simpler, leader.scene, setup.resolution):
-            return _unsound(fit)
+            return _withdrawn(fit)
         expected = fit.laplace.effective_parameters
         fit = fitted(simpler, noise=fit.noise, rough=False, effective_parameters=expected, nearby=fit.laplace)
-    return fit if fit.scene.is_plausible and np.isfinite(fit.cost) else _unsound(fit)
+    return fit if fit.scene.is_plausible and np.isfinite(fit.cost) else _withdrawn(fit)
 
 
 def _far_sharper(ranked: Ranked, setup: Setup) -> Ranked:

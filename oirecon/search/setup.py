@@ -10,7 +10,6 @@ import numpy as np
 from oirecon.core.dataset import AMPLITUDE_KINDS, DIFFERENTIAL_KINDS, Dataset, spans_a_band
 from oirecon.core.grid import Grid
 from oirecon.core.running.executor import Item, Value
-from oirecon.core.sky import Sky
 from oirecon.fitting.initial_fit import Guide, fitted_to_guide
 from oirecon.fitting.posterior import NOISE_SLACK, Observed, Posterior
 from oirecon.likelihood.prediction import sky_visibilities
@@ -18,8 +17,9 @@ from oirecon.model.layout import extent, overview
 from oirecon.model.light import Light
 from oirecon.model.scene import Part, Scene
 from oirecon.model.shape import POSITION, Shape, View
+from oirecon.model.sky import Sky
 from oirecon.model.spectrum import Spectrum
-from oirecon.operators.alignment import blurred_snr
+from oirecon.model.truth import blurred_snr
 from oirecon.run.context import Context
 from oirecon.run.journal import Row
 from oirecon.run.noise_rules import noise_rules

@@ -36,10 +36,8 @@ def vetted(data: Dataset, fits: list[Posterior], setup: Setup, start: Start | No
         assert start
         problem = Problem(fitted, start.grid)
         sky = problem.sky(settle(problem, softened(problem, start.number(0)), soft_first=True))
-        errors, variances = (
-            np.concatenate(list(predict(sky, pair).values())) - pair.column("value"),
-            plain_variances(data),
-        )
+        errors = np.concatenate(list(predict(sky, pair).values())) - pair.column("value")
+        variances = plain_variances(data)
     misfits = {}
     for kind, part in pair.slices.items():
         o, own = pair[kind], variances[pair[kind].instrument, KINDS.index("v2")]

@@ -45,7 +45,8 @@ MOST_PASSES = 8  # over a table of moves
 MOST_RIVALS = 4  # scenes in a result; a fifth has too small a share to show
 FIRST_FITS = 2  # first guesses of each kind that get a whole fit
 RIVAL_PLACES = 3  # places of one companion, or orbits, that are followed side by side
-PEAKS, LINEAR_PEAKS = 12, 40  # of a map of the residuals that get a descent, and that get a cheap test
+PEAKS = 12  # of a map of the residuals, that get a descent
+SHORTLIST = 40  # best points of a grid of places or of orbits, that get a closer look
 DRAWS = 60  # from a stated model's prior, for each parameter
 DESCENTS, DESCENT_STEPS = 5, 8  # from the best trials of one move, and the steps of each
 KEPT_MINIMA = 6  # of a stated model or of one epoch
@@ -107,7 +108,9 @@ LINE_CONTRAST = 6.0  # times the ripple around it, from which a peak of the spec
 
 # The images of a cube.
 ABOVE_NOISE = 1.25  # times the largest singular value of pure noise, from which the residuals hold a pattern
-IMAGES_PER_PATTERN = 3  # and the fewest; positive images need more freedom than signed patterns
+IMAGES_PER_PATTERN = 3  # positive images need more freedom than signed patterns
+FEWEST_IMAGES = 3  # of a mixture: the two ends of a band or of a line, and its middle
+LEAST_IMAGE_SHARE = 0.03  # that each image starts with in every channel, or it could never grow there
 MOST_IMAGES, MOST_CUBE_PIXELS = 12, 24_000  # enough for a line that turns with a disc; their pixels bound the time
 MOST_SKETCH_VOXELS, FEWEST_SKETCH_PLANES = 150_000, 20  # beyond the first, alike channels share a plane
 PEDESTAL = 0.05  # share of a sketch's flux that starts spread wide, since dark pixels cannot respond

@@ -32,10 +32,8 @@ def _matches(key: str, item: Any, table: Table, names: np.ndarray) -> np.ndarray
 def excluded(observation: Observation, table: Table, config: DataConfig) -> dict[str, np.ndarray]:
     """Return, for each reason, the (rows, channels) values that the settings leave out."""
     low, high = (config.wave_min or 0) * (1 - WAVE_SLACK), (config.wave_max or np.inf) * (1 + WAVE_SLACK)
-    first, last = (
-        (-np.inf if config.mjd_min is None else config.mjd_min),
-        (np.inf if config.mjd_max is None else config.mjd_max),
-    )
+    first = -np.inf if config.mjd_min is None else config.mjd_min
+    last = np.inf if config.mjd_max is None else config.mjd_max
     reasons = {
         "outside the wavelength range": (table.wave < low) | (table.wave > high),
         "outside the range of dates": ((table.mjd < first) | (table.mjd > last))[:, None],

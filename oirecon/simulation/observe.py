@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from oirecon.core.observation import PHASE_COLUMNS, VALUE_COLUMNS, Observation, Table
-from oirecon.core.sky import Sky
 from oirecon.likelihood.differential import wrap
 from oirecon.likelihood.prediction import sky_visibilities
+from oirecon.model.sky import Sky
 from oirecon.selection.vis_types import differential_order
 
 

@@ -6,14 +6,14 @@ from math import comb
 import numpy as np
 
 from oirecon.core.channels import native_channels
-from oirecon.core.components import Components
 from oirecon.core.dataset import epochs_of
 from oirecon.core.errors import OireconError
 from oirecon.core.grid import Grid, unit_flux
 from oirecon.core.limits import MAX_DATA_POINTS, check_cube, check_limit
 from oirecon.core.motion import ELEMENTS, RATES, Motion
 from oirecon.core.observation import Observation
-from oirecon.core.sky import Sky
+from oirecon.model.composite import Composite, power_law, uniform_disc
+from oirecon.model.sky import Sky
 from oirecon.simulation.calibration import miscalibrate
 from oirecon.simulation.coverage import SITES, Site, earth_rotation, gaussian_cells, on_cells, random_triples
 from oirecon.simulation.observe import ErrorModel, add_isnr_noise, add_noise, observe, with_spectrum
@@ -55,7 +55,7 @@ def simulate(
         planes = power_law_cube(image.planes, channels.wave, scene.spectral_spread, scene_random)
         image = replace(image, planes=planes, channels=channels)
     if scene.stars:
-        image = replace(image, components=_components(scene.stars, coverage))
+        image = replace(image, composite=_composite(scene.stars, coverage))
     truth = replace(image, smearing=config.spectrum.smearing, resolution=resolution)
     if len(truth.planes) > 1 and not like:
         coverage = with_spectrum(coverage)
@@ -63,18 +63,17 @@ def simulate(
     return observation, replace(truth, planes=unit_flux(truth.planes))
 
 
-def _components(stars: tuple[SimulatedStar, ...], coverage: Observation) -> Components:
+def _composite(stars: tuple[SimulatedStar, ...], coverage: Observation) -> Composite:
     """The image has the flux that the stars leave. Their places hold at the mean date, and an orbit's is its focus."""
     mjd, wave = (np.concatenate([getattr(t, name) for t in coverage.tables]) for name in ("mjd", "wave"))
-    rows = [[max(1 - sum(star.flux for star in stars), 0), 0, 0, 0, 0], [0] * 5]
-    motions: dict[int, Motion] = {}
+    reference, parts = float(np.nanmin(wave) + np.nanmax(wave)) / 2, []
     for star in stars:
         values = [getattr(star.orbit, n) for n in ELEMENTS] if star.orbit else [getattr(star, n) for n in RATES]
         motion = Motion(np.array(values), float(mjd.mean()))
-        motions |= {len(rows): motion} if any(values) else {}
-        rows.append([star.flux, star.index, *(motion.track(motion.mjd)[0] + (star.east, star.north)), star.diameter])
-    reference = float(np.nanmin(wave) + np.nanmax(wave)) / 2
-    return Components(np.array(rows, float), np.zeros((len(rows), 5), bool), reference, motions)
+        position = motion.track(motion.mjd)[0] + (star.east, star.north)
+        disc = uniform_disc(position, star.diameter, motion if any(values) else None)
+        parts.append(power_law(disc, star.flux, star.index, reference))
+    return Composite.of(max(1 - sum(star.flux for star in stars), 0), 0, reference, *parts)
 
 
 def _on_nights(coverage: Observation, nights: tuple[float, ...]) -> Observation:

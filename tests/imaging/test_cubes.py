@@ -11,9 +11,9 @@ from helpers import observed, rotating_disc, simulated_data, stars, written
 from oirecon import load_config, read_image, reconstruct
 from oirecon.analysis.rendering import distinct_channels
 from oirecon.core.channels import Channels
-from oirecon.core.components import BACKGROUND, FLUX, IMAGE
 from oirecon.core.grid import centroid
 from oirecon.core.units import RAD_PER_MAS
+from oirecon.model.composite import BACKGROUND, FLUX, IMAGE
 from oirecon.model.parameters import Parameters
 from oirecon.model.parts.source import Source
 from oirecon.model.scene import Part, Scene
@@ -76,8 +76,9 @@ def test_a_cube_in_jansky_holds_only_the_light_of_its_pixels(cli):
     """A black disc of 1500 K, beside as much light again that is resolved out."""
     settings = {"coverage.exposures": 2, "spectrum": {"channels": 4, "wave_min": "1.5um", "wave_max": "2.3um"}}
     sky = stars((0.5, 0, 0, 0, 2.5))
-    sky.components.values[BACKGROUND, FLUX] = 0.5
-    sky.components.values[IMAGE, FLUX] = 1e-12
+    table = sky.composite.table
+    table[[IMAGE, BACKGROUND], FLUX] = 1e-12, 0.5
+    sky = replace(sky, composite=sky.composite.with_table(table))
     observation = with_spectrum(observed(settings, sky))
     *tables, flux = observation.tables
     planck = 2 * 6.62607e-34 * 299792458 / flux.wave**3 / np.expm1(0.01438777 / (flux.wave * 1500))

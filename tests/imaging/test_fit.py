@@ -15,11 +15,11 @@ from benchmarks.models import pulls
 from benchmarks.random_models import ANYWHERE, KINDS, Case
 from oirecon.core.grid import Grid
 from oirecon.core.observation import Target
-from oirecon.core.sky import Sky
 from oirecon.io.fits_file import encode
 from oirecon.io.images import image_hdus
 from oirecon.likelihood.prediction import sky_visibilities
-from oirecon.operators.alignment import blurred_snr
+from oirecon.model.sky import Sky
+from oirecon.model.truth import blurred_snr
 
 NIGHT = {"coverage.kind": "vlti", "coverage.exposures": 2, "noise.gain": 0.04, "noise.offset": "1deg"}
 BEAM = 1.2
@@ -284,7 +284,7 @@ def test_parts_beside_a_free_image(cli, preset):
     grid = Grid.square(64, 0.3)
     light = blob(grid, 2, 2, 2.5) + 0.7 * blob(grid, -3, 1, 3)
     core = Sky((0.6 * light / light.sum() + 0.4 * blob(grid, 0, 0, 1.2))[None], grid)
-    sky = replace(core, components=stars((0.05, 0, 16, -11, 0), image=core.planes).components)
+    sky = replace(core, composite=stars((0.05, 0, 16, -11, 0), image=core.planes).composite)
     data = observation_of("a.oifits", sky, **{"coverage.exposures": 4})
     parts = {
         "core": {"shape": "gaussian", "fwhm": "1.2mas", "flux": 0.38},

@@ -9,11 +9,11 @@ from scipy.signal import detrend
 
 from oirecon import load_config, reconstruct
 from oirecon.core.channels import Channels
-from oirecon.core.components import BACKGROUND, EAST, FIRST_STAR, FLUX, IMAGE, INDEX, NORTH, Components
 from oirecon.core.grid import Grid, centroid
-from oirecon.core.sky import Sky
 from oirecon.io.yaml_text import parse
-from oirecon.operators.alignment import blurred_snr
+from oirecon.model.composite import BACKGROUND, EAST, FIRST_STAR, FLUX, IMAGE, INDEX, NORTH, Composite
+from oirecon.model.sky import Sky
+from oirecon.model.truth import blurred_snr
 from oirecon.simulation.scenes import draw_scene
 
 SPARSE = {"coverage.exposures": 3, "spectrum.channels": 3}
@@ -76,7 +76,7 @@ def test_a_faint_companion_far_outside_the_first_field():
 def test_a_background_or_a_wrong_normalisation_is_found(gain, words):
     data = simulated_data({"scene.name": "binary", "coverage.kind": "vlti", "spectrum.channels": 3})[0]
     result = reconstruct(scaled(data, v2=gain**2, t3amp=gain**3))
-    assert result.sky.components.values[BACKGROUND, FLUX] == pytest.approx(1 - gain, abs=0.02)
+    assert result.sky.composite.table[BACKGROUND, FLUX] == pytest.approx(1 - gain, abs=0.02)
     assert any(words in note for note in result.notes)
 
 
@@ -111,10 +111,10 @@ def test_a_channel_that_fits_far_worse_is_pointed_out():
 def test_sparco_recovers_the_fluxes_the_index_and_a_companions_place():
     values = np.array([[0.55, 1, 0, 0, 0], [0, 0, 0, 0, 0], [0.35, -4, 0, 0, 0], [0.1, -4, 3.0, -2.0, 0]])
     ring = draw_scene("ring", 96, np.random.default_rng(0))
-    data, _ = simulated_data({}, Sky(ring, Grid.square(96, 0.12), components=Components(values, values < -9, 1.625e-6)))
+    data, _ = simulated_data({}, Sky(ring, Grid.square(96, 0.12), composite=Composite.from_table(values, 1.625e-6)))
     companion = {"flux": 0.05, "east": "2.9mas", "north": "-1.9mas", "fit": ["flux", "position"]}
     result = reconstruct(data, load_config("sparco.yaml", {"model.stars.1": companion}))
-    fitted = result.sky.components.values
+    fitted = result.sky.composite.table
     np.testing.assert_allclose(fitted[FIRST_STAR:, FLUX], [0.35, 0.1], atol=0.02)
     np.testing.assert_allclose(fitted[-1, [EAST, NORTH]], [3, -2], atol=0.02)
     assert fitted[IMAGE, INDEX] == pytest.approx(1, abs=0.5)
@@ -173,7 +173,7 @@ def test_bcfb_keeps_a_young_star_beside_the_image_and_a_warm_start_converges():
     data = simulated_data(settings, stars((0.4, -4, 0, 0, 0), image=ring, pixel=0.3, image_index=1))[0]
     result = reconstruct(data, load_config("l1.yaml", {"priors.weight": 3, "solver.warm_start": True}))
     assert [source["flux"] for source in result.sources] == pytest.approx([0.4], abs=0.02)
-    assert result.sky.components.values[FIRST_STAR, FLUX] == pytest.approx(0.4, abs=0.02)
+    assert result.sky.composite.table[FIRST_STAR, FLUX] == pytest.approx(0.4, abs=0.02)
     assert (result.solution.converged, result.fit.overall < 1.3) == (True, True)
     assert snr(result, Sky(ring, Grid.square(96, 0.3))) > 14
 

@@ -68,7 +68,7 @@ def test_an_orbit_is_found_with_no_hints_and_every_command_follows_it(cli):
     told = "".join(describe_findings(summary["sources"], ()))
     assert "for a parallax of 40.0 +- 2.0 mas" in told
     assert "the companion's periastron" in told
-    truth, found = (read_image(path).components.values[-1, 2:4] for path in (truth_of(data), "b.fits"))
+    truth, found = (read_image(path).composite.table[-1, 2:4] for path in (truth_of(data), "b.fits"))
     np.testing.assert_allclose(found, truth, atol=0.05)
     assert json.loads(cli("score", "b.fits", "--data", data, "--json")[1])["chi2_t3phi"] < 1.5
     assert json.loads(cli("score", truth_of(data), "--data", "model.fits", "--json")[1])["chi2"] < 0.2

@@ -47,7 +47,7 @@ def test_a_far_companion_does_not_hide_a_young_star_from_the_first_pass():
     ring = unit_flux(np.exp(-(((np.hypot(grid.east, grid.north[:, None] / 0.7) - 4.4) / 1.1) ** 2)))[None]
     setup = setup_for(stars((0.4, -4, 0, 0, 0), (0.06, 0, 50, 30, 0), image=ring, pixel=0.25), preset="l1.yaml")
     scene = first_pass(setup, None).scene
-    assert scene.parts[scene.brightest(scene.compact)].spectra[0].index == pytest.approx(-4, abs=1.5)
+    assert scene.parts[scene.brightest(scene.compact)].index == pytest.approx(-4, abs=1.5)
     assert sorted(scene.fluxes[list(scene.compact)]) == pytest.approx([0.06, 0.4], abs=0.04)
 
 

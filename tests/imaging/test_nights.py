@@ -10,7 +10,7 @@ from helpers import observed, simulated_data, stars, written
 
 from oirecon import load_config, reconstruct
 from oirecon.io.result_file import recorded_summary
-from oirecon.operators.alignment import blurred_snr
+from oirecon.model.truth import blurred_snr
 
 RING = {"scene.name": "ring", "coverage.exposures": 4, "spectrum.channels": 5}
 BINARY = {"coverage.exposures": 3, "spectrum.channels": 4}

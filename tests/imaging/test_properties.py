@@ -11,8 +11,8 @@ from scipy import ndimage
 
 from oirecon import load_data, reconstruct
 from oirecon.core.grid import Grid, unit_flux
-from oirecon.core.sky import Sky
-from oirecon.operators.alignment import blurred_snr
+from oirecon.model.sky import Sky
+from oirecon.model.truth import blurred_snr
 from oirecon.selection.values import select
 from oirecon.settings.data import DataConfig
 

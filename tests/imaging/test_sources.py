@@ -7,11 +7,11 @@ import pytest
 from helpers import observed, simulated_data, stars, written
 
 from oirecon import load_config, read_image, reconstruct
-from oirecon.core.components import FIRST_STAR, FLUX, IMAGE, INDEX
 from oirecon.core.grid import Grid
-from oirecon.core.sky import Sky
 from oirecon.io.result_file import recorded_summary
-from oirecon.operators.alignment import blurred_snr
+from oirecon.model.composite import FIRST_STAR, FLUX, IMAGE, INDEX
+from oirecon.model.sky import Sky
+from oirecon.model.truth import blurred_snr
 from oirecon.operators.blur import blur
 from oirecon.simulation.scenes import draw_scene
 
@@ -26,7 +26,7 @@ def test_a_smeared_far_companion_is_exact_in_the_table_and_shown_in_the_image(cl
     status, out, _ = cli("reconstruct", "a.fits", "-o", "b.fits", "--jobs", 1)
     (star, companion), sky = recorded_summary(Path("b.fits"))["sources"], read_image("b.fits")
     assert (status, sky.smearing, companion["diameter_mas"]) == (0, True, None)
-    assert (sky.components.values[IMAGE, FLUX], len(sky.components.values)) == (0, FIRST_STAR + 2)
+    assert (sky.composite.table[IMAGE, FLUX], len(sky.composite.table)) == (0, FIRST_STAR + 2)
     near = np.hypot(sky.grid.east - 40, sky.grid.north[:, None] + 25) < 2
     assert sky.planes[0][near].sum() == pytest.approx(0.1, abs=0.01)
     assert "source 2: " in out
@@ -48,7 +48,7 @@ def test_a_young_star_leaves_the_image_to_its_disc():
     ring = draw_scene("ring", 96, np.random.default_rng(0))
     data = simulated_data(VLTI | NIGHT, stars((0.4, -4, 0, 0, 0), image=ring, pixel=0.3, image_index=1))[0]
     result = reconstruct(data)
-    (star,), components = result.sources, result.sky.components.values
+    (star,), components = result.sources, result.sky.composite.table
     assert star["flux"] == pytest.approx(0.4, abs=0.03)
     assert components[IMAGE, INDEX] - components[FIRST_STAR, INDEX] == pytest.approx(5, abs=0.7)
     assert blurred_snr(result.sky, Sky(ring, Grid.square(96, 0.3)), data.resolution) > 18

@@ -9,7 +9,7 @@ from helpers import JWST, observed, simulated_data, stars, written
 from oirecon import load_config, reconstruct
 from oirecon.analysis.diagnosis.choices import describe_findings
 from oirecon.core.grid import Grid, unit_flux
-from oirecon.core.sky import Sky
+from oirecon.model.sky import Sky
 from oirecon.selection.values import select
 from oirecon.settings.data import DataConfig
 from oirecon.simulation.observe import add_noise

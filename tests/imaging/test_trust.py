@@ -12,8 +12,8 @@ from scipy import optimize
 
 from oirecon import read_image, reconstruct
 from oirecon.core.grid import Grid, unit_flux
-from oirecon.core.sky import Sky
-from oirecon.operators.alignment import blurred_snr
+from oirecon.model.sky import Sky
+from oirecon.model.truth import blurred_snr
 
 NIGHT = {"coverage.exposures": 2, "spectrum.channels": 3, "noise.gain": 0.03, "noise.offset": "0.5deg"}
 

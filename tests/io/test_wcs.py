@@ -10,9 +10,9 @@ from oirecon import OireconError, read_image
 from oirecon.core.channels import Channels
 from oirecon.core.grid import Grid, centroid
 from oirecon.core.observation import Target
-from oirecon.core.sky import Sky
 from oirecon.io.fits_file import encode
 from oirecon.io.images import image_hdus
+from oirecon.model.sky import Sky
 
 DEGREES = 0.5 / 3.6e6  # of a pixel
 SKY = {"CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN", "CRPIX1": 17, "CRPIX2": 17, "CDELT1": -DEGREES, "CDELT2": DEGREES}

@@ -11,8 +11,8 @@ from helpers import QUICK_FLAGS, blob, observed, written
 from oirecon import load_config, load_data
 from oirecon.core.channels import Channels
 from oirecon.core.grid import Grid
-from oirecon.core.sky import Sky
 from oirecon.likelihood.goodness import GoodnessOfFit
+from oirecon.model.sky import Sky
 
 SETTINGS = {"coverage": {"kind": "vlti", "exposures": 1, "vis": "absolute"}, "noise.add": False}
 GRID, WAVE = Grid.square(64, 0.5), np.linspace(1.5e-6, 1.75e-6, 8)

@@ -9,7 +9,7 @@ from helpers import ROOT, simulated_data
 
 from oirecon import reconstruct
 from oirecon.core.grid import Grid
-from oirecon.core.sky import Sky
+from oirecon.model.sky import Sky
 from oirecon.search import choose
 
 

@@ -14,9 +14,9 @@ from oirecon import load_config
 from oirecon.core.channels import Channels
 from oirecon.core.frequencies import Frequencies
 from oirecon.core.grid import Grid, centroid
-from oirecon.core.sky import Sky
 from oirecon.model.quantities import key_of
 from oirecon.model.shape import View
+from oirecon.model.sky import Sky
 from oirecon.run.context import Context
 from oirecon.search.parametric.building import stated_scene
 

@@ -13,10 +13,10 @@ from oirecon import OireconError, load_config, load_data, read_image, reconstruc
 from oirecon.core.channels import Channels
 from oirecon.core.grid import Grid
 from oirecon.core.observation import Target
-from oirecon.core.sky import Sky
 from oirecon.io.fits_file import encode
 from oirecon.io.images import image_hdus
 from oirecon.likelihood.prediction import sky_visibilities
+from oirecon.model.sky import Sky
 from oirecon.pipeline.jobs import plan_jobs
 
 VLTI = {"coverage.kind": "vlti", "coverage.exposures": 2, "spectrum.channels": 3}
@@ -94,7 +94,7 @@ def test_stars_alone_get_the_components_that_the_release_of_the_config_wrote(tmp
     """Two rows are the image's and the background's. Before version 3 the primary was in the image."""
     (tmp_path / "a.yaml").write_text(header)
     data = simulated_data(VLTI | {"spectrum.channels": 6}, stars((0.75, 0, 0, 0, 0), (0.25, 3, -7, -2, 0)))[0]
-    values = reconstruct(data, load_config(tmp_path / "a.yaml")).sky.components.values
+    values = reconstruct(data, load_config(tmp_path / "a.yaml")).sky.composite.table
     assert len(values) == rows
     assert values[0, 0] == pytest.approx(0.75 if rows == 3 else 0, abs=0.01)
 
@@ -104,8 +104,7 @@ def test_named_priors_take_a_star_out_of_the_image_only_since_version_3(tmp_path
     (tmp_path / "a.yaml").write_text(header + "\npriors: {name: tv, weight: 1}")
     disc = blob(Grid.square(64, 0.4), 0, 0, 8)[None]
     data = simulated_data(VLTI, stars((0.4, -4, 0, 0, 0), image=disc, pixel=0.4, image_index=1))[0]
-    components = reconstruct(data, load_config(tmp_path / "a.yaml")).sky.components
-    assert (components is not None and len(components.values) > 2) == is_beside
+    assert bool(reconstruct(data, load_config(tmp_path / "a.yaml")).sky.beside) == is_beside
 
 
 @pytest.mark.parametrize(("header", "is_shared"), [("version: 2", False), ("seed: 0", True)])

@@ -12,9 +12,9 @@ from benchmarks import literal
 from benchmarks.paper_setup import Trial, load_image, paper_data
 from oirecon import load_config
 from oirecon.core.grid import Grid, unit_flux
-from oirecon.core.sky import Sky
 from oirecon.likelihood.trilinear import TrilinearTerm
 from oirecon.likelihood.triples import Triples
+from oirecon.model.sky import Sky
 from oirecon.operators.fourier.choice import SamplingChoice
 from oirecon.operators.fourier.nufft import NufftSampling
 from oirecon.priors.base import Scale

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from helpers import assert_gradient, direct_transform, simulated_data
 from scipy.optimize import nnls
+from scipy.special import j1
 
 from oirecon import load_config
 from oirecon.core.channels import native_channels
@@ -14,6 +15,7 @@ from oirecon.core.grid import Grid, unit_flux
 from oirecon.fitting.quasi_newton import minimise
 from oirecon.likelihood.prediction import sky_visibilities
 from oirecon.likelihood.tied import TiedTerm
+from oirecon.model.composite import BACKGROUND, EAST, FIRST_STAR, FLUX, IMAGE, INDEX
 from oirecon.operators.fourier import choice
 from oirecon.operators.fourier.nufft import NufftSampling
 from oirecon.priors.base import Scale
@@ -21,7 +23,7 @@ from oirecon.priors.registry import PRIORS as REGISTERED
 from oirecon.regularised.problem import Estimate, Problem
 from oirecon.regularised.recipe import Recipe
 from oirecon.regularised.solvers.tied import TiedObjective
-from oirecon.run.components import initial_components
+from oirecon.run.given_stars import given_composite
 
 GRID = Grid(10, 13, 0.4)
 SMALL = {"coverage.exposures": 1, "spectrum.channels": 4}
@@ -91,22 +93,46 @@ def test_gradient_of_the_objective_with_each_prior(prior):
     assert_gradient(objective, objective.pack(start)[0], random, tolerance=1e-3)
 
 
+def sparco_visibilities(table, reference, of_image, at, smearing):
+    """The sum of Kluska et al. (2014), in double precision."""
+    fluxes = table[:, [FLUX]] * (at.wave / reference) ** table[:, [INDEX]]
+    total = fluxes[IMAGE] * of_image
+    for (east, north, diameter), flux in zip(table[FIRST_STAR:, EAST:], fluxes[FIRST_STAR:], strict=True):
+        cycles, x = at.uv @ [east, north], np.pi * diameter * np.hypot(*at.uv.T) + 1e-9
+        fade = np.sinc(cycles * at.band / at.wave) if smearing else 1
+        total += flux * 2 * j1(x) / x * np.exp(-2j * np.pi * cycles) * fade
+    return total / fluxes.sum(axis=0)
+
+
 @pytest.mark.parametrize("smearing", [False, True])
-def test_gradient_in_the_stars_and_the_background(smearing):
+@pytest.mark.parametrize("background", [-0.05, 0, 0.05])
+def test_gradient_in_the_stars_and_the_background(smearing, background):
     data, _ = simulated_data(SMALL)
     star = {"flux": 0.2, "east": "1mas", "north": "-2mas", "diameter": "0.4mas", "fit": ["flux", "position", "index"]}
-    model = load_config(None, {"model.stars": [{}, star], "model.background": True}).model
-    components = initial_components(model, data)
-    components = components.with_free_values(components.values[components.free] + 0.05)
-    problem, random = Problem(data, GRID, choice=choice.SamplingChoice(smearing=smearing)), np.random.default_rng(0)
-    start = Estimate(unit_flux(random.random((1, *GRID.shape))), components)
-    objective = TiedObjective(problem, problem.term, [], problem.scale_of(start.image), components, free_noise=True)
-    point, pixels = objective.pack(start)[0], start.image.size
-    assert len(point) == pixels + 8
-    for index in range(pixels - 1, len(point)):
-        step = 1e-6 * (np.arange(len(point)) == index)
-        slope = (objective(point + step)[0] - objective(point - step)[0]) / 2e-6
-        assert objective(point)[1][index] == pytest.approx(slope, rel=1e-3)
+    given = given_composite(load_config(None, {"model.stars": [{}, star], "model.background": True}).model, data)
+    table = given.table + 0.05 * given.free
+    table[BACKGROUND, FLUX] = background
+    values = table[given.free]
+    assert len(values) == 8
+    problem = Problem(data, GRID, choice=choice.SamplingChoice(smearing=smearing))
+    image = unit_flux(np.random.default_rng(0).random((1, *GRID.shape)))
+
+    def cost(values):
+        moved = table.copy()
+        moved[given.free] = values
+        moved[IMAGE, FLUX] = 1 - moved[BACKGROUND:, FLUX].sum()
+        of_image = problem.sampling.forward(image)
+        return problem.term(sparco_visibilities(moved, given.reference, of_image, problem.frequencies, smearing))[0]
+
+    composite = given.with_free_values(values)
+    objective = TiedObjective(problem, problem.term, [], problem.scale_of(image), composite)
+    value, gradient, slopes = objective.misfit(image, composite)
+    assert value == pytest.approx(cost(values), rel=1e-5)
+    expected = [(cost(values + step) - cost(values - step)) / 2e-6 for step in 1e-6 * np.eye(len(values))]
+    np.testing.assert_allclose(slopes, expected, rtol=1e-3, atol=1e-9 * np.abs(expected).max())
+    cost_before = cost(values)
+    image[0, 3, 4] += 1e-7
+    assert gradient[0, 3, 4] == pytest.approx((cost(values) - cost_before) / 1e-7, rel=1e-3)
 
 
 @pytest.mark.parametrize("prior", [p for p in PRIORS if p["name"] not in ("l21", "spectral")], ids=str)

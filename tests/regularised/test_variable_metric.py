@@ -11,14 +11,14 @@ from scipy.optimize import minimize
 from oirecon import load_config, reconstruct
 from oirecon.core.grid import Grid, unit_flux
 from oirecon.core.running.listener import Listener
-from oirecon.core.sky import Sky
 from oirecon.likelihood.noise.known import KnownNoise, TrackFactors
 from oirecon.likelihood.noise.model import Noise
 from oirecon.likelihood.noise.prior import usual_variances
 from oirecon.likelihood.tied import TiedTerm
 from oirecon.likelihood.trilinear import TrilinearTerm
 from oirecon.likelihood.triples import Triples
-from oirecon.operators.alignment import blurred_snr
+from oirecon.model.sky import Sky
+from oirecon.model.truth import blurred_snr
 from oirecon.operators.filters import FilterBank
 from oirecon.operators.fourier.nufft import NufftSampling
 from oirecon.priors.adaptive import AdaptiveJointSparsity, AdaptiveSparsity, EllipticalJointSparsity, EllipticalSparsity

@@ -29,8 +29,8 @@ from oirecon import load_config, read_image, reconstruct, write_result
 from oirecon.core.channels import native_channels
 from oirecon.core.grid import Grid
 from oirecon.core.observation import Target
-from oirecon.core.sky import Sky
 from oirecon.io.yaml_text import parse
+from oirecon.model.sky import Sky
 from oirecon.pipeline.records import read_record
 from oirecon.report.page.render import encode_page
 

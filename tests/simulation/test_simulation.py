@@ -9,7 +9,7 @@ from scipy.special import j1
 
 from oirecon import read_image
 from oirecon.core.grid import Grid
-from oirecon.core.sky import Sky
+from oirecon.model.sky import Sky
 from oirecon.simulation.coverage import Site, earth_rotation
 from oirecon.simulation.scenes import SCENES, draw_scene, power_law_cube
 

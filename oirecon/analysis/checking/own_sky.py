@@ -9,11 +9,10 @@ import numpy as np
 from oirecon.analysis.measurement.measure import is_small_star
 from oirecon.analysis.measurement.record import Record
 from oirecon.analysis.trust.features import Appearance
-from oirecon.core.components import BACKGROUND, FLUX, IMAGE, INDEX
 from oirecon.core.grid import unit_flux
 from oirecon.core.motion import Motion
 from oirecon.fitting.posterior import Posterior, fit_scene
-from oirecon.model.parts.background import Background
+from oirecon.model.composite import Composite
 from oirecon.model.parts.diffuse import Diffuse
 from oirecon.model.parts.moving import Moving
 from oirecon.model.parts.source import FWHM_PER_DIAMETER, Source
@@ -31,10 +30,8 @@ _FAINTEST = 1e-4  # keeps the logarithm of a flux finite
 
 
 def _star(source: Mapping[str, Any], is_primary: bool, resolution: float) -> Source:
-    position, diameter = (
-        np.array([source["east_mas"], source["north_mas"]]),
-        source["diameter_mas"] or (source.get("fwhm_mas") or 0) / FWHM_PER_DIAMETER,
-    )
+    position = np.array([source["east_mas"], source["north_mas"]])
+    diameter = source["diameter_mas"] or (source.get("fwhm_mas") or 0) / FWHM_PER_DIAMETER
     star = Source.of(position, diameter, resolution)
     if not diameter:
         star = replace(star, parameters=Source.uniform(position, 0, resolution).parameters)
@@ -48,9 +45,8 @@ def _star(source: Mapping[str, Any], is_primary: bool, resolution: float) -> Sou
 
 def _like_the_result(record: Record, shown: Appearance | None, setup: Setup) -> Scene:
     """Return the small stars, the background, and emission like the rest of the light."""
-    components = record.sky.components
-    reference = components.reference_wave if components else setup.reference
-    index = components.values[IMAGE, INDEX] if components else 0.0
+    composite = record.sky.composite or Composite.of(1, 0, setup.reference)
+    reference, index, background = composite.reference, composite.image.index, composite.background
 
     def spectra(flux: float, own_index: float) -> tuple[Spectrum]:
         return (Spectrum.of(max(abs(flux), _FAINTEST), reference, own_index, setup.has_colour and own_index != index),)
@@ -68,8 +64,8 @@ def _like_the_result(record: Record, shown: Appearance | None, setup: Setup) -> 
     if shown:
         emission = Diffuse.smooth(setup.light(light + 1e-30, shown.grid))[0][0]
         parts.insert(0, Part(emission, spectra(np.sum(light), index)))
-    if components and (flux := components.values[BACKGROUND, FLUX]):
-        parts.append(Part(Background(), spectra(flux, components.values[BACKGROUND, INDEX]), int(np.sign(flux))))
+    if background.flux:
+        parts.append(replace(background, spectra=spectra(background.flux, background.index)))
     return Scene(tuple(parts), record.sky.smearing)
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from oirecon.analysis.solution import Solution
-from oirecon.core.components import BACKGROUND, DIAMETER, EAST, FIRST_STAR, FLUX, IMAGE, INDEX, NORTH, Components
 from oirecon.core.motion import RATES
+from oirecon.model.composite import DIAMETER, EAST, FIRST_STAR, FLUX, IMAGE, INDEX, NORTH, Composite
 from oirecon.run.journal import Journal
 
 _DIMMED = 0.03  # change of a flux by the fibre that is worth telling
@@ -25,10 +25,9 @@ _ELEMENT_WORDS = {
 _ROUNDING = 1e-12  # the error that earlier releases gave a fixed element
 
 
-def describe_components(components: Components, with_stars: bool) -> list[str]:
-    values = components.values.copy()
-    background = values[BACKGROUND, FLUX]
-    values[:, FLUX] = components.shares(np.array([components.reference_wave]))[:, 0]
+def _describe_composite(composite: Composite, with_stars: bool) -> list[str]:
+    values, background = composite.table, composite.background.flux
+    values[:, FLUX] = composite.light(np.array([composite.reference]))[:, 0]
     lines = []
     if background < 0:
         lines.append(f"the data are normalised to V(0) = {1 - background:.3f}, not 1")
@@ -39,8 +38,8 @@ def describe_components(components: Components, with_stars: bool) -> list[str]:
         lines.append(f"star {number}: {row[FLUX]:.1%} of the flux, spectral index {row[INDEX]:.3g}, {position}")
     if not values[IMAGE, FLUX]:
         lines.append("the image only shows the stars; their exact values are in its COMPONENTS table")
-    elif components.has_stars:
-        at = f"{components.reference_wave * 1e6:.4g} um"
+    elif composite.beside:
+        at = f"{composite.reference * 1e6:.4g} um"
         lines.append(f"image: {values[IMAGE, FLUX]:.1%} of the flux at {at}, spectral index {values[IMAGE, INDEX]:.3g}")
     return lines
 
@@ -115,5 +114,5 @@ def note_choices(solution: Solution, resolution: float, journal: Journal) -> Non
         f"grid: {sky.grid.columns} x {sky.grid.rows} pixels of {sky.grid.pixel:.3g} mas, for a resolution of "
         f"{resolution:.3g} mas" + ("; bandwidth smearing is modelled" if sky.smearing else "")
     )
-    for line in describe_components(sky.components, not solution.sources) if sky.components else ():
+    for line in _describe_composite(sky.composite, not solution.sources) if sky.composite else ():
         journal.note(line)

@@ -6,11 +6,10 @@ import numpy as np
 
 from oirecon.analysis.diagnosis.changes import smooth_changes
 from oirecon.analysis.parts.describe import Parts
-from oirecon.core.components import FIRST_STAR, FLUX
-from oirecon.core.sky import Sky
 from oirecon.fitting.linear import Linear
 from oirecon.fitting.posterior import Posterior
 from oirecon.model.quantities import QUANTITIES, key_of
+from oirecon.model.sky import Sky
 from oirecon.model.stated import FAR_FACTOR, StatedScene
 from oirecon.run.journal import Journal
 from oirecon.search.moves.companions import scan
@@ -87,7 +86,7 @@ def doubt_residuals(fit: Posterior, setup: Setup, journal: Journal) -> bool:
 def diagnose_model(fit: Posterior, parts: Parts, journal: Journal) -> None:
     scene = fit.scene
     assert isinstance(scene, StatedScene)
-    if len({part.spectra[0].index for part in scene.parts}) > 1:
+    if len({part.index for part in scene.parts}) > 1:
         journal.note(
             f"the fluxes of the parts hold at {parts.reference * 1e6:.5g} um; model.reference_wave changes that"
         )
@@ -100,8 +99,7 @@ def diagnose_model(fit: Posterior, parts: Parts, journal: Journal) -> None:
 
 def warn_of_given_stars(stars: Sequence[StarConfig], sky: Sky, journal: Journal) -> None:
     """The image is free to move, so a faint star beside it can change places with a bright one in it."""
-    fitted = sky.components.values[FIRST_STAR:, FLUX] if sky.components else ()
-    for number, (star, flux) in enumerate(zip(stars, fitted, strict=False), 1):
+    for number, (star, flux) in enumerate(zip(stars, (part.flux for part in sky.beside), strict=False), 1):
         if flux > FAR_FACTOR * star.flux:
             journal.warn(
                 f"star {number} of model.stars began with {star.flux:.1%} of the flux and ended with {flux:.1%}, so it "

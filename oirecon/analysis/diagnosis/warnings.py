@@ -10,10 +10,10 @@ from oirecon.core.dataset import AMPLITUDE_KINDS, PHASE_KINDS, Dataset
 from oirecon.core.framing import edge_flux, light_box
 from oirecon.core.frequencies import Frequencies
 from oirecon.core.grid import centroid
-from oirecon.core.sky import Sky
 from oirecon.likelihood.goodness import GoodnessOfFit
 from oirecon.likelihood.prediction import sky_visibilities
 from oirecon.likelihood.residuals import model_values
+from oirecon.model.sky import Sky
 from oirecon.operators.fourier.smearing import smearing_cycles
 from oirecon.operators.fourier.snapped import snap
 from oirecon.run.journal import Journal

@@ -11,8 +11,8 @@ from oirecon.core.beam import Beam
 from oirecon.core.dataset import Dataset
 from oirecon.core.grid import Grid
 from oirecon.core.observation import stem_of
-from oirecon.core.sky import Sky
 from oirecon.model.scene import Scene
+from oirecon.model.sky import Sky
 from oirecon.settings.config import Config
 
 

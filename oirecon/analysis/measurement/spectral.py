@@ -49,10 +49,8 @@ class Calibration:
             shares = record.sky.image_shares(wave) if len(wave) > 1 else np.ones(1)
             return Calibration(shares, np.zeros(len(wave)), np.zeros(len(wave)), 0.0)
         std = scale["std"]
-        of_flux, of_share = (
-            np.divide(std["total"], scale["total"]),
-            np.divide(std["image_share"] or 0, scale["image_share"]),
-        )
+        of_flux = np.divide(std["total"], scale["total"])
+        of_share = np.divide(std["image_share"] or 0, scale["image_share"])
         return Calibration(np.ones(len(wave)), of_flux, np.hypot(of_flux, of_share), std["image_share_index"] or 0.0)
 
 

@@ -7,13 +7,12 @@ import numpy as np
 
 from oirecon.analysis.parts.scatter import described
 from oirecon.analysis.rendering import Member
-from oirecon.core.sky import Sky
+from oirecon.model.composite import KEYS
 from oirecon.model.layout import power_laws
 from oirecon.model.parts.background import Background
 from oirecon.model.quantities import PLACE, SHAPES, numbered
 from oirecon.model.scene import Scene
-
-COMPONENT_KEYS = ("flux", "index", "east_mas", "north_mas", "diameter_mas")
+from oirecon.model.sky import Sky
 
 
 def _found_values(scene: Scene, member: Member, wave: np.ndarray) -> list[dict[str, float]]:
@@ -42,10 +41,10 @@ def found_parts(member: Member, wave: np.ndarray) -> dict[int, tuple[str, dict[s
 
 def parts_beside_pixels(sky: Sky, sources: Sequence[Mapping[str, Any]]) -> dict[str, dict[str, Any]]:
     """Return the parts of a result under named priors: its image, and what COMPONENTS holds beside that."""
-    if not sky.components:
+    if not sky.composite:
         return {"image": {"shape": "image", "flux": 1.0, "index": 0.0, "std": {}}}
-    image, background, *stars = (dict(zip(COMPONENT_KEYS, row.tolist(), strict=True)) for row in sky.components.values)
-    parts = [
+    image, background, *stars = sky.composite.rows
+    parts: list[dict[str, Any]] = [
         {"shape": shape, "flux": row["flux"], "index": row["index"], "std": {}}
         for shape, row in (("image", image), ("background", background))
         if row["flux"]
@@ -63,4 +62,4 @@ def errors_of_star(star: Mapping[str, float], sources: Sequence[Mapping[str, Any
     if not sources:
         return {}
     same = min(sources, key=lambda source: np.hypot(*(source[key] - star[key] for key in ("east_mas", "north_mas"))))
-    return {key: same["std"][key] or 0.0 for key in COMPONENT_KEYS}
+    return {key: same["std"][key] or 0.0 for key in KEYS}

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from oirecon.core.grid import Grid, regrid, unit_flux
-from oirecon.core.sky import Sky
 from oirecon.fitting.posterior import Posterior
+from oirecon.model.sky import Sky
 from oirecon.operators.blur import blur
 from oirecon.run.journal import Journal
 from oirecon.search.setup import Setup

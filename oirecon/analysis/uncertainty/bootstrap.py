@@ -75,7 +75,7 @@ def bootstrap(solve: Solve, data: Dataset, image: np.ndarray, grid: Grid, contex
         for sample in context.executor.map(run, range(first, min(first + at_once, count)), listener.tick):
             total += sample.image - image
             squares += (sample.image - image) ** 2
-            parameters += [sample.components.values] if sample.components else []
+            parameters += [sample.composite.table] if sample.composite else []
             if len(kept) < max(wanted, draws_for(image)):
                 kept.append(sample.image.astype(np.float32))
     deviation = np.sqrt(np.maximum(squares - total**2 / count, 0) / (count - 1))

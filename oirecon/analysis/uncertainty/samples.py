@@ -17,8 +17,8 @@ from oirecon.analysis.uncertainty.sources import extended_parts
 from oirecon.core.channels import GREY
 from oirecon.core.grid import regrid, unit_flux
 from oirecon.core.limits import MAX_SAMPLE_VOXELS, check_limit
-from oirecon.core.sky import Sky
 from oirecon.model.layout import overview
+from oirecon.model.sky import Sky
 from oirecon.operators.alignment import Aligner
 from oirecon.operators.blur import blur
 from oirecon.search.setup import Setup

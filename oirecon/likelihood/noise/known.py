@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from oirecon.core.dataset import KINDS, Dataset, epochs_of, labels_of
-from oirecon.core.sky import Sky
 from oirecon.likelihood.noise.model import Noise
 from oirecon.likelihood.prediction import predict
+from oirecon.model.sky import Sky
 
 
 @dataclass(frozen=True)

@@ -224,10 +224,8 @@ class Noise:
             scatter = sum(sums[:, 2] - sums[:, 1] ** 2 / sums[:, 0] for sums in (inside, outside))
             return loss**2 / (scatter / (inside + outside)[:, 0] + _STATION_GAIN**2 / 2 + 1 / inside[:, 0]), loss
 
-        (alone, loss), (together, nights) = (
-            lowness(of_station, of_night - of_station),
-            lowness(of_night, of_all - of_night),
-        )
+        alone, loss = lowness(of_station, of_night - of_station)
+        together, nights = lowness(of_night, of_all - of_night)
         chance = special.expit((np.maximum(alone, together) - _STATION_LIMIT**2) / 2)
         return Outliers(chance, np.where(alone > together, 2 * loss**2, nights**2 / 2))  # a row has two stations
 

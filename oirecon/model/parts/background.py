@@ -7,8 +7,9 @@ import numpy as np
 from oirecon.core.grid import Grid
 from oirecon.model.light import Light, Taken
 from oirecon.model.parameters import Parameters
-from oirecon.model.shape import Response, Shape, View
+from oirecon.model.shape import Response, Shape, View, constant_response
 
+LOWEST_BACKGROUND = -0.2  # beyond it, a negative background is only a way round positivity
 _FAINT = 0.04  # of the peak: fainter light may be a background, if it holds this share of the flux
 _PENALTY = 3.0
 
@@ -27,12 +28,7 @@ class Background(Shape):
         return [(Background(), faint)] if faint.sum() > _FAINT and light.allows_background else []
 
     def respond(self, view: View) -> Response:
-        size = len(view.frequencies)
-        return Response(
-            np.zeros((size, 1), np.complex64),
-            lambda changes: np.zeros((size, 1, len(changes)), np.complex64),
-            lambda gradients: np.zeros((gradients.shape[-1], 0), np.float32),
-        )
+        return constant_response(np.zeros(len(view.frequencies), np.complex64))
 
     def draw(self, grid: Grid, centre: np.ndarray) -> np.ndarray:
         return np.zeros((1, *grid.shape))

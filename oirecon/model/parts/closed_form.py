@@ -9,8 +9,8 @@ from collections.abc import Callable, Mapping
 from functools import cache
 
 import numpy as np
+from scipy import special
 
-from oirecon.core.components import disc_visibility
 from oirecon.model.parts.source import POINT, Source
 from oirecon.model.quantities import SHAPES
 from oirecon.model.shape import POSITION, Response, Shape, View
@@ -41,9 +41,6 @@ class ClosedForm(Shape):
     @abstractmethod
     def reach(self, own: np.ndarray) -> np.ndarray:
         """Return the radius that holds its light, in mas."""
-
-    def about_its_centre(self, uv: np.ndarray, wave: np.ndarray) -> np.ndarray:
-        return self.centred(self.parameters.values[POSITION.stop :, None], uv, wave)[:, 0]
 
     def _placed(self, trials: np.ndarray, uv: np.ndarray, wave: np.ndarray, widths: np.ndarray | None) -> np.ndarray:
         def shift(positions: np.ndarray) -> np.ndarray:
@@ -106,4 +103,5 @@ class UniformDisc(ClosedForm, Source):
     def centred(self, own: np.ndarray, uv: np.ndarray, wave: np.ndarray) -> np.ndarray:
         if (own[0] <= POINT).all():
             return np.ones((len(uv), own.shape[1]), own.dtype)
-        return disc_visibility(np.outer(np.hypot(*uv.T), np.exp(own[0])))
+        x = np.maximum(np.pi * np.outer(np.hypot(*uv.T), np.exp(own[0])), 1e-9)
+        return 2 * special.j1(x) / x

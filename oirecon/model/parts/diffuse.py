@@ -19,7 +19,7 @@ from oirecon.model.light import Light, Taken
 from oirecon.model.parameters import Parameters
 from oirecon.model.parts.envelope import Envelope
 from oirecon.model.parts.field import Field
-from oirecon.model.parts.textured import Painting, Textured
+from oirecon.model.parts.textured import Painting, Textured, from_logs
 
 _FADE = 3.0  # in log brightness, at the middle of each side
 _FAINT_FLUX = 0.01  # spread over a start, since dark pixels cannot respond to the data
@@ -117,13 +117,9 @@ class Diffuse(Textured):
         logs, directions = self.envelope.paint(self.parameters.values, east, north)
         logs = logs - _fade(east - self.origin[0], north - self.origin[1], self.field.width)
         if not self.edged:
-            return Painting(_from_logs(logs + texture), None, directions)
+            return Painting(from_logs(logs + texture), None, directions)
         darkness = np.exp(-texture.clip(-25, 25))
-        return Painting(_from_logs(logs - np.log1p(darkness)), darkness / (1 + darkness), directions)
-
-
-def _from_logs(logs: np.ndarray) -> np.ndarray:
-    return np.exp(np.maximum(logs - logs.max(axis=(1, 2), keepdims=True), -30))  # clear of slow subnormals
+        return Painting(from_logs(logs - np.log1p(darkness)), darkness / (1 + darkness), directions)
 
 
 def _fade(east: np.ndarray, north: np.ndarray, width: float) -> np.ndarray:

@@ -15,7 +15,7 @@ from oirecon.model.parameters import Parameters
 from oirecon.model.parts.ellipse import Contours, axes_of, elliptical_radius
 from oirecon.model.parts.field import Field
 from oirecon.model.parts.geometric import FWHM_PER_SIGMA
-from oirecon.model.parts.textured import Painting, Textured
+from oirecon.model.parts.textured import Painting, Textured, from_logs
 
 _ELLIPTICITY, _TILT, _LOG_RADIUS, _LOG_WIDTH = slice(2, 4), slice(4, 6), 6, 7
 _PIXELS_PER_BEAM, _MOST_PIXELS = 5.0, 112
@@ -83,4 +83,4 @@ class Ring(Textured):
         directions = np.empty((self.few, depth.size), np.float32)
         logs = contours.slopes(-depth, values[_TILT], self.grid.pixel, directions) - depth**2 * (variance / 2) + texture
         directions[_LOG_RADIUS], directions[_LOG_WIDTH] = depth.ravel() * radius, (depth.ravel() * width) ** 2
-        return Painting(np.exp(np.maximum(logs - logs.max(), -30)), None, directions)
+        return Painting(from_logs(logs), None, directions)

@@ -52,10 +52,8 @@ class Template(ClosedForm):
 
     def centred(self, own: np.ndarray, uv: np.ndarray, wave: np.ndarray) -> np.ndarray:
         (scale, rotation), plane = own, self.channels.assign(wave)
-        order, values = (
-            np.argsort(plane, kind="stable"),
-            np.empty((len(uv), len(scale)), np.result_type(own, np.complex64)),
-        )
+        order = np.argsort(plane, kind="stable")
+        values = np.empty((len(uv), len(scale)), np.result_type(own, np.complex64))
         turned = np.outer(uv[order] @ [1j, 1], scale * np.exp(-1j * np.radians(rotation))).ravel()
         is_single = own.dtype == np.float32
         sampling = NufftSampling(
@@ -77,10 +75,8 @@ class Template(ClosedForm):
         points = np.add.outer(self.grid.north[:, None] + 1j * self.grid.east, offsets[:, None] + 1j * offsets)
         points = points.ravel() * scale * np.exp(1j * np.radians(rotation)) + (self.position - centre) @ [1j, 1]
         rows, columns = (points.real - grid.north[0]) / grid.pixel, (grid.east[0] - points.imag) / grid.pixel
-        origins, moving = (
-            np.arange(len(points)) // cuts**2,
-            sparse.csr_array((grid.rows * grid.columns, self.planes[0].size)),
-        )
+        origins = np.arange(len(points)) // cuts**2
+        moving = sparse.csr_array((grid.rows * grid.columns, self.planes[0].size))
         for row in (np.floor(rows), np.floor(rows) + 1):
             for column in (np.floor(columns), np.floor(columns) + 1):
                 inside = (row >= 0) & (row < grid.rows) & (column >= 0) & (column < grid.columns)

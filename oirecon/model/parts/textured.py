@@ -33,6 +33,11 @@ class Painting:
     directions: np.ndarray  # (few, pixels)
 
 
+def from_logs(logs: np.ndarray) -> np.ndarray:
+    """Return (count, rows, columns) intensities that peak at 1, and stay clear of slow subnormal numbers."""
+    return np.exp(np.maximum(logs - logs.max(axis=(1, 2), keepdims=True), -30))
+
+
 @dataclass(frozen=True)
 class Textured(Shape):
     grid: Grid  # on which the visibilities are computed

@@ -19,16 +19,16 @@ from oirecon.core.grid import Grid, unit_flux
 from oirecon.core.observation import Observation
 from oirecon.core.running.executor import Executor
 from oirecon.core.running.listener import Listener
-from oirecon.core.sky import Sky
 from oirecon.io.config_file import load_settings
 from oirecon.io.image_oi import encode_answer, read_request
 from oirecon.io.oifits_reader import read_oifits
 from oirecon.likelihood.goodness import GoodnessOfFit
+from oirecon.model.sky import Sky
 from oirecon.pipeline.image_oi.settings import as_used, positive, settings_of
 from oirecon.pipeline.inputs import non_negative, read_named_images
 from oirecon.pipeline.model_tables import model_observations
 from oirecon.pipeline.run import run
-from oirecon.run.components import initial_components
+from oirecon.run.given_stars import given_composite
 from oirecon.selection.instruments import with_known_facts
 from oirecon.selection.values import select
 from oirecon.settings.config import Config
@@ -53,13 +53,11 @@ def serve(
             planes,
             start.grid,
             GREY,
-            initial_components(config.model, data) or start.components,
+            given_composite(config.model, data) or start.composite,
             bool(config.grid.smearing),
         )
-        solution, fit = (
-            Solution(sky, (), 0, False, weights=tuple(p.weight or 0.0 for p in config.priors or ())),
-            GoodnessOfFit.of(sky, data),
-        )
+        solution = Solution(sky, (), 0, False, weights=tuple(p.weight or 0.0 for p in config.priors or ()))
+        fit = GoodnessOfFit.of(sky, data)
     else:
         result = run(data, config, executor, listener, images=images | read_named_images(config, skip=images))
         solution, fit, data = result.solution, result.fit, result.data

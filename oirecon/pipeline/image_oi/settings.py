@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from oirecon.analysis.solution import Solution
-from oirecon.core.components import BACKGROUND, DIAMETER, EAST, FIRST_STAR, FLUX, IMAGE, INDEX, NORTH, Components
 from oirecon.core.dataset import Dataset
 from oirecon.core.errors import OireconError
 from oirecon.core.running.listener import Listener
 from oirecon.io.image_oi import Request
+from oirecon.model.composite import BACKGROUND, DIAMETER, EAST, FIRST_STAR, FLUX, IMAGE, INDEX, NORTH, Composite
 from oirecon.settings.config import Config
 
 # Our own names, and what other programs call the nearest thing.
@@ -125,12 +125,12 @@ def _sparco(request: Request) -> dict[str, Any]:
     }
 
 
-def _sparco_as_used(request: Request, components: Components | None) -> dict[str, Any]:
+def _sparco_as_used(request: Request, composite: Composite | None) -> dict[str, Any]:
     models = _models(request)
-    if components is None or not models:
+    if composite is None or not models:
         return {"SNMODS": 0} if "SNMODS" in request.parameters else {}
-    values, stars = components.values, iter(components.values[FIRST_STAR:])
-    used = {"SNMODS": max(models), "SWAVE0": components.reference_wave, "SPEC0": "POW", "SIDX0": values[IMAGE, INDEX]}
+    values, stars = composite.table, iter(composite.table[FIRST_STAR:])
+    used = {"SNMODS": max(models), "SWAVE0": composite.reference, "SPEC0": "POW", "SIDX0": values[IMAGE, INDEX]}
     backgrounds = iter([values[BACKGROUND]])  # several are one, which the first stands for
     for n in range(1, max(models) + 1):
         kind = models.get(n, "STAR")
@@ -168,4 +168,4 @@ def as_used(request: Request, config: Config, solution: Solution, data: Dataset,
     used |= {"RGL_PRIO": given["RGL_PRIO"] if priors and priors[0].image else ""} if "RGL_PRIO" in given else {}
     if "SMEAR_FN" in given or solution.sky.smearing:
         used |= {"SMEAR_FN": "sinc" if solution.sky.smearing else "none", "SMEAR_FC": 1.0}
-    return dict.fromkeys(given) | used | _sparco_as_used(request, solution.sky.components)
+    return dict.fromkeys(given) | used | _sparco_as_used(request, solution.sky.composite)

@@ -10,12 +10,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from oirecon.core.components import BACKGROUND, EAST, FLUX, INDEX, LOWEST_BACKGROUND, NORTH, Components
 from oirecon.core.grid import unit_flux
 from oirecon.fitting.quasi_newton import minimise
 from oirecon.likelihood.tied import TiedTerm
+from oirecon.model.composite import BACKGROUND, EAST, FLUX, INDEX, NORTH, Composite
+from oirecon.model.parts.background import LOWEST_BACKGROUND
 from oirecon.operators.fourier.fibres import Normalised
-from oirecon.operators.fourier.smearing import SmearedSampling
 from oirecon.priors.base import Prior, Scale
 from oirecon.regularised.problem import Estimate, Problem
 
@@ -29,7 +29,7 @@ _SEED_BRIGHTNESS = 1e-5  # a root that starts at zero has no gradient, and would
 
 
 class TiedObjective:
-    """chi^2 / 2 plus the priors, as a function of z and the free parameters of the components.
+    """chi^2 / 2 plus the priors, as a function of z and the free values of the parts beside the image.
 
     With ``free_noise`` the first term is N/2 log chi^2 instead, as if the errors had an unknown common factor.
     The priors then weigh more while the fit is poor, which anneals a search.
@@ -41,23 +41,23 @@ class TiedObjective:
         term: TiedTerm,
         priors: WeightedPriors,
         scale: Scale,
-        components: Components | None = None,
+        composite: Composite | None = None,
         free_noise: bool = False,
     ) -> None:
         self._problem, self._term, self._priors, self._scale = problem, term, priors, scale
-        self._components, self._free_noise = components, free_noise
+        self._composite, self._free_noise = composite, free_noise
         self._sampling = problem.sampling
         self._pixels = int(np.prod(scale.shape))
         self.root = round(1 / min([prior.power for _, prior in priors], default=1))
         self.count = max(int(np.count_nonzero(term.covariance.weight)), 1)
         self._support = None if problem.support is None else problem.support.astype(self._sampling.real)
-        if components:
+        if composite:
             # Steps of one size should change the fit about equally, in the pixels and in every parameter.
-            units = np.ones_like(components.values)
+            units = np.ones_like(composite.table)
             spread = max(float(np.log(problem.frequencies.wave).std()), 0.01)
-            flux = np.maximum(np.abs(components.values[:, [FLUX]]), 0.05)
+            flux = np.maximum(np.abs(composite.table[:, [FLUX]]), 0.05)
             units[:, [INDEX]], units[:, [EAST, NORTH]] = 1 / (spread * flux), 0.5 * problem.data.resolution / flux
-            self._units = units[components.free]
+            self._units = units[composite.free]
 
     def pack(self, estimate: Estimate) -> tuple[np.ndarray, np.ndarray | None]:
         """Return the starting point and its lower bounds."""
@@ -66,12 +66,12 @@ class TiedObjective:
         z = z if self._support is None else z * self._support
         z = z / np.sqrt((z**2).sum(axis=(1, 2), keepdims=True))
         point, lower = z.ravel(), np.zeros(z.size)
-        if self._components:
-            least = np.full(self._components.values.shape, -np.inf)
+        if self._composite:
+            least = np.full(self._composite.table.shape, -np.inf)
             least[:, FLUX], least[:, INDEX] = 0, -20
-            least[BACKGROUND, FLUX] = 0 if self._components.has_stars else LOWEST_BACKGROUND
-            free = self._components.free
-            point = np.append(point, self._components.values[free] / self._units)
+            least[BACKGROUND, FLUX] = 0 if self._composite.beside else LOWEST_BACKGROUND
+            free = self._composite.free
+            point = np.append(point, self._composite.table[free] / self._units)
             lower = np.append(lower, least[free] / self._units)
         return point.astype(self._sampling.real), lower.astype(self._sampling.real)
 
@@ -85,14 +85,14 @@ class TiedObjective:
 
     def unpack(self, point: np.ndarray) -> Estimate:
         image = unit_flux(point[: self._pixels].reshape(self._scale.shape).astype(float) ** self.root + 1e-300)
-        return Estimate(image, self._components_at(point))
+        return Estimate(image, self._composite_at(point))
 
-    def _components_at(self, point: np.ndarray) -> Components | None:
-        return self._components and self._components.with_free_values(point[self._pixels :] * self._units)
+    def _composite_at(self, point: np.ndarray) -> Composite | None:
+        return self._composite and self._composite.with_free_values(point[self._pixels :] * self._units)
 
-    def misfit(self, image: np.ndarray, components: Components | None) -> tuple[float, np.ndarray, np.ndarray | None]:
+    def misfit(self, image: np.ndarray, composite: Composite | None) -> tuple[float, np.ndarray, np.ndarray | None]:
         """Return chi^2 / 2, and its gradients in the image and in the free parameters."""
-        visibilities, pull_back = model_visibilities(self._problem, Estimate(image, components))
+        visibilities, pull_back = model_visibilities(self._problem, Estimate(image, composite))
         cost, gradient = self._term(visibilities)
         return cost, *pull_back(gradient)
 
@@ -102,7 +102,7 @@ class TiedObjective:
         shrink = (np.add.reduce(raw, axis=(1, 2), keepdims=True) + 1e-30) ** (-1 / self.root)
         root = z * shrink
         steepness = _power(root, self.root - 1)
-        cost, gradient, slopes = self.misfit(steepness * root, self._components_at(point))
+        cost, gradient, slopes = self.misfit(steepness * root, self._composite_at(point))
         gain = 1.0
         if self._free_noise:
             chi2 = 2 * cost / self.count + _LEAST_CHI2
@@ -143,23 +143,16 @@ def model_visibilities(problem: Problem, estimate: Estimate) -> tuple[np.ndarray
 
 def dimmed_visibilities(problem: Problem, estimate: Estimate) -> tuple[np.ndarray, PullBack]:
     """Return the same before each is divided by the flux that its fibre passes."""
-    sampling, wave = problem.sampling, problem.frequencies.wave
-    if not estimate.components:
-        return sampling.forward(estimate.image), lambda gradient: (sampling.adjoint(gradient), None)
-    smearing, dimming = None, problem.frequencies.dimming
-    if isinstance(sampling, SmearedSampling):
-        smearing = sampling.smearing
-        sampling, wave, dimming = sampling.at_nodes, smearing.wave, np.repeat(dimming, smearing.count)
+    sampling, composite = problem.sampling, estimate.composite
     of_image = sampling.forward(estimate.image)
-    total, unmix = estimate.components.mix(
-        of_image, sampling.uv, wave, None, dimming if problem.choice.fibres else None
-    )
+    if not composite:
+        return of_image, lambda gradient: (sampling.adjoint(gradient), None)
+    mixture = composite.mix(of_image, problem.view)
 
     def pull_back(gradient: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        in_image, in_parameters = unmix(smearing.spread(gradient) if smearing else gradient)
-        return sampling.adjoint(in_image), in_parameters
+        return sampling.adjoint(mixture.image_share * gradient), mixture.slopes(gradient)[composite.free]
 
-    return (smearing.average(total) if smearing else total).astype(of_image.dtype), pull_back
+    return mixture.value.astype(of_image.dtype), pull_back
 
 
 def model_residuals(problem: Problem, estimate: Estimate) -> np.ndarray:
@@ -184,7 +177,7 @@ def solve_tied(
     watch: Watcher | None = None,
 ) -> Estimate:
     """Descend from ``start`` until 20 iterations gain less than ``tolerance`` for each data point."""
-    objective = TiedObjective(problem, term or problem.term, priors, scale, start.components, free_noise)
+    objective = TiedObjective(problem, term or problem.term, priors, scale, start.composite, free_noise)
     point, lower = objective.pack(start)
     metric = objective.metric(start, point)
 
@@ -195,5 +188,5 @@ def solve_tied(
     with np.errstate(over="ignore", invalid="ignore"):  # a step that overflows is refused by the line search
         found = minimise(objective, point, iterations, tolerance * objective.count, lower, metric, observe)
     end = objective.unpack(found.point)
-    chi2 = 2 * objective.misfit(end.image, end.components)[0] / objective.count
-    return Estimate(end.image, end.components, float(found.value), chi2, found.iterations, found.converged)
+    chi2 = 2 * objective.misfit(end.image, end.composite)[0] / objective.count
+    return Estimate(end.image, end.composite, float(found.value), chi2, found.iterations, found.converged)

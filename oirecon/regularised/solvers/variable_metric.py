@@ -85,10 +85,8 @@ class Objective:
         slope = np.maximum(slope, blur(slope.mean(axis=0), problem.beam))
         diagonal = 4 * image * curvature + 2 * (slope + least_slope)
         data = self.term.linearised(problem.sampling.forward(image))
-        scale, effective_parameters = (
-            (diagonal**-0.5).astype(np.float32),
-            earlier.effective_parameters if earlier else None,
-        )
+        scale = (diagonal**-0.5).astype(np.float32)
+        effective_parameters = earlier.effective_parameters if earlier else None
         if problem.support is not None:
             scale *= problem.support
         if colours := next((prior.colours for _, prior in self.priors if prior.colours), None):

@@ -39,9 +39,8 @@ def line_profile(data: Dataset, channels: Channels) -> np.ndarray | None:
     else:
         excess = np.log(flux) - scipy.ndimage.median_filter(np.log(flux), tuning.CONTINUUM_CHANNELS)
         # The Earth's lines come in forests, and the ends of a band are steep. A star's line stands alone.
-        stands_out = np.abs(excess) > tuning.LINE_CONTRAST * scipy.ndimage.percentile_filter(
-            np.abs(excess), 70, 2 * tuning.CONTINUUM_CHANNELS
-        )
+        ripple = scipy.ndimage.percentile_filter(np.abs(excess), 70, 2 * tuning.CONTINUUM_CHANNELS)
+        stands_out = np.abs(excess) > tuning.LINE_CONTRAST * ripple
         stands_out[: tuning.CONTINUUM_CHANNELS // 2] = stands_out[-tuning.CONTINUUM_CHANNELS // 2 :] = False
         excess *= scipy.ndimage.binary_dilation(stands_out, iterations=4)
     plane = channels.assign(wave)
@@ -53,19 +52,15 @@ def working_channels(data: Dataset, errors: np.ndarray, most: int) -> Channels:
     native = native_channels(data.column("wave"), data.column("band"))
     sums, weights = residual_table(data, errors, native)
     if (profile := line_profile(data, native)) is not None:
-        sums, weights = (
-            np.vstack([sums, profile / tuning.SPECTRUM_ERROR**2]),
-            np.vstack([weights, np.full(len(native), tuning.SPECTRUM_ERROR**-2)]),
-        )
+        sums = np.vstack([sums, profile / tuning.SPECTRUM_ERROR**2])
+        weights = np.vstack([weights, np.full(len(native), tuning.SPECTRUM_ERROR**-2)])
     sums, weights = (np.pad(table.T.cumsum(axis=0), ((1, 0), (0, 0))) for table in (sums, weights))
     edges = list(range(len(native) + 1))
+    widest = tuning.WIDEST_CHANNEL if len(native) > most else tuning.WIDEST_CHANNEL / 4
 
     def difference(at: int) -> float:
         first, middle, last = edges[at - 1 : at + 2]
-        if (
-            native.wave[last - 1]
-            > (1 + (tuning.WIDEST_CHANNEL if len(native) > most else tuning.WIDEST_CHANNEL / 4)) * native.wave[first]
-        ):
+        if native.wave[last - 1] > (1 + widest) * native.wave[first]:
             return np.inf
         a, b = weights[middle] - weights[first] + 1e-30, weights[last] - weights[middle] + 1e-30
         step = (sums[middle] - sums[first]) / a - (sums[last] - sums[middle]) / b

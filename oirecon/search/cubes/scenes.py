@@ -8,13 +8,13 @@ import numpy as np
 from oirecon.core.channels import Channels
 from oirecon.core.frequencies import Frequencies
 from oirecon.core.grid import regrid
-from oirecon.core.sky import Sky
 from oirecon.fitting.initial_fit import Guide, fitted_to_guide
 from oirecon.likelihood.prediction import sky_visibilities
 from oirecon.model.layout import is_formless, is_near
 from oirecon.model.parts.diffuse import Diffuse
 from oirecon.model.parts.limb import Limb
 from oirecon.model.scene import Part, Scene
+from oirecon.model.sky import Sky
 from oirecon.model.spectrum import LOG_FLUX, Spectrum, free_spectrum
 from oirecon.operators.blur import blur
 from oirecon.search import tuning
@@ -37,7 +37,7 @@ def coloured(scene: Scene, channels: Channels, profile: np.ndarray | None, resol
 
 def with_coloured_surfaces(scene: Scene, channels: Channels, profile: np.ndarray | None, setup: Setup) -> Scene:
     """Give each resolved star one surface for each end of the band, in place of any emission that mimics colour."""
-    ramp, parts = np.linspace(tuning.FAINT, 1, len(channels)), []
+    ramp, parts = np.linspace(tuning.LEAST_IMAGE_SHARE, 1, len(channels)), []
     for part, flux in zip(scene.parts, scene.fluxes, strict=True):
         star = part.shape
         if isinstance(star, Limb):
@@ -84,7 +84,7 @@ def like_sketch(
     chosen, shares = fewest_planes(cube, rest, setup.observed.data, most)
     rest = blur(rest, softening) + 1e-30
     shares *= rest[chosen].sum(axis=(1, 2))[:, None]
-    logs = np.log(shares + tuning.FAINT * shares.sum(axis=0))
+    logs = np.log(shares + tuning.LEAST_IMAGE_SHARE * shares.sum(axis=0))
     images = regrid(rest[chosen], grid, emission.grid, np.array(emission.origin) - origin) + 1e-30
     spectra = tuple(free_spectrum(Spectrum.of(1, setup.reference), channels, profile, log[plane]) for log in logs)
     scene = replace(stars, parts=(Part(emission.split(images, setup.resolution), spectra), *kept))

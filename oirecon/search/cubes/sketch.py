@@ -11,11 +11,11 @@ from oirecon.core.channels import Channels
 from oirecon.core.dataset import Dataset
 from oirecon.core.framing import even_size, field_for_image
 from oirecon.core.grid import Grid, regrid, unit_flux
-from oirecon.core.sky import Sky
 from oirecon.fitting.posterior import Posterior
 from oirecon.likelihood.goodness import GoodnessOfFit
 from oirecon.likelihood.prediction import predict
-from oirecon.model.layout import components_of, in_image, overview
+from oirecon.model.layout import composite_of, in_image, overview
+from oirecon.model.sky import Sky
 from oirecon.operators.blur import blur
 from oirecon.regularised.first_fit import settle
 from oirecon.regularised.problem import Estimate, Problem
@@ -32,19 +32,18 @@ def sketch(grey: Posterior, setup: Setup, channels: Channels) -> tuple[Sky, np.n
     width, middle = field_for_image(image, coarse, resolution, False, 0.005)
     pixel = resolution / tuning.COARSE_PIXELS_PER_BEAM
     grid = Grid.square(even_size(min(tuning.ROOM * width, setup.context.fixed_field or np.inf) / pixel), pixel)
-    if len(channels) > (
-        most := max(tuning.MOST_SKETCH_VOXELS // (grid.rows * grid.columns), tuning.FEWEST_SKETCH_PLANES)
-    ):
+    most = max(tuning.MOST_SKETCH_VOXELS // (grid.rows * grid.columns), tuning.FEWEST_SKETCH_PLANES)
+    if len(channels) > most:
         channels = working_channels(setup.observed.data, setup.observed.errors(scene), most)
     origin = np.zeros(2) if setup.anchored else centre + middle
     start = blur(regrid(image, coarse, grid, origin - centre), 0.7 * tuning.COARSE_PIXELS_PER_BEAM)
     start = unit_flux(start + 1e-30) + tuning.PEDESTAL * unit_flux(0.5 ** ((5 * grid.radius / grid.field) ** 2))
     data = fewer_rows(setup.observed.data.without("t3amp"), tuning.BINNED_VALUES)
-    components = components_of(scene, in_image(scene, resolution, True), np.unique(data.column("wave")), origin)
-    if components and not (grey.noise.is_usual or components.has_stars or setup.config.model.background):
-        components = None
+    composite = composite_of(scene, in_image(scene, resolution, True), np.unique(data.column("wave")), origin)
+    if composite and not (grey.noise.is_usual or composite.beside or setup.config.model.background):
+        composite = None
     problem = Problem(data, grid, channels)  # shared errors would slow it, and a start need not be exact
-    first = Estimate(np.repeat(unit_flux(start), len(channels), axis=0), components)
+    first = Estimate(np.repeat(unit_flux(start), len(channels), axis=0), composite)
     return problem.sky(settle(problem, first, soft_first=True)), origin
 
 
@@ -66,7 +65,7 @@ def fewest_planes(cube: Sky, light: np.ndarray, data: Dataset, most: int) -> tup
     """Return the fewest planes of ``light``, a part of the cube, whose mixtures the data cannot tell from it."""
     whole, plane = GoodnessOfFit.of(cube, data), cube.channels.assign(data.column("wave"))
     for chosen, shares in islice(extreme_planes(light, data.resolution / cube.grid.pixel), most):
-        if len(chosen) >= tuning.IMAGES_PER_PATTERN:
+        if len(chosen) >= tuning.FEWEST_IMAGES:
             mixed = predict(replace(cube, planes=cube.planes - light + np.tensordot(shares.T, light[chosen], 1)), data)
             change = np.concatenate([mixed[kind] - whole.models[kind] for kind in mixed]) / data.column("error")
             if np.max(np.bincount(plane, np.minimum(change**2, 25)) / np.bincount(plane).clip(1)) < tuning.FITS:
@@ -77,10 +76,8 @@ def fewest_planes(cube: Sky, light: np.ndarray, data: Dataset, most: int) -> tup
 def registered(cube: Sky, star: np.ndarray, beam: float) -> Sky:
     """Move each plane so that its star lies where the image ``star`` has it. The data let planes drift."""
     spectra, guide = scipy.fft.rfft2(cube.planes), scipy.fft.rfft2(blur(star, beam))
-    rows, columns = (
-        2j * np.pi * scipy.fft.fftfreq(cube.grid.rows)[:, None],
-        2j * np.pi * scipy.fft.rfftfreq(cube.grid.columns),
-    )
+    rows = 2j * np.pi * scipy.fft.fftfreq(cube.grid.rows)[:, None]
+    columns = 2j * np.pi * scipy.fft.rfftfreq(cube.grid.columns)
     for _ in range(4):  # Newton's steps towards the peak of the correlation
         cross = spectra * guide.conj()
         for turn in (rows, columns):

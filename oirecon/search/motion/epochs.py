@@ -42,10 +42,8 @@ def epoch_labels(mjd: np.ndarray) -> np.ndarray:
 
 def find_epochs(data: Dataset, smearing: bool, scene: Scene | None = None) -> Iterator[Epoch]:
     """Yield the epochs that have enough data, the largest first."""
-    star, background = (
-        part_of("disc", diameter=Free(high=LARGEST_STAR * data.resolution)),
-        part_of("background", flux=Free(0, sigma=0.1)),
-    )
+    star = part_of("disc", diameter=Free(high=LARGEST_STAR * data.resolution))
+    background = part_of("background", flux=Free(0, sigma=0.1))
     companion = part_of("point", flux=Free(high=0.5), east=Free(), north=Free())  # the primary is the brighter star
     pair = replace(
         stated_scene({"star": star, "companion": companion, "background": background}, data), smearing=smearing
@@ -69,10 +67,8 @@ def _epoch(landscape: Landscape, scene: Scene | None) -> Epoch:
 
     small, alone = 0.3 * unknowns.scales.resolution, replace(landscape, absent=frozenset({1}))
     single = alone.ranked(trials(product(small * np.arange(1, 10), [0.01], (0.01, 0.1, 0.2, 0.3), [0], [0])))[0].latent
-    peaks, size = (
-        alone.peaks(single)[: tuning.LINEAR_PEAKS],
-        landscape.scene.placed_at(single).values["star", "diameter"],
-    )
+    peaks = alone.peaks(single)[: tuning.SHORTLIST]
+    size = landscape.scene.placed_at(single).values["star", "diameter"]
     rough = trials(
         (d, 0.01, flux, *p) for d, flux, p in product({small, size}, (0.05, 0.12, 0.27, 0.45), [*peaks, *-peaks])
     )

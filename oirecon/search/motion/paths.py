@@ -72,7 +72,7 @@ class Positions:
         found = [self._on_grid(periods[i : i + _AT_ONCE], settings) for i in range(0, len(periods), _AT_ONCE)]
         costs, elements = (np.concatenate(column) for column in zip(*found, strict=True))
         # Among equal fits the longer period wins, since periods are spread evenly in their logarithm.
-        order = np.argsort(costs - np.log(elements[:, PERIOD]) / 2)[: tuning.LINEAR_PEAKS]
+        order = np.argsort(costs - np.log(elements[:, PERIOD]) / 2)[: tuning.SHORTLIST]
         kept: list[Motion] = []
         for _, orbit in sorted((self._refined(elements[i], settings) for i in order), key=lambda pair: pair[0]):
             turns = [abs(span / orbit.values[PERIOD] - span / other.values[PERIOD]) for other in kept]

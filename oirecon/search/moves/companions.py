@@ -52,7 +52,7 @@ def scan(linear: Linear, setup: Setup) -> tuple[np.ndarray, np.ndarray, np.ndarr
     """Return the places where a point would help most, with its flux and its gain in score there, the best first."""
     resolution, positions = setup.resolution, free_peaks(linear, linear.pull, setup)
     positions = positions[
-        (np.arange(len(positions)) < tuning.LINEAR_PEAKS) | (np.hypot(*positions.T) < tuning.NEAR_A_STAR * resolution)
+        (np.arange(len(positions)) < tuning.SHORTLIST) | (np.hypot(*positions.T) < tuning.NEAR_A_STAR * resolution)
     ]
     flux, error = linear.amounts(_points(linear, setup, positions))
     gain = (np.maximum(flux / error, 0) ** 2 - thresholds(positions, flux, setup) ** 2) / 2

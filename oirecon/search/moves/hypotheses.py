@@ -88,10 +88,8 @@ def candidates(hypotheses: Sequence[Hypothesis], scene: Scene, setup: Setup) -> 
             shapes = [shape for shape, _ in taken]
             if not taken or (not allows_stars and any(isinstance(shape, Star) for shape in shapes)):
                 continue
-            flux, has_emission = (
-                scene.fluxes[number] / sum(own.sum() for _, own in taken),
-                isinstance(shapes[-1], Diffuse),
-            )
+            flux = scene.fluxes[number] / sum(own.sum() for _, own in taken)
+            has_emission = isinstance(shapes[-1], Diffuse)
             parts = [
                 setup.part(shape, flux * own.sum(), isinstance(shape, Source) and has_emission) for shape, own in taken
             ]

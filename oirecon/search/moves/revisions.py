@@ -5,12 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from oirecon.core.components import LOWEST_BACKGROUND
 from oirecon.core.framing import SMALLEST_FIELD
 from oirecon.core.grid import Grid
 from oirecon.fitting.linear import Linear
 from oirecon.model.layout import image_part, main_diameter
-from oirecon.model.parts.background import Background
+from oirecon.model.parts.background import LOWEST_BACKGROUND, Background
 from oirecon.model.parts.diffuse import Diffuse
 from oirecon.model.parts.limb import RESOLVED, Limb
 from oirecon.model.parts.source import Source

@@ -9,7 +9,6 @@ from oirecon.core.channels import Channels
 from oirecon.core.dataset import Dataset
 from oirecon.core.errors import OireconError
 from oirecon.core.grid import unit_flux
-from oirecon.core.sky import Sky
 from oirecon.model.parameters import Parameters
 from oirecon.model.parts.background import Background
 from oirecon.model.parts.closed_form import UniformDisc
@@ -18,6 +17,7 @@ from oirecon.model.parts.template import Template
 from oirecon.model.quantities import SHAPES
 from oirecon.model.scene import Part
 from oirecon.model.shape import Shape
+from oirecon.model.sky import Sky
 from oirecon.model.specification import Specification, StatedPart
 from oirecon.model.spectrum import COLOUR, LOG_FLUX, Blackbody, Spectrum, free_spectrum
 from oirecon.model.stated import StatedScene
@@ -72,7 +72,7 @@ def _from_file(sky: Sky, spectrum: Spectrum, wave: np.ndarray, resolution: float
 def _checked_image(name: str, part: StatedPart, sky: Sky) -> Sky:
     if part.has_free_spectrum and len(sky.planes) > 1:
         raise OireconError(f"model.parts: {name}.spectrum: the cube {part.path} has a spectrum of its own")
-    if sky.components:
+    if sky.composite:
         raise OireconError(
             f"model.parts: {name}.path: {part.path} has stars or a background beside its pixels, which a part "
             "cannot hold; give that result to --model instead"

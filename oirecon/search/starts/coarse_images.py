@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from oirecon.core.components import Components
 from oirecon.core.dataset import Dataset
 from oirecon.core.framing import even_size
 from oirecon.core.grid import Grid, unit_flux
 from oirecon.likelihood.tied import TiedTerm
+from oirecon.model.composite import Composite
 from oirecon.operators.alignment import Aligner
 from oirecon.operators.blur import blur
 from oirecon.operators.fourier.choice import SamplingChoice
@@ -70,9 +70,8 @@ def _rivals(problem: Problem, ends: list[Estimate]) -> tuple[Estimate, ...]:
     ends = sorted(ends, key=lambda end: end.objective)
     rivals: list[tuple[Estimate, Aligner]] = []
     for end in ends:
-        if len(rivals) == tuning.FIRST_FITS or end.objective > ends[0].objective + 2 * tuning.SAME_OBJECTIVE * len(
-            problem.data
-        ):
+        is_behind = end.objective > ends[0].objective + 2 * tuning.SAME_OBJECTIVE * len(problem.data)
+        if len(rivals) == tuning.FIRST_FITS or is_behind:
             break
         views = [end.image] if "t3phi" in problem.data else [end.image, end.image[:, ::-1, ::-1]]
         if all(aligner.snr(view, problem.grid) < tuning.SAME_IMAGE_DB for _, aligner in rivals for view in views):
@@ -80,11 +79,11 @@ def _rivals(problem: Problem, ends: list[Estimate]) -> tuple[Estimate, ...]:
     return tuple(end for end, _ in rivals)
 
 
-def search(data: Dataset, models: list[SimpleModel], components: Components | None, context: Context) -> Found:
+def search(data: Dataset, models: list[SimpleModel], composite: Composite | None, context: Context) -> Found:
     """Start from the simple models, then from disturbed versions of them and of the best image so far."""
     config, resolution, journal = context.config, data.resolution, context.journal
     data = without_absurd_values(reduced(data, tuning.COARSE_VALUES), models[0])
-    has_stars = bool(components and components.has_stars)
+    has_stars = bool(composite and composite.beside)
     field, centre = field_for_shapes(models, data, has_stars or context.is_anchored(data))
     pixel = resolution / tuning.COARSE_PIXELS_PER_BEAM
     grid = Grid.square(even_size(min(context.fixed_field or np.inf, field) / pixel), pixel)
@@ -101,7 +100,7 @@ def search(data: Dataset, models: list[SimpleModel], components: Components | No
     while len(ends) < tuning.MOST_STARTS and agreeing < (
         tuning.QUORUM if len(ends) < len(first) else tuning.QUORUM - 1
     ):
-        starts = [(n, Estimate(image, components), gradual) for n, (image, gradual) in enumerate(plan, len(ends))]
+        starts = [(n, Estimate(image, composite), gradual) for n, (image, gradual) in enumerate(plan, len(ends))]
         results = context.executor.local.map(run, starts, journal.listener.tick)
         journal.rows += [row for _, rows in results for row in rows]
         independent += [end for end, _ in results[: 1 if len(ends) >= len(first) else None]]

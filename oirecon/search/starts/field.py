@@ -22,10 +22,8 @@ def field_for_shapes(shapes: list[SimpleModel], data: Dataset, anchored: bool) -
     # What the shortest baseline resolves out has no measurable size.
     largest = 0.6 / max(data.column("longest_leg").min(), 0.02 / resolution)
     rivals = [shape for shape in shapes if shape.cost <= 2 * shapes[0].cost]
-    reach, companions = (
-        min(max(shape.reach for shape in rivals or shapes), largest) + margin,
-        shapes[0].companions.values(),
-    )
+    reach = min(max(shape.reach for shape in rivals or shapes), largest) + margin
+    companions = shapes[0].companions.values()
     positions = np.array([(0, 0), *(companion.position for companion in companions)])
     radii = np.array([reach, *(min(companion.fwhm, reach) + margin for companion in companions)])[:, None]
     width, centre = enclose((positions - radii).min(axis=0), (positions + radii).max(axis=0), anchored)

@@ -5,23 +5,23 @@ from functools import partial
 
 import numpy as np
 
-from oirecon.core.components import BACKGROUND, DIAMETER, EAST, FIRST_STAR, FLUX, IMAGE, INDEX, NORTH, Components
 from oirecon.core.grid import Grid
-from oirecon.core.sky import Sky
 from oirecon.fitting.posterior import Posterior, refine
 from oirecon.likelihood.noise.model import Noise
 from oirecon.likelihood.noise.prior import plain_variances
+from oirecon.model.composite import Composite
 from oirecon.model.parts.background import Background
 from oirecon.model.parts.diffuse import Diffuse
 from oirecon.model.parts.limb import RESOLVED, Limb
 from oirecon.model.parts.ring import Ring
 from oirecon.model.parts.source import FWHM_PER_DIAMETER, Source
 from oirecon.model.scene import Part, Scene
-from oirecon.model.spectrum import LOG_FLUX, Spectrum
+from oirecon.model.sky import Sky
+from oirecon.model.spectrum import LOG_FLUX
 from oirecon.regularised.first_fit import best_settled
 from oirecon.regularised.problem import Estimate, Problem
 from oirecon.regularised.start import Start
-from oirecon.run.components import initial_components
+from oirecon.run.given_stars import given_composite
 from oirecon.run.noise_rules import first_noise
 from oirecon.search import tuning
 from oirecon.search.companion_prior import source_at
@@ -101,10 +101,8 @@ def first_stars(models: list[SimpleModel], setup: Setup) -> list[Posterior]:
     starry = [m for m in models if m.is_compact or (m.body == "disc" and m.core < tuning.BRIGHT)]
     starry = [m for m in starry if m.has_only_stars_beside_it and m.cost < tuning.FAR_BETTER * models[0].cost]
     # Of the bodies without companions, the best will do.
-    several = [m for m in starry if m.companions and m.cost < starry[0].cost / tuning.CLEARLY_BETTER][
-        : tuning.FIRST_FITS
-    ]
-    several = several[:1] + [m for m in several[1:] if len(m.companions) <= tuning.FIRST_FITS]
+    several = [m for m in starry if m.companions and m.cost < starry[0].cost / tuning.CLEARLY_BETTER]
+    several = several[:1] + [m for m in several[1 : tuning.FIRST_FITS] if len(m.companions) <= tuning.FIRST_FITS]
     starry = several + [m for m in starry if not m.companions][:1]
     fits = first_fits("stars", [_as_stars(model, setup) for model in starry] + _as_ring(models, setup), setup)
     return [fit for fit in fits if np.isfinite(fit.cost) and fit.scene.is_plausible][:1]
@@ -121,7 +119,7 @@ def first_diffuse(
     else:
         models, far = _split_far(models, stars[0].scene if stars else None, setup)
         found = search(
-            data, models, initial_components(setup.config.model, data) or _as_components(far, setup), context
+            data, models, given_composite(setup.config.model, data) or _beside_the_image(far, setup), context
         )
     context.journal.listener.begin("fitting", 1)
     rivals = found.rivals[:1] if setup.config.starts_quickly else found.rivals
@@ -165,48 +163,37 @@ def _split_far(models: list[SimpleModel], stars: Scene | None, setup: Setup) -> 
     return [model.within(limit) for model in models], far
 
 
-def _as_components(far: list[Part], setup: Setup) -> Components | None:
+def _beside_the_image(far: list[Part], setup: Setup) -> Composite | None:
+    """Return the far companions as points whose fluxes are free."""
     if not far:
         return None
-    values = np.zeros((FIRST_STAR + len(far), 5))
-    for row, part in zip(values[FIRST_STAR:], far, strict=True):
-        row[FLUX], row[[EAST, NORTH]] = (
-            min(np.exp(part.spectra[0].parameters.values[LOG_FLUX]), 0.8 / len(far)),
-            part.shape.position,
-        )
-    free = np.zeros(values.shape, bool)
-    free[FIRST_STAR:, FLUX] = True
-    return Components(values, free, setup.reference).with_free_values(values[free])
+    points = [setup.part(Source.uniform(part.shape.position, 0), min(part.flux, 0.8 / len(far))) for part in far]
+    return Composite.of(1 - sum(point.flux for point in points), 0, setup.reference, *points)
 
 
 def _like_image(setup: Setup, grid: Grid, far: list[Part], estimate: Estimate) -> Scene:
-    sky = Sky(estimate.image, grid, components=estimate.components, smearing=bool(setup.config.grid.smearing))
+    sky = Sky(estimate.image, grid, composite=estimate.composite, smearing=bool(setup.config.grid.smearing))
     return setup.resembling_sky(_from_image(estimate, grid, far, setup), sky)
 
 
 def _from_image(estimate: Estimate, grid: Grid, far: list[Part], setup: Setup) -> Scene:
     """Return emission like the image, with the stars and background that the settings give or the search held."""
-    emission, model = Diffuse.smooth(setup.light(estimate.image[0], grid))[0][0], setup.config.model
-    smearing, given = bool(setup.config.grid.smearing), estimate.components
-    if given is None:
+    emission, found = Diffuse.smooth(setup.light(estimate.image[0], grid))[0][0], estimate.composite
+    smearing = bool(setup.config.grid.smearing)
+    if found is None:
         return Scene((setup.part(emission, 1),), smearing)
     if far:  # those that the search gave no flux were only standing in for the image
-        fluxes = given.values[FIRST_STAR:, FLUX]
-        kept = [replace(p, spectra=(p.spectra[0].with_flux(f),)) for p, f in zip(far, fluxes, strict=True) if f > 1e-3]
-        return Scene((setup.part(emission, max(given.values[IMAGE, FLUX], 0.01)), *kept), smearing)
+        pairs = zip(far, found.beside, strict=True)
+        kept = [part.with_flux(point.flux) for part, point in pairs if point.flux > 1e-3]
+        return Scene((setup.part(emission, max(found.image.flux, tuning.FAINTEST_GUESS)), *kept), smearing)
+    backgrounds = [found.background] if setup.config.model.background else []
+    parts = (replace(found.image, shape=emission), *backgrounds, *found.beside)
+    return Scene(tuple(map(_lit, parts)), smearing)
 
-    def spectrum(row: int) -> Spectrum:
-        flux, free = given.values[row, FLUX], given.free[row] | [row == IMAGE, *[False] * 4]
-        made = Spectrum.of(
-            max(flux, 0.01) if free[FLUX] else flux, given.reference_wave, given.values[row, INDEX], bool(free[INDEX])
-        )
-        return made if free[FLUX] else replace(made, parameters=made.parameters.reset(LOG_FLUX, np.log(flux)))
 
-    parts = [Part(emission, (spectrum(IMAGE),))]
-    if model.background:
-        parts.append(Part(Background(), (spectrum(BACKGROUND),), -1 if given.values[BACKGROUND, FLUX] < -0.01 else 1))
-    for row in range(FIRST_STAR, len(given.values)):
-        star, spread = given.values[row], given.free[row, [EAST, NORTH]] * setup.resolution
-        source = Source.uniform(star[[EAST, NORTH]], star[DIAMETER], spread)
-        parts.append(Part(source, (spectrum(row),)))
-    return Scene(tuple(parts), smearing)
+def _lit(part: Part) -> Part:
+    """A scene fits the logarithm of a flux, which cannot leave zero."""
+    if not part.spectra[0].parameters.spread[LOG_FLUX]:
+        return part
+    sign = -1 if part.flux < -tuning.FAINTEST_GUESS else 1
+    return replace(part.with_flux(max(part.flux, tuning.FAINTEST_GUESS)), sign=sign)

@@ -115,10 +115,8 @@ def sampled(fit: Posterior, setup: Setup) -> Posterior:
             (landscape.misfits(latent) ** 2).sum(axis=1) / widening**2 + ((latent - scene.latent.mean) ** 2).sum(axis=1)
         ) / 2
 
-    random, laplace = (
-        np.random.default_rng([setup.config.seed, 7]),
-        fit.laplace.rescaled(np.full(len(fit.gradient), 1 / widening)),
-    )
+    random = np.random.default_rng([setup.config.seed, 7])
+    laplace = fit.laplace.rescaled(np.full(len(fit.gradient), 1 / widening))
     covariance = laplace.covariance(slice(-size, None))
     white = random.standard_normal((4 * WALKERS, size))
     draws = best + white @ np.linalg.cholesky(covariance).T

@@ -9,15 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from oirecon.core.components import BACKGROUND, FLUX
 from oirecon.core.grid import Grid
-from oirecon.core.sky import Sky
 from oirecon.fitting.posterior import Posterior
-from oirecon.model.layout import components_of
+from oirecon.model.layout import composite_of
 from oirecon.model.light import Light
 from oirecon.model.parts.diffuse import Diffuse
 from oirecon.model.quantities import PLACE, SHAPES
 from oirecon.model.scene import Scene
+from oirecon.model.sky import Sky
 from oirecon.model.specification import Address, Free, Specification
 from oirecon.model.stated import StatedScene
 from oirecon.search import tuning
@@ -57,14 +56,13 @@ def _like_stand_in(scene: StatedScene, stand_in: StatedScene, number: int, setup
 def _like_coarse_images(scene: StatedScene, stand_in: StatedScene, number: int, setup: Setup) -> list[Scene]:
     """Search on pixels, with the other parts held beside them."""
     data, values = setup.observed.data, stand_in.values
-    beside = components_of(stand_in, [number], np.unique(data.column("wave")), np.zeros(2))
-    if beside:
-        beside.free[BACKGROUND, FLUX] = beside.values[BACKGROUND, FLUX] > 0
+    beside = composite_of(stand_in, [number], np.unique(data.column("wave")), np.zeros(2))
+    beside = beside and beside.with_free_background()
     models = fit_shapes(data)
     found = search(data, [model.without_stars() for model in models] if beside else models, beside, setup.context)
     scenes = []
     for estimate in found.rivals:
-        sky = Sky(estimate.image, found.grid, components=estimate.components, smearing=stand_in.smearing)
+        sky = Sky(estimate.image, found.grid, composite=estimate.composite, smearing=stand_in.smearing)
         like = _with_emission(scene, values, setup.light(estimate.image[0], found.grid), stand_in.smearing)
         scenes.append(setup.resembling_sky(like, sky))
     return scenes
