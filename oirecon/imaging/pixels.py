@@ -116,16 +116,19 @@ def _from_scene(fit: Posterior, setup: Setup, data: Dataset, channels: Channels)
 
 
 def _pixel_of_star(member: Member, grid: Grid, resolution: float) -> Pixel | None:
-    """Return that of the brightest star, if it is unresolved, and on the pixels together with extended light."""
+    """Return that of a bright, unresolved star in extended light. A faint one may only stand in for a sharp edge."""
     scene = member.fit.scene
     stars = [number for number in scene.compact if number in member.numbers]
     if not (stars and scene.extended):
         return None
-    star = scene.compact[scene.brightest(stars)]
+    number = scene.brightest(stars)
+    star = scene.compact[number]
+    if scene.fluxes[number] < tuning.BRIGHT or star.diameter > _UNRESOLVED * resolution:
+        return None
     east, north = star.position - member.centre
     row, column = int(np.abs(grid.north - north).argmin()), int(np.abs(grid.east - east).argmin())
     is_inside = 0 < row < grid.rows - 1 and 0 < column < grid.columns - 1
-    return (row, column) if is_inside and star.diameter < _UNRESOLVED * resolution else None
+    return (row, column) if is_inside else None
 
 
 def _solve_again(

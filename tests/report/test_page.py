@@ -146,9 +146,9 @@ def test_a_cube_has_a_slider_a_spectrum_and_line_maps(cli, results, opened):
     assert_redraws(page, "#sky", "#plane", "8")
     assert_redraws(page, "#line", "#stretch", "log")
     assert page.locator("#velocity .heatmaplayer image").count() == 1
-    before = page.text_content("#spectrum .gtitle")
-    point_at(page, "#sky .nsewdrag", 0.4)
-    expect(page.locator("#spectrum .gtitle")).not_to_have_text(before)
+    for x, y, place in [(0.3, 0.3, r"at \d\S+ mas east, \d"), (0.7, 0.7, r"at -\S+ mas east, -")]:
+        point_at(page, "#sky .nsewdrag", x, y)
+        expect(page.locator("#spectrum .gtitle")).to_have_text(re.compile(place))
 
 
 def test_a_folder_is_compared_and_played_in_the_order_of_its_dates(cli, results, opened):
