@@ -94,7 +94,7 @@ def power_laws(scene: Scene, numbers: Sequence[int], wave: np.ndarray) -> tuple[
     if spans_a_band(wave):
         level, index = np.linalg.lstsq(design, ratios)[0]
     else:
-        index = np.array([0, *(p.spectra[0].index - scene.parts[image_part(scene)].index for p in scene.parts)])
+        index = np.array([0, *(part.index - scene.parts[image_part(scene)].index for part in scene.parts)])
         level = ratios.mean(axis=0) - index * design[:, 1].mean()
     flux = np.exp(level) * [min(len(numbers), 1), *(part.sign for part in scene.parts)]
     flux /= flux[0] + np.delete(flux[1:], np.array(numbers, int)).sum()

@@ -1,6 +1,7 @@
 """A sky on pixels, which can be held against any data: an image or cube, and the parts that stand beside it."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,11 @@ from oirecon.core.channels import GREY, Channels
 from oirecon.core.grid import Grid
 from oirecon.model.composite import FIRST_STAR, IMAGE, Composite
 from oirecon.model.scene import Part, Scene
+
+
+class Components(NamedTuple):
+    values: np.ndarray  # the table COMPONENTS
+    reference_wave: float
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,11 @@ class Sky:
     def beside(self) -> tuple[Part, ...]:
         """Return the stars whose flux the pixels do not hold."""
         return self.composite.beside if self.composite else ()
+
+    @property
+    def components(self) -> Components | None:
+        """Return the composite in the form that callers of ``read_image`` have always had."""
+        return Components(self.composite.table, self.composite.reference) if self.composite else None
 
     def image_shares(self, wave: np.ndarray) -> np.ndarray:
         """Return the share of all the light that the pixels show, at each wavelength."""

@@ -94,7 +94,7 @@ def test_stars_alone_get_the_components_that_the_release_of_the_config_wrote(tmp
     """Two rows are the image's and the background's. Before version 3 the primary was in the image."""
     (tmp_path / "a.yaml").write_text(header)
     data = simulated_data(VLTI | {"spectrum.channels": 6}, stars((0.75, 0, 0, 0, 0), (0.25, 3, -7, -2, 0)))[0]
-    values = reconstruct(data, load_config(tmp_path / "a.yaml")).sky.composite.table
+    values = reconstruct(data, load_config(tmp_path / "a.yaml")).sky.components.values
     assert len(values) == rows
     assert values[0, 0] == pytest.approx(0.75 if rows == 3 else 0, abs=0.01)
 
