@@ -124,14 +124,17 @@ def first_diffuse(
     context.journal.listener.begin("fitting", 1)
     rivals = found.rivals[:1] if setup.config.starts_quickly else found.rivals
     scenes = setup.side_by_side(partial(_like_image, setup, found.grid, far), rivals)
-    if not far:
-        scenes += _around_a_star(models, setup)
-    return first_fits("first image", scenes, setup)
+    return first_fits("first image", scenes + _around_a_star(models, setup), setup)
 
 
 def _around_a_star(models: list[SimpleModel], setup: Setup) -> list[Scene]:
-    """A bright central star gives the phases a reference, so its surroundings need no search, which it can mislead."""
-    model = next((m for m in models if not m.companions), None)
+    """A bright central star gives the phases a reference, so its surroundings need no search, which it can mislead.
+
+    They start from the smallest body that fits about as well as any, since a wider one may be its alias.
+    """
+    bodies = [model for model in models if not model.companions]
+    alike = [body for body in bodies if tuning.CLEARLY_BETTER * body.cost <= bodies[0].cost]
+    model = min(alike, key=lambda body: body.reach, default=None)
     if not (
         setup.finds_sources
         and model
