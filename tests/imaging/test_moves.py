@@ -1,5 +1,7 @@
 """Single steps of the search, from scenes that they have to mend."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers import simulated_data, stars
@@ -18,8 +20,10 @@ from oirecon.search.first_pass import first_pass
 from oirecon.search.halving import Candidate, fit_candidate
 from oirecon.search.moves.companions import without_weakest_source
 from oirecon.search.moves.revisions import sizes
+from oirecon.search.parametric.simple_fits import plain_model
 from oirecon.search.scan import WideField
 from oirecon.search.setup import Setup
+from oirecon.search.starts.scenes import _around_a_star
 
 VLTI = {"coverage.kind": "vlti", "coverage.exposures": 2, "spectrum.channels": 5}
 
@@ -49,6 +53,18 @@ def test_a_far_companion_does_not_hide_a_young_star_from_the_first_pass():
     scene = first_pass(setup, None).scene
     assert scene.parts[scene.brightest(scene.compact)].index == pytest.approx(-4, abs=1.5)
     assert sorted(scene.fluxes[list(scene.compact)]) == pytest.approx([0.06, 0.4], abs=0.04)
+
+
+@pytest.mark.parametrize(("cost_of_small", "width"), [(110, 12), (500, 40)])
+def test_the_light_around_a_star_starts_from_the_smallest_body_that_fits(cost_of_small, width):
+    setup = setup_for(stars((1, 0, 0, 0, 1)))
+
+    def body(diameter, cost):
+        return replace(plain_model("disc", diameter, setup.observed.data, core=0.5), cost=cost)
+
+    (scene,) = _around_a_star([body(40, 100), body(12, cost_of_small)], setup)
+    (expected,) = _around_a_star([body(width, 100)], setup)
+    assert scene.parts[0].shape.grid == expected.parts[0].shape.grid
 
 
 def test_a_key_tells_structures_apart_and_ignores_values():
