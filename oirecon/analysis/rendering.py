@@ -160,7 +160,7 @@ def frame(
     on_a_pixel = np.zeros(2)
     if sharp and not is_pinned and grid.pixel > resolution / SHARP_PIXELS_PER_BEAM[0]:
         on_a_pixel = brightest_point(scene, numbers)  # between coarse pixels it would lose its contrast
-    return grid, on_a_pixel + np.rint((centre - on_a_pixel) / grid.pixel) * grid.pixel
+    return grid, grid.origin_near(centre, on_a_pixel)
 
 
 def picture_of_stars(fit: Posterior, setup: Setup) -> tuple[Grid, Member]:

@@ -35,6 +35,10 @@ class Grid:
     def radius(self) -> np.ndarray:
         return np.hypot(self.east, self.north[:, None])
 
+    def origin_near(self, centre: np.ndarray, point: np.ndarray) -> np.ndarray:
+        """Return the origin nearest to ``centre`` that puts ``point`` in the middle of a pixel."""
+        return point + np.rint((centre - point) / self.pixel) * self.pixel
+
     def cycles_per_pixel(self, uv: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return frequencies along the row index and along the column index."""
         return uv[:, 1] * self.pixel, -uv[:, 0] * self.pixel

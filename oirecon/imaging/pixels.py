@@ -102,8 +102,8 @@ def _from_scene(fit: Posterior, setup: Setup, data: Dataset, channels: Channels)
         field, centre = enclose(low, high, anchored=False)
         field *= tuning.ROOM if len(channels) > 1 and config.starts_quickly else 1
         grid = choose_grid(config.grid, max(field, SMALLEST_FIELD * setup.resolution), setup.resolution, len(channels))
-        on_a_pixel = brightest_point(scene, numbers)  # between pixels, it would be fitted as a blur
-        centre = on_a_pixel + np.rint((centre - on_a_pixel) / grid.pixel) * grid.pixel
+        # Between pixels, the brightest point would be fitted as a blur.
+        centre = grid.origin_near(centre, brightest_point(scene, numbers))
     member = Member(fit, 1, numbers, centre, True)
     image = member.planes(Canvas(grid, channels, wave))
     composite, given = composite_of(scene, numbers, wave, centre), given_composite(config.model, data)

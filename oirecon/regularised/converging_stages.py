@@ -118,9 +118,9 @@ class Converging:
         chi2 = 2 * soft(problem.sampling.forward(self.estimate.image))[0] / len(problem.data)
         hottest = max(_ANNEALING * chi2, 1)
         rounds = int(np.clip(1 + np.ceil(np.log(hottest) / np.log(_COOLING)), 2, _MOST_EASING))
-        trace = self._begin("easing", rounds)
+        trace, priors = self._begin("easing", rounds), self._around_star(priors)
         for temperature in np.geomspace(hottest, 1, rounds).tolist():
-            self.priors = [(temperature * weight, prior) for weight, prior in self._around_star(priors)]
+            self.priors = [(temperature * weight, prior) for weight, prior in priors]
             self._advance(soft, trace)
         self._stages.rows.extend(trace.rows)
 

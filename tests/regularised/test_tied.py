@@ -135,6 +135,22 @@ def test_gradient_in_the_stars_and_the_background(smearing, background):
     assert gradient[0, 3, 4] == pytest.approx((cost(values) - cost_before) / 1e-7, rel=1e-3)
 
 
+@pytest.mark.parametrize("free_noise", [False, True])
+def test_gradient_in_the_scaled_parameters_of_a_star(free_noise):
+    data, _ = simulated_data(SMALL)
+    star = {"flux": 0.2, "east": "1mas", "north": "-2mas", "fit": ["flux", "position", "index"]}
+    given = given_composite(load_config(None, {"model.stars": [star]}).model, data)
+    problem, count = Problem(data, GRID), np.count_nonzero(given.free)
+    start = Estimate(unit_flux(np.random.default_rng(0).random((1, *GRID.shape))), given)
+    objective = TiedObjective(problem, problem.term, [], problem.scale_of(start.image), given, free_noise)
+    point = objective.pack(start)[0]
+    np.testing.assert_allclose(objective.unpack(point).composite.table, given.table, atol=1e-12)
+    steps = 1e-4 * np.eye(len(point))[-count:]  # parts are evaluated in single precision
+    expected = [(objective(point + step)[0] - objective(point - step)[0]) / 2e-4 for step in steps]
+    assert count >= 4
+    np.testing.assert_allclose(objective(point)[1][-count:], expected, rtol=1e-3, atol=1e-3 * np.abs(expected).max())
+
+
 @pytest.mark.parametrize("prior", [p for p in PRIORS if p["name"] not in ("l21", "spectral")], ids=str)
 def test_a_priors_value_does_not_depend_on_the_pixel_size(prior):
     values = []
