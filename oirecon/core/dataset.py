@@ -175,5 +175,9 @@ def labels_of(*columns: np.ndarray) -> np.ndarray:
     labels = np.zeros(len(columns[0]), np.int64)
     for column in columns:
         values, which = np.unique(column, return_inverse=True)
-        labels = np.unique(labels * len(values) + which, return_inverse=True)[1]
+        combined = labels * len(values) + which
+        if combined.max(initial=0) > 4 * len(combined):
+            labels = np.unique(combined, return_inverse=True)[1]
+        else:  # counting needs no sort
+            labels = (np.cumsum(np.bincount(combined) > 0) - 1)[combined]
     return labels

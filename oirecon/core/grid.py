@@ -35,7 +35,7 @@ class Grid:
     def radius(self) -> np.ndarray:
         return np.hypot(self.east, self.north[:, None])
 
-    def origin_near(self, centre: np.ndarray, point: np.ndarray) -> np.ndarray:
+    def origin_near(self, centre: np.ndarray, point: np.ndarray | float = 0.0) -> np.ndarray:
         """Return the origin nearest to ``centre`` that puts ``point`` in the middle of a pixel."""
         return point + np.rint((centre - point) / self.pixel) * self.pixel
 

@@ -34,13 +34,14 @@ class Guide:
         self._views = {smearing: View(few, smearing) for smearing in (False, True)}
         self._target = model(few).astype(np.complex64)
         self.weight = 1 / (np.abs(self._target) + _FAINT)
+        identity = sparse.eye_array(len(few), dtype=np.complex64, format="csr")
+        self._parts = sparse.vstack([identity, -1j * identity], format="csr")  # the real, and the imaginary
 
     def respond(self, scene: Scene) -> Response:
         return scene.respond(self._views[scene.smearing])
 
     def jacobian(self, visibilities: np.ndarray) -> sparse.csr_array:
-        identity = sparse.eye_array(len(visibilities), dtype=np.complex64)
-        return sparse.vstack([identity, -1j * identity], format="csr")
+        return self._parts
 
     def cost(self, sigma: float, visibilities: np.ndarray) -> tuple[float, np.ndarray]:
         error = visibilities - self._target
@@ -52,7 +53,7 @@ class Guide:
 
 
 def fitted_to_guide(scene: Scene, guide: Guide) -> Scene:
-    misfit, effective_parameters = guide.misfit(scene), 40.0
+    misfit, effective_parameters = guide.misfit(scene), 25.0
     laplace = None
     for _ in range(_STAGES):
         if not misfit > _CLOSE:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from oirecon.fitting.posterior import Observed, Posterior
+from oirecon.kernels.products import real_product
 
 
 class Linear:
@@ -18,7 +19,7 @@ class Linear:
 
     def _columns(self, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return what the changes do to the data, and that weighted."""
-        columns = (self.jacobian @ changes).real.astype(float)
+        columns = real_product(self.jacobian, changes).astype(float)
         rounding = 1e-5 * self.fit.noise.covariance.weight[:, None] * columns
         return columns, self.fit.laplace.precision(columns) + rounding
 

@@ -4,6 +4,7 @@ Fitting a scene. Each round linearises it, descends with the Laplace Hessian as 
 then moves the hyperparameters and those of the noise. z are the scene's parameters, in sigmas of their priors.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,6 +17,7 @@ from oirecon.core.dataset import Dataset
 from oirecon.core.frequencies import Frequencies
 from oirecon.fitting.laplace import Laplace
 from oirecon.fitting.quasi_newton import Minimum, minimise
+from oirecon.kernels.products import adjoint_product, real_product
 from oirecon.likelihood.amplitudes import NEAR_A_NULL, measured_amplitudes
 from oirecon.likelihood.noise.covariance import Covariance
 from oirecon.likelihood.noise.learning import learned_tracks, learned_variances
@@ -34,9 +36,11 @@ _COOLINGS, _NEARLY_FITS = 3, 3.0  # the most descents of a rough start, and the 
 _ANNEALING = 0.3  # of the first chi-square: the temperature of the first descent
 NOISE_SLACK = 4.0  # as _SETTLED, but while the noise is learned, which keeps moving the evidence a little
 _OPTIMISM = 2.5  # the gains of later rounds add up to less than this many times the last one
-_FIRST_RANK, _HIGHEST_RANK = 200, 900  # of the Laplace approximation
-_SPARE_RANK, _RANK_PER_PARAMETER = 40, 1.7  # its probes must outnumber the effective parameters
-_RANK_STEP = 20  # a smaller change of the rank is not worth new probes
+_STILL = 0.05  # as _NEARBY, but it leaves the whole Jacobian good to a fifth of a unit
+_FIRST_RANK, _HIGHEST_RANK = 64, 896  # of the Laplace approximation
+_SPARE_RANK, _RANK_PER_PARAMETER = 16, 1.25  # with so many probes, the evidence is good to a few tenths of a unit
+_RANK_STEP = 16  # the noise is solved for that many probes at a time
+_FILLED = 0.82  # effective parameters for each probe, from which there may be more that the probes have missed
 _PULL_DRAWS = 16  # for the expected size of residuals, to a few per cent
 _VALUES_AT_ONCE = 2**18  # keeps a batch of derivatives in the processor's cache
 
@@ -158,8 +162,12 @@ class Posterior:
         """
         prior_widening = max(prior_widening / self.noise.widening, 1)
         factors = np.where(self.scene.gather("is_learned"), prior_widening, 1.0)
-        laplace = self.laplace if prior_widening == 1 else self.laplace.rescaled(factors)
+        laplace = self.laplace if prior_widening == 1 else self.laplace.reweighted(factors, self.laplace.noise)
         return laplace.draw(random, count) * factors * self.scene.gather("scale") * self.noise.widening
+
+
+def _most_probes(scene: Scene, covariance: Covariance) -> int:
+    return min(_HIGHEST_RANK, sum(map(len, scene.blocks)), len(covariance.weight) + 10)
 
 
 def linearise(
@@ -172,26 +180,22 @@ def linearise(
     """The approximation of a scene ``nearby``, on the same data, saves most of the work if it has probes enough."""
     response, scale = observed.respond(scene), scene.gather("scale").astype(np.float32)
     jacobian = observed.jacobian(response.value)
-    adjoint = jacobian.conj().T
     widest = max(len(response.value), *(part.shape.pixels for part in scene.parts))
     batch = max(_VALUES_AT_ONCE // widest // max(part.shape.count for part in scene.parts), 8)
 
     def jvp(changes: np.ndarray) -> np.ndarray:
-        return np.hstack(
-            [(jacobian @ response.jvp(changes[i : i + batch] * scale)).real for i in range(0, len(changes), batch)]
-        )
+        batches = (changes[first : first + batch] * scale for first in range(0, len(changes), batch))
+        return np.hstack([real_product(jacobian, response.jvp(each)) for each in batches])
 
     def vjp(weights: np.ndarray) -> np.ndarray:
-        return (
-            np.vstack([response.vjp(adjoint @ weights[:, i : i + batch]) for i in range(0, weights.shape[1], batch)])
-            * scale
-        )
+        batches = (weights[:, first : first + batch] for first in range(0, weights.shape[1], batch))
+        return np.vstack([response.vjp(adjoint_product(jacobian, each)) for each in batches]) * scale
 
     rank = _FIRST_RANK
     if effective_parameters is not None:
-        rank = _SPARE_RANK + _RANK_STEP * round(_RANK_PER_PARAMETER * effective_parameters / _RANK_STEP)
-    rank = min(rank, _HIGHEST_RANK, len(scale), len(covariance.weight) + 10)
-    if nearby and rank < len(scale) and rank - _RANK_STEP <= nearby.rank <= 2 * rank:
+        rank = _RANK_STEP * math.ceil((_SPARE_RANK + _RANK_PER_PARAMETER * effective_parameters) / _RANK_STEP)
+    rank = min(rank, _most_probes(scene, covariance))
+    if nearby and rank < len(scale) and rank - _RANK_STEP <= nearby.rank <= 1.5 * rank:
         return nearby.renewed(vjp, covariance)
     return Laplace(jvp, vjp, len(scale), covariance, rank)
 
@@ -257,8 +261,13 @@ def _round(
     term, tolerance = observed.term.under(noise.covariance), observed.slack * noise.temperature
     scene, found = descend(observed, scene, term, laplace, steps, tolerance=tolerance, widening=widening)
     expected = laplace.effective_parameters
-    is_nearby = has_own_probes and found.gain < _NEARBY * expected
-    laplace = linearise(observed, scene, noise.covariance, expected, laplace if is_nearby else None)
+    if has_own_probes and found.gain < _STILL * expected and scene.has_pixels:
+        laplace = laplace.reweighted(widening, noise.covariance)
+    else:
+        is_nearby = has_own_probes and found.gain < _NEARBY * expected
+        laplace = linearise(observed, scene, noise.covariance, expected, laplace if is_nearby else None)
+    while laplace.rank < min(laplace.effective_parameters / _FILLED, _most_probes(scene, noise.covariance)):
+        laplace = linearise(observed, scene, noise.covariance, 1.2 * laplace.rank)
     cost = found.value + laplace.log_determinant / 2 + noise.cost + sum(block.hyper_cost for block in scene.blocks)
     return Posterior(scene, noise, laplace, found.gradient, cost, np.inf, found.iterations, False)
 

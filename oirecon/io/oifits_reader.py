@@ -115,7 +115,7 @@ def _column(hdu: fits.BinTableHDU, name: str, width: int | None = None, default:
         if default is None:
             raise OireconError(f"{hdu.name} has no column {name}")
         return np.full((rows, width or 1), default)
-    values = np.array(hdu.data[found], float).reshape(rows, -1 if rows else width or 1)
+    values = np.array(hdu.data.field(found), float).reshape(rows, -1 if rows else width or 1)
     if name == "FLAG" and width and values.shape[1] == 1:  # one flag for a whole row
         return np.repeat(values, width, axis=1)
     if width is not None and values.shape[1] != width:
@@ -124,7 +124,7 @@ def _column(hdu: fits.BinTableHDU, name: str, width: int | None = None, default:
 
 
 def _name_in(hdu: fits.BinTableHDU, name: str) -> str | None:
-    names = {str(n).upper(): n for n in hdu.columns.names}
+    names = {str(n).upper(): n for n in hdu.data.dtype.names}
     return names.get(name) or names.get(_COLUMN_ALIASES.get(name, ""))
 
 

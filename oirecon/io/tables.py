@@ -12,7 +12,9 @@ def text_column(name: str, texts: list[str]) -> fits.Column:
 
 
 def binary_table(name: str, columns: list[fits.Column]) -> fits.BinTableHDU:
-    return fits.BinTableHDU.from_columns(columns, name=name)
+    hdu = fits.BinTableHDU(name=name)
+    hdu.data = fits.FITS_rec.from_columns(columns)  # given at once, it would import all of astropy.table
+    return hdu
 
 
 def text_table(name: str, text: str) -> fits.BinTableHDU:

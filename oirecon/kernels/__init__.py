@@ -1,5 +1,5 @@
-"""The few inner loops that are written in C, and the means to build and call them.
+"""The inner loops, which are written in C, and the means to build and call them.
 
-Each is a general operation on arrays: a sparse product or solve, a weighted sum, or the geometry of an ellipse. The
-models that use them stay in Python.
+Most are general operations on arrays: a sparse product or solve, a weighted sum, or the geometry of an ellipse. Three
+hold the formula of a part: a compact source, a limb and an envelope. No formula has a second version in Python.
 """

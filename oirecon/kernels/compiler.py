@@ -20,7 +20,7 @@ def sources() -> list[Path]:
 
 def library_name() -> str:
     """The name follows the sources, so that a library is never used with others."""
-    text = "".join(path.read_text("utf-8") for path in (*sources(), FOLDER / "kernels.h"))
+    text = "".join(path.read_text("utf-8") for path in sorted(FOLDER.glob("*.[ch]")))
     return f"kernels-{zlib.crc32(text.encode()):08x}.so"
 
 

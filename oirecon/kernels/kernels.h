@@ -6,10 +6,19 @@
 #include <string.h>
 
 /* library.py reads the signature of every KERNEL, and checks each array against it. */
-#if defined(__x86_64__) && defined(__GLIBC__)
-#define KERNEL __attribute__((target_clones("fma", "default"))) /* the loader picks what the processor can run */
-#else
+#if !defined(__x86_64__) || !defined(__GLIBC__)
 #define KERNEL
+#elif __GNUC__ >= 12
+#define KERNEL __attribute__((target_clones("arch=x86-64-v3", "default"))) /* the loader picks what can run */
+#else
+#define KERNEL __attribute__((target_clones("fma", "default")))
+#endif
+
+/* Goes before a loop whose passes write nothing that another reads, so that several can run at once. */
+#ifdef __clang__
+#define INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
+#else
+#define INDEPENDENT _Pragma("GCC ivdep")
 #endif
 
 #define INLINE static inline __attribute__((always_inline))

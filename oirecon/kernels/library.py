@@ -19,7 +19,14 @@ from oirecon.core.errors import OireconError
 from oirecon.kernels import compiler
 
 _SCALARS = {"ptrdiff_t": ctypes.c_ssize_t, "double": ctypes.c_double}
-_ELEMENTS = {"int32_t": "i4", "int64_t": "i8", "float": "f4", "double": "f8", "float complex": "c8"}
+_ELEMENTS = {
+    "int32_t": "i4",
+    "int64_t": "i8",
+    "float": "f4",
+    "double": "f8",
+    "float complex": "c8",
+    "double complex": "c16",
+}
 
 
 class _Array:
@@ -60,7 +67,7 @@ def _source() -> str:
 def _declared(name: str) -> list[Any]:
     if not (signature := re.search(rf"KERNEL void {name}\((.*?)\)", _source(), re.DOTALL)):
         raise AttributeError(f"there is no kernel {name!r}")
-    arguments = re.findall(r"\s*([\w ]+?) (\*?)\w+(?:,|$)", signature[1])
+    arguments = re.findall(r"\s*([\w ]+?) (\*?)(?:restrict )?\w+(?:,|$)", signature[1])
     return [_Array(kind) if pointer else _SCALARS[kind] for kind, pointer in arguments]
 
 

@@ -42,3 +42,18 @@ KERNEL void mix_vjp(ptrdiff_t frequencies, ptrdiff_t images, ptrdiff_t waves, pt
             }
         }
 }
+
+/* Within one image of unit flux, a change of the log brightness moves each pixel by image (change - image . change).
+ *
+ * That map is its own adjoint. Apply it in place to (images, count, pixels) `changes`.
+ */
+KERNEL void keep_unit_flux(ptrdiff_t images, ptrdiff_t count, ptrdiff_t pixels, const float *restrict image,
+                           float *restrict changes) {
+    for (ptrdiff_t number = 0; number < images; number++, image += pixels)
+        for (ptrdiff_t column = 0; column < count; column++, changes += pixels) {
+            float mean = 0;
+#pragma omp simd reduction(+ : mean)
+            for (ptrdiff_t at = 0; at < pixels; at++) mean += image[at] * changes[at];
+            for (ptrdiff_t at = 0; at < pixels; at++) changes[at] = image[at] * (changes[at] - mean);
+        }
+}

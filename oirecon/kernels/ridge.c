@@ -62,10 +62,14 @@ KERNEL void ridge_factorise(ptrdiff_t terms, const double *weight, const int32_t
 INLINE void gather(int64_t first, int64_t last, const int32_t *index, const double *entries, const double *source,
                    double sign, double *target, int width) {
     if (width == 1) {
-        double sum = 0;
-#pragma omp simd reduction(+ : sum)
-        for (int64_t at = first; at < last; at++) sum += entries[at] * source[index[at]];
-        *target += sign * sum;
+        double even = 0, odd = 0; /* two sums, so that an addition need not wait for the last */
+        int64_t at = first;
+        for (; at + 1 < last; at += 2) {
+            even += entries[at] * source[index[at]];
+            odd += entries[at + 1] * source[index[at + 1]];
+        }
+        if (at < last) even += entries[at] * source[index[at]];
+        *target += sign * (even + odd);
         return;
     }
     Doubles sums[VECTORS] = {0};

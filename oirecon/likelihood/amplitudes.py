@@ -8,7 +8,7 @@ from oirecon.core.frequencies import Frequencies
 GUESSED_AMPLITUDE_ERROR = 0.3  # the relative error granted to an amplitude that was not measured
 NEAR_A_NULL = 0.3  # of the measured amplitude: a model that is fainter still is crossing a null
 _MOST_NEIGHBOURS = 2000  # enough to find a near one
-_CHUNK = 2048  # bounds the memory of the distances
+_CHUNK = 64  # keeps the distances in the processor's cache
 
 
 def measured_amplitudes(data: Dataset, frequencies: Frequencies) -> tuple[np.ndarray, np.ndarray]:
@@ -28,11 +28,13 @@ def measured_amplitudes(data: Dataset, frequencies: Frequencies) -> tuple[np.nda
     missing = np.flatnonzero(source < 0)
     candidates = np.arange(0, len(observable), -(-len(observable) // _MOST_NEIGHBOURS))
     points = frequencies.uv[measured_at[candidates]].astype(np.float32)
-    points = np.concatenate([points, -points])
+    # The nearest point p to u, or to -u, has the largest |u . p| - |p|^2 / 2.
+    halves = (points**2).sum(axis=1) / 2
     for start in range(0, len(missing), _CHUNK):
         part = missing[start : start + _CHUNK]
-        distance = (points**2).sum(axis=1) - 2 * frequencies.uv[part].astype(np.float32) @ points.T
-        source[part] = candidates[distance.argmin(axis=1) % len(candidates)]
+        nearness = np.abs(frequencies.uv[part].astype(np.float32) @ points.T)
+        nearness -= halves
+        source[part] = candidates[nearness.argmax(axis=1)]
     amplitude, error = np.minimum(amplitude[source], 1.0), error[source]
     amplitude[frequencies.zero] = 1.0
     return amplitude, error

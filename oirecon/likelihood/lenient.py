@@ -31,4 +31,5 @@ def forgiving(data: Dataset, share: float = 1.0) -> Dataset:
 
 def robust(residuals: np.ndarray) -> np.ndarray:
     """Let residuals of more than a few errors count only logarithmically."""
-    return _ROBUST * np.arcsinh(residuals / _ROBUST)
+    size = np.abs(residuals) / _ROBUST
+    return np.copysign(_ROBUST * np.log(size + np.sqrt(size * size + 1)), residuals)  # np.arcsinh is far slower

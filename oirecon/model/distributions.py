@@ -4,7 +4,9 @@ The prior of one parameter x, as a map from a latent z whose prior is a unit Gau
 distribution. So a fit needs no bounds, and its evidence counts the whole range. Arrays hold one value for each trial.
 """
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,14 +29,18 @@ class Bounded:
     knee: float = np.inf
 
     def _stretched(self, value: Any) -> Any:
-        return value - self.low if np.isinf(self.knee) else np.log1p(np.maximum(value - self.low, 0) / self.knee)
+        return value - self.low if math.isinf(self.knee) else np.log1p(np.maximum(value - self.low, 0) / self.knee)
+
+    @cached_property
+    def _range(self) -> Any:
+        return self._stretched(self.high)
 
     def value(self, latent: np.ndarray) -> np.ndarray:
-        stretched = special.ndtr(np.clip(latent, -_FURTHEST, _FURTHEST)) * self._stretched(self.high)
-        return self.low + (stretched if np.isinf(self.knee) else self.knee * np.expm1(stretched))
+        stretched = special.ndtr(np.minimum(np.maximum(latent, -_FURTHEST), _FURTHEST)) * self._range
+        return self.low + (stretched if math.isinf(self.knee) else self.knee * np.expm1(stretched))
 
     def latent(self, value: np.ndarray) -> np.ndarray:
-        return _latent(self._stretched(value) / (self._stretched(self.high) + 1e-300))
+        return _latent(self._stretched(value) / (self._range + 1e-300))
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,9 @@
 A flat vector of parameters with its prior. The few hyperparameters are learned by maximising the evidence.
 """
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, fields, replace
+from functools import cache
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import linalg
@@ -12,6 +13,8 @@ from scipy import linalg
 MEASURED = 3.5  # deviations from nothing, at which a flux, a size or a flattening counts as measured
 _HYPER_SPREAD = 3.0  # of a log variance around its first guess: a factor of 4.5 in amplitude
 _LONGEST_STEP = 1.5  # in a log variance, since the evidence is known only near the current values
+
+Owner = TypeVar("Owner")
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,8 @@ class Parameters:
 
     @property
     def scale(self) -> np.ndarray:
+        if not len(self.hyper):
+            return self.spread
         return self.spread * np.exp(self.features @ self.hyper / 2)
 
     @property
@@ -81,6 +86,18 @@ class Parameters:
             curvature += np.eye(len(step)) / _HYPER_SPREAD**2
             step = np.clip(step - np.linalg.solve(curvature, gradient), -_LONGEST_STEP, _LONGEST_STEP)
         return replace(self, hyper=self.hyper + step)
+
+
+@cache
+def _other_fields(kind: type) -> list[str]:
+    return [each.name for each in fields(kind) if each.name != "parameters"]
+
+
+def holding(owner: Owner, parameters: Parameters) -> Owner:
+    """Return a shape or a spectrum with other parameters. This is ``replace``, at a speed that suits every step."""
+    other, own = object.__new__(type(owner)), vars(owner)
+    vars(other).update({name: own[name] for name in _other_fields(type(owner))}, parameters=parameters)
+    return other
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from scipy import special
 
 from oirecon.core.frequencies import Frequencies
 from oirecon.model.mixing import Layer
-from oirecon.model.parameters import Parameters
+from oirecon.model.parameters import Parameters, holding
 from oirecon.model.parts.background import LOWEST_BACKGROUND, Background
 from oirecon.model.parts.diffuse import Diffuse
 from oirecon.model.parts.limb import Limb
@@ -91,12 +91,8 @@ class Scene:
     def with_blocks(self, blocks: Iterable[Parameters]) -> "Scene":
         blocks = iter(blocks)
         parts = [
-            Part(
-                replace(p.shape, parameters=next(blocks)),
-                tuple(replace(s, parameters=next(blocks)) for s in p.spectra),
-                p.sign,
-            )
-            for p in self.parts
+            Part(holding(part.shape, next(blocks)), tuple(holding(s, next(blocks)) for s in part.spectra), part.sign)
+            for part in self.parts
         ]
         return replace(self, parts=tuple(parts))
 
@@ -216,6 +212,10 @@ class Scene:
         return sum(part.penalty for part in self.parts) + of_number - (SMEARING_ODDS if self.smearing else 0)
 
     @cached_property
+    def _spectra(self) -> list[Spectrum]:
+        return [spectrum for part in self.parts for spectrum in part.spectra]
+
+    @cached_property
     def _flux_positions(self) -> np.ndarray:
         starts = iter(accumulate(map(len, self.blocks), initial=0))
         return (
@@ -224,30 +224,31 @@ class Scene:
 
     @cached_property
     def _log_fluxes(self) -> np.ndarray:
-        return np.array([s.parameters.values[LOG_FLUX] for part in self.parts for s in part.spectra])
+        return np.array([spectrum.parameters.values[LOG_FLUX] for spectrum in self._spectra])
 
     @cached_property
     def _free_fluxes(self) -> tuple[np.ndarray, np.ndarray] | None:
         """Fixed fluxes are shares of the total, and the others divide the rest: return which those are, and how."""
-        free = np.array([s.parameters.spread[LOG_FLUX] > 0 for part in self.parts for s in part.spectra])
-        return None if free.all() or not free.any() else (free, special.softmax(self._log_fluxes[free]))
+        free = [spectrum.parameters.spread[LOG_FLUX] > 0 for spectrum in self._spectra]
+        return None if all(free) or not any(free) else (np.array(free), special.softmax(self._log_fluxes[free]))
 
     def shares(self, wave: np.ndarray) -> list[np.ndarray]:
         """Return for each part the (images, wavelengths) shares of the flux."""
-        logs = [np.array([s.log_flux(wave) for s in part.spectra]) for part in self.parts]
+        logs = np.array([spectrum.log_flux(wave) for spectrum in self._spectra])
         if self._free_fluxes:
             free, weights = self._free_fluxes
-            rise = np.log((1 - np.exp(self._log_fluxes[~free]).sum()) * weights[0] / np.exp(self._log_fluxes[free][0]))
-            logs = [
-                log + rise if p.spectra[0].parameters.spread[LOG_FLUX] else log
-                for p, log in zip(self.parts, logs, strict=True)
-            ]
-        highest = np.concatenate(logs).max(axis=0)
-        fluxes = [p.sign * np.exp(np.maximum(log - highest, -30)) for p, log in zip(self.parts, logs, strict=True)]
-        total = np.maximum(np.concatenate(fluxes).sum(axis=0), 1e-3)
-        return [flux / total for flux in fluxes]
+            left = 1 - np.exp(self._log_fluxes[~free]).sum()
+            logs[free] += np.log(left * weights[0] / np.exp(self._log_fluxes[free][0]))
+        fluxes = np.exp(np.maximum(logs - logs.max(axis=0), -30))
+        ends = accumulate((len(part.spectra) for part in self.parts), initial=0)
+        shares = [fluxes[first:end] for first, end in pairwise(ends)]
+        for part, own in zip(self.parts, shares, strict=True):
+            if part.sign < 0:
+                own *= -1
+        fluxes /= np.maximum(fluxes.sum(axis=0), 1e-3)
+        return shares
 
-    @property
+    @cached_property
     def fluxes(self) -> np.ndarray:
         """Return the share of each part at the reference wavelength."""
         return np.array([share.sum() for share in self.shares(np.array([self.reference]))])

@@ -46,19 +46,23 @@ class View:
 
     @cached_property
     def axes(self) -> np.ndarray:
-        """Return u and v in single precision."""
-        return np.ascontiguousarray(self.frequencies.uv.T, np.float32)
+        """Return u and v."""
+        return np.ascontiguousarray(self.frequencies.uv.T, float)
 
     @cached_property
-    def squares(self) -> np.ndarray:
-        u, v = self.axes
-        return np.array([u * u + v * v, u * u - v * v, 2 * u * v])
+    def longest(self) -> float:
+        return float(np.hypot(*self.axes).max(initial=0))
+
+    @cached_property
+    def widths(self) -> np.ndarray:
+        """Return those of the channels, over their wavelengths."""
+        return (self.frequencies.band / self.frequencies.wave).astype(float)
 
     def passed(self, squares: np.ndarray) -> np.ndarray | float:
         """Return the (frequencies, places) share of light that each fibre passes, at squared separations in mas."""
         if self.frequencies.loss is None:
             return 1.0
-        return np.exp(-np.minimum(np.outer(self.frequencies.dimming, squares), 30))
+        return np.exp(-np.minimum(np.outer(self.frequencies.dimming.astype(squares.dtype), squares), 30))
 
     def nodes(self, offset: float) -> Smearing:
         """Return frequencies across each channel, enough to smear light that lies ``offset`` mas from the centre."""

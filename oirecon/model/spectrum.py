@@ -48,12 +48,15 @@ class Spectrum:
             basis[:, COLOUR + 1 :] = self.functions[self.channels.assign(wave)]
         return basis
 
+    def ripples(self, wave: np.ndarray) -> np.ndarray | float:
+        """Return what the further functions add to the log flux."""
+        if self.channels is None or self.functions is None:
+            return 0.0
+        return (self.functions @ self.parameters.values[COLOUR + 1 :])[self.channels.assign(wave)]
+
     def log_flux(self, wave: np.ndarray) -> np.ndarray:
         values = self.parameters.values
-        of_law = values[LOG_FLUX] + self.law(wave, values[COLOUR])
-        if self.channels is None or self.functions is None:
-            return of_law
-        return of_law + (self.functions @ values[COLOUR + 1 :])[self.channels.assign(wave)]
+        return self.law(wave, values[COLOUR]) + (values[LOG_FLUX] + self.ripples(wave))
 
     @property
     def index(self) -> float:

@@ -10,7 +10,6 @@ from functools import cached_property
 from itertools import combinations
 
 import numpy as np
-from scipy import special
 
 from oirecon.model.distributions import Flat
 from oirecon.model.parameters import Parameters
@@ -20,7 +19,6 @@ from oirecon.model.quantities import PLACE, QUANTITIES, SIZE
 from oirecon.model.scene import SMEARING_ODDS, Part, Scene
 from oirecon.model.shape import POSITION, Response, View
 from oirecon.model.specification import Address, Free, StatedPart
-from oirecon.model.spectrum import COLOUR
 from oirecon.model.unknowns import POSITION_UNIT, Unknowns, Values
 from oirecon.operators.fourier.fibres import Normalised
 
@@ -130,19 +128,21 @@ class StatedScene(Scene):
         """Return (frequencies, trials) in single precision. Parts that are ``absent`` count as fully resolved."""
         (waves, which), logs, fringes = view.waves, [], {}
         for number, (part, of_shape, of_spectrum) in enumerate(self._of_parts(values)):
-            ripples = [s.basis(waves)[:, COLOUR + 1 :] @ s.parameters.values[COLOUR + 1 :] for s in part.spectra]
             log_flux, colour = of_spectrum.T
-            logs.append(log_flux + part.spectra[0].law(waves[:, None], colour) + np.max(ripples, axis=0)[:, None])
+            logs.append(log_flux + part.spectra[0].law(waves[:, None], colour))
+            if part.spectra[0].functions is not None:
+                logs[-1] += np.max([spectrum.ripples(waves) for spectrum in part.spectra], axis=0)[:, None]
             if number in absent or isinstance(part.shape, Background):
                 continue
             if isinstance(part.shape, ClosedForm):
                 fringes[number] = part.shape.visibilities(of_shape.astype(np.float32), view, rough)
             else:
                 fringes[number] = part.shape.respond(view).value
-        shares = special.softmax(logs, axis=0).astype(np.float32)
+        fluxes = np.exp(logs - np.max(logs, axis=0))
+        shares = (fluxes / fluxes.sum(axis=0)).astype(np.float32)
         total = np.zeros((len(which), shares.shape[-1]), np.complex64)
         for number, own in fringes.items():
-            total += own * shares[number][which]
+            total += own * shares[number].take(which, axis=0)
         return total if view.frequencies.loss is None else Normalised(total, view.frequencies.loss).value
 
     def strays(self, values: Values) -> dict[Address, np.ndarray]:

@@ -3,18 +3,22 @@
 Gaussian blur of (..., rows, columns), with lengths in pixels.
 """
 
+from functools import lru_cache
+
 import numpy as np
+
+
+@lru_cache(8)
+def _matrix(size: int, fwhm_pixels: float) -> np.ndarray:
+    steps = np.arange(size)
+    kernel = (0.5 ** np.minimum((2 * steps / fwhm_pixels) ** 2, 100))[np.abs(np.subtract.outer(steps, steps))]
+    return kernel / kernel[size // 2].sum()
 
 
 def blur(image: np.ndarray, fwhm_pixels: float) -> np.ndarray:
     """Blur the last two axes, taking the image to be zero outside."""
 
-    def matrix(size: int) -> np.ndarray:
-        distance = np.subtract.outer(np.arange(size), np.arange(size))
-        kernel = 0.5 ** np.minimum((2 * distance / fwhm_pixels) ** 2, 100)
-        return kernel / kernel[size // 2].sum()
-
-    return matrix(image.shape[-2]) @ image @ matrix(image.shape[-1])
+    return _matrix(image.shape[-2], float(fwhm_pixels)) @ image @ _matrix(image.shape[-1], float(fwhm_pixels))
 
 
 class WideBlur:

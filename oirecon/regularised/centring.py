@@ -39,7 +39,7 @@ def final_frame(problem: Problem, estimate: Estimate, context: Context) -> tuple
 
 def centred_grid(image: np.ndarray, grid: Grid) -> tuple[Grid, np.ndarray]:
     """Return a grid that holds all the light, and its origin: the pixel nearest the photocentre."""
-    centre = np.rint(centroid(image, grid) / grid.pixel) * grid.pixel
+    centre = grid.origin_near(centroid(image, grid))
     low, high = light_box(image, grid, 1e-5)
     width = enclose(low - centre, high - centre, anchored=True)[0]
     return Grid.square(max(even_size(width / grid.pixel + 2), grid.rows), grid.pixel), centre
@@ -50,4 +50,4 @@ def centre_within(image: np.ndarray, grid: Grid, lost: float, margin: float = 0.
     low, high = light_box(image, grid, lost)
     least = np.minimum(high + margin - [grid.east[0], grid.north[-1]], 0)
     most = np.maximum(low - margin - [grid.east[-1], grid.north[0]], 0)
-    return np.rint(np.clip(centroid(image, grid), least, most) / grid.pixel) * grid.pixel
+    return grid.origin_near(np.clip(centroid(image, grid), least, most))

@@ -68,7 +68,7 @@ class Problem:
 
     @cached_property
     def term(self) -> TiedTerm:
-        term = TiedTerm(self.data, self.frequencies, real=self.sampling.real)
+        term = TiedTerm(self.data, self.frequencies)
         return term.under(self.errors.covariance) if self.errors else term
 
     @cached_property
@@ -82,7 +82,7 @@ class Problem:
 
     @cached_property
     def soft_term(self) -> TiedTerm:
-        return TiedTerm(self.data, self.frequencies, self.amplitudes, self.sampling.real).under(self.term.covariance)
+        return TiedTerm(self.data, self.frequencies, self.amplitudes).under(self.term.covariance)
 
     @cached_property
     def amplitudes(self) -> np.ndarray:

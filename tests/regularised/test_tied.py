@@ -76,7 +76,7 @@ def test_differential_phases_ignore_an_offset_and_a_delay_in_each_row():
 
     def cost(phase):
         changed = replace(data, observables=data.observables | {"diffphi": replace(o, value=o.value + phase)})
-        return TiedTerm(changed, frequencies, real=np.float64)(visibilities)[0]
+        return TiedTerm(changed, frequencies)(visibilities)[0]
 
     assert cost(o.row + np.sin(o.row) * 5e-6 / o.wave) == pytest.approx(cost(0))
     assert cost(0.3 * (o.cell % 2)) > cost(0) + 10

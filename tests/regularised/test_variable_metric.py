@@ -97,7 +97,7 @@ def test_a_learned_colour_is_cheaper_than_another_of_its_size():
 
 def test_the_gradient_of_a_saturating_term(problem):
     at, random = problem.frequencies, np.random.default_rng(0)
-    sampling, soft = NufftSampling(GRID, at.uv, at.plane, 1), TiedTerm(problem.data, at, problem.amplitudes, np.float64)
+    sampling, soft = NufftSampling(GRID, at.uv, at.plane, 1), TiedTerm(problem.data, at, problem.amplitudes)
     tied = soft.under(problem.term.covariance).saturating(1.0)
 
     def of_image(image):
@@ -112,7 +112,7 @@ def test_tangent_triples_have_the_gradient_of_the_tied_term():
     problem, random = Problem(data, GRID), np.random.default_rng(0)
     at, image = problem.frequencies, unit_flux(TRUTH * random.uniform(0.5, 1.5, TRUTH.shape))
     sampling = NufftSampling(GRID, at.uv, at.plane, 1)
-    tied = TiedTerm(data, at, problem.amplitudes, np.float64).under(Noise.of(data, usual_variances(data)).covariance)
+    tied = TiedTerm(data, at, problem.amplitudes).under(Noise.of(data, usual_variances(data)).covariance)
     tied, visibilities = tied.saturating(1.0), sampling.forward(image)
     term = TrilinearTerm(Triples.tangent_to(tied, at, visibilities), sampling)
     legs, measured = term.transform(image), np.arange(len(at)) != at.zero[0]
@@ -144,7 +144,7 @@ def test_it_reaches_the_minimum_that_a_general_optimiser_finds(problem):
     end, rows = solved(problem, unit_flux(blob(GRID, 0, 0, 1.5) + 3 * TRUTH), prior, warm_start=True)
     scale, at = problem.scale_of(TRUTH), problem.frequencies
     sampling, penalty = NufftSampling(GRID, at.uv, at.plane, 1), prior.build(scale)
-    term = TiedTerm(problem.data, at, problem.amplitudes, np.float64).under(problem.term.covariance).saturating(0.5)
+    term = TiedTerm(problem.data, at, problem.amplitudes).under(problem.term.covariance).saturating(0.5)
 
     def objective(values):
         flux = values.sum()

@@ -66,7 +66,7 @@ def extended_light(record: Record) -> tuple[np.ndarray, Grid, np.ndarray] | None
     if not stack[0].sum() > _FAINTEST * sky.planes.sum():
         return None
     low, high = light_box(np.maximum(stack[0], 0), grid, 2e-4)
-    field, middle = (high - low).max() + 4 * record.resolution, np.rint((low + high) / 2 / grid.pixel) * grid.pixel
+    field, middle = (high - low).max() + 4 * record.resolution, grid.origin_near((low + high) / 2)
     pixel = max(grid.pixel, field / _MOST_SIZE)
     small = Grid.square(int(np.ceil(field / pixel)), pixel)
     return regrid(stack.astype(float), grid, small, middle), small, middle

@@ -23,7 +23,7 @@ def _once_each(function: Callable[[np.ndarray], np.ndarray], trials: np.ndarray)
     seen: dict[bytes, int] = {}
     which = [seen.setdefault(row.tobytes(), len(seen)) for row in trials]
     distinct = np.frombuffer(b"".join(seen), trials.dtype).reshape(len(seen), -1)
-    return function(distinct.T) if len(seen) == len(trials) else function(distinct.T)[:, which]
+    return function(distinct.T) if len(seen) == len(trials) else function(distinct.T).take(which, axis=1)
 
 
 class ClosedForm(Shape):

@@ -124,5 +124,5 @@ class Diffuse(Textured):
 
 def _fade(east: np.ndarray, north: np.ndarray, width: float) -> np.ndarray:
     """Return how far the prior mean falls towards the border, so that light ends before the field does."""
-    columns, rows = (_FADE * (axis * (2 / width)).astype(np.float32) ** 6 for axis in (east, north))
-    return columns + rows[:, None]
+    columns, rows = (np.square(axis * (2 / width), dtype=np.float32) for axis in (east, north))
+    return _FADE * columns * columns * columns + (_FADE * rows * rows * rows)[:, None]

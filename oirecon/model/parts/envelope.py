@@ -2,6 +2,7 @@
 
 The smooth shape of extended light, where r is an elliptical radius about a free centre. It falls outwards, and one
 side may be brighter. A central hole, and rings of any number, are extras that have to pay for themselves in evidence.
+kernels/envelope.c computes the radial part.
 """
 
 import math
@@ -10,9 +11,9 @@ from functools import cache
 from itertools import product
 
 import numpy as np
-from scipy import special
 
 from oirecon.core.grid import moments
+from oirecon.kernels.library import kernels
 from oirecon.model.light import Light
 from oirecon.model.parameters import Parameters
 from oirecon.model.parts.ellipse import Contours, elliptical_radius
@@ -26,20 +27,17 @@ _KNEE = 0.3  # radius, in widths of the field, beyond which nodes thin out, so t
 _USUAL_INDEX, _INDEX_SPREAD = 2.5, 2.0
 _USUAL_TAPER, _TAPER_SPREAD = 2.0, 2.0  # in log brightness, at the middle of each side
 _USUAL_RIM = 0.1  # the softness of a hole's edge, over its radius
-_IN_THE_HOLE = 0.01  # of the brightness that would be there
+_FINEST = 0.3  # resolution elements; pixels cannot hold a sharper core or rim
 _RING_DEPTH = 1.0  # first guess, in log brightness
 _NODES_PER_LOG = (_NODES - 1) / math.log1p(_REACH / _KNEE)
 _RADII = _KNEE * np.expm1(np.linspace(0, np.log1p(_REACH / _KNEE), _NODES))  # in widths of the field
 
 
 @cache
-def _ring_modes(count: int) -> np.ndarray:
-    return np.ascontiguousarray(cosines(np.linspace(-0.5, 0.5, _NODES), 1.0, count + 1)[:, 1:].T)
-
-
-def _slope(table: np.ndarray) -> np.ndarray:
-    steps = table[1:] - table[:-1]
-    return np.concatenate([steps[:1], (steps[1:] + steps[:-1]) / 2, steps[-1:]])
+def _ring_slopes(count: int) -> np.ndarray:
+    """Return the derivatives at the nodes in the parameters from LEVEL on, with only those of the rings filled in."""
+    modes = cosines(np.linspace(-0.5, 0.5, _NODES), 1.0, count + 1)[:, 1:].T
+    return np.vstack([np.zeros((_RINGS - LEVEL, _NODES), np.float32), modes])
 
 
 @dataclass(frozen=True)
@@ -101,35 +99,23 @@ class Envelope:
         """Return log E as (rows, columns), and its (parameters, pixels) derivatives."""
         contours = Contours(east - values[0], north - values[1], *values[_ELLIPTICITY])
         table, columns = self._profile(values)
-        node, beyond, density = self._node(contours.radius)
-        rise, directions = _slope(table).take(node), np.empty((len(self), node.size), np.float32)
-        leaning = contours.slopes(rise * density, values[_TILT], self.resolution, directions)
-        columns.take(node.ravel(), axis=1, out=directions[LEVEL:], mode="clip")
-        return table.take(node) + rise * beyond + leaning, directions
+        logs, rises = np.empty((2, *contours.radius.shape), np.float32)
+        directions, nodes = np.empty((len(self), logs.size), np.float32), self._node(contours.radius)
+        kernels.envelope_pixels(
+            logs.size, *nodes, _NODES, len(columns), table, columns, logs, rises, directions[LEVEL:]
+        )
+        logs += contours.slopes(rises, values[_TILT], self.resolution, directions)
+        return logs, directions
 
     def _profile(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the radial part at the nodes, and its derivatives in the parameters from LEVEL on."""
-        radius = self.width * _RADII
-        core, hole, rim = np.exp(np.clip(values[_LOG_CORE:_RINGS], -12, 12))
-        least = (0.3 * self.resolution) ** 2  # pixels cannot hold anything sharper
-        ratio, slopes = radius**2 / (core**2 + least), np.zeros((len(self) - LEVEL, _NODES))
-        slopes[0], slopes[1], slopes[2] = 1, -np.log1p(ratio) / 2, -4 * _RADII**2
-        slopes[_RINGS - LEVEL :] = _ring_modes(self._ring_count)
-        table = values[LEVEL : len(self)] @ slopes
-        slopes[_LOG_CORE - LEVEL] = values[_INDEX] * ratio / (1 + ratio) * core**2 / (core**2 + least)
-        if self.hollow:
-            soft = np.sqrt((rim * hole) ** 2 + least / 6)
-            depth = (radius - hole) / soft
-            lit = special.expit(depth)
-            table += np.log(lit + _IN_THE_HOLE)
-            rise, widening = lit * (1 - lit) / (lit + _IN_THE_HOLE), depth * (rim * hole / soft) ** 2
-            slopes[_LOG_HOLE - LEVEL], slopes[_LOG_RIM - LEVEL] = -rise * (hole / soft + widening), -rise * widening
-        return table.astype(np.float32), slopes.astype(np.float32)
+        table, slopes = np.empty(_NODES, np.float32), _ring_slopes(self._ring_count).copy()
+        form = self.width, _FINEST * self.resolution, self.hollow
+        kernels.envelope_profile(_NODES, _RADII, *form, len(slopes), values[LEVEL:], table, slopes)
+        return table, slopes
 
     def _node(self, radius: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the nearest node, how far past it each radius lies, and the nodes for each mas."""
-        knee = _KNEE * float(self.width)
-        position = np.fmin(_NODES_PER_LOG * np.log1p(radius / knee), _NODES - 1)
-        nearest = np.rint(position)
-        density = np.where(position < _NODES - 1, _NODES_PER_LOG / (radius + knee), 0)
-        return nearest.astype(np.intp), position - nearest, density
+        node, (beyond, density) = np.empty(radius.shape, np.int32), np.empty((2, *radius.shape), np.float32)
+        kernels.envelope_nodes(radius.size, radius, _KNEE * self.width, _NODES_PER_LOG, _NODES, node, beyond, density)
+        return node, beyond, density

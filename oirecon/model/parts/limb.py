@@ -3,6 +3,7 @@
 A resolved star: a disc with power-law limb darkening and a hazy edge, times a Gaussian field s for its spots and
 cells. The sizes of the field and of the flattening are learned, so a plain star stays smooth and round. In a shaded
 star, exp(s) becomes the step 1 / (1 + exp(-s)), for eclipses and for spots with edges. R is in mas.
+kernels/limb.c computes the disc.
 """
 
 from collections.abc import Hashable
@@ -12,6 +13,7 @@ import numpy as np
 import scipy
 
 from oirecon.core.grid import Grid, moments, regrid
+from oirecon.kernels.library import kernels
 from oirecon.model.light import Light, Taken, outline
 from oirecon.model.parameters import Parameters
 from oirecon.model.parts.ellipse import FLATTEST_STAR, Contours, axes_of, elliptical_radius
@@ -30,7 +32,6 @@ _MOST_SPOTTED = 0.5  # change of the unit flux that spots, or a bright pole, may
 _CONTRAST = 0.15  # first guess of the deviation of the field
 _SHADE = 4.0  # first guess of s on the lit side of a shadow
 _LEVELS = (0.2, 0.35, 0.5, 0.65)  # of a peak, at which its outline is tried
-_SIDES, _TENT = np.array([-1.0, 0, 1]), np.array([1.0, -2, 1])  # a first difference, and a second
 RESOLVED = 2.6  # resolution elements across, from which the data pass the first null and can see a limb
 
 
@@ -148,29 +149,19 @@ class Limb(Textured, Star):
         values = self.parameters.values
         contours = Contours(east - values[0], north - values[1], *values[LIMB_ELLIPTICITY])
         alpha, log_haze = min(max(values[DARKENING], _ALPHAS[0]), _ALPHAS[1]), min(values[LOG_HAZE], 0)
-        size, exponent = np.exp(values[LOG_RADIUS]), alpha / 2 + 2
-        edge, haze = _EDGE * self.grid.pixel / size, np.exp(log_haze)
-        radii, step = contours.radius.ravel(), 2 * np.hypot(edge, haze)
-        (lit,) = np.nonzero(radii < size * np.sqrt(1 + step))
-        squares = (radii[lit] / size) ** 2
-        # The second difference of the twice integrated profile is its mean under a tent.
-        nodes = np.maximum(1 - squares + step * _SIDES[:, None], 1e-30)
-        logs = np.log(nodes)
-        powers = np.exp(exponent * logs)
-        mean, steepness = _TENT @ powers + 1e-30, powers / nodes
-        rise = np.minimum(_TENT @ steepness * exponent / mean, 1e6 / step)
-        widening = _SIDES @ steepness / mean * (4 * exponent / step)
-        profile, outwards = np.zeros((2, len(radii)), np.float32)
-        profile[lit], outwards[lit] = mean / step**2, rise * radii[lit] * (-2 / size**2)
-        directions = np.empty((self.few, len(radii)), np.float32)
+        size, shape = np.exp(values[LOG_RADIUS]), contours.radius.shape
+        form = size, alpha, _EDGE * self.grid.pixel / size, np.exp(log_haze)
+        profile, outwards = np.zeros((2, *shape), np.float32)
+        directions = np.empty((self.few, profile.size), np.float32)
+        own = np.zeros((self.few - LOG_RADIUS, profile.size), np.float32)
+        kernels.limb_profile(*shape, contours.radius, *form, profile, outwards, own)
         contours.slopes(outwards, np.zeros(2), 1.0, directions)
-        directions[LOG_RADIUS:] = 0
-        directions[LOG_RADIUS, lit] = 2 * rise * squares - widening * edge**2
-        if alpha == values[DARKENING]:  # beyond their ranges these change nothing
-            directions[DARKENING, lit] = _TENT @ (powers * logs) / (2 * mean)
-        if log_haze == values[LOG_HAZE]:
-            directions[LOG_HAZE, lit] = widening * haze**2
-        profile, texture = profile.reshape(contours.radius.shape), texture.clip(-20, 20)
+        directions[LOG_RADIUS:] = own
+        if alpha != values[DARKENING]:  # beyond their ranges these change nothing
+            directions[DARKENING] = 0
+        if log_haze != values[LOG_HAZE]:
+            directions[LOG_HAZE] = 0
+        texture = texture.clip(-20, 20)
         if self.shaded:
             darkness = np.exp(-texture)
             return Painting(profile / (1 + darkness), darkness / (1 + darkness), directions)

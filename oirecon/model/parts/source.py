@@ -2,7 +2,7 @@
 
 A compact source, with x = pi diameter |u| and c = u . place. It is a uniform disc, or with a softness of 1 a Gaussian
 of the same second moment, and either may be elliptical. The last factor is bandwidth smearing, exact at any
-separation. Angles are in mas.
+separation. Angles are in mas, and kernels/source.c computes it.
 """
 
 import math
@@ -12,9 +12,9 @@ from enum import Enum
 from typing import Any, Self
 
 import numpy as np
-from scipy import special
 
 from oirecon.core.grid import Grid, moments, unit_flux
+from oirecon.kernels.library import kernels
 from oirecon.model.light import Light, Taken, outline
 from oirecon.model.parameters import MEASURED, Parameters, SavageDickey
 from oirecon.model.parts.ellipse import FLATTEST_STAR, axes_of, elliptical_radius
@@ -34,18 +34,6 @@ _NARROW, _BROAD = 2.2, 4.0  # resolution elements: the radii at half maximum up 
 _FAINTEST = 0.015  # share of the light; fainter sources are left to the scan of the residuals
 _DARK = 0.1  # of a peak
 _SPECKLE = 0.03  # of the highest peak: the speckle that a star causes is fainter
-
-
-def _disc(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return 2 J1(x) / x, and its derivative in log x. A small disc needs only a short series."""
-    if x.max() > 3:
-        disc = 2 * special.j1(x) / x
-        return disc, 2 * (special.j0(x) - disc)
-    square, disc, growth = x * x / 4, np.float32(0), np.float32(0)
-    for order in range(7, 0, -1):
-        term = (-1) ** order / (math.factorial(order) * math.factorial(order + 1))
-        disc, growth = (disc + term) * square, (growth + 2 * order * term) * square
-    return np.asarray(1 + disc), np.asarray(growth)
 
 
 def _overlap(pixels: np.ndarray, positions: np.ndarray, pixel: float, width: float) -> np.ndarray:
@@ -187,7 +175,7 @@ class Source(Star):
     @property
     def diameter(self) -> float:
         size = self.parameters.values[LOG_DIAMETER]
-        return min(float(np.exp(min(size, 20))), self.largest) if size > POINT else 0.0
+        return min(math.exp(min(size, 20)), self.largest) if size > POINT else 0.0
 
     @property
     def softness(self) -> float:
@@ -226,40 +214,24 @@ class Source(Star):
 
         ``levers`` are the derivatives of those places in any further parameters.
         """
-        frequencies = view.frequencies
-        cycles = frequencies.uv[:, 0] * positions[0] + frequencies.uv[:, 1] * positions[1]
-        angle = (-2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
-        turn, slopes = np.cos(angle) + 1j * np.sin(angle), np.zeros((len(self.parameters), len(cycles)), np.complex64)
-        if frequencies.loss is not None:
-            turn *= np.exp(-np.minimum(frequencies.dimming * (positions**2).sum(axis=0), 30))
-        along = -2j * np.pi * turn
+        at, count = view.frequencies, len(view.frequencies)
+        value, slopes = np.empty((count, 1), np.complex64), np.zeros((len(self.parameters), count), np.complex64)
+        places = np.empty((2, count))
+        places[:] = positions
+        kernels.source_fringes(count, view.axes, places, value, slopes)
         if view.smearing:
-            width = (np.pi * frequencies.band / frequencies.wave).astype(np.float32)
-            across = cycles.astype(np.float32) * width
-            across[np.abs(across) < 1e-3] = 1e-3
-            fade = np.sin(across) / across
-            along = along * fade + turn * ((np.cos(across) - fade) / across * width)
-            turn = turn * fade
-        profile: Any = 1.0
-        if self.diameter:
-            (square, *sides), (e1, e2) = view.squares, self.parameters.values[ELLIPTICITY].tolist()
-            trace = (1 + e1**2 + e2**2) ** 0.5
-            seen = trace * square - e1 * sides[0] - e2 * sides[1] + 1e-20
-            x = np.pi * self.diameter * np.sqrt(seen)
-            (disc, growth), gaussian, soft = _disc(x), np.exp(-np.minimum(x * x / 8, 30)), self.softness
-            profile = disc + soft * (gaussian - disc)
-            slopes[LOG_DIAMETER] = turn * ((1 - soft) * growth - soft * gaussian * x * x / 4)
-            for row, term, side in zip(slopes[ELLIPTICITY], (e1, e2), sides, strict=True):
-                row[:] = slopes[LOG_DIAMETER] * ((term / trace * square - side) / (2 * seen))
-            slopes[LOG_DIAMETER] *= self.diameter < self.largest
-            slopes[SOFTNESS] = turn * (gaussian - disc)
-        slopes[POSITION] = along * profile * view.axes
-        if frequencies.loss is not None:
-            slopes[POSITION] -= 2 * frequencies.dimming * positions * turn * profile
+            kernels.source_smearing(count, view.axes, places, view.widths, value, slopes)
+        if at.loss is not None:
+            kernels.source_dimming(count, places, at.dimming, value, slopes)
+        if diameter := self.diameter:
+            form = self.softness, *self.parameters.values[ELLIPTICITY].tolist()
+            kernels.source_profile(count, view.axes, view.longest, diameter, *form, value, slopes)
+            if diameter == self.largest:
+                slopes[LOG_DIAMETER] = 0
         if levers is not None:
             slopes[ELLIPTICITY.stop :] = (levers * slopes[POSITION]).sum(axis=1)
         return Response(
-            (turn * profile).astype(np.complex64)[:, None],
+            value,
             lambda changes: (slopes.T @ changes.T)[:, None],
             lambda gradients: (slopes.conj() @ gradients[:, 0]).real.T,
         )

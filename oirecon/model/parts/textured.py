@@ -13,6 +13,7 @@ from typing import Self
 import numpy as np
 
 from oirecon.core.grid import Grid, regrid, unit_flux
+from oirecon.kernels.library import kernels
 from oirecon.model.parameters import Parameters
 from oirecon.model.parts.field import Bases, Field
 from oirecon.model.shape import Response, Shape, View
@@ -87,11 +88,8 @@ class Textured(Shape):
         return fields if self.images == 1 else fields[..., :1, :] + fields[..., 1:, :]
 
     def _painted(self, grid: Grid, centre: np.ndarray) -> tuple[Painting, Bases]:
-        offset = centre - self.origin
-        bases = _bases(self.field, grid, *offset)
-        painting = self.paint(
-            grid.east + centre[0], grid.north + centre[1], bases.synthesise(self._coefficients(self.parameters.values))
-        )
+        east, north, bases = _pixels(self.field, grid, self.origin, *centre.tolist())
+        painting = self.paint(east, north, bases.synthesise(self._coefficients(self.parameters.values)))
         if self.support is None:
             return painting, bases
         allowed = self.support(grid, centre)
@@ -114,32 +112,37 @@ class Textured(Shape):
     def respond(self, view: View) -> Response:
         painting, bases = self._painted(self.grid, np.array(self.origin))
         total = painting.intensity.sum(axis=(1, 2), keepdims=True) + np.float32(1e-30)
-        image, slope = painting.intensity / total, painting.slope
+        image, slope = (painting.intensity / total).astype(np.float32, copy=False), painting.slope
         sampling, shape, few = view.sampling(self.grid, self.origin), self.grid.shape, self.few
 
+        def keep_unit_flux(changes: np.ndarray) -> None:
+            kernels.keep_unit_flux(*changes.shape[:2], self.pixels, image, changes)
+
         def jvp(changes: np.ndarray) -> np.ndarray:
-            change = bases.synthesise(self._coefficients(changes))
+            change = bases.synthesise(self._coefficients(changes).swapaxes(0, 1))
             if slope is not None:
-                change *= slope
-            change += (changes[:, :few] @ painting.directions).reshape(-1, 1, *shape)
-            change *= image
-            change -= image * change.sum(axis=(2, 3), keepdims=True)
-            moved = sampling.forward_each(change.swapaxes(0, 1).reshape(-1, *shape))
+                change *= slope[:, None]
+            change += (changes[:, :few] @ painting.directions).reshape(-1, *shape)
+            keep_unit_flux(change)
+            moved = sampling.forward_each(change.reshape(-1, *shape))
             return moved.reshape(len(moved), self.images, -1)
 
         def vjp(gradients: np.ndarray) -> np.ndarray:
             back = sampling.adjoint_each(gradients.reshape(len(gradients), -1)).reshape(self.images, -1, *shape)
-            back -= np.einsum("kbij,kij->kb", back, image)[..., None, None]
-            back *= image[:, None]
+            keep_unit_flux(back)
             own = bases.analyse(back if slope is None else back * slope[:, None])
             if self.images > 1:
                 own, back = np.concatenate([own.sum(axis=0, keepdims=True), own]), back.sum(axis=0)
             count = own.shape[1]
-            return np.hstack([back.reshape(count, -1) @ painting.directions.T, *own])
+            return np.concatenate([back.reshape(count, -1) @ painting.directions.T, *own], axis=1)
 
         return Response(sampling.forward_each(image), jvp, vjp)
 
 
 @lru_cache(32)
-def _bases(field: Field, grid: Grid, east: float, north: float) -> Bases:
-    return field.bases(grid.north + north, grid.east + east)
+def _pixels(
+    field: Field, grid: Grid, origin: tuple[float, float], east: float, north: float
+) -> tuple[np.ndarray, np.ndarray, Bases]:
+    """Return the columns and rows of a grid that is centred at (east, north), and the modes of a field on them."""
+    columns, rows = grid.east + east, grid.north + north
+    return columns, rows, field.bases(rows - origin[1], columns - origin[0])

@@ -5,12 +5,14 @@ interpolated in k between a few Chebyshev nodes, so the cost is one transform fo
 Images are (planes, rows, columns); frequencies (n, 2) in cycles per mas; visibilities (n,) and complex.
 """
 
+from functools import reduce
 from itertools import count
 
 import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import sparse, special
 
+from oirecon.kernels.products import adjoint_product, real_product
 from oirecon.operators.fourier.sampling import Sampling
 
 _ACCURACY = 1e-3  # of the transmission, at the corners of the field
@@ -42,12 +44,12 @@ class DimmedSampling(Sampling):
         return np.sum([profile * self._plain.adjoint(values * weight) for weight, profile in self._terms], axis=0)
 
     def forward_each(self, images: np.ndarray) -> np.ndarray:
-        terms = [weight[:, None] * self._plain.forward_each(images * profile) for weight, profile in self._terms]
-        return np.sum(terms, axis=0)
+        terms = (weight[:, None] * self._plain.forward_each(images * profile) for weight, profile in self._terms)
+        return reduce(np.add, terms)
 
     def adjoint_each(self, values: np.ndarray) -> np.ndarray:
-        terms = [profile * self._plain.adjoint_each(values * weight[:, None]) for weight, profile in self._terms]
-        return np.sum(terms, axis=0)
+        terms = (profile * self._plain.adjoint_each(values * weight[:, None]) for weight, profile in self._terms)
+        return reduce(np.add, terms)
 
 
 class Normalised:
@@ -56,13 +58,13 @@ class Normalised:
     def __init__(self, visibilities: np.ndarray, loss: sparse.csr_array) -> None:
         self._loss = loss
         self.passed = np.maximum(1 - (loss @ visibilities).real, 1e-6)
-        self.value = visibilities / self.passed
+        self.value = visibilities * (1 / self.passed)
 
     def jvp(self, changes: np.ndarray) -> np.ndarray:
         """Take (frequencies, count) changes of the dimmed visibilities to changes of the value."""
-        return (changes + self.value[:, None] * (self._loss @ changes).real) / self.passed[:, None]
+        return (changes + self.value[:, None] * real_product(self._loss, changes)) * (1 / self.passed[:, None])
 
     def vjp(self, gradients: np.ndarray) -> np.ndarray:
         """The adjoint of ``jvp``."""
-        gradients = gradients / self.passed[:, None]
-        return gradients + self._loss.T @ (self.value.conj()[:, None] * gradients).real
+        gradients = gradients * (1 / self.passed[:, None])
+        return gradients + adjoint_product(self._loss, (self.value.conj()[:, None] * gradients).real)

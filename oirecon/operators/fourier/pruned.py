@@ -9,6 +9,7 @@ Images are (planes, rows, columns); frequencies (n, 2) in cycles per mas; visibi
 """
 
 import math
+from functools import cache
 
 import numpy as np
 from scipy import special
@@ -20,6 +21,16 @@ from oirecon.operators.fourier.sampling import Sampling
 _WIDTH = 5  # cells under the kernel: with this oversampling, the fewest that reach 3e-5. As in interpolation.c.
 _OVERSAMPLING = 2.25
 _BETA = np.pi * np.sqrt((_WIDTH * (1 - 0.5 / _OVERSAMPLING)) ** 2 - 0.8)  # of the Kaiser-Bessel kernel
+_KERNEL_TERMS = 9  # of the polynomials that stand for it, to 1e-7
+
+
+@cache
+def _kernel_polynomials() -> np.ndarray:
+    """Return the (powers, cells) terms of each cell's weight, in a point's place between two cells from -1 to 1."""
+    places = np.cos(np.linspace(0, np.pi, _KERNEL_TERMS))
+    distance = (places[:, None] + 1 - _WIDTH + 2 * np.arange(_WIDTH)) / _WIDTH
+    weights = special.i0(_BETA * np.sqrt(np.maximum(1 - distance**2, 0))) / special.i0(_BETA)
+    return np.linalg.solve(np.vander(places, increasing=True), weights)
 
 
 def _axis(frequency: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -27,8 +38,7 @@ def _axis(frequency: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray, np.
     period = _OVERSAMPLING * size
     position = frequency * period
     first = np.ceil(position - _WIDTH / 2).astype(np.int32)
-    distance = ((first - position)[:, None] + np.arange(_WIDTH)) * (2 / _WIDTH)
-    weights = special.i0(_BETA * np.sqrt(np.maximum(1 - distance**2, 0))) / special.i0(_BETA)
+    weights = np.vander(2 * (first - position) + _WIDTH - 1, _KERNEL_TERMS, increasing=True) @ _kernel_polynomials()
     offset = (np.arange(size) - size // 2) / period
     root = np.sqrt(_BETA**2 - (np.pi * _WIDTH * offset) ** 2)
     taper = _WIDTH * np.sinh(root) / root / special.i0(_BETA)

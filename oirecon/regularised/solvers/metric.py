@@ -10,6 +10,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from oirecon.fitting.laplace import Laplace
+from oirecon.kernels.products import adjoint_product, real_product
 from oirecon.likelihood.linearisation import Linearisation
 from oirecon.likelihood.noise.covariance import Covariance
 from oirecon.operators.fourier.sampling import Sampling
@@ -43,15 +44,15 @@ def _rank(effective_parameters: float | None, entries_per_probe: int, values: in
 
 def _of_one_plane(sampling: Sampling, data: Linearisation, image: np.ndarray, gain: np.ndarray, rank: int) -> Laplace:
     """``gain`` is the change of the image for each unit of the parameters, before its flux is brought back to 1."""
-    own, adjoint = sampling.forward(image[None])[:, None], data.jacobian.conj().T.tocsr()
+    own = sampling.forward(image[None])[:, None]
     batch = max(_PIXELS_AT_ONCE // max(image.size, len(own)), 8)
 
     def jvp(changes: np.ndarray) -> np.ndarray:
         images = changes.reshape(-1, *image.shape) * gain
-        return (data.jacobian @ (sampling.forward_each(images) - own * images.sum(axis=(1, 2)))).real
+        return real_product(data.jacobian, sampling.forward_each(images) - own * images.sum(axis=(1, 2)))
 
     def vjp(weights: np.ndarray) -> np.ndarray:
-        pulls = adjoint @ weights
+        pulls = adjoint_product(data.jacobian, weights)
         images = sampling.adjoint_each(pulls) - (pulls.T @ own.conj()).real[:, :, None]
         return (images * gain).reshape(len(images), -1)
 
@@ -112,15 +113,17 @@ class ColourMetric(Metric):
     ) -> None:
         self._scale, self._mixing = scale, (colours.spectra * colours.sizes).astype(np.float32)
         sampling, plane = problem.sampling, problem.frequencies.plane
-        own, adjoint = sampling.forward(root**2), data.jacobian.conj().T.tocsr()
+        own = sampling.forward(root**2)
         strong, gain = self._mixing[:, :_MOST_MODES], (2 * root * scale).reshape(len(root), -1)
 
         def jvp(change: np.ndarray) -> np.ndarray:
             cube = gain * (strong @ change.reshape(strong.shape[1], -1))
-            return (data.jacobian @ (sampling.forward(cube.reshape(root.shape)) - own * cube.sum(axis=1)[plane])).real
+            return real_product(
+                data.jacobian, sampling.forward(cube.reshape(root.shape)) - own * cube.sum(axis=1)[plane]
+            )
 
         def vjp(weights: np.ndarray) -> np.ndarray:
-            pulls = adjoint @ weights
+            pulls = adjoint_product(data.jacobian, weights)
             of_flux = np.bincount(plane, (pulls * own.conj()).real, len(root)).astype(np.float32)
             return (strong.T @ (gain * (sampling.adjoint(pulls).reshape(gain.shape) - of_flux[:, None]))).ravel()
 

@@ -30,7 +30,7 @@ from oirecon.report.figure.maps import (
     draw_paths,
     draw_significance,
 )
-from oirecon.report.figure.style import MODEL, STYLE, VERDICTS, panel
+from oirecon.report.figure.style import MODEL, QUICK, STYLE, VERDICTS, panel
 from oirecon.report.findings import describe_summary
 
 _ROW_INCHES = 4.3
@@ -89,7 +89,7 @@ def encode_figure(result: Result, summary: Mapping[str, Any]) -> bytes:
         rows += [draw_cube, _draw_spectral_fits]
     foot = _LINE_INCHES * len(account) + 0.1
     height = _ROW_INCHES * len(rows) + foot + 0.9
-    with rc_context(STYLE):  # type: ignore[arg-type]
+    with rc_context(STYLE | QUICK):  # type: ignore[arg-type]
         figure = Figure(figsize=(14, height), dpi=90)
         margins = {"left": 0.055, "right": 0.95, "top": 1 - 1.05 / height, "bottom": (foot + 0.6) / height}
         cells = figure.add_gridspec(len(rows), 3, hspace=0.25, wspace=0.42, **margins)

@@ -7,6 +7,7 @@ import numpy as np
 
 from oirecon.fitting.linear import Linear
 from oirecon.fitting.posterior import Posterior
+from oirecon.kernels.products import adjoint_product
 from oirecon.model.layout import image_part
 from oirecon.model.parts.closed_form import UniformDisc
 from oirecon.model.quantities import PLACE
@@ -40,7 +41,7 @@ def free_peaks(linear: Linear, pull: np.ndarray, setup: Setup) -> np.ndarray:
     at, resolution, scene = setup.observed.frequencies, setup.resolution, linear.fit.scene
     radius = search_radius(setup.observed.data)
     nodes = Smearing(at.uv, at.wave, at.band, radius * resolution if setup.may_smear else 0)
-    positions = WideField(nodes.uv, resolution, radius).peaks(nodes.spread(-(linear.jacobian.conj().T @ pull)))
+    positions = WideField(nodes.uv, resolution, radius).peaks(nodes.spread(-adjoint_product(linear.jacobian, pull)))
     for star in scene.compact.values():
         positions = positions[
             np.hypot(*(positions - star.position).T) > star.diameter / 2 + tuning.SAME_PLACE * resolution

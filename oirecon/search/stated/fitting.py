@@ -116,7 +116,7 @@ def sampled(fit: Posterior, setup: Setup) -> Posterior:
         ) / 2
 
     random = np.random.default_rng([setup.config.seed, 7])
-    laplace = fit.laplace.rescaled(np.full(len(fit.gradient), 1 / widening))
+    laplace = fit.laplace.reweighted(1 / widening, fit.laplace.noise)
     covariance = laplace.covariance(slice(-size, None))
     white = random.standard_normal((4 * WALKERS, size))
     draws = best + white @ np.linalg.cholesky(covariance).T
