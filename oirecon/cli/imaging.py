@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from oirecon.io.atomic import check_writable, write_files
 from oirecon.io.images import read_image
 from oirecon.pipeline.fit import run_models
 from oirecon.pipeline.inputs import image_paths, read_observations
-from oirecon.pipeline.outputs import encode_model, encode_outputs, output_paths
+from oirecon.pipeline.outputs import encode_model, encode_outputs, figure_drawer, output_paths
 from oirecon.report.findings import describe_summary
 from oirecon.report.summary import summarise
 from oirecon.selection.values import select
@@ -46,21 +47,23 @@ def make_results(
     observations = read_observations(files)
     data = select(observations, config.data, config.cube.wanted)
     known = read_image(truth, config.grid.pixel_size) if truth else None
-    with Console(flags["quiet"]) as console:
-        if flags["scheduler"] and not config.bootstrap:
-            console.warn("ignored --scheduler: only the resamplings of a bootstrap are sent to it")
-        results = run_models(data, configs, options.executor(flags["jobs"], flags["scheduler"]), console, known)
+    executor = options.executor(flags["jobs"], flags["scheduler"])
+    with nullcontext() if flags["no_figure"] else figure_drawer(executor) as drawer:
+        with Console(flags["quiet"]) as console:
+            if flags["scheduler"] and not config.bootstrap:
+                console.warn("ignored --scheduler: only the resamplings of a bootstrap are sent to it")
+            results = run_models(data, configs, executor, console, known)
+        summaries = [summarise(result) for result in results]
+        encoded = [encode_outputs(*described, drawer) for described in zip(results, summaries, strict=True)]
 
     best = max(results, key=lambda result: result.probability or 0)
     contents: dict[Path, bytes | None] = dict.fromkeys(possible[::-1])  # an earlier run's files must not outlast it
     contents = ({model_out: encode_model(best, observations, config)} if model_out else {}) | contents
-    summaries = []
-    for result, own in zip(results, numbered, strict=True):
-        (log, figure, image), summary = output_paths(output if result is best else own), summarise(result)
-        contents.update(zip((log, figure, image), encode_outputs(result, summary, not flags["no_figure"]), strict=True))
-        summaries.append(
-            {"output": str(image), "log": str(log), "figure": None if flags["no_figure"] else str(figure)} | summary
-        )
+    for number, result in enumerate(results):
+        log, figure, image = output_paths(output if result is best else numbered[number])
+        contents.update(zip((log, figure, image), encoded[number], strict=True))
+        paths = {"output": str(image), "log": str(log), "figure": None if flags["no_figure"] else str(figure)}
+        summaries[number] = paths | summaries[number]
     write_files(contents, flags["overwrite"])
 
     if flags["as_json"]:

@@ -7,6 +7,7 @@ probes find those, so the cost is linear in both the data and the parameters.
 
 import copy
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -58,16 +59,21 @@ class Laplace:
     def _factorise(self, jacobian: np.ndarray) -> None:
         self._jacobian = jacobian
         self._shrink = _inverse_root(jacobian @ jacobian.T + np.eye(len(jacobian)))
-        # The inverse Hessian is I - gain^T gain.
-        self._gain = linalg.blas.dtrmm(1.0, self._shrink, jacobian.T, side=1, lower=1, trans_a=1).T
         self.log_determinant = -2 * float(np.log(self._shrink.diagonal()).sum())
-        # The share of each parameter's prior variance that the data remove.
-        self.constrained = np.einsum("ij,ij->j", self._gain, self._gain)
+        # How many parameters the data constrain, in effect.
+        self.effective_parameters = max(self.rank - float(np.vdot(self._shrink, self._shrink)), 0.0)
+        for stale in ("_gain", "constrained"):
+            vars(self).pop(stale, None)
 
-    @property
-    def effective_parameters(self) -> float:
-        """Return how many parameters the data constrain, in effect."""
-        return float(self.constrained.sum())
+    @cached_property
+    def _gain(self) -> np.ndarray:
+        """The inverse Hessian is I - gain^T gain."""
+        return linalg.blas.dtrmm(1.0, self._shrink, self._jacobian.T, side=1, lower=1, trans_a=1).T
+
+    @cached_property
+    def constrained(self) -> np.ndarray:
+        """Return the share of each parameter's prior variance that the data remove."""
+        return np.einsum("ij,ij->j", self._gain, self._gain)
 
     def metric(self, damping: np.ndarray, factors: np.ndarray | float = 1.0) -> Map:
         """Return the inverse of diag(damping) + B^T B, for priors that are wider by ``factors``."""

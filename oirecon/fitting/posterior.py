@@ -211,11 +211,11 @@ def descend(
     widening: np.ndarray | float = 1.0,
 ) -> tuple[Scene, Minimum]:
     """``widening`` is the factor by which the priors have grown since the ``laplace`` approximation was made."""
-    damping = np.ones(len(laplace.constrained))
+    scale, start, white = scene.gather("scale"), scene.gather("values"), scene.gather("white")
+    damping = np.ones(len(scale))
     if scene.has_pixels:
         damping = np.where(scene.gather("is_learned"), _FIELD_DAMPING, _OUTLINE_DAMPING)
     metric = laplace.metric(damping, widening / temperature**0.5)
-    scale, start, white = scene.gather("scale"), scene.gather("values"), scene.gather("white")
 
     def objective(point: np.ndarray) -> tuple[float, np.ndarray]:
         response = observed.respond(scene.at(start + scale * (point - white)))

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.blas import get_blas_funcs
 
 _MEMORY = 10  # more pairs cost more than the iterations that they save
 _ARMIJO = 1e-4  # the usual share of the promised fall that a step must deliver
@@ -27,6 +26,46 @@ class Minimum:
     converged: bool
 
 
+class _Pairs:
+    """The last steps s, the changes y of the gradient over them, and those changes in the metric.
+
+    They update the inverse Hessian in the compact form of Byrd, Nocedal & Schnabel (1994). That needs the inverse of
+    the triangle of s_i . y_j with i no later than j, from which the oldest pair drops out with its row and column.
+    """
+
+    def __init__(self, like: np.ndarray, has_metric: bool) -> None:
+        self._steps, self._changes = np.empty((2, _MEMORY, len(like)), like.dtype)
+        self._turns = np.empty_like(self._changes) if has_metric else self._changes
+        self._inverse, self._curvatures = np.zeros((_MEMORY, _MEMORY)), np.zeros(_MEMORY)
+        self.count = 0
+
+    def add(self, step: np.ndarray, change: np.ndarray, turn: np.ndarray, curvature: float) -> None:
+        at, self.count = self.count % _MEMORY, self.count + 1
+        self._steps[at], self._changes[at], self._turns[at], self._curvatures[at] = step, change, turn, curvature
+        kept = min(self.count, _MEMORY)
+        inverse = self._inverse[:kept, :kept]
+        inverse[at], inverse[:, at] = 0, 0
+        inverse[:, at] = inverse @ (self._steps[:kept] @ change) / -curvature
+        inverse[at, at] = 1 / curvature
+
+    def direction(
+        self, gradient: np.ndarray, in_metric: np.ndarray, scale: float, free: np.ndarray | None
+    ) -> np.ndarray:
+        """Return minus the inverse Hessian times the gradient, among the ``free`` variables."""
+        kept, real = min(self.count, _MEMORY), gradient.dtype
+        steps, inverse = self._steps[:kept], self._inverse[:kept, :kept]
+        alphas = inverse @ (steps @ (gradient if free is None else gradient * free))
+        direction = alphas.astype(real) @ self._turns[:kept] - in_metric
+        direction *= scale if free is None else scale * free
+        betas = (self._curvatures[:kept] * alphas + self._changes[:kept] @ direction) @ inverse
+        direction -= betas.astype(real) @ steps
+        return direction if free is None else direction * free
+
+
+def _difference(new: np.ndarray, old: np.ndarray, free: np.ndarray | None) -> np.ndarray:
+    return new - old if free is None else (new - old) * free
+
+
 def minimise(
     function: Callable[[np.ndarray], tuple[float, np.ndarray]],
     start: np.ndarray,
@@ -41,37 +80,21 @@ def minimise(
 
     Stops when 20 iterations together lower the value by less than ``tolerance``, or when no step lowers it.
     ``metric`` applies a guess of the inverse Hessian, up to a factor. With ``newton`` the guess is a good one: steps
-    start at full length, and three iterations are enough to judge convergence by.
+    start at full length, and three iterations are enough to judge convergence by. With bounds it must be diagonal.
     """
-    dot, axpy = get_blas_funcs(("dot", "axpy"), (start,))
     point = start if lower is None else np.maximum(start, lower)
     value, gradient = function(point)
-    first_value = value
-    pairs: deque[tuple[np.ndarray, np.ndarray, float]] = deque(maxlen=_MEMORY)
-    window = 3 if newton else _WINDOW
+    first_value, in_metric = value, metric(gradient) if metric else gradient
+    pairs, window = _Pairs(point, metric is not None), 3 if newton else _WINDOW
     values = deque([value], maxlen=window + 1)
     scale, free = 0.0, None
     for iteration in range(max_iterations):
         if lower is not None:
             free = ((point > lower) | (gradient < 0)).astype(start.dtype)
-        direction = -gradient if free is None else -gradient * free
-        alphas = []
-        for step, change, inverse in reversed(pairs):
-            alphas.append(inverse * dot(step, direction))
-            axpy(change, direction, a=-alphas[-1])
-        if free is not None:
-            direction *= free
-        if metric is not None:
-            direction = metric(direction)
-        if newton and not pairs:
-            scale = 1.0
-        elif not pairs:
-            scale = 0.02 * np.sqrt(dot(point, point)) / max(float(np.linalg.norm(direction.astype(float))), 1e-30)
-        direction *= scale
-        for step, change, inverse in pairs:
-            axpy(step, direction, a=alphas.pop() - inverse * dot(change, direction))
-        if free is not None:
-            direction *= free
+        if not pairs.count:
+            steepest = float(np.linalg.norm(pairs.direction(gradient, in_metric, 1.0, free).astype(float)))
+            scale = 1.0 if newton else 0.02 * float(np.linalg.norm(point)) / max(steepest, 1e-30)
+        direction = pairs.direction(gradient, in_metric, scale, free)
 
         length = 1.0
         for _ in range(_MOST_BACKTRACKS):
@@ -79,7 +102,7 @@ def minimise(
             if lower is not None:
                 np.maximum(trial, lower, out=trial)
             step = trial - point
-            slope = dot(gradient, step)
+            slope = float(gradient @ step)
             new_value, new_gradient = function(trial)
             if new_value < value + _ARMIJO * min(slope, 0):
                 break
@@ -88,19 +111,22 @@ def minimise(
             curvature = new_value - value - slope
             length *= min(max(-0.5 * slope / curvature, 0.1), 0.5) if 0 < curvature < np.inf else 0.1
         else:
-            if not pairs:
+            if not pairs.count:
                 return Minimum(point, value, first_value - value, gradient, iteration, True)
-            pairs.clear()
+            pairs.count = 0
             continue
 
-        change = new_gradient - gradient if free is None else (new_gradient - gradient) * free
-        curvature = dot(step, change)
-        if curvature > 0 and 0 < (norm := dot(change, change if metric is None else metric(change))) < np.inf:
-            pairs.append((step, change, 1 / curvature))
+        new_in_metric = metric(new_gradient) if metric else new_gradient
+        change = turn = _difference(new_gradient, gradient, free)
+        if metric:
+            turn = _difference(new_in_metric, in_metric, free)
+        curvature, norm = float(step @ change), float(change @ turn)
+        if curvature > 0 and 0 < norm < np.inf:
+            pairs.add(step, change, turn, curvature)
             scale = curvature / norm
         else:
             scale *= 2  # the function is concave here, so longer steps do better
-        point, value, gradient = trial, new_value, new_gradient
+        point, value, gradient, in_metric = trial, new_value, new_gradient, new_in_metric
         values.append(value)
         if observe:
             observe(iteration + 1, point, value)

@@ -109,11 +109,11 @@ def average_scenes(
             "it is left out of the image, but makes up "
             f"{sum(member.share for member in rivals):.0%} of the samples behind the error maps",
         )
-    errors = posterior_maps(members, canvas, sky, setup)
+    errors, draws = posterior_maps(members, canvas, sky, setup)
     if config.bootstrap:
         refit = _Refit(members, canvas, setup.observed.rules)
         resampled = bootstrap(refit, setup.observed.data, sky.planes, grid, context)
-        errors = replace(resampled, samples=errors.samples, draws=errors.draws, extended=errors.extended)
+        errors = replace(resampled, samples=errors.samples, extended=errors.extended)
     sources = describe_sources(members[0], canvas.wave, setup)
     is_single = len(sources) == len(best.scene.stars) == 1 and sources[0]["flux"] > _COMPACT and setup.finds_sources
     agreeing = [member for member in members if member.agrees]
@@ -124,7 +124,7 @@ def average_scenes(
         best.is_settled,
         errors,
         sources=tuple(sources),
-        draws=errors.draws,
+        draws=draws,
         share_draws=share_samples(members[0], channels.wave) if config.cube.flux == "oi_flux" else None,
         contrast_limits=tuple(contrast_limits(best, setup)) if is_single else (),
         parts=describe_parts(members[0], other_minima, canvas.wave, channels, setup),

@@ -44,15 +44,19 @@ class Result:
 
     @cached_property
     def errors(self) -> ErrorMaps | None:
-        return self.solution.errors and self.solution.errors.mapped(lambda planes: planes * self.spectral.scales)
+        errors, scales = self.solution.errors, self.spectral.scales
+        if errors is None or np.all(scales == 1):
+            return errors
+        return errors.mapped(lambda planes: planes * scales)
 
     @cached_property
     def extended(self) -> np.ndarray | None:
         """The planes without compact stars, followed by samples of the same. None if there are no samples."""
-        if self.errors is None or self.errors.draws is None:
+        if self.errors is None:
             return None
-        stack = self.errors.extended
-        return np.concatenate([self.sky.planes[None], self.errors.draws]) if stack is None else stack
+        if self.errors.extended is None and self.errors.draws is not None:
+            return np.concatenate([self.sky.planes[None], self.errors.draws])
+        return self.errors.extended
 
     @cached_property
     def departure(self) -> np.ndarray | None:

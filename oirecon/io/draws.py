@@ -18,11 +18,10 @@ def draws_extension(stack: np.ndarray, grid: Grid) -> fits.ImageHDU:
     stack = stack[: max(room // stack[0, 0].size, 1 + _FEWEST)]
     if (step := math.sqrt(len(stack) * stack[0, 0].size / room)) > 1:
         coarse = Grid(int(grid.rows / step), int(grid.columns / step), grid.pixel * step)
-        stack, grid = regrid(stack, grid, coarse), coarse
+        stack, grid = np.array([regrid(cube, grid, coarse) for cube in stack]), coarse
     peak = float(np.abs(stack).max()) or 1.0
-    hdu = fits.ImageHDU(
-        np.rint(np.sign(stack) * np.sqrt(np.abs(stack) / peak) * _LEVELS).astype(np.int16), name="DRAWS"
-    )
+    roots = [np.rint(np.sign(cube) * np.sqrt(np.abs(cube) / peak) * _LEVELS).astype(np.int16) for cube in stack]
+    hdu = fits.ImageHDU(np.array(roots), name="DRAWS")
     hdu.header["PEAK"] = peak, f"a pixel p holds PEAK p |p| / {_LEVELS}^2"
     hdu.header["PIXSIZE"] = grid.pixel, "[mas]"
     return hdu

@@ -89,15 +89,17 @@ def power_laws(scene: Scene, numbers: Sequence[int], wave: np.ndarray) -> tuple[
     """Return the flux and index of the parts ``numbers`` together, and then of every part."""
     shares = np.array([share.sum(axis=0) for share in scene.shares(wave)])
     image = shares[list(numbers) or [image_part(scene)]].sum(axis=0)
-    design = np.column_stack([np.ones(len(wave)), np.log(wave / scene.reference)])
+    colour = np.log(wave / scene.reference)
     ratios = np.log(np.abs(np.vstack([image, shares])) / image).T
     if spans_a_band(wave):
-        level, index = np.linalg.lstsq(design, ratios)[0]
+        index = (colour - colour.mean()) @ ratios / (len(wave) * colour.var())
     else:
         index = np.array([0, *(part.index - scene.parts[image_part(scene)].index for part in scene.parts)])
-        level = ratios.mean(axis=0) - index * design[:, 1].mean()
-    flux = np.exp(level) * [min(len(numbers), 1), *(part.sign for part in scene.parts)]
-    flux /= flux[0] + np.delete(flux[1:], np.array(numbers, int)).sum()
+    flux = np.exp(ratios.mean(axis=0) - index * colour.mean()) * [
+        min(len(numbers), 1),
+        *(part.sign for part in scene.parts),
+    ]
+    flux /= flux[0] + sum(own for number, own in enumerate(flux[1:]) if number not in numbers)
     stars = list(scene.stars)
     if scene.given or isinstance(scene, StatedScene):
         first = stars[0] if stars else 0

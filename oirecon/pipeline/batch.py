@@ -17,7 +17,7 @@ from oirecon.model.sky import Sky
 from oirecon.pipeline.batch_folder import Earlier, earlier_results, files_of, keep_superseded, name_outputs
 from oirecon.pipeline.inputs import image_paths, load_data, read_named_images
 from oirecon.pipeline.jobs import Job
-from oirecon.pipeline.outputs import encode_outputs, output_paths
+from oirecon.pipeline.outputs import drawn_here, encode_outputs, output_paths
 from oirecon.pipeline.run import run
 from oirecon.report.summary import summarise
 from oirecon.settings.config import Config
@@ -136,4 +136,4 @@ def _reconstruct(
         raise job.failure
     result = run(load_data(job.files, job.config), job.config, Executor(), images=images, is_epoch=job.is_epoch)
     summary = summarise(result) | {"image_sha256": image_digests}
-    return summary, encode_outputs(result, summary, with_figure)
+    return summary, encode_outputs(result, summary, drawn_here if with_figure else None)

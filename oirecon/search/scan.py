@@ -24,22 +24,26 @@ class WideField:
         self.grid = Grid.square(
             2 * round(radius * tuning.COARSE_PIXELS_PER_BEAM), resolution / tuning.COARSE_PIXELS_PER_BEAM
         )
-        self._sampling = NufftSampling(self.grid, uv, np.zeros(len(uv), int), 1, 1e-3, single=True)
+        # The map is real, so one complex transform on every other column gives the columns between those too.
+        coarse = Grid(self.grid.rows, self.grid.columns // 2, self.grid.pixel)
+        self._sampling = NufftSampling(coarse, np.vstack([uv, -uv]) * [2, 1], np.zeros(2 * len(uv), int), 1, 1e-3, True)
+        first, second = (np.exp(2j * np.pi * uv[:, 0] * (east - 2 * coarse.east[0])) for east in self.grid.east[:2])
+        self._turns = (first + 1j * second) / 2, (first.conj() + 1j * second.conj()) / 2
         # Aliases of a source lie further out than the source, so nearer peaks win a tie.
         squares = (np.linspace(-1, 1, self.grid.rows, dtype=np.float32) ** 2) / 2
         self._preference = 1 - 0.25 * np.sqrt(squares + squares[:, None])
 
     def peaks(self, gradient: np.ndarray) -> np.ndarray:
         """Return the (east, north) of every local maximum, highest first, given the gradient in the visibilities."""
-        gain = -self._sampling.adjoint(gradient)[0]
-        gain = (gain - gain.mean()) * self._preference
+        paired = np.concatenate([gradient * self._turns[0], gradient.conj() * self._turns[1]])
+        gain = self._sampling.complex_adjoint(-paired)[0].view(np.float32)
+        gain -= gain.mean()
+        gain *= self._preference
         inner = gain[1:-1, 1:-1]
-        rows, columns = np.nonzero(
-            (inner >= gain[:-2, 1:-1])
-            & (inner >= gain[2:, 1:-1])
-            & (inner >= gain[1:-1, :-2])
-            & (inner >= gain[1:-1, 2:])
+        neighbours = np.maximum(
+            np.maximum(gain[:-2, 1:-1], gain[2:, 1:-1]), np.maximum(gain[1:-1, :-2], gain[1:-1, 2:])
         )
+        rows, columns = np.divmod(np.flatnonzero(inner >= neighbours), inner.shape[1])
         best = np.argsort(-inner[rows, columns])
         rows, columns = rows[best] + 1, columns[best] + 1
         westward = _vertex(gain[rows, columns - 1], gain[rows, columns], gain[rows, columns + 1])

@@ -20,8 +20,8 @@ class ErrorMaps:
     resamplings: int = 0  # of the bootstrap; 0 for the posterior
     samples: np.ndarray | None = None  # (count, planes, rows, columns), if they were asked for
     component_deviations: np.ndarray | None = None
-    draws: np.ndarray | None = None  # a few samples, whether or not they were asked for
-    extended: np.ndarray | None = None  # the image and then each of those, without compact stars
+    draws: np.ndarray | None = None  # a few of the bootstrap, whether or not samples were asked for
+    extended: np.ndarray | None = None  # the image and then a few of the posterior, without compact stars
 
     @property
     def significance(self) -> np.ndarray:
@@ -30,6 +30,9 @@ class ErrorMaps:
 
     def mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> "ErrorMaps":
         """Follow a shift by whole pixels, or a scaling of the planes."""
-        stacks = {name: getattr(self, name) for name in ("samples", "draws", "extended")}
-        stacks = {name: change(stack).astype(np.float32) for name, stack in stacks.items() if stack is not None}
+        stacks = {
+            name: np.array([change(cube).astype(np.float32) for cube in stack])
+            for name in ("samples", "draws", "extended")
+            if (stack := getattr(self, name)) is not None
+        }
         return replace(self, mean=change(self.mean), deviation=change(self.deviation), **stacks)

@@ -65,13 +65,15 @@ def _draws(
         yield unit_flux(np.maximum(whole, np.float32(1e-30))), extended
 
 
-def posterior_maps(members: Sequence[Member], canvas: Canvas, sky: Sky, setup: Setup) -> ErrorMaps:
+def posterior_maps(members: Sequence[Member], canvas: Canvas, sky: Sky, setup: Setup) -> tuple[ErrorMaps, np.ndarray]:
+    """Return the maps, and the mean over the planes of a few samples."""
     wanted, seed = setup.config.samples, setup.config.seed
     check_limit("pixels in the samples", wanted * sky.planes.size, MAX_SAMPLE_VOXELS)
     few = draws_for(sky.planes)
     count = max(wanted, min(_FOR_THE_MAPS, 2 * few))
     owner = np.searchsorted(np.cumsum([member.share for member in members])[:-1], np.arange(count) * _GOLDEN % 1)
-    squares, kept = np.zeros(sky.planes.shape, np.float32), np.empty((max(wanted, few), *sky.planes.shape), np.float32)
+    squares, kept = np.zeros(sky.planes.shape, np.float32), np.empty((wanted, *sky.planes.shape), np.float32)
+    greys = np.empty((few, 1, *sky.grid.shape), np.float32)
     image, extended = sky.planes.astype(np.float32), np.empty((1 + few, *sky.planes.shape), np.float32)
     agreeing = [member for member in members if member.agrees]
     lights = [_extended_light(member, canvas, setup.resolution) for member in agreeing]
@@ -86,9 +88,9 @@ def posterior_maps(members: Sequence[Member], canvas: Canvas, sky: Sky, setup: S
             squares += (sample - image) ** 2
             kept[position : position + 1] = sample
             if position < few:
-                extended[1 + position] = light()
+                greys[position], extended[1 + position] = sample.mean(axis=0), light()
     deviation = np.sqrt(squares / count, dtype=float)
-    return ErrorMaps(sky.planes, deviation, 0, kept[:wanted] if wanted else None, None, kept[:few], extended)
+    return ErrorMaps(sky.planes, deviation, 0, kept if wanted else None, extended=extended), greys
 
 
 def share_samples(member: Member, wave: np.ndarray) -> np.ndarray:

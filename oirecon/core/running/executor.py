@@ -5,13 +5,10 @@ Every task computes on one thread and draws its own random numbers, so results d
 
 import multiprocessing
 import os
-import signal
-import sys
-import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from multiprocessing.connection import Connection, wait
@@ -23,13 +20,11 @@ from oirecon.core.errors import OireconError
 from oirecon.core.running.cluster import DIED, on_dask
 from oirecon.core.running.listener import Listener
 from oirecon.core.running.shared import packed, unpacked
+from oirecon.core.running.workers import START_METHOD, received, worker
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 Outcomes = Iterator[tuple[int, Any]]
-
-# A fork inherits the imports and the operators, but is safe only on Linux.
-_START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 
 
 def available_cores() -> int:
@@ -48,9 +43,7 @@ class Executor:
         """Return the results in order. The first failure is raised."""
         results = {}
         for index, outcome in self.outcomes(function, items):
-            if isinstance(outcome, Exception):
-                raise outcome
-            results[index] = outcome
+            results[index] = _raised(outcome)
             if tick:
                 tick()
         return [results[index] for index in range(len(items))]
@@ -69,15 +62,51 @@ class Executor:
     def side_by_side(
         self, function: Callable[[Item], Value], items: Sequence[Item], shared: Sequence[object]
     ) -> list[Value]:
-        """Run short tasks in forks of this process. What their results hold of ``shared`` keeps its identity."""
+        """Share short tasks with forks of this process. What their results hold of ``shared`` keeps its identity."""
         if not (self.can_fork and len(items) > 1):
             return [function(item) for item in items]
-        return [unpacked(each, shared) for each in self.local.map(lambda item: packed(function(item), shared), items)]
+        with ExitStack() as stack:
+            tickets = stack.enter_context(_tickets(len(items)))
+
+            def take_turns() -> dict[int, Any]:
+                return {index: _attempt(function, items[index]) for index in tickets}
+
+            def help_out(connection: Connection) -> None:
+                connection.send(packed(take_turns(), shared))
+
+            others = [stack.enter_context(worker(help_out)) for _ in range(min(self.jobs, len(items)) - 1)]
+            outcomes = take_turns()
+            for other in others:
+                outcomes |= unpacked(_raised(received(other)), shared)
+        return [_raised(outcomes[index]) for index in range(len(items))]
+
+    @contextmanager
+    def standing_by(
+        self, prepare: Callable[[], object], function: Callable[[Item], Value]
+    ) -> Iterator[Callable[[Item], Callable[[], Value]]]:
+        """Let a spare core ``prepare`` for a function. Yield a way to start that, which returns a way to wait."""
+        if not self.can_fork:
+            yield lambda item: partial(function, item)
+            return
+
+        def serve(connection: Connection) -> None:
+            _attempt(lambda _: prepare(), None)  # the function will meet the same failure, and report it
+            while True:
+                connection.send(_attempt(function, connection.recv()))
+
+        with worker(serve) as connection:
+
+            def start(item: Item) -> Callable[[], Value]:
+                with suppress(OSError):  # that it has died shows when it is waited for
+                    connection.send(item)
+                return lambda: _raised(received(connection))
+
+            yield start
 
     @property
     def can_fork(self) -> bool:
         """A worker process keeps to its one core, and only a fork starts soon enough."""
-        return self.jobs > 1 and _START_METHOD == "fork" and not multiprocessing.parent_process()
+        return self.jobs > 1 and START_METHOD == "fork" and not multiprocessing.parent_process()
 
     def on_threads(self, function: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
         """Share array work that is too fine-grained for processes. A worker process keeps to its one core."""
@@ -98,67 +127,41 @@ def _attempt(function: Callable[[Item], Any], item: Item) -> Any:
         return error
 
 
+@contextmanager
+def _tickets(count: int) -> Iterator[Iterator[int]]:
+    """Yield the numbers below ``count``, of which each goes to only one of the forks that draw on them."""
+    out, into = os.pipe()  # unlike a lock, it cannot be left held by a process that dies
+    with os.fdopen(out, "rb", buffering=0) as tickets:
+        with os.fdopen(into, "wb") as supply:
+            supply.write(b"".join(number.to_bytes(2) for number in range(count)))
+        yield map(int.from_bytes, iter(partial(tickets.read, 2), b""))
+
+
+def _raised(outcome: Any) -> Any:
+    if isinstance(outcome, Exception):
+        raise outcome
+    return outcome
+
+
 def _attempt_on_one_thread(function: Callable[[Item], Any], item: Item) -> Any:
     with threadpool_limits(1):
         return _attempt(function, item)
 
 
-def _serve(connection: Connection, function: Callable[[Item], Any], items: Sequence[Item]) -> None:
-    def exit_with_parent() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C and stops its workers
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    threading.Thread(target=exit_with_parent, daemon=True).start()
+def _serve(function: Callable[[Item], Any], items: Sequence[Item], connection: Connection) -> None:
     with threadpool_limits(1):
         while True:
-            try:
-                connection.send(_attempt(function, items[connection.recv()]))
-            except (EOFError, OSError):
-                return
-
-
-@contextmanager
-def _stops_deferred() -> Iterator[None]:
-    """Hold back Ctrl-C and SIGTERM until the block ends. Python swallows what the hooks of a fork raise."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    heard: list[int] = []
-    earlier = {
-        stop: signal.signal(stop, lambda number, _: heard.append(number)) for stop in (signal.SIGINT, signal.SIGTERM)
-    }
-    try:
-        yield
-    finally:
-        for stop, handler in earlier.items():
-            signal.signal(stop, handler)
-        for number in heard:
-            signal.raise_signal(number)
+            connection.send(_attempt(function, items[connection.recv()]))
 
 
 def _on_processes(jobs: int, function: Callable[[Item], Any], items: Sequence[Item]) -> Outcomes:
-    context: Any = multiprocessing.get_context(_START_METHOD)
     waiting = deque(range(len(items)))
     busy: dict[Any, int] = {}
-    processes = []
-
-    def start_worker() -> Connection:
-        ours, theirs = context.Pipe()
-        process = context.Process(target=_serve, args=(theirs, function, items), daemon=True)
-        with _stops_deferred():
-            process.start()
-            processes.append(process)
-        theirs.close()
-        return ours
-
-    try:
-        idle: list[Any] = []
+    idle: list[Any] = []
+    with ExitStack() as stack:
         while waiting or busy:
             while waiting and len(busy) < jobs:
-                connection = idle.pop() if idle else start_worker()
+                connection = idle.pop() if idle else stack.enter_context(worker(partial(_serve, function, items)))
                 try:
                     connection.send(waiting[0])
                 except OSError:  # it died between tasks
@@ -173,7 +176,3 @@ def _on_processes(jobs: int, function: Callable[[Item], Any], items: Sequence[It
                 except (EOFError, OSError):
                     outcome = OireconError(DIED)
                 yield index, outcome
-    finally:
-        for process in processes:
-            process.kill()
-            process.join()

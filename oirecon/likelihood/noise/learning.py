@@ -119,9 +119,9 @@ def _step(current: np.ndarray, fisher: np.ndarray, observed: np.ndarray, expecte
             level = found[members].sum() / (effective_terms @ family)
             variances[members] = ((found + _USUAL_TERMS * level * family) / (effective_terms + _USUAL_TERMS))[members]
     # The prior on a size counts as 4 (size / high)^4 more terms, which are all zero.
-    wanted, stiffness = variances.copy(), 4 / (high_variances(variances) ** 2 * (effective_terms + _USUAL_TERMS))
-    for _ in range(40):
-        variances -= (variances + stiffness * variances**3 - wanted) / (1 + 3 * stiffness * variances**2)
+    stiffness = 4 / (high_variances(variances) ** 2 * (effective_terms + _USUAL_TERMS))
+    unit = 2 / np.sqrt(3 * stiffness + 1e-60)
+    variances = unit * np.sinh(np.arcsinh(3 * variances / unit) / 3)  # the v for which v + stiffness v^3 is as wanted
     shared = variances[SMOOTH:].sum()
     variances[WHITE] = max(variances[WHITE], _LEAST_REAL_SCALE**2 * min(1, shared / (_TELLING * variances[WHITE])))
     return variances

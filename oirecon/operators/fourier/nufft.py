@@ -33,11 +33,12 @@ class NufftSampling(Sampling):
         return values
 
     def adjoint(self, values: np.ndarray) -> np.ndarray:
-        image = np.zeros(self.shape, self.real)
+        return np.ascontiguousarray(self.complex_adjoint(values).real)
+
+    def complex_adjoint(self, values: np.ndarray) -> np.ndarray:
+        image = np.zeros(self.shape, self._complex)
         for index, part in self._parts():
-            image[index] = (
-                self._plan(1, index, part).execute(values[part].astype(self._complex, order="C", copy=False)).real
-            )
+            self._plan(1, index, part).execute(np.ascontiguousarray(values[part], self._complex), out=image[index])
         return image
 
     def _parts(self) -> list[tuple[int, slice]]:

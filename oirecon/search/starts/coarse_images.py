@@ -101,8 +101,10 @@ def search(data: Dataset, models: list[SimpleModel], composite: Composite | None
         tuning.QUORUM if len(ends) < len(first) else tuning.QUORUM - 1
     ):
         starts = [(n, Estimate(image, composite), gradual) for n, (image, gradual) in enumerate(plan, len(ends))]
-        results = context.executor.local.map(run, starts, journal.listener.tick)
-        journal.rows += [row for _, rows in results for row in rows]
+        results = context.executor.side_by_side(run, starts, ())
+        for _, rows in results:
+            journal.rows += rows
+            journal.listener.tick()
         independent += [end for end, _ in results[: 1 if len(ends) >= len(first) else None]]
         ends += [end for end, _ in results]
         best = min(ends, key=lambda end: end.objective)
