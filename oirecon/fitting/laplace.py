@@ -10,7 +10,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from oirecon.likelihood.noise.covariance import Covariance
 
@@ -39,7 +39,9 @@ class Laplace:
         other, jacobian = copy.copy(self), self._jacobian * factors
         if covariance is not self.noise:
             other._whiten(covariance)
-            jacobian = linalg.solve_triangular(other._unmixing.T, self._unmixing.T @ jacobian, check_finite=False)
+            # The Jacobian is the span times these amounts, whichever noise whitens the span.
+            amounts = self._unmixing.T @ jacobian
+            jacobian = scipy.linalg.solve_triangular(other._unmixing.T, amounts, check_finite=False)
         other._factorise(np.ascontiguousarray(jacobian))
         return other
 
@@ -54,7 +56,8 @@ class Laplace:
         self._unmixing = _inverse_root(gram)
         # Z^T r gives the whitened combinations of residuals r.
         # The probes are nearly dependent, so in single precision this product would lose their small differences.
-        self._dual = linalg.blas.dtrmm(1.0, self._unmixing, white.T, lower=1, overwrite_b=1).T.astype(np.float32)
+        dual = scipy.linalg.blas.dtrmm(1.0, self._unmixing, white.T, lower=1, overwrite_b=1)
+        self._dual = dual.T.astype(np.float32)
 
     def _factorise(self, jacobian: np.ndarray) -> None:
         self._jacobian = jacobian
@@ -68,7 +71,7 @@ class Laplace:
     @cached_property
     def _gain(self) -> np.ndarray:
         """The inverse Hessian is I - gain^T gain."""
-        return linalg.blas.dtrmm(1.0, self._shrink, self._jacobian.T, side=1, lower=1, trans_a=1).T
+        return scipy.linalg.blas.dtrmm(1.0, self._shrink, self._jacobian.T, side=1, lower=1, trans_a=1).T
 
     @cached_property
     def constrained(self) -> np.ndarray:
@@ -136,4 +139,5 @@ def _probes(size: int, count: int) -> np.ndarray:
 
 def _inverse_root(matrix: np.ndarray) -> np.ndarray:
     """Return the inverse of the lower Cholesky factor."""
-    return linalg.lapack.dtrtri(linalg.cholesky(matrix, lower=True, check_finite=False), lower=True)[0]
+    root = scipy.linalg.cholesky(matrix, lower=True, check_finite=False)
+    return scipy.linalg.lapack.dtrtri(root, lower=True)[0]

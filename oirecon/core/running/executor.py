@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import chain
 from multiprocessing.connection import Connection, wait
 from typing import Any, TypeVar
 
@@ -65,17 +66,18 @@ class Executor:
         """Share short tasks with forks of this process. What their results hold of ``shared`` keeps its identity."""
         if not (self.can_fork and len(items) > 1):
             return [function(item) for item in items]
+        processes = min(self.jobs, len(items))
         with ExitStack() as stack:
-            tickets = stack.enter_context(_tickets(len(items)))
+            tickets = stack.enter_context(_tickets(range(processes, len(items))))
 
-            def take_turns() -> dict[int, Any]:
-                return {index: _attempt(function, items[index]) for index in tickets}
+            def take_turns(first: int) -> dict[int, Any]:
+                return {index: _attempt(function, items[index]) for index in chain([first], tickets)}
 
-            def help_out(connection: Connection) -> None:
-                connection.send(packed(take_turns(), shared))
+            def help_out(first: int, connection: Connection) -> None:
+                connection.send(packed(take_turns(first), shared))
 
-            others = [stack.enter_context(worker(help_out)) for _ in range(min(self.jobs, len(items)) - 1)]
-            outcomes = take_turns()
+            others = [stack.enter_context(worker(partial(help_out, first))) for first in range(1, processes)]
+            outcomes = take_turns(0)
             for other in others:
                 outcomes |= unpacked(_raised(received(other)), shared)
         return [_raised(outcomes[index]) for index in range(len(items))]
@@ -128,12 +130,12 @@ def _attempt(function: Callable[[Item], Any], item: Item) -> Any:
 
 
 @contextmanager
-def _tickets(count: int) -> Iterator[Iterator[int]]:
-    """Yield the numbers below ``count``, of which each goes to only one of the forks that draw on them."""
+def _tickets(numbers: range) -> Iterator[Iterator[int]]:
+    """Yield a few numbers, of which each goes to only one of the forks that draw on them."""
     out, into = os.pipe()  # unlike a lock, it cannot be left held by a process that dies
     with os.fdopen(out, "rb", buffering=0) as tickets:
         with os.fdopen(into, "wb") as supply:
-            supply.write(b"".join(number.to_bytes(2) for number in range(count)))
+            supply.write(b"".join(number.to_bytes(2) for number in numbers))
         yield map(int.from_bytes, iter(partial(tickets.read, 2), b""))
 
 

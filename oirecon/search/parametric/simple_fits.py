@@ -157,7 +157,8 @@ def fit_shapes(
             found, accepted = [*_distinct(hosts, 2), *found], last
         if count + 1 >= tuning.MOST_BESIDE_A_BODY:  # a body with a bright core may have stood for further stars
             hosts = [host for host in (_as_star(host, 0.5, data) for host in hosts) if host.is_compact]
-            last = max([last, *(_refined(host, full, 4).cost for host in hosts[:1])])
+            hosts = [_refined(host, full, 4) for host in hosts[:width]]
+            last = max([last, *map(_cost, hosts[:1])])
         hosts = hosts[:width]
     return found
 
