@@ -34,17 +34,6 @@ class Laplace:
         other._factorise(vjp(other._dual).astype(float))
         return other
 
-    def reweighted(self, factors: np.ndarray | float, covariance: Covariance) -> "Laplace":
-        """Return the approximation for the same model under a noise, with priors that are wider by these factors."""
-        other, jacobian = copy.copy(self), self._jacobian * factors
-        if covariance is not self.noise:
-            other._whiten(covariance)
-            # The Jacobian is the span times these amounts, whichever noise whitens the span.
-            amounts = self._unmixing.T @ jacobian
-            jacobian = scipy.linalg.solve_triangular(other._unmixing.T, amounts, check_finite=False)
-        other._factorise(np.ascontiguousarray(jacobian))
-        return other
-
     def _whiten(self, covariance: Covariance) -> None:
         self.noise = covariance
         white, terms = covariance.split(self._span)
@@ -53,10 +42,9 @@ class Laplace:
         gram = white.T @ white + terms.T @ terms
         gram[np.diag_indices(self.rank)] += _JITTER * gram.diagonal().max() + 1e-12
         white *= root
-        self._unmixing = _inverse_root(gram)
         # Z^T r gives the whitened combinations of residuals r.
         # The probes are nearly dependent, so in single precision this product would lose their small differences.
-        dual = scipy.linalg.blas.dtrmm(1.0, self._unmixing, white.T, lower=1, overwrite_b=1)
+        dual = scipy.linalg.blas.dtrmm(1.0, _inverse_root(gram), white.T, lower=1, overwrite_b=1)
         self._dual = dual.T.astype(np.float32)
 
     def _factorise(self, jacobian: np.ndarray) -> None:
@@ -78,6 +66,12 @@ class Laplace:
         """Return the share of each parameter's prior variance that the data remove."""
         return np.einsum("ij,ij->j", self._gain, self._gain)
 
+    def rescaled(self, factors: np.ndarray | float) -> "Laplace":
+        """Return the approximation for priors that are wider by these factors."""
+        other = copy.copy(self)
+        other._factorise(self._jacobian * factors)
+        return other
+
     def metric(self, damping: np.ndarray, factors: np.ndarray | float = 1.0) -> Map:
         """Return the inverse of diag(damping) + B^T B, for priors that are wider by ``factors``."""
         root = damping**-0.5
@@ -94,7 +88,7 @@ class Laplace:
         """Return a lighter copy, which can only ``solve`` and ``draw``, and does so faster."""
         other = copy.copy(self)
         other._gain = self._gain.astype(np.float32)
-        del other._jacobian, other._dual, other._span, other._unmixing
+        del other._jacobian, other._dual, other._span
         return other
 
     def pull_of_step(self, gradient: np.ndarray) -> np.ndarray:

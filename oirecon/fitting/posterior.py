@@ -36,7 +36,6 @@ _COOLINGS, _NEARLY_FITS = 3, 3.0  # the most descents of a rough start, and the 
 _ANNEALING = 0.3  # of the first chi-square: the temperature of the first descent
 NOISE_SLACK = 4.0  # as _SETTLED, but while the noise is learned, which keeps moving the evidence a little
 _OPTIMISM = 2.5  # the gains of later rounds add up to less than this many times the last one
-_STILL = 0.05  # as _NEARBY, but it leaves the whole Jacobian good to a fifth of a unit
 _FIRST_RANK, _HIGHEST_RANK = 64, 896  # of the Laplace approximation
 _SPARE_RANK, _RANK_PER_PARAMETER = 16, 1.25  # with so many probes, the evidence is good to a few tenths of a unit
 _RANK_STEP = 16  # the noise is solved for that many probes at a time
@@ -162,7 +161,7 @@ class Posterior:
         """
         prior_widening = max(prior_widening / self.noise.widening, 1)
         factors = np.where(self.scene.gather("is_learned"), prior_widening, 1.0)
-        laplace = self.laplace if prior_widening == 1 else self.laplace.reweighted(factors, self.laplace.noise)
+        laplace = self.laplace if prior_widening == 1 else self.laplace.rescaled(factors)
         return laplace.draw(random, count) * factors * self.scene.gather("scale") * self.noise.widening
 
 
@@ -261,11 +260,8 @@ def _round(
     term, tolerance = observed.term.under(noise.covariance), observed.slack * noise.temperature
     scene, found = descend(observed, scene, term, laplace, steps, tolerance=tolerance, widening=widening)
     expected = laplace.effective_parameters
-    if has_own_probes and found.gain < _STILL * expected and scene.has_pixels:
-        laplace = laplace.reweighted(widening, noise.covariance)
-    else:
-        is_nearby = has_own_probes and found.gain < _NEARBY * expected
-        laplace = linearise(observed, scene, noise.covariance, expected, laplace if is_nearby else None)
+    is_nearby = has_own_probes and found.gain < _NEARBY * expected
+    laplace = linearise(observed, scene, noise.covariance, expected, laplace if is_nearby else None)
     while laplace.rank < min(laplace.effective_parameters / _FILLED, _most_probes(scene, noise.covariance)):
         laplace = linearise(observed, scene, noise.covariance, 1.2 * laplace.rank)
     cost = found.value + laplace.log_determinant / 2 + noise.cost + sum(block.hyper_cost for block in scene.blocks)

@@ -89,14 +89,15 @@ class Parameters:
 
 
 @cache
-def _other_fields(kind: type) -> list[str]:
+def _other_fields(kind: Any) -> list[str]:
     return [each.name for each in fields(kind) if each.name != "parameters"]
 
 
 def holding(owner: Owner, parameters: Parameters) -> Owner:
     """Return a shape or a spectrum with other parameters. This is ``replace``, at a speed that suits every step."""
-    other, own = object.__new__(type(owner)), vars(owner)
-    vars(other).update({name: own[name] for name in _other_fields(type(owner))}, parameters=parameters)
+    kind: Any = type(owner)
+    other, own = object.__new__(kind), vars(owner)
+    vars(other).update({name: own[name] for name in _other_fields(kind)}, parameters=parameters)
     return other
 
 

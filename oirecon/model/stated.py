@@ -131,7 +131,7 @@ class StatedScene(Scene):
             log_flux, colour = of_spectrum.T
             logs.append(log_flux + part.spectra[0].law(waves[:, None], colour))
             if part.spectra[0].functions is not None:
-                logs[-1] += np.max([spectrum.ripples(waves) for spectrum in part.spectra], axis=0)[:, None]
+                logs[-1] += np.array([spectrum.ripples(waves) for spectrum in part.spectra]).max(axis=0)[:, None]
             if number in absent or isinstance(part.shape, Background):
                 continue
             if isinstance(part.shape, ClosedForm):

@@ -63,17 +63,13 @@ def test_old_probes_serve_a_model_that_changes_the_same_data(linear, noise_chang
     assert renewed.log_determinant == pytest.approx(np.linalg.slogdet(hessian)[1], rel=1e-4)
 
 
-@pytest.mark.parametrize("noise_changes", [False, True])
-def test_the_old_jacobian_serves_other_priors_and_another_noise(linear, noise_changes):
-    laplace, jacobian, dense, _ = linear
-    random, covariance = np.random.default_rng(5), laplace.noise
+def test_wider_priors_and_the_effective_number_of_parameters(linear):
+    laplace, _, _, hessian = linear
+    random, identity = np.random.default_rng(5), np.eye(PARAMETERS)
     factors, gradient = random.uniform(0.5, 2, PARAMETERS), random.standard_normal(PARAMETERS)
-    if noise_changes:
-        weight = random.uniform(1, 9, VALUES)
-        covariance, dense = Covariance(weight), np.diag(1 / weight)
-    hessian = np.eye(PARAMETERS) + (jacobian * factors).T @ np.linalg.solve(dense, jacobian * factors)
-    laplace.solve(gradient)  # what this keeps must not reach the other
-    other = laplace.reweighted(factors, covariance)
-    np.testing.assert_allclose(other.solve(gradient), np.linalg.solve(hessian, gradient), atol=1e-3)
-    assert other.log_determinant == pytest.approx(np.linalg.slogdet(hessian)[1], rel=1e-4)
-    assert other.effective_parameters == pytest.approx(PARAMETERS - np.trace(np.linalg.inv(hessian)), abs=1e-3)
+    inverse = np.linalg.inv(identity + (hessian - identity) * np.outer(factors, factors))
+    assert laplace.constrained.sum() == pytest.approx(laplace.effective_parameters)
+    other = laplace.rescaled(factors)
+    np.testing.assert_allclose(other.solve(gradient), inverse @ gradient, atol=1e-3)
+    np.testing.assert_allclose(other.constrained, 1 - inverse.diagonal(), atol=1e-3)
+    assert other.effective_parameters == pytest.approx(PARAMETERS - np.trace(inverse), abs=1e-3)

@@ -92,22 +92,26 @@ def change_in_time(fit: Posterior, setup: Setup) -> tuple[str, str] | None:
         )
     for split in _splits(setup, not fit.noise.is_usual, not fit.scene.diffuse):
         if min(map(len, split.sides)) >= _FEWEST_VALUES:
-            apart = _misfit_apart(fit, split.sides, setup)
-            if together >= tuning.FAR_BETTER * max(apart, 0.5):
+            enough = together / tuning.FAR_BETTER
+            if (apart := _misfit_apart(fit, split.sides, enough, setup)) <= enough:
                 fits = f"they fit to a chi-square of {apart:.2g} each, and {together:.3g} together"
                 return split.fault, f"{fits}; {split.advice}"
     return None
 
 
-def _misfit_apart(fit: Posterior, sides: list[Dataset], setup: Setup) -> float:
-    misfits, quiet = [], replace(setup, context=replace(setup.context, journal=Journal()))
-    for side in (replace(quiet.on(side), whole=side) for side in sides):
+def _misfit_apart(fit: Posterior, sides: list[Dataset], enough: float, setup: Setup) -> float:
+    """Return the mean misfit of the sides, each with a scene of its own. It is left unfinished once past ``enough``."""
+    quiet, values = replace(setup, context=replace(setup.context, journal=Journal())), sum(map(len, sides))
+    setups, mean = [replace(quiet.on(side), whole=side) for side in sides], 0.0
+    for side in sorted(setups, key=lambda side: -side.observed.misfit(fit.scene)):
         own = star_scenes(fit_shapes(side.observed.data), side)
         if not own or side.observed.misfit(own[0].scene) > tuning.FITS:
             again = fit_candidate(side, carried_noise(fit, side), Candidate(fit.scene), learn=True)
             own += compete(again, [ADDING], side)
-        misfits.append(min(side.observed.misfit(each.scene) for each in own))
-    return float(np.average(misfits, weights=[len(side) for side in sides]))
+        mean += min(side.observed.misfit(each.scene) for each in own) * len(side.whole) / values
+        if mean > enough:
+            break
+    return mean
 
 
 def smooth_changes(fit: Posterior, setup: Setup) -> np.ndarray:

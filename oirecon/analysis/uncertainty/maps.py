@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class ErrorMaps:
 
     def mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> "ErrorMaps":
         """Follow a shift by whole pixels, or a scaling of the planes."""
-        stacks = {
+        stacks: dict[str, Any] = {
             name: np.array([change(cube).astype(np.float32) for cube in stack])
             for name in ("samples", "draws", "extended")
             if (stack := getattr(self, name)) is not None

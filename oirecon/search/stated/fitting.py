@@ -116,7 +116,7 @@ def sampled(fit: Posterior, setup: Setup) -> Posterior:
         ) / 2
 
     random = np.random.default_rng([setup.config.seed, 7])
-    laplace = fit.laplace.reweighted(1 / widening, fit.laplace.noise)
+    laplace = fit.laplace.rescaled(1 / widening)
     covariance = laplace.covariance(slice(-size, None))
     white = random.standard_normal((4 * WALKERS, size))
     draws = best + white @ np.linalg.cholesky(covariance).T
