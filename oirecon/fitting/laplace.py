@@ -10,7 +10,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-import scipy
+from scipy import linalg
 
 from oirecon.likelihood.noise.covariance import Covariance
 
@@ -44,7 +44,7 @@ class Laplace:
         white *= root
         # Z^T r gives the whitened combinations of residuals r.
         # The probes are nearly dependent, so in single precision this product would lose their small differences.
-        dual = scipy.linalg.blas.dtrmm(1.0, _inverse_root(gram), white.T, lower=1, overwrite_b=1)
+        dual = linalg.blas.dtrmm(1.0, _inverse_root(gram), white.T, lower=1, overwrite_b=1)
         self._dual = dual.T.astype(np.float32)
 
     def _factorise(self, jacobian: np.ndarray) -> None:
@@ -59,7 +59,7 @@ class Laplace:
     @cached_property
     def _gain(self) -> np.ndarray:
         """The inverse Hessian is I - gain^T gain."""
-        return scipy.linalg.blas.dtrmm(1.0, self._shrink, self._jacobian.T, side=1, lower=1, trans_a=1).T
+        return linalg.blas.dtrmm(1.0, self._shrink, self._jacobian.T, side=1, lower=1, trans_a=1).T
 
     @cached_property
     def constrained(self) -> np.ndarray:
@@ -133,5 +133,5 @@ def _probes(size: int, count: int) -> np.ndarray:
 
 def _inverse_root(matrix: np.ndarray) -> np.ndarray:
     """Return the inverse of the lower Cholesky factor."""
-    root = scipy.linalg.cholesky(matrix, lower=True, check_finite=False)
-    return scipy.linalg.lapack.dtrtri(root, lower=True)[0]
+    root = linalg.cholesky(matrix, lower=True, check_finite=False)
+    return linalg.lapack.dtrtri(root, lower=True)[0]

@@ -95,10 +95,8 @@ def power_laws(scene: Scene, numbers: Sequence[int], wave: np.ndarray) -> tuple[
         index = (colour - colour.mean()) @ ratios / (len(wave) * colour.var())
     else:
         index = np.array([0, *(part.index - scene.parts[image_part(scene)].index for part in scene.parts)])
-    flux = np.exp(ratios.mean(axis=0) - index * colour.mean()) * [
-        min(len(numbers), 1),
-        *(part.sign for part in scene.parts),
-    ]
+    level = ratios.mean(axis=0) - index * colour.mean()
+    flux = np.exp(level) * [min(len(numbers), 1), *(part.sign for part in scene.parts)]
     flux /= flux[0] + sum(own for number, own in enumerate(flux[1:]) if number not in numbers)
     stars = list(scene.stars)
     if scene.given or isinstance(scene, StatedScene):

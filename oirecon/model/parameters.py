@@ -8,7 +8,7 @@ from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
-import scipy
+from scipy import linalg
 
 MEASURED = 3.5  # deviations from nothing, at which a flux, a size or a flattening counts as measured
 _HYPER_SPREAD = 3.0  # of a log variance around its first guess: a factor of 4.5 in amplitude
@@ -40,7 +40,7 @@ class Parameters:
         values, mean, spread, hyper = (
             np.concatenate([getattr(p, n) for p in parts]) for n in ("values", "mean", "spread", "hyper")
         )
-        return Parameters(values, mean, spread, scipy.linalg.block_diag(*(p.features for p in parts)), hyper)
+        return Parameters(values, mean, spread, linalg.block_diag(*(p.features for p in parts)), hyper)
 
     def __len__(self) -> int:
         return len(self.values)

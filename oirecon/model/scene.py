@@ -245,7 +245,7 @@ class Scene:
         for part, own in zip(self.parts, shares, strict=True):
             if part.sign < 0:
                 own *= -1
-        fluxes /= np.maximum(fluxes.sum(axis=0), 1e-3)
+        fluxes /= np.maximum(fluxes.sum(axis=0), 1e-3)  # the shares are views of these
         return shares
 
     @cached_property

@@ -17,7 +17,6 @@ def _matrix(size: int, fwhm_pixels: float) -> np.ndarray:
 
 def blur(image: np.ndarray, fwhm_pixels: float) -> np.ndarray:
     """Blur the last two axes, taking the image to be zero outside."""
-
     return _matrix(image.shape[-2], float(fwhm_pixels)) @ image @ _matrix(image.shape[-1], float(fwhm_pixels))
 
 

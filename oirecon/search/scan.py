@@ -1,5 +1,7 @@
 """Looking far outside the image for light that the model lacks."""
 
+from functools import reduce
+
 import numpy as np
 
 from oirecon.core.dataset import Dataset
@@ -26,7 +28,8 @@ class WideField:
         )
         # The map is real, so one complex transform on every other column gives the columns between those too.
         coarse = Grid(self.grid.rows, self.grid.columns // 2, self.grid.pixel)
-        self._sampling = NufftSampling(coarse, np.vstack([uv, -uv]) * [2, 1], np.zeros(2 * len(uv), int), 1, 1e-3, True)
+        both_signs = np.vstack([uv, -uv]) * [2, 1]
+        self._sampling = NufftSampling(coarse, both_signs, np.zeros(len(both_signs), int), 1, 1e-3, single=True)
         first, second = (np.exp(2j * np.pi * uv[:, 0] * (east - 2 * coarse.east[0])) for east in self.grid.east[:2])
         self._turns = (first + 1j * second) / 2, (first.conj() + 1j * second.conj()) / 2
         # Aliases of a source lie further out than the source, so nearer peaks win a tie.
@@ -40,9 +43,7 @@ class WideField:
         gain -= gain.mean()
         gain *= self._preference
         inner = gain[1:-1, 1:-1]
-        neighbours = np.maximum(
-            np.maximum(gain[:-2, 1:-1], gain[2:, 1:-1]), np.maximum(gain[1:-1, :-2], gain[1:-1, 2:])
-        )
+        neighbours = reduce(np.maximum, (gain[:-2, 1:-1], gain[2:, 1:-1], gain[1:-1, :-2], gain[1:-1, 2:]))
         rows, columns = np.divmod(np.flatnonzero(inner >= neighbours), inner.shape[1])
         best = np.argsort(-inner[rows, columns])
         rows, columns = rows[best] + 1, columns[best] + 1

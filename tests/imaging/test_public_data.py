@@ -7,7 +7,7 @@ import pytest
 from astropy.io import fits
 from helpers import companion_of
 
-from oirecon import OireconError, load_data, read_image
+from oirecon import OireconError, load_data, read_image, reconstruct
 from oirecon.operators.blur import blur
 
 BINARY = 5.0 * np.array([np.sin(np.radians(30)), np.cos(np.radians(30))])
@@ -142,3 +142,9 @@ def test_sparco_on_a_young_star(image):
     model = image("observed/v1295Aql", "--config", "sparco.yaml")["model"]
     assert 0.35 < model["stars"][0]["flux"] < 0.55
     assert model["image"]["index"] > -2  # the dust is redder than the star
+
+
+def test_a_faint_star_close_to_a_bright_one_is_found_among_five(public):
+    result = reconstruct(public.parent / "cases" / "troubles" / "quintet.oifits")
+    fluxes = [source["flux"] for source in result.sources]
+    assert fluxes == pytest.approx([0.388, 0.310, 0.194, 0.078, 0.031], abs=0.003)

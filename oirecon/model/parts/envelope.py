@@ -101,9 +101,8 @@ class Envelope:
         table, columns = self._profile(values)
         logs, rises = np.empty((2, *contours.radius.shape), np.float32)
         directions, nodes = np.empty((len(self), logs.size), np.float32), self._node(contours.radius)
-        kernels.envelope_pixels(
-            logs.size, *nodes, _NODES, len(columns), table, columns, logs, rises, directions[LEVEL:]
-        )
+        tabulated = _NODES, len(columns), table, columns
+        kernels.envelope_pixels(logs.size, *nodes, *tabulated, logs, rises, directions[LEVEL:])
         logs += contours.slopes(rises, values[_TILT], self.resolution, directions)
         return logs, directions
 

@@ -118,9 +118,8 @@ class ColourMetric(Metric):
 
         def jvp(change: np.ndarray) -> np.ndarray:
             cube = gain * (strong @ change.reshape(strong.shape[1], -1))
-            return real_product(
-                data.jacobian, sampling.forward(cube.reshape(root.shape)) - own * cube.sum(axis=1)[plane]
-            )
+            moved = sampling.forward(cube.reshape(root.shape)) - own * cube.sum(axis=1)[plane]
+            return real_product(data.jacobian, moved)
 
         def vjp(weights: np.ndarray) -> np.ndarray:
             pulls = adjoint_product(data.jacobian, weights)

@@ -12,7 +12,7 @@ VERDICTS = {"good": "#228833", "doubtful": "#b26a00", "poor": MODEL}
 PLAIN = FuncFormatter(lambda value, _: f"{value:g}")
 # Names come from file headers, so text must never be read as markup.
 STYLE = {"text.parse_math": False, "text.usetex": False, "font.size": 9, "axes.titlesize": 10, "axes.titley": 1.0}
-QUICK = {"text.hinting": "no_hinting"}  # fitting each letter to the pixels is a fifth of the time
+QUICK = {"text.hinting": "no_hinting"}  # fitting each letter to the pixels is slow
 
 
 def panel(figure: Figure, cell: SubplotSpec, **options: Any) -> Axes:
