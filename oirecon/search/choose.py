@@ -28,6 +28,7 @@ _ADDITIONS = (background, colours, rates, companions, without_weakest_source)
 _REFINEMENTS = (limbs, sizes, smearing, aliases)
 ADDING = Stage("revising", _ADDITIONS, tuning.MOST_PASSES)
 _REVISING = Stage("revising", _ADDITIONS, tuning.MOST_PASSES, _REFINEMENTS)
+_FLATTENING = Stage("revising", [sizes])
 _SURROUNDING = Stage("surroundings", [halo], contest=by_evidence)
 _MOVING = Stage("motion", [fast_companion], contest=by_evidence)
 
@@ -72,6 +73,8 @@ def star_scenes(models: list[SimpleModel], setup: Setup) -> list[Posterior]:
     """Only those that may be the answer are revised yet. Precise data of a few stars misfit until they are."""
     scenes = []
     for fit in first_stars(models, setup):
+        if not (are_stars(fit) or fit.scene.extended) and len(fit.scene.drawn) < tuning.FEW_STARS:
+            fit = compete(fit, [_FLATTENING], setup)[0]  # held round, a flattened star can only soften its edge
         if are_stars(fit):
             fit = compete(fit, [_MOVING], setup)[0]
         if are_stars(fit) and (fit.noise.is_usual or len(fit.scene.drawn) <= tuning.FEW_STARS):
