@@ -41,6 +41,8 @@ def cli(capsys, tmp_path, monkeypatch):
     """Run a command in an empty folder. Returns its status, output and the lines of its standard error."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("OIRECON_DEBUG", "")
+    # Other tests keep the other cores busy. A test that wants several says so with --jobs.
+    monkeypatch.setattr("oirecon.core.running.executor.available_cores", lambda: 1)
 
     def call(*arguments):
         status = run([str(argument) for argument in arguments])

@@ -168,3 +168,9 @@ def test_a_config_of_the_third_format_keeps_its_meaning():
     assert (config.model.motion, config.model.orbit.e, config.model.keep_stars) == ("orbit", 0.1, True)
     assert (config.data.flip_phases, config.grid.origin) == (("MATISSE-N",), "star")
     assert not oirecon.load_config(RELEASED / "2.yaml").model.keep_stars
+
+
+def test_a_spare_core_draws_the_very_same_figure(cli, small):
+    for jobs in (1, 2):
+        assert cli("reconstruct", small, *QUICK_FLAGS, "--jobs", jobs, "-o", f"{jobs}.fits")[0] == 0
+    assert Path("1.png").read_bytes() == Path("2.png").read_bytes()
