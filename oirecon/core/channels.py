@@ -6,6 +6,8 @@ import numpy as np
 
 from oirecon.core.errors import OireconError
 
+_NARROW_BAND = 0.02  # as a share of the wavelength
+
 
 @dataclass(frozen=True)
 class Channels:
@@ -15,6 +17,11 @@ class Channels:
 
     def __len__(self) -> int:
         return len(self.wave)
+
+    @property
+    def are_narrow_band(self) -> bool:
+        """Tell whether they span so little that only a line can change the sky among them."""
+        return bool(self.wave[-1] < (1 + _NARROW_BAND) * self.wave[0])
 
     def assign(self, wave: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.cuts, wave)

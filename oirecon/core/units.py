@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 from oirecon.core.errors import nearest_hint
 
 SECONDS_PER_DAY = 86400
+LIGHT_KM_S = 299_792.458
 JULIAN_DATE_OF_MJD_ZERO = 2400000.5
 RAD_PER_MAS = math.pi / 180 / 3.6e6
 ANGLE_UNITS = {"mas": 1.0, "uas": 1e-3, "arcsec": 1e3, "arcmin": 6e4, "deg": 3.6e6, "rad": 1 / RAD_PER_MAS}

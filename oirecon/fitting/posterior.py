@@ -69,6 +69,8 @@ class Observed:
     rules: NoiseRules
     slack: float = 0.02  # the gain in score, over three steps, at which a descent may stop
     noise_slack: float = NOISE_SLACK  # the gain in log evidence, in a round, at which the noise counts as learned
+    steps: int = _STEPS  # in a round
+    saturation: float | None = None  # of the soft term; see TiedTerm.saturating
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -87,7 +89,8 @@ class Observed:
 
     @cached_property
     def soft_term(self) -> TiedTerm:
-        return TiedTerm(self.data, self.frequencies, self.amplitudes)
+        term = TiedTerm(self.data, self.frequencies, self.amplitudes)
+        return term.saturating(self.saturation) if self.saturation else term
 
     @cached_property
     def views(self) -> dict[bool, View]:
@@ -149,9 +152,12 @@ class Posterior:
         return [self.scene.at(values) for values in draws]
 
     def flux_errors(self, count: int = 24) -> np.ndarray:
-        """Return the relative error of each part's flux, from ``count`` draws."""
-        fluxes = [scene.fluxes for scene in self.variants(np.random.default_rng(0), count)]
-        return np.std(np.log(np.abs(fluxes)), axis=0)
+        """Return the relative error of each part's flux, from ``count`` draws. In a cube it is that of its best channel."""
+        spectra = (spectrum for part in self.scene.parts for spectrum in part.spectra)
+        wave = next((own.channels.wave for own in spectra if own.channels), np.array([self.scene.reference]))
+        variants = self.variants(np.random.default_rng(0), count)
+        fluxes = [[own.sum(axis=0) for own in scene.continuum_shares(wave)] for scene in variants]
+        return np.std(np.log(np.abs(fluxes)), axis=0).min(axis=1)
 
     def departures(self, random: np.random.Generator, count: int, prior_widening: float = 1.0) -> np.ndarray:
         """Return (count, parameters) errors, as they are to be reported.
@@ -286,7 +292,6 @@ def refine(
     rounds: int,
     noise: Noise | None = None,
     most_steps: int = 10**9,
-    round_steps: int = _STEPS,
     hopeless: float = np.inf,
 ) -> Posterior:
     """Run more rounds, until the evidence settles. Without a ``noise`` to keep to, that is learned too.
@@ -299,7 +304,7 @@ def refine(
         scale, shares = fit.scene.gather("scale"), fit.scene.pieces(fit.laplace.constrained)
         scene = fit.scene.with_blocks(b.relearned(share) for b, share in zip(fit.scene.blocks, shares, strict=True))
         widening = np.divide(scene.gather("scale"), scale, out=np.ones(len(scale)), where=scale > 0)
-        steps = min(round_steps, most_steps - fit.steps)
+        steps = min(observed.steps, most_steps - fit.steps)
         new = _round(observed, scene, noise or _learned_noise(observed, fit), fit.laplace, steps, True, widening)
         gain = fit.cost - new.cost if noise is None or noise is fit.noise else min(fit.gain, _SETTLED)
         if noise is fit.noise and gain < 0:
@@ -323,7 +328,6 @@ def fit_scene(
     effective_parameters: float | None = None,
     nearby: Laplace | None = None,
     most_steps: int = 10**9,
-    round_steps: int = _STEPS,
     hopeless: float = np.inf,
 ) -> Posterior:
     """Fit a scene, and if told to ``learn``, the noise as well.
@@ -334,5 +338,5 @@ def fit_scene(
     laplace = linearise(observed, scene, noise.covariance, effective_parameters, nearby)
     if rough:
         scene, noise, laplace = _annealed(observed, scene, noise, laplace, learn)
-    first = _round(observed, scene, noise, laplace, min(round_steps, most_steps), not (rough or nearby))
-    return refine(observed, first, rounds - 1, None if learn else noise, most_steps, round_steps, hopeless)
+    first = _round(observed, scene, noise, laplace, min(observed.steps, most_steps), not (rough or nearby))
+    return refine(observed, first, rounds - 1, None if learn else noise, most_steps, hopeless)

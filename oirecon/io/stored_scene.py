@@ -20,7 +20,9 @@ from oirecon.model.parts.background import Background
 from oirecon.model.parts.closed_form import UniformDisc
 from oirecon.model.parts.diffuse import Diffuse
 from oirecon.model.parts.envelope import Envelope
+from oirecon.model.parts.evolution import Evolution
 from oirecon.model.parts.field import Field
+from oirecon.model.parts.gas import Gas
 from oirecon.model.parts.geometric import DarkenedDisc, Gaussian, GaussianRing
 from oirecon.model.parts.limb import Limb
 from oirecon.model.parts.moving import Moving
@@ -28,7 +30,7 @@ from oirecon.model.parts.ring import Ring
 from oirecon.model.parts.source import Source
 from oirecon.model.parts.template import Template
 from oirecon.model.scene import Part, Scene
-from oirecon.model.spectrum import Blackbody, Spectrum
+from oirecon.model.spectrum import Blackbody, LineRatio, Spectrum
 
 _TYPES: dict[str, type] = {
     "scene": Scene,
@@ -36,6 +38,7 @@ _TYPES: dict[str, type] = {
     "parameters": Parameters,
     "power law": Spectrum,
     "blackbody": Blackbody,
+    "line ratio": LineRatio,
     "channels": Channels,
     "grid": Grid,
     "field": Field,
@@ -46,6 +49,8 @@ _TYPES: dict[str, type] = {
     "limb": Limb,
     "textured ring": Ring,
     "diffuse": Diffuse,
+    "gas": Gas,
+    "evolution": Evolution,
     "uniform disc": UniformDisc,
     "darkened disc": DarkenedDisc,
     "gaussian": Gaussian,

@@ -87,7 +87,7 @@ def likeness(scene: Scene, other: Scene, resolution: float) -> tuple[float, np.n
 
 def power_laws(scene: Scene, numbers: Sequence[int], wave: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the flux and index of the parts ``numbers`` together, and then of every part."""
-    shares = np.array([share.sum(axis=0) for share in scene.shares(wave)])
+    shares = np.array([share.sum(axis=0) for share in scene.continuum_shares(wave)])
     image = shares[list(numbers) or [image_part(scene)]].sum(axis=0)
     colour = np.log(wave / scene.reference)
     ratios = np.log(np.abs(np.vstack([image, shares])) / image).T
@@ -129,7 +129,8 @@ def _as_written(shape: Shape) -> Shape:
 
 def image_part(scene: Scene) -> int:
     """Return the part whose colour the image has: its extended light, or else its brightest star."""
-    return max(scene.extended or scene.compact, key=lambda n: (n not in scene.moving, scene.fluxes[n]))
+    extended = [number for number in scene.extended if number not in scene.lines]
+    return max(extended or scene.compact, key=lambda n: (n not in scene.moving, scene.fluxes[n]))
 
 
 def main_diameter(scene: Scene) -> float:

@@ -68,6 +68,18 @@ class Parameters:
     def at(self, values: np.ndarray) -> "Parameters":
         return Parameters(values, self.mean, self.spread, self.features, self.hyper)
 
+    def first(self, count: int) -> "Parameters":
+        """Return the first values, with the hyperparameters that they use."""
+        is_used = self.features[:count].any(axis=0)
+        values, mean, spread = self.values[:count], self.mean[:count], self.spread[:count]
+        return Parameters(values, mean, spread, self.features[:count, is_used], self.hyper[is_used])
+
+    def inserting(self, position: int, other: "Parameters") -> "Parameters":
+        joined = Parameters.join(self, other)
+        order = np.insert(np.arange(len(self)), position, np.arange(len(self), len(joined)))
+        values, mean, spread = joined.values[order], joined.mean[order], joined.spread[order]
+        return Parameters(values, mean, spread, joined.features[order], joined.hyper)
+
     def reset(self, index: Any, value: Any, spread: Any = 0.0) -> "Parameters":
         """Give some values a new prior, centred on ``value``. With no spread they are fixed there."""
         values, mean, spreads = self.values.copy(), self.mean.copy(), self.spread.copy()

@@ -1,7 +1,8 @@
 """V(u, wavelength) = sum_c a_c(wavelength) V_c(u) / sum_c a_c(wavelength)
 
 A whole sky. The sum runs over the images c of all its parts, so the cost follows their number and not that of the
-channels. The parameters of all the shapes and spectra form one flat vector.
+channels. The parameters of all the shapes and spectra form one flat vector. A line adds its light to
+that continuum: V = (V_continuum + r V_line) / (1 + r), where r(wavelength) is the ratio that OI_FLUX measures.
 """
 
 import math
@@ -23,7 +24,7 @@ from oirecon.model.parts.limb import Limb
 from oirecon.model.parts.moving import Moving
 from oirecon.model.parts.source import Source
 from oirecon.model.shape import Response, Shape, Star, View
-from oirecon.model.spectrum import COLOUR_PENALTY, LOG_FLUX, Spectrum
+from oirecon.model.spectrum import COLOUR_PENALTY, LOG_FLUX, NO_LIGHT, LineRatio, Spectrum
 from oirecon.operators.fourier.fibres import Normalised
 
 SMEARING_ODDS = 3.0  # in its favour, since real channels have a width
@@ -44,13 +45,17 @@ def faintness(flux: np.ndarray) -> np.ndarray:
 @dataclass(frozen=True)
 class Part:
     shape: Shape
-    spectra: tuple[Spectrum, ...]  # one for each image of the shape
+    spectra: tuple[Spectrum, ...]  # one for each image of the shape, unless the shape blends them
     sign: int = 1  # a negative background stands for data that are normalised to V(0) above 1
 
     @property
     def flux(self) -> float:
         """Return that of its power laws at the reference wavelength. In a ``rebased`` scene it is the part's share."""
         return self.sign * sum(math.exp(spectrum.parameters.values[LOG_FLUX]) for spectrum in self.spectra)
+
+    @property
+    def is_line(self) -> bool:
+        return isinstance(self.spectra[0], LineRatio)
 
     @property
     def index(self) -> float:
@@ -100,8 +105,13 @@ class Scene:
         return self.with_blocks(block.at(piece) for block, piece in zip(self.blocks, self.pieces(values), strict=True))
 
     def of_type(self, kind: type[Kind]) -> dict[int, Kind]:
-        """Return the shapes of one type, by the numbers of their parts."""
-        return {number: part.shape for number, part in enumerate(self.parts) if isinstance(part.shape, kind)}
+        """Return the continuum's shapes of one type, by the numbers of their parts."""
+        parts = enumerate(self.parts)
+        return {number: part.shape for number, part in parts if isinstance(part.shape, kind) and not part.is_line}
+
+    @cached_property
+    def lines(self) -> list[int]:
+        return [number for number, part in enumerate(self.parts) if part.is_line]
 
     @property
     def drawn(self) -> list[int]:
@@ -161,12 +171,12 @@ class Scene:
     def rebased(self) -> "Scene":
         """Make the parts' fluxes add up to 1 at the reference wavelength, so that new parts can be given shares."""
         at, parts = np.array([self.reference]), []
-        for part, shares in zip(self.parts, self.shares(at), strict=True):
+        for part, shares in zip(self.parts, self.continuum_shares(at), strict=True):
             spectra = (
                 s.with_flux(abs(share) * np.exp(s.parameters.values[LOG_FLUX] - s.log_flux(at)[0]))
                 for s, share in zip(part.spectra, shares[:, 0], strict=True)
             )
-            parts.append(replace(part, spectra=tuple(spectra)))
+            parts.append(part if part.is_line else replace(part, spectra=tuple(spectra)))
         return replace(self, parts=tuple(parts))
 
     def replacing(self, number: int, *parts: Part) -> "Scene":
@@ -213,14 +223,13 @@ class Scene:
 
     @cached_property
     def _spectra(self) -> list[Spectrum]:
-        return [spectrum for part in self.parts for spectrum in part.spectra]
+        return [spectrum for part in self.parts if not part.is_line for spectrum in part.spectra]
 
     @cached_property
     def _flux_positions(self) -> np.ndarray:
         starts = iter(accumulate(map(len, self.blocks), initial=0))
-        return (
-            np.array([start for p in self.parts for start in list(islice(starts, 1 + len(p.spectra)))[1:]]) + LOG_FLUX
-        )
+        of_parts = [(part, list(islice(starts, 1 + len(part.spectra)))[1:]) for part in self.parts]
+        return np.array([start for part, own in of_parts if not part.is_line for start in own]) + LOG_FLUX
 
     @cached_property
     def _log_fluxes(self) -> np.ndarray:
@@ -232,26 +241,40 @@ class Scene:
         free = [spectrum.parameters.spread[LOG_FLUX] > 0 for spectrum in self._spectra]
         return None if all(free) or not any(free) else (np.array(free), special.softmax(self._log_fluxes[free]))
 
-    def shares(self, wave: np.ndarray) -> list[np.ndarray]:
-        """Return for each part the (images, wavelengths) shares of the flux."""
+    def continuum_shares(self, wave: np.ndarray) -> list[np.ndarray]:
+        """Return for each part the (spectra, wavelengths) shares of the continuum."""
         logs = np.array([spectrum.log_flux(wave) for spectrum in self._spectra])
         if self._free_fluxes:
             free, weights = self._free_fluxes
             left = 1 - np.exp(self._log_fluxes[~free]).sum()
             logs[free] += np.log(left * weights[0] / np.exp(self._log_fluxes[free][0]))
-        fluxes = np.exp(np.maximum(logs - logs.max(axis=0), -30))
-        ends = accumulate((len(part.spectra) for part in self.parts), initial=0)
+        fluxes = np.exp(np.maximum(logs - logs.max(axis=0), NO_LIGHT))
+        ends = accumulate((0 if part.is_line else len(part.spectra) for part in self.parts), initial=0)
         shares = [fluxes[first:end] for first, end in pairwise(ends)]
         for part, own in zip(self.parts, shares, strict=True):
             if part.sign < 0:
                 own *= -1
         fluxes /= np.maximum(fluxes.sum(axis=0), 1e-3)  # the shares are views of these
+        for number in self.lines:
+            shares[number] = np.full((1, len(wave)), math.exp(NO_LIGHT))
         return shares
+
+    def _spectral_shares(self, wave: np.ndarray) -> list[np.ndarray]:
+        shares = self.continuum_shares(wave)
+        ratios = {number: np.exp(self.parts[number].spectra[0].log_flux(wave))[None] for number in self.lines}
+        if not ratios:
+            return shares
+        total = 1 + sum(ratios.values())
+        return [ratios.get(number, own) / total for number, own in enumerate(shares)]
+
+    def shares(self, wave: np.ndarray) -> list[np.ndarray]:
+        """Return for each part the (images, wavelengths) shares of all the flux."""
+        return [own * part.shape.blend(wave) for part, own in zip(self.parts, self._spectral_shares(wave), strict=True)]
 
     @cached_property
     def fluxes(self) -> np.ndarray:
-        """Return the share of each part at the reference wavelength."""
-        return np.array([share.sum() for share in self.shares(np.array([self.reference]))])
+        """Return the share of each part in the continuum, at the reference wavelength."""
+        return np.array([share.sum() for share in self.continuum_shares(np.array([self.reference]))])
 
     def respond(self, view: View) -> Response:
         """Return the (frequencies,) visibilities."""
@@ -284,28 +307,35 @@ class Scene:
                     [only.vjp(gradients[:, None]), np.zeros((gradients.shape[1], width), np.float32)]
                 ),
             )
+        shares = self._spectral_shares(waves)
         layers = [
-            Layer(part.shape.respond(view), shares, [spectrum.basis(waves) for spectrum in part.spectra], which)
-            for part, shares in zip(self.parts, self.shares(waves), strict=True)
+            Layer(part.shape.respond(view), own, [spectrum.basis(waves) for spectrum in part.spectra], which)
+            for part, own in zip(self.parts, shares, strict=True)
         ]
-        total = np.zeros(len(which), np.complex64)
-        for layer in layers:
-            layer.add_to(total)
+        total = continuum = np.zeros(len(which), np.complex64)
+        for number, layer in enumerate(layers):
+            if number not in self.lines:
+                layer.add_to(total)
+        if self.lines:
+            continuum = total / (1 - sum(shares[number][0] for number in self.lines)).astype(np.float32)[which]
+            for number in self.lines:
+                layers[number].add_to(total)
+        # More light in one part takes from the rest of the continuum, and more light in a line from everything.
+        wholes = [total if part.is_line else continuum for part in self.parts]
 
         def jvp(changes: np.ndarray) -> np.ndarray:
             if self._free_fluxes:
                 changes, at = changes.copy(), self._flux_positions[self._free_fluxes[0]]
                 changes[:, at] -= (changes[:, at] @ self._free_fluxes[1])[:, None]
             pieces, moved = iter(self.pieces(changes)), np.zeros((len(total), len(changes)), np.complex64)
-            for layer in layers:
-                layer.add_jvp(total, pieces, moved)
+            for layer, whole in zip(layers, wholes, strict=True):
+                layer.add_jvp(whole, pieces, moved)
             return moved
 
         def vjp(gradients: np.ndarray) -> np.ndarray:
             gradients = np.ascontiguousarray(gradients, np.complex64)
-            slopes = np.concatenate(
-                [piece for layer in layers for piece in layer.vjp(total, gradients)], 1, dtype=np.float32
-            )
+            of_layers = (layer.vjp(whole, gradients) for layer, whole in zip(layers, wholes, strict=True))
+            slopes = np.concatenate([piece for own in of_layers for piece in own], 1, dtype=np.float32)
             if self._free_fluxes:
                 at = self._flux_positions[self._free_fluxes[0]]
                 slopes[:, at] -= np.outer(slopes[:, at].sum(axis=1), self._free_fluxes[1])

@@ -31,6 +31,9 @@ class View:
     _samplings: dict[tuple[Grid, tuple[float, float]], Sampling] = field(default_factory=dict, init=False)
     _transforms: dict[tuple[Grid, int], Sampling] = field(default_factory=dict, init=False)
     _nodes: dict[int, Smearing] = field(default_factory=dict, init=False)
+    _bands: dict[tuple[float, float], "tuple[slice | np.ndarray, View] | None"] = field(
+        default_factory=dict, init=False
+    )
 
     def __reduce__(self) -> tuple:
         return View, (self.frequencies, self.smearing)
@@ -57,6 +60,17 @@ class View:
     def widths(self) -> np.ndarray:
         """Return those of the channels, over their wavelengths."""
         return (self.frequencies.band / self.frequencies.wave).astype(float)
+
+    def between(self, low: float, high: float) -> "tuple[slice | np.ndarray, View] | None":
+        """Return which frequencies lie between two wavelengths and a view of those, unless there are none."""
+        if (low, high) not in self._bands:
+            at, self._bands[low, high] = self.frequencies, None
+            if len(where := np.flatnonzero((at.wave > low) & (at.wave < high))):
+                own = Frequencies.at(at.uv[where], at.wave[where], at.band[where])
+                is_a_run = where[-1] - where[0] == len(where) - 1  # a slice is far faster to index by
+                index = slice(where[0], where[-1] + 1) if is_a_run else where
+                self._bands[low, high] = index, View(replace(own, dimming=at.dimming[where]), self.smearing)
+        return self._bands[low, high]
 
     def passed(self, squares: np.ndarray) -> np.ndarray | float:
         """Return the (frequencies, places) share of light that each fibre passes, at squared separations in mas."""
@@ -145,6 +159,10 @@ class Shape(ABC):
     def count(self) -> int:
         """Return the number of images."""
         return 1
+
+    def blend(self, wave: np.ndarray) -> np.ndarray | float:
+        """Return the (images, wavelengths) weights, if its images share one spectrum and ``respond`` blends them."""
+        return 1.0
 
     @property
     def is_plausible(self) -> bool:

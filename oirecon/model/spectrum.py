@@ -17,6 +17,7 @@ _SECOND_RADIATION_CONSTANT = 1.438776877e-2  # h c / k, in m K
 _FLUX_SPREAD = 2.0  # of a log flux around its first guess
 INDEX_SPREAD = 4.0  # from a hot star (-4) to warm dust (+2 or more)
 _SPECTRAL_DEVIATION = 0.4  # first guess for a log flux around its power law
+NO_LIGHT = -30.0  # a log flux that stays clear of slow subnormal numbers
 COLOUR_PENALTY = 5.0  # minus the log prior odds that a part has a colour of its own
 
 
@@ -98,12 +99,27 @@ class Blackbody(Spectrum):
         return float(self._steepness(self.reference) - 5)
 
 
+class LineRatio(Spectrum):
+    """The light of a line, over that of the whole continuum. It is no share of the flux at the reference wavelength."""
+
+    @staticmethod
+    def near(ratios: np.ndarray, errors: np.ndarray, level: float, channels: Channels, reference: float) -> "LineRatio":
+        """The ``ratios`` are 0 in channels outside the line. ``level`` is the error of the log of them all."""
+        lit = np.flatnonzero(ratios)
+        functions = np.column_stack([np.where(ratios > 0, 0, NO_LIGHT), np.eye(len(channels))[:, lit]])
+        spread = np.minimum(errors[lit] / ratios[lit], 1)
+        parameters = Parameters.of([0, 0, 1, *np.log(ratios[lit])], [level, 0, 0, *spread])
+        return LineRatio(parameters, reference, channels, functions)
+
+
 def free_spectrum(spectrum: Spectrum, channels: Channels, profile: np.ndarray | None, start: np.ndarray) -> Spectrum:
     """Let the log flux vary smoothly around its power law, from ``start`` in each channel."""
     count = len(channels)
     functions = cosines((np.arange(count) + 0.5) / count - 0.5, 1.0, count)[:, 1:].astype(float)
     spread, features = matern(np.arange(1, count) / 2, 0.15, 1 / count, _SPECTRAL_DEVIATION, 1.5)
-    own = spectrum.parameters.reset(COLOUR, spectrum.index, INDEX_SPREAD)
+    own = spectrum.parameters.reset(COLOUR, spectrum.parameters.mean[COLOUR], INDEX_SPREAD).at(
+        spectrum.parameters.values
+    )
     own = own.reset(LOG_FLUX, own.values[LOG_FLUX] + start.mean(), own.spread[LOG_FLUX])
     parameters = Parameters.join(own, Parameters.of(start @ functions / count, spread, features=features * [1, 4]))
     if profile is not None:  # a line of OI_FLUX belongs to some parts and not to others

@@ -67,15 +67,15 @@ def final_setup(setup: Setup, data: Dataset) -> Setup:
     return setup.on(enough_of(data, setup.context), tuning.FINAL_NOISE_TOLERANCE)
 
 
-def finalists(fits: list[Posterior], setup: Setup, data: Dataset) -> tuple[list[Posterior], Setup]:
-    best, resolution, context = fits[0], setup.resolution, setup.context
-    setup = setup.on(enough_of(data, context))
-    context.journal.listener.begin("refining", 1)
+def final_fits(fits: list[Posterior], setup: Setup, rounds: int) -> list[Posterior]:
+    """Fit the plausible scenes to the data of ``setup``, and keep those that can be averaged with the best."""
+    best, resolution = fits[0], setup.resolution
+    setup.context.journal.listener.begin("refining", 1)
     first = fit_scene(
         setup.observed,
         best.scene,
         carried_noise(best, setup),
-        tuning.FINAL_ROUNDS,
+        rounds,
         rough=False,
         effective_parameters=best.laplace.effective_parameters,
         most_steps=setup.config.solver.max_iterations or 10**9,
@@ -83,4 +83,9 @@ def finalists(fits: list[Posterior], setup: Setup, data: Dataset) -> tuple[list[
     setup.log(f"final: {first.scene.name}", 0, first)
     rivals = [Candidate(fit.scene, rough=False) for fit in fits[1:] if setup.config.priors is None]
     fits = successive_halving("final", rivals, first, setup, 1 + len(rivals))
-    return [fit for fit in fits if _beside(fit.scene, resolution) == _beside(fits[0].scene, resolution)], setup
+    return [fit for fit in fits if _beside(fit.scene, resolution) == _beside(fits[0].scene, resolution)]
+
+
+def finalists(fits: list[Posterior], setup: Setup, data: Dataset) -> tuple[list[Posterior], Setup]:
+    setup = setup.on(enough_of(data, setup.context))
+    return final_fits(fits, setup, tuning.FINAL_ROUNDS), setup

@@ -25,6 +25,8 @@ def _is_beside(scene: Scene, number: int, is_coloured: bool, resolution: float) 
 def _is_optional(scene: Scene, number: int, setup: Setup) -> bool:
     if number not in scene.drawn:
         return not setup.config.model.background
+    if scene.parts[number].spectra[0].functions is not None and scene.stars and number == scene.brightest(scene.stars):
+        return False  # in a cube, light that changes with wavelength can mimic the star that its colour gave away
     return number in scene.compact and number != image_part(scene)
 
 
@@ -40,15 +42,16 @@ def simplified(fit: Posterior, setup: Setup) -> Scene:
         if _is_optional(scene, number, setup) and flux_errors[number] > 1 / MEASURED:
             continue
         shape, spectrum = part.shape, part.spectra[0]
-        if spectrum.is_coloured and not of_spectrum(COLOUR, COLOUR_PENALTY):
+        is_free = spectrum.functions is not None  # such a part is on the planes of a cube, whatever its colour
+        if spectrum.is_coloured and not is_free and not of_spectrum(COLOUR, COLOUR_PENALTY):
             spectrum = spectrum.with_colour(False)
         if isinstance(shape, Source):
-            is_beside = _is_beside(scene, number, spectrum.is_coloured, setup.resolution)
+            is_beside = not is_free and _is_beside(scene, number, spectrum.is_coloured, setup.resolution)
             # Within diffuse emission, a source that lost its size would leave that to make up for it.
             is_embedded = scene.diffuse and not is_beside and shape.ellipticity is None
             if not is_embedded:
                 shape = shape.simplified(of_shape, is_beside)
         is_same = shape is part.shape and spectrum is part.spectra[0]
-        parts.append(part if is_same else replace(part, shape=shape, spectra=(spectrum,)))
+        parts.append(part if is_same else replace(part, shape=shape, spectra=(spectrum, *part.spectra[1:])))
     is_same = len(parts) == len(scene.parts) and all(a is b for a, b in zip(parts, scene.parts, strict=True))
     return scene if is_same else replace(scene, parts=tuple(parts))

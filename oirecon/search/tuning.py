@@ -105,9 +105,22 @@ DIFFERENT_CHANNELS = 4.0  # deviations at which two channels stay apart
 SPECTRUM_ERROR = 0.01  # of OI_FLUX, for the same
 CONTINUUM_CHANNELS = 61  # over which a continuum is taken: several times the width of a line
 LINE_CONTRAST = 6.0  # times the ripple around it, from which a peak of the spectrum is a line
+CONTINUUM_INDEX = 4.0  # how steep the continuum under a line usually is, as a spectral index
+
+# Shapes that change with wavelength.
+WIDE_BAND = 0.3  # as a share of the wavelength, from which a change gets more orders
+ORDERS = 2, 4  # of its polynomial in wavelength, for either band
+LINE_ORDERS, MOST_NODES = 4, 14  # the same for gas, and the most velocities at which it is painted
 
 # The images of a cube.
-ABOVE_NOISE = 1.25  # times the largest singular value of pure noise, from which the residuals hold a pattern
+SATURATION = 0.6
+OF_COLOUR = 60
+CUBE_RIVALS = 2
+CUBE_ROUNDS = 3
+COMPETING_CUBE_VALUES = 2000
+NEBULA_BLUR, ENVELOPE_WIDTH = 8.0, 2.0
+BEYOND_GAS = 2.0
+ABOVE_NOISE = 1.1  # times the largest singular value of pure noise, from which the residuals hold a pattern
 IMAGES_PER_PATTERN = 3  # positive images need more freedom than signed patterns
 FEWEST_IMAGES = 3  # of a mixture: the two ends of a band or of a line, and its middle
 LEAST_IMAGE_SHARE = 0.03  # that each image starts with in every channel, or it could never grow there
@@ -115,4 +128,4 @@ MOST_IMAGES, MOST_CUBE_PIXELS = 12, 24_000  # enough for a line that turns with 
 MOST_SKETCH_VOXELS, FEWEST_SKETCH_PLANES = 150_000, 20  # beyond the first, alike channels share a plane
 PEDESTAL = 0.05  # share of a sketch's flux that starts spread wide, since dark pixels cannot respond
 GUIDE_FREQUENCIES = 400  # for each image, at which a scene is made to resemble the sketch
-CUBE_STEPS = 40  # in a round; linearising so many data is dear, so it descends further than in a grey fit
+CUBE_STEPS = 30  # in a round; linearising so many data is dear, so it descends further than in a grey fit

@@ -10,6 +10,7 @@ from oirecon.core.errors import OireconError
 from oirecon.settings.cube import CubeConfig
 
 _ENOUGH_VALUES = 600  # for the search to find an object
+_ENOUGH_ROWS = 100  # with fewer, it takes the whole band to cover the u-v plane and to tell a star by its colour
 _MOST_TRIES = 20  # bounds the time that a spectrograph's many channels take
 
 
@@ -46,6 +47,8 @@ def steady_band(data: Dataset) -> Dataset:
     row = trusted.rows
     counts = np.append(0, np.bincount(plane, minlength=len(channels)).cumsum())
     if len(channels) < 3 or counts[-1] < 2 * _ENOUGH_VALUES:
+        return data
+    if row.max() < _ENOUGH_ROWS and not channels.are_narrow_band:
         return data
 
     def unlikeness(here: np.ndarray, value: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from oirecon.core.channels import Channels, grouped_channels, native_channels
 from oirecon.core.dataset import DIFFERENTIAL_KINDS, PHASE_KINDS, Dataset, Observable, labels_of
 
 _WIDEST_BIN = 0.01  # as a share of the wavelength: light 10 beams from the centre then loses 0.4% of its contrast
+_FEWEST_IN_A_ROW = 6  # channels, which still tell a colour from a gain and its slope
 
 
 def thinned(data: Dataset, most: int) -> Dataset:
@@ -17,6 +18,15 @@ def thinned(data: Dataset, most: int) -> Dataset:
         return observable.take(np.sort(np.random.default_rng(0).permutation(len(observable))[:most]))
 
     return data.transform(thin)
+
+
+def staggered(data: Dataset, most: int) -> Dataset:
+    """Keep every row and every channel, but of each exposure only every few channels: about ``most`` of each kind."""
+    channels = native_channels(data.column("wave"), data.column("band"))
+    step = min(round(max(map(len, data.observables.values())) / most), len(channels) // _FEWEST_IN_A_ROW)
+    if step < 2:
+        return data
+    return data.where(lambda o: (o.exposure + channels.assign(o.wave)) % step == 0)
 
 
 def binned(data: Dataset, channels: Channels, independent: float = np.inf) -> Dataset:

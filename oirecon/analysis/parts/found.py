@@ -34,7 +34,9 @@ def found_parts(member: Member, wave: np.ndarray) -> dict[int, tuple[str, dict[s
     order = sorted(range(len(scene.parts)), key=lambda number: -rows[0][number]["flux"])
     shapes, parts = [scene.parts[number].shape.kind for number in order], {}
     for number, shape, name in zip(order, shapes, numbered(shapes), strict=True):
-        parameters = [parameter for parameter in ("flux", *SHAPES[shape], "index") if parameter in rows[0][number]]
+        parameters = [
+            parameter for parameter in ("flux", *SHAPES.get(shape, PLACE), "index") if parameter in rows[0][number]
+        ]
         parts[number] = name, described(shape, {p: np.array([row[number][p] for row in rows]) for p in parameters})
     return parts
 

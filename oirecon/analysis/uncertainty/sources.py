@@ -19,10 +19,21 @@ from oirecon.search.setup import Setup
 _STANDS_OUT = 3.0  # times the brightness around it, at the resolution of the data
 
 
+def _host_of(scene: Scene, number: int, resolution: float) -> int | None:
+    """Return the star of a cube whose envelope a part is, if it is one."""
+    part = scene.parts[number]
+    if not (isinstance(part.shape, Source) and part.shape.is_gaussian and part.spectra[0].channels):
+        return None
+    hosts = (n for n, star in scene.compact.items() if not star.is_gaussian)
+    return next((n for n in hosts if np.hypot(*(scene.compact[n].position - part.shape.position)) < resolution), None)
+
+
 def _is_separate(scene: Scene, number: int, resolution: float) -> bool:
     """Tell whether a star is a thing of its own, and not a clump or a spot of the light around it."""
     part, others = scene.parts[number], scene.extended
     star = part.shape
+    if _host_of(scene, number, resolution) is not None:
+        return False
     if not isinstance(star, Source) or star.is_given or part.spectra[0].is_coloured:
         return True
     if is_formless(star, resolution) and (others or len(scene.compact) > 2):
@@ -44,10 +55,10 @@ def stars_of(scene: Scene, resolution: float) -> list[int]:
 
 
 def _with_its_spots(scene: Scene, number: int, listed: list[int], resolution: float) -> list[int]:
-    """Return a star, and if it has a surface, the unlisted points that lie on it."""
+    """Return a star with its envelope, or if it has a surface, with the unlisted points that lie on it."""
     star = scene.stars[number]
     if isinstance(star, Source):
-        return [number]
+        return [number, *(n for n in scene.compact if _host_of(scene, n, resolution) == number)]
     unlisted = [n for n in scene.compact if n not in listed]
     reach = star.diameter / 2 + resolution
     return [number, *(n for n in unlisted if np.hypot(*(scene.parts[n].shape.position - star.position)) < reach)]

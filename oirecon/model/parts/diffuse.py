@@ -93,7 +93,7 @@ class Diffuse(Textured):
 
     @property
     def name(self) -> str:
-        return f"{self.form.value} in {self.count} spectral components" if self.count > 1 else self.form.value
+        return f"{self.form.value} in {self.images} spectral components" if self.images > 1 else self.form.value
 
     @cached_property
     def penalty(self) -> float:
@@ -113,9 +113,13 @@ class Diffuse(Textured):
         size = even_size(self.grid.field / max(pixel, self.grid.pixel / 2))
         return replace(self, grid=Grid.square(size, self.grid.field / size))
 
-    def paint(self, east: np.ndarray, north: np.ndarray, texture: np.ndarray) -> Painting:
+    def outline(self, east: np.ndarray, north: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the log of the faded envelope as (rows, columns), and its (parameters, pixels) derivatives."""
         logs, directions = self.envelope.paint(self.parameters.values, east, north)
-        logs = logs - _fade(east - self.origin[0], north - self.origin[1], self.field.width)
+        return logs - _fade(east - self.origin[0], north - self.origin[1], self.field.width), directions
+
+    def paint(self, east: np.ndarray, north: np.ndarray, texture: np.ndarray) -> Painting:
+        logs, directions = self.outline(east, north)
         if not self.edged:
             return Painting(from_logs(logs + texture), None, directions)
         darkness = np.exp(-texture.clip(-25, 25))

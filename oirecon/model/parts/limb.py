@@ -123,7 +123,7 @@ class Limb(Textured, Star):
 
     @property
     def key(self) -> Hashable:
-        return Limb, self.shaded
+        return Limb, self.shaded, self.count
 
     @property
     def name(self) -> str:
@@ -140,7 +140,7 @@ class Limb(Textured, Star):
             np.hypot(*self.ellipticity) < FLATTEST_STAR
             and 0.9 * RESOLVED * self.resolution < self.diameter < self.grid.field
         )
-        return bool(is_round and (self.shaded or np.abs(self.picture - plain).sum() < _MOST_SPOTTED))
+        return bool(is_round and (self.shaded or np.abs(self.picture - plain).sum() / self.count < _MOST_SPOTTED))
 
     def bounds(self, resolution: float) -> np.ndarray:
         return self.position + np.array([[-1], [1]]) * (self.grid.field / 2 + 2 * resolution)

@@ -28,6 +28,7 @@ _SUBPIXELS = 8  # on which a disc is drawn
 _GAUSSIAN_REACH = 2.4  # radii, which are 4.8 deviations
 _SPREADS = np.array([1.0, 0.5, 0.4, 0.4])  # of the log diameter, the softness and the ellipticity
 _DARKENED = 0.12  # the softness that limb darkening can give a star
+_SOFTEST = 1.35  # beyond it the light at the edge of the disc would be negative
 _UNSEEN_SOFTNESS = 0.1  # at one resolution element across, it changes no visibility by more than 0.001
 _SOFT_PENALTY, _FLAT_PENALTY = 1.0, 5.0
 _NARROW, _BROAD = 2.2, 4.0  # resolution elements: the radii at half maximum up to which a peak is a point, or a body
@@ -62,6 +63,11 @@ class Source(Star):
         values = [*position, np.log(max(diameter, 0.3 * resolution)), 0, 0, 0]
         spread, mean = [resolution, resolution, *_SPREADS[:2], 0, 0], [*position, np.log(resolution), 0, 0, 0]
         return Source(Parameters.of(values, spread, mean), resolution, trials)
+
+    @staticmethod
+    def gaussian(position: np.ndarray, fwhm: float, resolution: float) -> "Source":
+        source = Source.of(position, fwhm / FWHM_PER_DIAMETER, resolution)
+        return replace(source, parameters=source.parameters.reset(SOFTNESS, 1))
 
     @classmethod
     def uniform(cls, position: np.ndarray, diameter: float, spread: Any = 0.0) -> Self:
@@ -179,7 +185,7 @@ class Source(Star):
 
     @property
     def softness(self) -> float:
-        return float(self.parameters.values[SOFTNESS])
+        return min(float(self.parameters.values[SOFTNESS]), _SOFTEST)
 
     @property
     def is_gaussian(self) -> bool:
@@ -228,6 +234,8 @@ class Source(Star):
             kernels.source_profile(count, view.axes, view.longest, diameter, *form, value, slopes)
             if diameter == self.largest:
                 slopes[LOG_DIAMETER] = 0
+            if self.softness == _SOFTEST:
+                slopes[SOFTNESS] = 0
         if levers is not None:
             slopes[ELLIPTICITY.stop :] = (levers * slopes[POSITION]).sum(axis=1)
         return Response(
@@ -243,7 +251,7 @@ class Source(Star):
         """
         spread = np.clip(3 * grid.pixel - self.diameter / 2, grid.pixel / _SUBPIXELS, grid.pixel)
         variance = max(self.diameter**2 / 16 - (grid.pixel**2 + spread**2) / 12, 1e-6 * grid.pixel**2)
-        softness, radius = np.clip(self.softness, -0.3, 1), 2 * np.sqrt(variance)
+        softness, radius = max(self.softness, -0.3), 2 * np.sqrt(variance)
         ellipticity = self.parameters.values[ELLIPTICITY]
         reach = radius * (_GAUSSIAN_REACH if softness > 0 else 1) * np.sqrt(axes_of(ellipticity)[0])
         steps = np.linspace(-reach, reach, 2 * int(np.clip(_SUBPIXELS * reach / grid.pixel, 12, 200)) + 1)

@@ -1,12 +1,12 @@
 """x = I / sum I, with I = g(a few parameters, s) and s a Gaussian field
 
 What shapes on pixels have in common. Their parameters are the few, then the coefficients of s. With several images,
-s is one field that they share plus one for each.
+s is one field that they share plus one for each. A shape with an ``evolution`` changes smoothly with wavelength instead.
 """
 
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import lru_cache
 from typing import Self
 
@@ -14,12 +14,15 @@ import numpy as np
 
 from oirecon.core.grid import Grid, regrid, unit_flux
 from oirecon.kernels.library import kernels
-from oirecon.model.parameters import Parameters
+from oirecon.model.parameters import Parameters, holding
+from oirecon.model.parts.evolution import Evolution
 from oirecon.model.parts.field import Bases, Field
-from oirecon.model.shape import Response, Shape, View
+from oirecon.model.shape import POSITION, Response, Shape, View
 
 _FAINT_FLUX = 0.01  # below this share, spread over the field, images do not count as different
 _CUBE_SHARE, _CUBE_LENGTH = 0.2, 0.08  # first guesses of how they differ: in log brightness, and in widths of the field
+_CHANGE, _OUTLINE_CHANGE = 0.3, 0.3  # first guesses towards either end of the band: in log brightness, and in spreads
+_GAIN = 0.3  # the same of the contrast, which in thermal light falls as the wavelength grows
 
 
 @dataclass(frozen=True)
@@ -46,10 +49,15 @@ class Textured(Shape):
     field: Field
     images: int
     support: Callable[[Grid, np.ndarray], np.ndarray] | None  # where light is allowed, on a grid with some centre
+    _: KW_ONLY
+    evolution: Evolution | None = None
 
     @property
     def count(self) -> int:
-        return self.images
+        return len(self.evolution.nodes) if self.evolution else self.images
+
+    def blend(self, wave: np.ndarray) -> np.ndarray | float:
+        return self.evolution.blend(wave) if self.evolution else 1.0
 
     @property
     def pixels(self) -> int:
@@ -58,7 +66,29 @@ class Textured(Shape):
     @property
     def few(self) -> int:
         fields = 1 + self.images if self.images > 1 else 1
-        return len(self.parameters) - fields * self.field.modes**2
+        size = self.evolution.plain_size(len(self.parameters)) if self.evolution else len(self.parameters)
+        return size - fields * self.field.modes**2
+
+    def evolving(self, evolution: Evolution, resolution: float, change: float = 0.0) -> Self:
+        """Let a plain shape change with wavelength. How much it does is learned, for the outline and the field apart."""
+        spread, changes = _OUTLINE_CHANGE * self.parameters.spread[: self.few], []
+        spread[POSITION] = 0
+        for order in range(1, evolution.orders + 1):
+            changes.append(Parameters.of(0 * spread, spread / order, features=np.ones((self.few, 1))))
+            changes.append(self.field.prior(_CUBE_LENGTH * self.field.width, resolution, (change or _CHANGE) / order))
+        gains = Parameters.of(np.zeros(evolution.orders), _GAIN / np.arange(1, evolution.orders + 1) ** 2)
+        return replace(self, parameters=Parameters.join(self.parameters, *changes, gains), evolution=evolution)
+
+    @property
+    def steady(self) -> Self:
+        """Return the shape without its change with wavelength."""
+        if not self.evolution:
+            return self
+        return replace(self, parameters=self.parameters.first(self.few + self.field.modes**2), evolution=None)
+
+    def _at_nodes(self, evolution: Evolution) -> list[Self]:
+        plain, values = replace(self, evolution=None), evolution.at_nodes(self.parameters.values, self.few)
+        return [holding(plain, Parameters.of(own, 0)) for own in values]
 
     def shifted(self, centre: np.ndarray) -> Self:
         return replace(super().shifted(centre), origin=(self.origin[0] - centre[0], self.origin[1] - centre[1]))
@@ -96,6 +126,8 @@ class Textured(Shape):
         return replace(painting, intensity=painting.intensity * allowed), bases
 
     def draw(self, grid: Grid, centre: np.ndarray) -> np.ndarray:
+        if self.evolution:
+            return np.concatenate([shape.draw(grid, centre) for shape in self._at_nodes(self.evolution)])
         own, origin = self.grid, np.array(self.origin)
         if (ratio := round(grid.pixel / own.pixel)) > 1:  # coarse pixels would step over detail
             fine = Grid(ratio * (grid.rows + 2), ratio * (grid.columns + 2), grid.pixel / ratio)
@@ -110,6 +142,8 @@ class Textured(Shape):
         return unit_flux(intensity + 1e-300)
 
     def respond(self, view: View) -> Response:
+        if self.evolution:
+            return self.evolution.respond(self._at_nodes(self.evolution), self.parameters.values, self.few, view)
         painting, bases = self._painted(self.grid, np.array(self.origin))
         total = painting.intensity.sum(axis=(1, 2), keepdims=True) + np.float32(1e-30)
         image, slope = (painting.intensity / total).astype(np.float32, copy=False), painting.slope

@@ -57,4 +57,5 @@ def cube_setup(grey: Posterior, setup: Setup, data: Dataset) -> tuple[Setup, Cha
         (tuning.MODEL_CHANNELS[1] / max(len(native), tuning.MODEL_CHANNELS[1])) ** 0.5, tuning.LEAST_GAIN_SHARE
     )
     setup = setup.on(kept_rows(data, tuning.CUBE_VALUES, setup.context), tuning.FINAL_NOISE_TOLERANCE)
+    setup = replace(setup, observed=replace(setup.observed, steps=tuning.CUBE_STEPS, saturation=tuning.SATURATION))
     return _with_gains_of(grey.noise, setup, gain_share), channels, line_profile(data, channels)

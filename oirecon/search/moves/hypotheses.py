@@ -43,6 +43,9 @@ FORMS: list[Hypothesis] = [
     (Source.from_islands, Limb.from_outline),
     (Source.from_bodies,),
 ]
+# A shell can be too faint for the channels that the grey scene of a cube sees.
+SHELLS: list[Hypothesis] = [(Limb.from_outline, Diffuse.hollow)]
+AROUND_A_LIMB: list[Hypothesis] = [(Diffuse.hollow,)]
 SINGLE_FORMS = [form for form in FORMS if len(form) == 1 and form != (Source.from_bodies,)]  # one part for another
 
 
@@ -51,7 +54,7 @@ def light_of(scene: Scene, number: int, setup: Setup) -> Light:
     low, high = shape.bounds(setup.resolution)
     size = even_size(shape.pixels**0.5)
     grid, origin = Grid.square(size, (high - low)[0] / size), (low + high) / 2
-    light = setup.light(shape.draw(grid, origin)[0], grid, origin)
+    light = setup.light(shape.draw(grid, origin).mean(axis=0), grid, origin)
     light = replace(light, allows_background=setup.may_add_background(scene))
     if scene.compact:
         position = scene.compact[scene.brightest(scene.compact)].position

@@ -71,8 +71,10 @@ def limbs(linear: Linear, setup: Setup) -> Iterator[Candidate]:
     ):
         ellipticity = np.zeros(2) if star.ellipticity is None else star.ellipticity
         limb = Limb.of(star.position, ellipticity, 0.51 * star.diameter, setup.resolution)
-        grey = scene.parts[number].spectra[0].with_colour(False)
-        yield Candidate(scene.replacing(number, Part(limb, (grey,))))
+        (spectrum,) = scene.parts[number].spectra
+        if not spectrum.channels:  # the pixels of a grey image have one colour
+            spectrum = spectrum.with_colour(False)
+        yield Candidate(scene.replacing(number, Part(limb, (spectrum,))))
 
 
 def is_smearing_in_doubt(scene: Scene, setup: Setup) -> bool:

@@ -1,4 +1,4 @@
-"""Scenes for a cube: the stars of the grey scene, and diffuse emission in a few images, each with a free spectrum."""
+"""A mixture: the stars of the grey scene, and diffuse emission in a few images, each with a free spectrum."""
 
 import math
 from dataclasses import replace
@@ -10,9 +10,8 @@ from oirecon.core.frequencies import Frequencies
 from oirecon.core.grid import regrid
 from oirecon.fitting.initial_fit import Guide, fitted_to_guide
 from oirecon.likelihood.prediction import sky_visibilities
-from oirecon.model.layout import is_formless, is_near
+from oirecon.model.layout import is_formless
 from oirecon.model.parts.diffuse import Diffuse
-from oirecon.model.parts.limb import Limb
 from oirecon.model.scene import Part, Scene
 from oirecon.model.sky import Sky
 from oirecon.model.spectrum import LOG_FLUX, Spectrum, free_spectrum
@@ -20,33 +19,6 @@ from oirecon.operators.blur import blur
 from oirecon.search import tuning
 from oirecon.search.cubes.sketch import fewest_planes, registered
 from oirecon.search.setup import Setup
-
-
-def coloured(scene: Scene, channels: Channels, profile: np.ndarray | None, resolution: float) -> Scene:
-    """Give every part a spectrum of its own."""
-    parts = []
-    for number, part in enumerate(scene.rebased().parts):
-        shape, (spectrum,) = part.shape, part.spectra
-        if is_near(scene, number, resolution):
-            part = Part(shape, (free_spectrum(spectrum, channels, profile, np.zeros(len(channels))),))
-        elif number not in scene.given:  # the file can hold only a power law for these
-            part = replace(part, spectra=(spectrum if spectrum.is_coloured else spectrum.with_colour(True),))
-        parts.append(part)
-    return replace(scene, parts=tuple(parts))
-
-
-def with_coloured_surfaces(scene: Scene, channels: Channels, profile: np.ndarray | None, setup: Setup) -> Scene:
-    """Give each resolved star one surface for each end of the band, in place of any emission that mimics colour."""
-    ramp, parts = np.linspace(tuning.LEAST_IMAGE_SHARE, 1, len(channels)), []
-    for part, flux in zip(scene.parts, scene.fluxes, strict=True):
-        star = part.shape
-        if isinstance(star, Limb):
-            grey = Spectrum.of(flux, setup.reference)
-            spectra = tuple(free_spectrum(grey, channels, profile, np.log(r)) for r in (ramp, ramp[::-1]))
-            parts.append(Part(star.split(np.repeat(star.picture, 2, axis=0), setup.resolution), spectra))
-        elif not isinstance(star, Diffuse):
-            parts.append(part)
-    return replace(scene, parts=tuple(parts))
 
 
 def like_sketch(
@@ -64,7 +36,9 @@ def like_sketch(
     near = [part for part in kept if part.spectra[0].functions is not None]
     if near and "diffphi" not in setup.observed.data:  # differential phases tell where each plane lies
         cube = registered(
-            cube, max(near, key=lambda part: part.spectra[0].parameters.values[LOG_FLUX]).shape.draw(grid, origin), beam
+            cube,
+            max(near, key=lambda part: part.spectra[0].parameters.values[LOG_FLUX]).shape.draw(grid, origin)[0],
+            beam,
         )
     rest = cube.planes
     for part in near:
