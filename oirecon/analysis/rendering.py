@@ -41,6 +41,7 @@ _PICTURE_SIZE = 400  # the most, of an image that only shows stars
 _FINEST_SIZE = 1024  # of the image that coarse pixels are fitted to
 _SAME_OBJECT_DB = 6.0  # scenes that agree less than this are different answers, and their mean is none
 _FEW_PLANES = 300  # more would make a file of fine pixels too large
+_FINE_VOXELS = 2**23  # the most that the detail of a part may ask for
 _SAME_PLANE = 0.01  # relative difference, at the resolution of the data, within which channels share a plane
 
 
@@ -149,6 +150,7 @@ def frame(
     else:
         grid = choose_grid(settings, field, resolution, planes)
     finest = min(scene.parts[number].shape.finest for number in numbers)
+    finest = max(finest, field * math.sqrt(planes / _FINE_VOXELS))
     if sharp and finest < grid.pixel and not (start or settings.size or settings.pixel_size):
         grid = choose_grid(
             settings.model_copy(update={"pixel_size": float(f"{finest:.3g}")}), field, resolution, planes
@@ -223,10 +225,13 @@ def distinct_channels(scene: Scene, native: Channels, resolution: float) -> Chan
     looks = np.concatenate([shares[number] for number in numbers]).T @ (vectors * np.sqrt(np.maximum(values, 0)))
     looks /= np.linalg.norm(looks, axis=1, keepdims=True)
     labels, first = np.zeros(len(native), int), 0
+    # A barely resolved line looks the same in every channel, but each has a photocentre of its own.
+    in_line = scene.line_share(native.wave) > 0
     for index in range(1, len(native)):
         group = looks[first : index + 1]
         is_new = np.linalg.norm(group - group.mean(axis=0), axis=1).max() > _SAME_PLANE
         is_new |= native.wave[index] - native.wave[index - 1] > 3 * max(native.band[index], 0.02 * native.wave[index])
+        is_new |= in_line[index] | in_line[index - 1]
         labels[index] = labels[index - 1]
         if is_new:
             first = index

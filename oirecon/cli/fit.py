@@ -21,7 +21,7 @@ from oirecon.cli.console import Console
 def fit(files: tuple[str, ...], models: tuple[str, ...], output: Path | None, **flags: Any) -> None:
     """Fit a model to OIFITS files, with no starting values, or compare several.
 
-    The shapes are point, disc, gaussian, ring, background, image and file, as in --model point+ring+background.
+    The shapes are point, disc, gaussian, ring, background, image, file and keplerian, as in --model point+ring.
     Also writes OUT.log.csv and OUT.png. Of several models the most probable goes to OUT.fits, and each other one
     takes its number in the list: OUT.2.fits.
     """

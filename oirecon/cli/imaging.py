@@ -14,12 +14,11 @@ from oirecon.cli.console import Console, say
 from oirecon.imaging.result import Result
 from oirecon.io.atomic import check_writable, write_files
 from oirecon.io.images import read_image
-from oirecon.pipeline.fit import run_models
-from oirecon.pipeline.inputs import image_paths, read_observations
+from oirecon.pipeline.fit import on_the_same_planes, run_models
+from oirecon.pipeline.inputs import image_paths, read_observations, selected
 from oirecon.pipeline.outputs import encode_model, encode_outputs, figure_drawer, output_paths
 from oirecon.report.findings import describe_summary
 from oirecon.report.summary import summarise
-from oirecon.selection.values import select
 from oirecon.settings.config import Config
 
 
@@ -37,6 +36,7 @@ def make_results(
     also_read: Sequence[str] = (),
 ) -> None:
     """The most probable result goes to ``output``. Each other one takes its number in the list: OUT.2.fits."""
+    configs = on_the_same_planes(configs)
     config, truth, model_out = next(iter(configs.values())), flags["truth"], flags["model_out"]
     numbered = [output.with_suffix(f".{number}{output.suffix}") for number in range(1, len(configs) + 1)]
     images = [output, *numbered] if len(configs) > 1 else [output]
@@ -45,7 +45,7 @@ def make_results(
     inputs += [path for each in configs.values() for path in image_paths(each)]
     check_writable([*possible, *filter(None, [model_out])], flags["overwrite"], inputs)
     observations = read_observations(files)
-    data = select(observations, config.data, config.cube.wanted)
+    data = selected(observations, config)
     known = read_image(truth, config.grid.pixel_size) if truth else None
     executor = options.executor(flags["jobs"], flags["scheduler"])
     with nullcontext() if flags["no_figure"] else figure_drawer(executor) as drawer:

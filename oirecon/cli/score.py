@@ -37,7 +37,7 @@ def score(
     except ValueError as error:
         raise click.UsageError(f"--resolution: {error}") from None
     sky = read_image(image, config.grid.pixel_size)
-    dataset = select(read_observations(data), config.data, len(sky.planes) > 1) if data else None
+    dataset = select(read_observations(data), config.data, len(sky.planes) > 1, sky.is_barycentric) if data else None
     known = read_image(truth, config.grid.pixel_size) if truth else None
     scores = compute(sky, dataset, known, fwhm)
     pixel = config.grid.pixel_size

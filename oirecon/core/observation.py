@@ -35,7 +35,7 @@ class Target:
         if (0, 0) in ((self.ra, self.dec), (other.ra, other.dec)):
             return np.nan
         first, second = (
-            np.radians(t._at_2000() if self.equinox != other.equinox else (t.ra, t.dec)) for t in (self, other)
+            np.radians(t.at_2000() if self.equinox != other.equinox else (t.ra, t.dec)) for t in (self, other)
         )
         half = np.sin((first - second) / 2) ** 2
         return float(
@@ -47,7 +47,9 @@ class Target:
         """Return the reference system that the FITS standard takes an equinox to mean."""
         return "FK4" if self.equinox < 1984 else "FK5"
 
-    def _at_2000(self) -> tuple[float, float]:
+    def at_2000(self) -> tuple[float, float]:
+        if self.equinox == 2000:
+            return self.ra, self.dec
         from astropy.coordinates import SkyCoord
 
         epoch = f"{'B' if self.frame == 'FK4' else 'J'}{self.equinox}"

@@ -152,7 +152,7 @@ class Posterior:
         return [self.scene.at(values) for values in draws]
 
     def flux_errors(self, count: int = 24) -> np.ndarray:
-        """Return the relative error of each part's flux, from ``count`` draws. In a cube it is that of its best channel."""
+        """Return the relative error of each part's flux from ``count`` draws: in a cube, that of its best channel."""
         spectra = (spectrum for part in self.scene.parts for spectrum in part.spectra)
         wave = next((own.channels.wave for own in spectra if own.channels), np.array([self.scene.reference]))
         variants = self.variants(np.random.default_rng(0), count)

@@ -113,7 +113,13 @@ def average_scenes(
     if config.bootstrap:
         refit = _Refit(members, canvas, setup.observed.rules)
         resampled = bootstrap(refit, setup.observed.data, sky.planes, grid, context)
-        errors = replace(resampled, samples=errors.samples, extended=errors.extended)
+        errors = replace(
+            resampled,
+            samples=errors.samples,
+            extended=errors.extended,
+            line=errors.line,
+            line_planes=errors.line_planes,
+        )
     sources = describe_sources(members[0], canvas.wave, setup)
     is_single = len(sources) == len(best.scene.stars) == 1 and sources[0]["flux"] > _COMPACT and setup.finds_sources
     agreeing = [member for member in members if member.agrees]

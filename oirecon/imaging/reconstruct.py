@@ -44,6 +44,7 @@ class Fitted:
     setup: Setup
     start: Start | None
     fits: list[Posterior]  # the plausible scenes, the best first; none, if the settings need none
+    grey: Posterior | None = None  # of a cube, if its channels add no coverage to those that this has fitted
 
 
 def reconstruct_dataset(data: Dataset, context: Context) -> Result:
@@ -72,6 +73,8 @@ def refined(found: Fitted) -> Fitted:
     elif fits and not (is_cube or config.starts_quickly):
         fits, setup = finalists(fits, setup, data)
     elif fits and is_cube and (config.priors is None or config.cube.channels == "auto"):
+        if fits[0].noise.is_usual and setup.saw_every_channel:
+            found = replace(found, grey=fits[0])
         fits, setup = choose_cube(fits, setup, data)
     return replace(found, data=data, setup=setup, fits=fits)
 
@@ -89,7 +92,7 @@ def concluded(fitted: Fitted) -> Result:
     )
     note_choices(solution, data.resolution, journal)
     fit, noise = diagnose(solution, data, fits, setup, context)
-    trust = judge_trust(solution.sky, solution.draws, fits, setup, journal)
+    trust = judge_trust(solution.sky, solution.draws, fits, setup, journal, fitted.grey)
     spectral = spectral_products(solution, data, fit, config.cube, journal)
     snr = _log_result(solution, fit, data.resolution, journal)
     record = tuple(journal.notes), tuple(journal.warnings), tuple(journal.rows), journal.recorder.seconds

@@ -56,7 +56,10 @@ def sky_of(hdu: fits.ImageHDU, hdus: fits.HDUList, pixel_size: float | None = No
         composite = Composite.from_table(values, table.header["REFWAVE"], _motions(hdus))
     smearing, aperture = header.get("SMEARING") is True, header.get("FIBREAP")
     exact = read_scene(hdus) if hdu is hdus[0] and "SKY" in hdus and hdus["SKY"].header.get("EXACT") else None
-    return Sky(planes[order], grid, channels, composite, smearing, header.get("RESOLUTN"), aperture, exact)
+    is_barycentric = "OIRFMT" in header and header.get("SPECSYS") == "BARYCENT"
+    return Sky(
+        planes[order], grid, channels, composite, smearing, header.get("RESOLUTN"), aperture, exact, is_barycentric
+    )
 
 
 def _motions(hdus: fits.HDUList) -> dict[int, Motion]:

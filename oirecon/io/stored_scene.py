@@ -24,6 +24,7 @@ from oirecon.model.parts.evolution import Evolution
 from oirecon.model.parts.field import Field
 from oirecon.model.parts.gas import Gas
 from oirecon.model.parts.geometric import DarkenedDisc, Gaussian, GaussianRing
+from oirecon.model.parts.keplerian import Keplerian
 from oirecon.model.parts.limb import Limb
 from oirecon.model.parts.moving import Moving
 from oirecon.model.parts.ring import Ring
@@ -56,6 +57,7 @@ _TYPES: dict[str, type] = {
     "gaussian": Gaussian,
     "ring": GaussianRing,
     "template": Template,
+    "keplerian": Keplerian,
 }
 _NAMES = {kind: name for name, kind in _TYPES.items()}
 _LONGEST_LIST = 16  # a longer array goes in the table

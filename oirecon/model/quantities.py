@@ -43,6 +43,14 @@ QUANTITIES = {
     "bright_pa": _DIRECTION,
     "scale": Quantity("", (1e-3, 1e3), (0.2, 5), neutral=1, knee=0.2),
     "rotation": _DIRECTION,
+    "inner_radius": SIZE,
+    "outer_radius": SIZE,
+    "receding_pa": _DIRECTION,
+    "speed": Quantity("km/s", (0, 3e4), (0, 2000), knee=50),
+    "strength": Quantity("", (0, 1000), (0, 10), knee=0.2),
+    "power": Quantity("", (-10, 10), (-5, 3)),
+    "line_width": Quantity("km/s", (0, 3e4), (0, 500), knee=30),
+    "systemic": Quantity("km/s", (-3e4, 3e4), (-300, 300)),
 }
 
 PLACE = ("east", "north")
@@ -55,16 +63,23 @@ SHAPES: dict[str, tuple[str, ...]] = {
     "ring": (*PLACE, "radius", "width", "inclination", "pa", "modulation", "bright_pa"),
     "file": (*PLACE, "scale", "rotation"),
     "image": (),
+    "keplerian": (
+        *(*PLACE, "inner_radius", "outer_radius", "inclination", "receding_pa", "speed", "strength"),
+        *("power", "line_width", "systemic"),
+    ),
 }
-FREE_IF_LEFT_OUT = ("flux", "diameter", "fwhm", "radius", "width", "inclination")
+LINES = ("keplerian",)  # shapes with no continuum
+SPELT = {"receding_pa": "pa"}  # by users; this one has a whole turn, where the position angle of an axis has half
+FREE_IF_LEFT_OUT: tuple[str, ...] = ("flux", "diameter", "fwhm", "radius", "width", "inclination")
+FREE_IF_LEFT_OUT += ("inner_radius", "outer_radius", "receding_pa", "speed", "strength")
 # An angle that is left out is free too, unless what it orients is held neutral.
 ORIENTED_BY = {"axis_ratio": "pa", "inclination": "pa", "modulation": "bright_pa"}
 
 
 def key_of(parameter: str) -> str:
     """Return a parameter's key in a summary, which ends in its unit."""
-    unit = QUANTITIES[parameter].unit.lower()
-    return f"{parameter}_{unit}" if unit else parameter
+    name, unit = SPELT.get(parameter, parameter), QUANTITIES[parameter].unit.lower().replace("/", "_")
+    return f"{name}_{unit}" if unit else name
 
 
 def numbered(shapes: list[str]) -> list[str]:

@@ -23,6 +23,7 @@ from oirecon.model.parts.diffuse import Diffuse
 from oirecon.model.parts.limb import Limb
 from oirecon.model.parts.moving import Moving
 from oirecon.model.parts.source import Source
+from oirecon.model.parts.textured import Textured
 from oirecon.model.shape import Response, Shape, Star, View
 from oirecon.model.spectrum import COLOUR_PENALTY, LOG_FLUX, NO_LIGHT, LineRatio, Spectrum
 from oirecon.operators.fourier.fibres import Normalised
@@ -31,6 +32,7 @@ SMEARING_ODDS = 3.0  # in its favour, since real channels have a width
 _NEGATIVE_PENALTY = 10.0
 _BRIGHTEST_SPOT = 0.3  # of a resolved star's flux; around a brighter point, a disc is no photosphere
 STAR_PENALTY = 4.0  # of a second compact star
+_FAINTEST_LINE = 1e-3
 _FAINT, _MOST_FAINTNESS = 0.04, 40.0
 FAINT_EMISSION = (0.1, 0.2)  # beside compact stars, so little free-form light is far more often a flaw of the night
 
@@ -137,6 +139,10 @@ class Scene:
     @property
     def diffuse(self) -> dict[int, Diffuse]:
         return self.of_type(Diffuse)
+
+    @property
+    def textured(self) -> dict[int, Textured]:
+        return self.of_type(Textured)  # type: ignore[type-abstract]
 
     @property
     def moving(self) -> dict[int, Moving]:
@@ -267,6 +273,12 @@ class Scene:
         total = 1 + sum(ratios.values())
         return [ratios.get(number, own) / total for number, own in enumerate(shares)]
 
+    def line_share(self, wave: np.ndarray) -> np.ndarray:
+        """Return the share of the flux that lies in lines. It is 0 where that is too little to show."""
+        shares = self._spectral_shares(wave)
+        share = sum((shares[number][0] for number in self.lines), np.zeros(len(wave)))
+        return np.where(share > _FAINTEST_LINE, share, 0)
+
     def shares(self, wave: np.ndarray) -> list[np.ndarray]:
         """Return for each part the (images, wavelengths) shares of all the flux."""
         return [own * part.shape.blend(wave) for part, own in zip(self.parts, self._spectral_shares(wave), strict=True)]
@@ -317,7 +329,8 @@ class Scene:
             if number not in self.lines:
                 layer.add_to(total)
         if self.lines:
-            continuum = total / (1 - sum(shares[number][0] for number in self.lines)).astype(np.float32)[which]
+            in_lines = np.concatenate([shares[number] for number in self.lines], dtype=np.float32).sum(axis=0)
+            continuum = total / (1 - in_lines[which])
             for number in self.lines:
                 layers[number].add_to(total)
         # More light in one part takes from the rest of the continuum, and more light in a line from everything.

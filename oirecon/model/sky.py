@@ -26,6 +26,7 @@ class Sky:
     resolution: float | None = None  # of the data that it goes with, in mas
     aperture: float | None = None  # metres: it is the sky as such a fibre passes it, and larger telescopes dim it more
     exact: Scene | None = None  # a stated model, of which the pixels and the composite are only a picture
+    is_barycentric: bool = False  # its wavelengths; this is known only of a sky that was read from a file
 
     @property
     def beside(self) -> tuple[Part, ...]:

@@ -4,7 +4,7 @@ The flux of one image of a part. The further functions b_j, which only cubes hav
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -63,7 +63,7 @@ class Spectrum:
     def index(self) -> float:
         return float(self.parameters.values[COLOUR])
 
-    def with_flux(self, flux: float) -> "Spectrum":
+    def with_flux(self, flux: float) -> Self:
         return replace(self, parameters=self.parameters.reset(LOG_FLUX, np.log(flux), self.parameters.spread[LOG_FLUX]))
 
     def freed(self, flux: bool, index: bool) -> "Spectrum":
@@ -103,13 +103,25 @@ class LineRatio(Spectrum):
     """The light of a line, over that of the whole continuum. It is no share of the flux at the reference wavelength."""
 
     @staticmethod
+    def values_of(logs: np.ndarray) -> np.ndarray:
+        """Return the (trials, parameters) that give the (trials, channels in the line) logs of the ratio."""
+        return np.hstack([np.tile([0, 0, 1], (len(logs), 1)), logs])
+
+    @staticmethod
+    def within(lit: np.ndarray, channels: Channels, reference: float) -> "LineRatio":
+        """Return one that is fixed, at 1 in the ``lit`` channels and at nothing in the others."""
+        functions = np.column_stack([np.full(len(channels), NO_LIGHT), np.arange(len(channels))[:, None] == lit])
+        functions[lit, 0] = 0
+        return LineRatio(Parameters.of(LineRatio.values_of(np.zeros((1, len(lit)))), 0), reference, channels, functions)
+
+    @staticmethod
     def near(ratios: np.ndarray, errors: np.ndarray, level: float, channels: Channels, reference: float) -> "LineRatio":
         """The ``ratios`` are 0 in channels outside the line. ``level`` is the error of the log of them all."""
         lit = np.flatnonzero(ratios)
-        functions = np.column_stack([np.where(ratios > 0, 0, NO_LIGHT), np.eye(len(channels))[:, lit]])
-        spread = np.minimum(errors[lit] / ratios[lit], 1)
-        parameters = Parameters.of([0, 0, 1, *np.log(ratios[lit])], [level, 0, 0, *spread])
-        return LineRatio(parameters, reference, channels, functions)
+        values, spread = LineRatio.values_of(np.log(ratios[None, lit])), np.minimum(errors[lit] / ratios[lit], 1)
+        return replace(
+            LineRatio.within(lit, channels, reference), parameters=Parameters.of(values, [level, 0, 0, *spread])
+        )
 
 
 def free_spectrum(spectrum: Spectrum, channels: Channels, profile: np.ndarray | None, start: np.ndarray) -> Spectrum:

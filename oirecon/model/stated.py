@@ -10,15 +10,18 @@ from functools import cached_property
 from itertools import combinations
 
 import numpy as np
+from scipy import special
 
 from oirecon.model.distributions import Flat
 from oirecon.model.parameters import Parameters
 from oirecon.model.parts.background import Background
 from oirecon.model.parts.closed_form import ClosedForm
+from oirecon.model.parts.keplerian import Keplerian
 from oirecon.model.quantities import PLACE, QUANTITIES, SIZE
 from oirecon.model.scene import SMEARING_ODDS, Part, Scene
 from oirecon.model.shape import POSITION, Response, View
 from oirecon.model.specification import Address, Free, StatedPart
+from oirecon.model.spectrum import LineRatio
 from oirecon.model.unknowns import POSITION_UNIT, Unknowns, Values
 from oirecon.operators.fourier.fibres import Normalised
 
@@ -64,7 +67,10 @@ class StatedScene(Scene):
             own = {parameter: values[name, parameter] for parameter in stated.settings}
             colour = own["temperature" if "temperature" in own else "index"]
             of_shape = part.shape.vector(own) if isinstance(part.shape, ClosedForm) else np.zeros((len(colour), 0))
-            yield part, of_shape, np.column_stack([np.log(own["flux"] + _DARKEST), colour])
+            if isinstance(part.shape, Keplerian):
+                yield part, of_shape, LineRatio.values_of(part.shape.log_ratios(of_shape))
+            else:
+                yield part, of_shape, np.column_stack([np.log(own["flux"] + _DARKEST), colour])
 
     def _leading_values(self, latent: np.ndarray) -> Iterator[np.ndarray]:
         """Yield for each block of the parts the (trials, n) values with which it begins."""
@@ -128,16 +134,21 @@ class StatedScene(Scene):
         """Return (frequencies, trials) in single precision. Parts that are ``absent`` count as fully resolved."""
         (waves, which), logs, fringes = view.waves, [], {}
         for number, (part, of_shape, of_spectrum) in enumerate(self._of_parts(values)):
-            log_flux, colour = of_spectrum.T
-            logs.append(log_flux + part.spectra[0].law(waves[:, None], colour))
-            if part.spectra[0].functions is not None:
-                logs[-1] += np.array([spectrum.ripples(waves) for spectrum in part.spectra]).max(axis=0)[:, None]
+            if part.is_line:
+                logs.append(part.spectra[0].basis(waves) @ of_spectrum.T)
+            else:
+                log_flux, colour = of_spectrum.T
+                logs.append(log_flux + part.spectra[0].law(waves[:, None], colour))
+                if part.spectra[0].functions is not None:
+                    logs[-1] += np.array([spectrum.ripples(waves) for spectrum in part.spectra]).max(axis=0)[:, None]
             if number in absent or isinstance(part.shape, Background):
                 continue
             if isinstance(part.shape, ClosedForm):
                 fringes[number] = part.shape.visibilities(of_shape.astype(np.float32), view, rough)
             else:
                 fringes[number] = part.shape.respond(view).value
+        for number in self.lines:  # a line is in units of the continuum
+            logs[number] += special.logsumexp([own for n, own in enumerate(logs) if n not in self.lines], axis=0)
         fluxes = np.exp(logs - np.max(logs, axis=0))
         shares = (fluxes / fluxes.sum(axis=0)).astype(np.float32)
         total = np.zeros((len(which), shares.shape[-1]), np.complex64)

@@ -50,6 +50,12 @@ def names_of(models: Sequence[Model]) -> list[str]:
     return [name if names.count(name) == 1 else f"{name} ({number})" for number, name in enumerate(names, 1)]
 
 
+def on_the_same_planes(configs: Mapping[str, Config]) -> dict[str, Config]:
+    """A model with a line makes a cube, and its rivals must see the same data."""
+    cube = next((config.cube for config in configs.values() if config.model.has_line), None)
+    return {name: config.model_copy(update={"cube": cube or config.cube}) for name, config in configs.items()}
+
+
 def run_models(
     data: Dataset, configs: Mapping[str, Config], executor: Executor, listener: Listener, truth: Sky | None = None
 ) -> list[Result]:
@@ -82,9 +88,10 @@ def fit(
     models = [model] if isinstance(model, str | Path | Mapping) else list(model)
     if not models:
         raise ConfigError("no model was given")
-    configs = [load_settings(Config, config.model_dump(mode="json"), overrides_for(each)) for each in models]
-    dataset = data if isinstance(data, Dataset) else load_data(data, config)
-    results = run_models(dataset, dict(zip(names_of(models), configs, strict=True)), Executor(max(jobs, 1)), Listener())
+    stated = [load_settings(Config, config.model_dump(mode="json"), overrides_for(each)) for each in models]
+    configs = on_the_same_planes(dict(zip(names_of(models), stated, strict=True)))
+    dataset = data if isinstance(data, Dataset) else load_data(data, next(iter(configs.values())))
+    results = run_models(dataset, configs, Executor(max(jobs, 1)), Listener())
     if isinstance(model, str | Path | Mapping):
         return results[0]
     return [replace(results[0], probability=1.0)] if len(results) == 1 else results

@@ -41,6 +41,10 @@ def read_observations(paths: Paths) -> list[Observation]:
     return list(distinct.values())
 
 
+def selected(observations: Sequence[Observation], config: Config) -> Dataset:
+    return select(observations, config.data, config.cube.wanted, config.cube.is_barycentric)
+
+
 def load_data(paths: Paths, config: Config | None = None) -> Dataset:
     """Read one or more OIFITS files, and select from them as the ``data`` settings say.
 
@@ -48,7 +52,7 @@ def load_data(paths: Paths, config: Config | None = None) -> Dataset:
     ambiguous or nothing is left.
     """
     config = config or Config()
-    return select(read_observations(paths), config.data, config.cube.wanted)
+    return selected(read_observations(paths), config)
 
 
 def image_paths(config: Config) -> list[str]:

@@ -16,10 +16,12 @@ from oirecon.io.result_file import encode_csv
 from oirecon.pipeline.records import fitted_data, read_result
 
 TABLE_FORMATS = (".ecsv", ".csv", ".tex")
-_PARTS = ("trust", "beam", "shape", "ring", "surface", "photocentre", "temperature")
+_PARTS = ("trust", "beam", "shape", "ring", "surface", "temperature")
+_OF_A_PLANE = ("photocentre", "line_photocentre", "phase_photocentre")
 _UNITS = {
     "_mas_per_day": "mas / d",
     "_mas": "mas",
+    "_km_s": "km / s",
     "_deg": "deg",
     "_days": "d",
     "_k": "K",
@@ -70,10 +72,15 @@ def _flat(prefix: str, part: Mapping[str, Any] | None) -> Iterator[tuple[str, An
 
 
 def _row(values: Mapping[str, Any]) -> dict[str, Any]:
-    parts = [(name, values.get(name)) for name in _PARTS]
+    parts = [(name, values.get(name)) for name in (*_PARTS, *_OF_A_PLANE)]
+    parts += [(name, own) for name, own in (values.get("line") or {}).items() if name.endswith("shift")]
     parts += [(f"source{number}", source) for number, source in enumerate(values.get("sources", []), 1)]
     parts += [(f"part_{name}", part) for name, part in values.get("parts", {}).items()]
-    own = {key: values[key] for key in ("result", "target", "mjd", "wave_m") if key in values}
+    own = {
+        key: values[key]
+        for key in ("result", "target", "mjd", "wave_m", "velocity_km_s", "line_ratio")
+        if key in values
+    }
     return own | {key: value for name, part in parts for key, value in _flat(name, part)}
 
 

@@ -7,10 +7,11 @@ from oirecon.core.dataset import Dataset
 from oirecon.core.observation import Observation
 from oirecon.likelihood.goodness import GoodnessOfFit
 from oirecon.model.sky import Sky
+from oirecon.selection.frame import at_the_barycentre
 from oirecon.selection.instruments import with_known_facts
 from oirecon.selection.names import narrow
 from oirecon.selection.values import first_cells
-from oirecon.settings.data import DataConfig
+from oirecon.settings.config import Config
 from oirecon.simulation.observe import observe
 
 _VIS_KINDS = {
@@ -23,10 +24,13 @@ _VIS_KINDS = {
 
 
 def model_observations(
-    sky: Sky, data: Dataset, fit: GoodnessOfFit, observations: Sequence[Observation], config: DataConfig
+    sky: Sky, data: Dataset, fit: GoodnessOfFit, observations: Sequence[Observation], settings: Config
 ) -> list[Observation]:
     """Return the chosen target and instruments. Values that have a fitted reference are written as they were fitted."""
-    chosen = narrow(observations, config.target, config.instrument, [], [])[1]
+    config = settings.data
+    target, chosen = narrow(observations, config.target, config.instrument, [], [])
+    if settings.cube.is_barycentric:
+        chosen = at_the_barycentre(target, chosen, [])
     firsts = iter(first_cells([table for observation in chosen for table in observation.tables]))
     models = []
     for given, observation in zip(chosen, with_known_facts(chosen, config, [], []), strict=True):

@@ -37,9 +37,12 @@ def _like(found: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
 
     A negative background is only the data's normalisation, and all free-form light becomes one image.
     """
-    origin = next((part for part in found.values() if "east_mas" in part and part["shape"] != "image"), {})
+    origin = next((part for part in found.values() if "east_mas" in part and part["shape"] not in ("image", "gas")), {})
     parts: dict[str, Any] = {}
     for name, part in found.items():
+        if part["shape"] == "gas":
+            parts[name] = {"shape": "keplerian"}
+            continue
         if part["flux"] < 0 or (part["shape"] == "image" and "image" in parts):
             continue
         parts[name] = own = {"shape": part["shape"], "index": part["index"]}

@@ -64,7 +64,7 @@ def encode_model(result: Result, observations: Sequence[Observation], config: Co
     sky, flux = result.solution.sky, result.spectral.flux
     if flux:  # a model's OI_FLUX is that of all its light
         sky = replace(sky, planes=sky.planes * flux.total[:, None, None])
-    models = model_observations(sky, result.data, result.fit, observations, config.data)
+    models = model_observations(sky, result.data, result.fit, observations, config)
     return encode_oifits(models, result.data.target)
 
 

@@ -21,12 +21,11 @@ from oirecon.io.result_file import read_csv, recorded_summary
 from oirecon.io.stored_scene import read_scene
 from oirecon.io.tables import recorded_text
 from oirecon.io.yaml_text import parse
-from oirecon.pipeline.inputs import read_observations
+from oirecon.pipeline.inputs import read_observations, selected
 from oirecon.selection.channels import within_edges
-from oirecon.selection.values import select
 from oirecon.settings.config import Config
 
-_MAPS = ("STD", "SIGNIFICANCE", "DEPARTURE", "SAMPLES", "CONTINUUM", "LINE", "VELOCITY")
+_MAPS = ("STD", "SIGNIFICANCE", "DEPARTURE", "SAMPLES", "CONTINUUM", "LINE", "VELOCITY", "DISPERSION")
 _LEFT_OUT = "so the coverage, the data and the residuals are left out"
 
 
@@ -86,7 +85,7 @@ def read_result(path: Path) -> Record:
 def fitted_data(record: Record, given: Sequence[Observation], remarks: list[str]) -> Dataset:
     """Return the data as the result was fitted to them. Raises OireconError if they cannot be found."""
     config, summary = record.config, record.summary
-    data = select(_observations(record.path, summary, given, remarks), config.data, config.cube.wanted)
+    data = selected(_observations(record.path, summary, given, remarks), config)
     return within_edges(data, config.cube.edges).without(*(k for k in KINDS if not summary.get(f"n_{k}")))
 
 

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from contextlib import suppress
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from oirecon.io.stored_scene import scene_hdus
 from oirecon.io.tables import text_table
 from oirecon.io.wcs import wcs_header
 
+_FRAMES = {"topocentric": "TOPOCENT", "barycentric": "BARYCENT"}
 _CHI2_KEYS = {
     "v2": "CHI2V2",
     "t3amp": "CHI2T3A",
@@ -37,10 +39,12 @@ def encode_result(result: Result, config_text: str, summary: Mapping[str, Any]) 
         columns["TOTAL_FLUX"] = result.spectral.totals
     if result.spectral.line:
         columns["LINE_RATIO"] = result.spectral.line.ratio
-    axis = result.config.cube.uneven_axis
+    axis, frame = result.config.cube.uneven_axis, _FRAMES[result.config.cube.frame]
     hdus = image_hdus(result.sky, result.is_cube, result.data.target, columns, axis)
     header = hdus[0].header
     header["CREATOR"] = f"oirecon {__version__}"
+    if result.is_cube:
+        header["SPECSYS"] = frame, "the frame of the wavelengths"
     header["SEED"] = result.config.seed
     header["VERDICT"] = result.trust.verdict, "good, doubtful or poor"
     header["SOLVER"] = result.config.solver.name
@@ -73,13 +77,17 @@ def encode_result(result: Result, config_text: str, summary: Mapping[str, Any]) 
     if line := result.spectral.line:
         flat["RESTWAV"] = line.rest, "[m] wavelength of zero velocity"
         hdus.append(image_extension(line.continuum, flat, "CONTINUUM"))
-        hdus += [
-            image_extension(line.image, flat, "LINE", "km/s"),
-            image_extension(line.velocity, flat, "VELOCITY", "km/s"),
-        ]
+        flat["SPECSYS"] = frame
+        for name, own in line.maps.items():
+            hdus.append(image_extension(own.value, flat, name, "km/s"))
+            if own.std is not None:
+                hdus.append(image_extension(own.std.astype(np.float32), flat, f"{name}_STD", "km/s"))
     if scene := result.solution.scene:
         hdus += scene_hdus(scene, result.sky.exact is not None)
     hdus += [text_table("CONFIG", config_text), text_table("SUMMARY", json.dumps(summary, indent=1))]
+    for hdu, key in product(hdus, ("SPECSYS", "SPECSYSA")):
+        if key in hdu.header:
+            hdu.header[key] = frame
     return encode(hdus)
 
 

@@ -4,9 +4,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from oirecon.analysis.diagnosis.choices import describe_findings, with_error
-from oirecon.model.quantities import QUANTITIES, key_of
+from oirecon.model.quantities import QUANTITIES, SPELT, key_of
 
-_PARAMETERS = {key_of(parameter): parameter for parameter in QUANTITIES}
+_PARAMETERS = {key_of(parameter): parameter for parameter in QUANTITIES if parameter not in SPELT}
+_SHIFTS = {
+    "shift": "line: between its wings the photocentre shifts by {} mas, along PA {} deg",
+    "phase_shift": "  solved from the phases alone, as if nothing were resolved: {} mas, along PA {} deg",
+    "line_shift": "  that of the line alone shifts by {} mas, and its red wing lies towards PA {} deg",
+}
 
 
 def _parameters(part: Mapping[str, Any], fitted: Mapping[str, float], with_errors: bool = True) -> str:
@@ -41,7 +46,21 @@ def describe_parts(summary: Mapping[str, Any]) -> list[str]:
     return lines
 
 
+def describe_shift(line: Mapping[str, Any] | None) -> list[str]:
+    lines = []
+    for key, words in _SHIFTS.items():
+        if shift := (line or {}).get(key):
+            lines.append(
+                words.format(*(with_error(shift[own], shift["std"][own] or 0) for own in ("size_mas", "pa_deg")))
+            )
+    return lines
+
+
 def describe_summary(summary: Mapping[str, Any]) -> list[str]:
+    return _describe_sky(summary) + describe_shift(summary.get("line"))
+
+
+def _describe_sky(summary: Mapping[str, Any]) -> list[str]:
     if "other_minima" in summary:  # only a stated model has that key
         return describe_parts(summary)
     limits = [(limit["separation_mas"], limit["flux"]) for limit in summary.get("contrast_limits", [])]

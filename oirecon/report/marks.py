@@ -13,7 +13,10 @@ from oirecon.model.sky import Sky
 from oirecon.operators.blur import blur
 
 _BRIGHT = 0.02  # of the peak, at the resolution of the data
+_LOST, _FAINT = 0.03, 0.01  # of the flux, and of the peak, below which a box of all the light leaves light out
 _MOST_PIXELS = 256  # on a side; a far companion makes the pixels coarse instead
+
+Box = tuple[float, float, float]  # the east and north of its middle, and half its width
 
 
 def marked_sources(sky: Sky, sources: Sequence[Mapping[str, Any]]) -> list[Mapping[str, Any]]:
@@ -71,7 +74,19 @@ def path_of(sources: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
     return paths
 
 
-def bright_box(sky: Sky, beam: float) -> tuple[float, float, float]:
+def box_of_light(image: np.ndarray, grid: Grid, beam: float) -> Box:
+    """Return a square that holds nearly all of an image's light. A bright star does not shrink it."""
+    smooth = blur(np.maximum(image, 0), beam / grid.pixel) + 1e-300
+    # What lies under the level that holds the last of the flux is spread too thinly to be seen.
+    levels = np.sort(smooth, axis=None)
+    faintest = max(levels[np.searchsorted(levels.cumsum(), _LOST * levels.sum())], _FAINT * levels[-1])
+    rows, columns = np.nonzero(smooth >= faintest)
+    east, north = grid.east[columns], grid.north[rows]
+    half = min(0.55 * max(np.ptp(east), np.ptp(north)) + beam / 2, grid.field / 2)
+    return float(east.min() + east.max()) / 2, float(north.min() + north.max()) / 2, float(half)
+
+
+def bright_box(sky: Sky, beam: float) -> Box:
     """Return the east and north of the middle of the bright light, and the half width of a square that holds it."""
     grid, smooth = sky.grid, blur(sky.planes.mean(axis=0), beam / sky.grid.pixel)
     rows, columns = np.nonzero(smooth >= _BRIGHT * smooth.max())

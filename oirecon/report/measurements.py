@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from oirecon.analysis.diagnosis.choices import describe_findings, with_error
+from oirecon.report.findings import describe_shift
 
 _WORDS = {
     "half_light_radius_mas": "half-light radius",
@@ -34,6 +35,7 @@ def describe_measurements(values: Mapping[str, Any], with_sources: bool = True) 
     lines += [f"{name}: {_told(values[name])}" for name in ("shape", "ring", "surface", "temperature") if values[name]]
     spots = values["surface"]["spots"] if values["surface"] else ()
     lines += [f"spot {number}: {_told(spot)}" for number, spot in enumerate(spots, 1)]
+    lines += describe_shift(values["line"])
     return [*lines, f"{len(values['planes'])} planes are measured too; see --json or -o"] if values["planes"] else lines
 
 

@@ -99,6 +99,7 @@ def summarise(result: Result) -> dict[str, Any]:
         }
     if line := result.spectral.line:
         summary["line"] = {"rest_wave_m": line.rest, "planes": line.planes.tolist(), "from_oi_flux": line.is_measured}
+        summary["line"] |= {"frame": result.config.cube.frame, "ratio": line.ratio.tolist(), **line.astrometry}
     if composite := result.sky.composite:
         summary["model"] = _composite_summary(composite, result)
     return summary | {"notes": list(result.notes), "warnings": list(result.warnings)}

@@ -66,6 +66,10 @@ class Setup:
         return spans_a_band(self.observed.data.column("wave"))
 
     @property
+    def saw_every_channel(self) -> bool:
+        return all(len(own) == len(self.given[kind]) for kind, own in self.whole.observables.items())
+
+    @property
     def finds_sources(self) -> bool:
         return self.config.finds_sources
 

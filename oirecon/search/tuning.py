@@ -9,7 +9,7 @@ ROUGH_VALUES = 300  # simple models, single epochs, and the first search of a st
 COARSE_VALUES = 700  # first images on coarse pixels
 COMPETING_VALUES = 1500  # scenes, while they compete
 BINNED_VALUES = 3000  # the final fit, as far as binning channels gets there
-CUBE_VALUES = 8000
+COMPETING_CUBE_VALUES, CUBE_VALUES = 2000, 8000  # cubes, while they compete and in the final fit
 FINAL_VALUES = 12000  # the final fit, beyond which it leaves out rows
 
 # Ranking by the score.
@@ -112,14 +112,15 @@ WIDE_BAND = 0.3  # as a share of the wavelength, from which a change gets more o
 ORDERS = 2, 4  # of its polynomial in wavelength, for either band
 LINE_ORDERS, MOST_NODES = 4, 14  # the same for gas, and the most velocities at which it is painted
 
-# The images of a cube.
-SATURATION = 0.6
-OF_COLOUR = 60
-CUBE_RIVALS = 2
-CUBE_ROUNDS = 3
-COMPETING_CUBE_VALUES = 2000
-NEBULA_BLUR, ENVELOPE_WIDTH = 8.0, 2.0
-BEYOND_GAS = 2.0
+# The search for a cube.
+CUBE_RIVALS = 2  # other grey scenes that are fitted in colour; each costs about a second
+CUBE_ROUNDS = 3  # of the final fit; the learned sizes of the changes still move in the third
+OF_COLOUR = 60  # effective parameters that colour usually adds to a grey scene
+SATURATION = 0.6  # of the soft term; with none, a model escapes precise phases by losing its amplitudes
+NEBULA_BLUR, ENVELOPE_WIDTH = 8.0, 2.0  # beams: first guesses of the light among stars, and of that around each
+
+# The images of a mixture.
+BEYOND_GAS = 2.5  # as ABOVE_NOISE, but beside gas, which a mixture seldom beats
 ABOVE_NOISE = 1.1  # times the largest singular value of pure noise, from which the residuals hold a pattern
 IMAGES_PER_PATTERN = 3  # positive images need more freedom than signed patterns
 FEWEST_IMAGES = 3  # of a mixture: the two ends of a band or of a line, and its middle

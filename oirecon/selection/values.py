@@ -14,6 +14,7 @@ from oirecon.likelihood.noise.correlation import note_approximations
 from oirecon.selection.consistency import check_normalisation, doubt_normalisation, has_opposite_signs
 from oirecon.selection.exclusions import check_exclusions, excluded, wanted_fluxes, what_there_is
 from oirecon.selection.flattening import Origin, flatten
+from oirecon.selection.frame import at_the_barycentre
 from oirecon.selection.instruments import raw_products, with_known_facts
 from oirecon.selection.names import narrow
 from oirecon.selection.order import first_cells_in_order, spectral_setups
@@ -55,7 +56,9 @@ def first_cells(tables: Sequence[Table]) -> np.ndarray:
     return np.cumsum([0, *(table.flag.size for table in tables)])
 
 
-def select(observations: Sequence[Observation], config: DataConfig, cube: bool = False) -> Dataset:
+def select(
+    observations: Sequence[Observation], config: DataConfig, cube: bool = False, barycentric: bool = False
+) -> Dataset:
     """Flatten the usable values of one target. Raises OireconError if that is ambiguous or leaves nothing."""
     notes = [note for observation in observations for note in observation.notes]
     warnings: list[str] = []
@@ -64,6 +67,8 @@ def select(observations: Sequence[Observation], config: DataConfig, cube: bool =
     doubts = tuple(dict.fromkeys(raw_products(narrowed)))
     warnings += doubts
     narrowed = with_known_facts(narrowed, config, notes, warnings)
+    if barycentric:
+        narrowed = at_the_barycentre(target, narrowed, notes)
     layout = _Layout.of(narrowed, config.correlations, notes)
 
     ledger = _Ledger()

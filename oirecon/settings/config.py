@@ -68,6 +68,13 @@ class Config(Versioned):
         return self.finds_sources and is_searched and self.model.motion != "none"
 
     @model_validator(mode="after")
+    def _with_planes_for_a_line(self) -> Self:
+        if self.model.has_line and not self.cube.wanted:
+            # The settings are frozen, but only once they have been read.
+            object.__setattr__(self, "cube", self.cube.model_copy(update={"channels": "auto"}))
+        return self
+
+    @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.bootstrap == 1:
             raise ValueError("bootstrap needs at least 2 samples")
@@ -81,6 +88,8 @@ class Config(Versioned):
             raise ValueError("model.parts are fitted with no start; give a parameter its own, as {start: 2mas}")
         if self.model.parts and self.priors is not None and not self.model.has_image:
             raise ValueError("named priors act on pixels, but model.parts has no part of shape: image")
+        if self.model.has_line and self.priors is not None:
+            raise ValueError("a keplerian part cannot stand beside the pixels of named priors; leave those out")
         for prior in self.priors or ():
             if prior.kind.needs_cube and not self.cube.wanted:
                 raise ValueError(f"the prior '{prior.name}' needs a cube; add --channels")

@@ -13,6 +13,7 @@ class CubeConfig(Section):
     channels: Annotated[Whole, Field(ge=1, le=MAX_CHANNELS)] | Literal["all", "auto"] = 1
     edges: tuple[Wavelength, ...] = ()
     rest_wavelength: Annotated[Wavelength | None, Auto] = None
+    frame: Literal["topocentric", "barycentric"] = "topocentric"
     flux: Literal["unit", "oi_flux"] = "unit"
     uneven_axis: UnevenAxis = "nominal"
 
@@ -26,3 +27,7 @@ class CubeConfig(Section):
     @property
     def wanted(self) -> bool:
         return self.channels != 1 or len(self.edges) > 2
+
+    @property
+    def is_barycentric(self) -> bool:
+        return self.wanted and self.frame == "barycentric"

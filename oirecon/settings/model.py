@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from oirecon.core.motion import MOST_ECCENTRIC
+from oirecon.model.quantities import LINES
 from oirecon.model.specification import Specification
 from oirecon.settings.parts import read_parts
 from oirecon.settings.types import Auto, Diameter, Index, Mjd, Number, Offset, Section, Wavelength, as_list
@@ -77,6 +78,10 @@ class ModelConfig(Section):
     @property
     def stated(self) -> Specification:
         return read_parts(self.parts)
+
+    @property
+    def has_line(self) -> bool:
+        return any(keys["shape"] in LINES for keys in self.parts.values())
 
     @property
     def has_image(self) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 
 from oirecon.core.errors import nearest_hint
 from oirecon.core.units import ANGLE_UNITS, parse_quantity
-from oirecon.model.quantities import FREE_IF_LEFT_OUT, ORIENTED_BY, QUANTITIES, SHAPES, Quantity
+from oirecon.model.quantities import FREE_IF_LEFT_OUT, LINES, ORIENTED_BY, QUANTITIES, SHAPES, SPELT, Quantity
 from oirecon.model.specification import Free, Link, Setting, Specification, StatedPart, setting_at, source_of
 
 _NAME = r"[A-Za-z_][A-Za-z0-9_-]*"
@@ -32,6 +32,7 @@ def read_parts(tree: Mapping[str, Any]) -> Specification:
     if len(tree) > _MOST_PARTS:
         raise ValueError(f"a model has at most {_MOST_PARTS} parts, not {len(tree)}")
     parts = {name: _part(name, keys) for name, keys in tree.items()}
+    parts = {name: _with_links_resolved(part, parts) for name, part in parts.items()}
     addresses = [(name, parameter) for name, part in parts.items() for parameter in part.settings]
     for check in (_check_link, source_of):
         for address in addresses:
@@ -41,6 +42,8 @@ def read_parts(tree: Mapping[str, Any]) -> Specification:
         raise ValueError(f"{images[1]}.shape: only one part can be an image, and {images[0]} is")
     if parts and all(part.shape == "background" for part in parts.values()):
         raise ValueError(f"{next(iter(parts))}.shape: a background alone has no fringes; add a part that has")
+    if parts and all(part.shape in LINES for part in parts.values()):
+        raise ValueError(f"{next(iter(parts))}.shape: a line needs a continuum; add a part such as a point")
     if parts:
         with _blaming(" and ".join(f"{name}.flux" for name in parts)):
             _check_fluxes(parts)
@@ -54,8 +57,11 @@ def _part(name: str, keys: Any) -> StatedPart:
         raise ValueError(f"{name}.shape: is missing; a part is written as {name}: {{shape: point}}")
     if not isinstance(shape := keys["shape"], str) or shape not in SHAPES:
         raise ValueError(f"{name}.shape: '{shape!s:.40}' is none of {', '.join(SHAPES)}")
-    known = ["shape", "flux", *SHAPES[shape], *_SPECTRA, *(["path"] if shape == "file" else [])]
+    known = ["shape", "flux", *(SPELT.get(own, own) for own in SHAPES[shape]), *_SPECTRA]
+    known += ["path"] if shape == "file" else []
     for key in keys:
+        if shape in LINES and key in ("flux", *_SPECTRA):
+            raise ValueError(f"{name}.{key}: a line has no continuum; strength gives its peak over that of the others")
         if key not in known:
             raise ValueError(f"{name}.{key}: the shape '{shape}' has no such key; {nearest_hint(str(key), known)}")
     if len(spectra := [key for key in _SPECTRA if key in keys]) > 1:
@@ -68,10 +74,23 @@ def _part(name: str, keys: Any) -> StatedPart:
     for parameter in ("flux", *SHAPES[shape], "temperature" if "temperature" in keys else "index"):
         is_free = parameter in FREE_IF_LEFT_OUT or (parameter == "index" and "spectrum" in keys)
         settings[parameter] = Free() if is_free else QUANTITIES[parameter].neutral
-        if parameter in keys:
-            with _blaming(name, parameter):
-                settings[parameter] = _setting(keys[parameter], QUANTITIES[parameter])
+        if (key := SPELT.get(parameter, parameter)) in keys:
+            with _blaming(name, key):
+                settings[parameter] = _setting(keys[key], QUANTITIES[parameter])
+    if shape in LINES:
+        settings["flux"] = 0.0
     return StatedPart(shape, settings, "spectrum" in keys, keys.get("path"))
+
+
+def _with_links_resolved(part: StatedPart, parts: Specification) -> StatedPart:
+    """Let each link name its parameter as the part that it points to does."""
+    settings = dict(part.settings)
+    for parameter, link in part.settings.items():
+        if isinstance(link, Link) and link.target[0] in parts:
+            name, spelt = link.target
+            own = next((own for own in parts[name].settings if SPELT.get(own) == spelt), spelt)
+            settings[parameter] = Link((name, own))
+    return replace(part, settings=settings)
 
 
 def _setting(given: Any, quantity: Quantity) -> Setting:
@@ -102,9 +121,9 @@ def _setting(given: Any, quantity: Quantity) -> Setting:
 
 
 def _number(given: Any, quantity: Quantity) -> float:
-    """Degrees and kelvins may go without their unit, since nobody means another. Sizes may not."""
-    text = str(given)
-    if quantity.unit == "mas" or (quantity.unit and re.search(r"[A-Za-z]$", text)):
+    """Degrees, kelvins and km/s may go without their unit, since nobody means another. Sizes may not."""
+    text = str(given).removesuffix("km/s").strip() if quantity.unit == "km/s" else str(given)
+    if quantity.unit == "mas" or (quantity.unit in _UNITS and re.search(r"[A-Za-z]$", text)):
         return parse_quantity(given, _UNITS[quantity.unit])
     if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text) or not math.isfinite(float(text)):
         unit = f"in {quantity.unit}" if quantity.unit else "with no unit"
@@ -150,6 +169,6 @@ def _with_free_angles(name: str, parts: Specification, given: Mapping[str, Any])
     settings = dict(parts[name].settings)
     for amount, angle in ORIENTED_BY.items():
         is_oriented = amount in settings and settings[amount] != QUANTITIES[amount].neutral
-        if is_oriented and angle not in given:
+        if is_oriented and angle in settings and angle not in given:
             settings[angle] = Free()
     return replace(parts[name], settings=settings)

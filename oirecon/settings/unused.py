@@ -48,6 +48,7 @@ def ignored_settings(config: Config) -> Iterator[str]:
         ),
         (config.grid.sampling == "exact", ["grid.oversampling"], "grid.sampling is exact"),
         (bool(config.cube.edges) and config.cube.channels != "all", ["cube.channels"], "cube.edges sets the planes"),
+        (not config.cube.wanted, ["cube.frame"], "only a cube takes that"),
         (model.motion != "orbit", ["model.orbit"], "only --motion orbit takes that"),
         (not (model.stars or model.background), ["model.image_index"], "it needs model.stars or model.background"),
         (not model.background, ["model.background_index"], "it needs model.background: true"),

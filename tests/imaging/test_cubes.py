@@ -6,17 +6,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from astropy.io import fits
-from helpers import observed, rotating_disc, simulated_data, stars, written
+from helpers import blob, observed, rotating_disc, simulated_data, stars, written
 
 from oirecon import load_config, read_image, reconstruct
 from oirecon.analysis.rendering import distinct_channels
 from oirecon.core.channels import Channels
-from oirecon.core.grid import centroid
+from oirecon.core.grid import Grid, centroid, moments
 from oirecon.core.units import RAD_PER_MAS
 from oirecon.model.composite import BACKGROUND, FLUX, IMAGE
 from oirecon.model.parameters import Parameters
 from oirecon.model.parts.source import Source
 from oirecon.model.scene import Part, Scene
+from oirecon.model.sky import Sky
 from oirecon.model.spectrum import Spectrum
 from oirecon.operators.alignment import Aligner
 from oirecon.simulation.observe import with_spectrum
@@ -49,6 +50,18 @@ def test_a_grey_run_names_the_flag_and_the_cube_recovers_the_colour():
     for plane in (0, -1):
         aligner = Aligner(truth.planes[[plane]], truth.grid, data.resolution)
         assert aligner.snr(cube.sky.planes[[plane]], cube.sky.grid) > aligner.snr(grey.sky.planes, grey.sky.grid) + 3
+
+
+@pytest.mark.long
+def test_a_disc_that_cools_outwards_grows_with_wavelength_and_keeps_its_star():
+    grid, wave = Grid.square(64, 0.15), np.linspace(1.5e-6, 1.8e-6, 5)
+    discs = np.array([blob(grid, 0, 0, fwhm) for fwhm in np.linspace(2, 3, 5)])
+    sky = Sky(0.65 * discs + 0.35 * blob(grid, 0, 0, 0.05), grid, Channels.nearest(wave, np.gradient(wave)))
+    data, _ = simulated_data({"coverage.exposures": 3}, sky, cube=True)
+    result = reconstruct(data, load_config(None, {"cube.channels": "all"}))
+    assert result.sources[0]["flux"] == pytest.approx(0.35, abs=0.03)
+    widths = [2.355 * moments(plane, result.sky.grid)[2] for plane in result.extended[0]]
+    assert widths[-1] / widths[0] == pytest.approx(1.5, rel=0.1)
 
 
 @pytest.mark.parametrize("source", ["fitted", "oi_flux"])

@@ -7,19 +7,23 @@ import pytest
 from helpers import blob, direct_transform, simulated_data
 from scipy import special
 
+from oirecon.core.channels import Channels
 from oirecon.core.frequencies import Frequencies
 from oirecon.core.grid import Grid
 from oirecon.core.motion import Motion
+from oirecon.model.layout import draw_parts
 from oirecon.model.light import Light
 from oirecon.model.parts.background import Background
 from oirecon.model.parts.diffuse import Diffuse
+from oirecon.model.parts.evolution import Evolution
+from oirecon.model.parts.gas import Gas
 from oirecon.model.parts.limb import DARKENING, LOG_HAZE, Limb
 from oirecon.model.parts.moving import Moving
 from oirecon.model.parts.ring import Ring
 from oirecon.model.parts.source import Source
 from oirecon.model.scene import Part, Scene
 from oirecon.model.shape import View
-from oirecon.model.spectrum import Spectrum
+from oirecon.model.spectrum import LineRatio, Spectrum
 
 BEAM, REFERENCE = 0.5, 1.6e-6
 
@@ -47,9 +51,32 @@ def moving(*values):
     )
 
 
+def spectra_of(shape):
+    return 1 if getattr(shape, "evolution", None) else shape.count
+
+
+def changing(shape, seed=0):
+    """Return a shape whose every change with wavelength is drawn from its prior."""
+    if not shape.evolution:
+        shape = shape.evolving(Evolution(np.array([1.5e-6, 1.6e-6, 1.7e-6]), 2), BEAM)
+    own = shape.parameters
+    steps = 0.5 * np.random.default_rng(seed).standard_normal(len(own)) * own.scale
+    return replace(shape, parameters=own.at(own.values + steps))
+
+
+def with_gas(scene):
+    """Add a line that fills two of three channels."""
+    channels = Channels.nearest(np.array([1.5e-6, 1.62e-6, 1.75e-6]), np.zeros(3))
+    light = Light(np.ones((1, 1)), Grid.square(1, BEAM), np.array([0.2, 0.1]), BEAM)
+    evolution = Evolution(np.array([1.58e-6, 1.65e-6, 1.75e-6]), 2, (channels.cuts[0], np.inf))
+    gas = changing(Gas.shifting(light, 0.4, np.array([0.3, -0.2]), evolution, np.array([-1.5, 1.5])))
+    ratio = LineRatio.near(np.array([0, 0.8, 0.4]), np.full(3, 0.1), 0.2, channels, REFERENCE)
+    return scene.adding(Part(gas, (ratio,)))
+
+
 def scene_of(*shapes, smearing=False):
     parts = (
-        Part(shape, tuple(Spectrum.of(1 / (1 + n), REFERENCE, n - k, True) for k in range(shape.count)))
+        Part(shape, tuple(Spectrum.of(1 / (1 + n), REFERENCE, n - k, True) for k in range(spectra_of(shape))))
         for n, shape in enumerate(shapes)
     )
     return Scene(tuple(parts), smearing)
@@ -74,6 +101,9 @@ SCENES = {
     "orbit": lambda: scene_of(moving(9, 3, 0.3, 50, 20, 100, 59998), Source.of(np.zeros(2), 0.4, BEAM)),
     "edged emission": lambda: scene_of(emission(edged=True), Source.of(np.zeros(2), 0.4, BEAM)),
     "cube": lambda: scene_of(emission().split(np.array([emission().picture[0], emission().picture[0].T]), BEAM)),
+    "changing emission": lambda: scene_of(changing(emission(hollow=True)), Source.of(np.zeros(2), 0.4, BEAM)),
+    "changing limb": lambda: scene_of(changing(Limb.of(np.zeros(2), np.zeros(2), 1.5, BEAM)), smearing=True),
+    "gas": lambda: with_gas(scene_of(emission(), Source.of(np.zeros(2), 0.4, BEAM))),
 }
 
 
@@ -121,6 +151,25 @@ def test_a_part_on_pixels_is_smeared_about_the_phase_centre(frequencies, shape):
     moved = scene_of(shape).shifted(-offset).parts[0].shape
     np.testing.assert_allclose(moved.respond(View(frequencies, True)).value[some, 0], expected, atol=5e-3)
     assert np.abs(moved.respond(View(frequencies, False)).value[some, 0] - expected).max() > 0.015
+
+
+@pytest.mark.parametrize("name", ["changing emission", "gas"])
+def test_each_plane_that_is_drawn_is_what_was_fitted(frequencies, name):
+    scene, grid = SCENES[name](), Grid.square(90, 0.07)
+    images, fitted = draw_parts(scene, scene.drawn, grid, np.zeros(2)), scene.respond(View(frequencies)).value
+    for wave in np.unique(frequencies.wave):
+        plane = np.tensordot(np.concatenate(scene.shares(np.array([wave])))[:, 0], images, 1)
+        here = frequencies.wave == wave
+        np.testing.assert_allclose(direct_transform(plane, grid, frequencies.uv[here]), fitted[here], atol=8e-3)
+
+
+def test_a_line_adds_its_light_to_the_whole_continuum():
+    continuum = scene_of(emission(), Source.of(np.zeros(2), 0.4, BEAM))
+    scene, wave = with_gas(continuum), np.array([1.5e-6, 1.62e-6, 1.75e-6])
+    *others, line = (share.sum(axis=0) for share in scene.shares(wave))
+    np.testing.assert_allclose(line / sum(others), [0, 0.8, 0.4], atol=1e-9)
+    np.testing.assert_allclose(others / sum(others), np.concatenate(continuum.shares(wave)))
+    np.testing.assert_allclose(scene.fluxes[:2], continuum.fluxes)
 
 
 def test_a_limb_has_the_visibility_of_a_power_law_disc(frequencies):

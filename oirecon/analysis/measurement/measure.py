@@ -21,12 +21,14 @@ from oirecon.analysis.measurement.surface import measure_surface
 from oirecon.analysis.trust.features import Appearance
 from oirecon.core.framing import light_box
 from oirecon.core.grid import Grid, regrid, unit_flux
+from oirecon.core.units import LIGHT_KM_S
 from oirecon.model.layout import SHOWS_PROFILE
 from oirecon.model.parts.limb import RESOLVED
 
 _FAINTEST = 2e-3  # share of the image's flux, below which there is no extended light
 _EDGED = 0.62  # of a star's diameter holds half its light: 0.71 if it is uniform, and 0.59 for a Gaussian
 _MOST_SIZE = 128  # pixels on a side that are measured on
+_OF_A_LINE = ("rest_wave_m", "frame", "planes", "shift", "line_shift", "phase_shift")
 _PLANE_SAMPLES = 8  # for each plane of a large cube, which give its errors to a quarter
 
 
@@ -104,8 +106,9 @@ def measure_record(record: Record) -> dict[str, Any]:
     measured: dict[str, Any] = {"result": str(record.path), "target": summary["target"], "mjd": record.mjd}
     measured |= {"trust": summary.get("trust"), "beam": asdict(record.beam), "sources": record.sources}
     measured |= {"parts": summary.get("parts", {})}
-    measured |= dict.fromkeys(("shape", "ring", "surface", "profiles", "planes", "temperature"))
-    line, samples = summary.get("line", {}).get("planes", []), len(record.stack) - 1
+    measured |= dict.fromkeys(("shape", "ring", "surface", "profiles", "planes", "temperature", "line"))
+    of_line = summary.get("line", {})
+    line, samples = of_line.get("planes", []), len(record.stack) - 1
     planes: list[dict[str, Any]] = [{"wave_m": float(wave)} for wave in sky.channels.wave]
     notes = []
     if found := extended_light(record):
@@ -134,8 +137,8 @@ def measure_record(record: Record) -> dict[str, Any]:
             if "oi_flux" not in summary:
                 notes.append("this result does not record the errors of OI_FLUX, so the temperatures leave them out")
     if len(planes) > 1:
-        for plane, photocentre in zip(planes, photocentres(*_whole_light(record), line), strict=True):
-            plane["photocentre"] = photocentre
+        _add_spectra(planes, record)
+        measured["line"] = {key: of_line[key] for key in _OF_A_LINE if key in of_line} or None
         measured["planes"] = planes
     measured["methods"] = describe_methods(
         summary, record.is_automatic, sky.smearing, samples, record.resamplings, measured["ring"] is not None
@@ -144,6 +147,25 @@ def measure_record(record: Record) -> dict[str, Any]:
         hint = "this release" if record.is_automatic or record.config.bootstrap else "--bootstrap 50"
         notes.append(f"this result holds no samples, so there are no errors; reconstruct it again with {hint}")
     return measured | {"notes": notes}
+
+
+def _add_spectra(planes: list[dict[str, Any]], record: Record) -> None:
+    """Give each plane its photocentre, each part's share of its flux, and its place in a line."""
+    line = record.summary.get("line", {})
+    centres = line.get("photocentres") or photocentres(*_whole_light(record), line.get("planes", []))
+    spectra = {name: part["spectrum"] for name, part in record.summary.get("parts", {}).items() if "spectrum" in part}
+    for number, (plane, centre) in enumerate(zip(planes, centres, strict=True)):
+        plane["photocentre"] = centre
+        plane["parts"] = {
+            name: {"flux": own["flux"][number], "std": {"flux": own["std"][number]}} for name, own in spectra.items()
+        }
+        if line:
+            plane["velocity_km_s"] = (plane["wave_m"] / line["rest_wave_m"] - 1) * LIGHT_KM_S
+        if "ratio" in line:
+            plane["line_ratio"] = line["ratio"][number]
+    for key in ("line_photocentre", "phase_photocentre"):
+        for number, centre in zip(line.get("planes", ()), line.get(f"{key}s") or (), strict=False):
+            planes[number][key] = centre
 
 
 def _whole_light(record: Record) -> tuple[np.ndarray, Grid]:

@@ -21,7 +21,8 @@ def _found_values(scene: Scene, member: Member, wave: np.ndarray) -> list[dict[s
     fluxes = fluxes / (1 - fluxes.clip(max=0).sum())
     rows = []
     for part, flux, index in zip(scene.parts, fluxes, indices, strict=True):
-        row = {"flux": flux, "index": index, **part.shape.physical()}
+        row = {"flux": 0.0, "index": 0.0} if part.is_line else {"flux": flux, "index": index}
+        row |= part.shape.physical()
         if not isinstance(part.shape, Background):
             row.update(zip(PLACE, part.shape.position - member.centre, strict=True))
         rows.append(row)

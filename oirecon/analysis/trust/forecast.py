@@ -8,8 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from oirecon.analysis.rendering import Member
+from oirecon.analysis.uncertainty.samples import scene_samples
 from oirecon.core.grid import Grid, regrid, unit_flux
 from oirecon.fitting.posterior import Posterior
+from oirecon.model.layout import in_image
 from oirecon.model.sky import Sky
 from oirecon.operators.blur import blur
 from oirecon.run.journal import Journal
@@ -76,11 +79,8 @@ def _faults(fit: Posterior | None, agreed: float, hidden: float, journal: Journa
         yield f"images that fit about as well differ from this one by {10 ** (-agreed / 20):.0%}"
 
 
-def judge_trust(sky: Sky, draws: np.ndarray | None, fits: list[Posterior], setup: Setup, journal: Journal) -> Trust:
-    fit, doubts = fits[0] if fits else None, list(journal.doubts)
-    if draws is None:
-        untested = "with a start, priors and independent errors of your own, only --bootstrap N can test the image"
-        return Trust("doubtful", POOR_DB, (*doubts, untested))
+def _forecast(sky: Sky, draws: np.ndarray, fit: Posterior | None, setup: Setup, journal: Journal) -> Trust:
+    doubts = list(journal.doubts)
     agreed, hidden = agreement(sky, draws, setup.resolution), unpredictable(fit) if fit else _USUAL_HIDDEN
     if fit and len(sky.planes) == 1:
         numbers, rows = fit.laplace.effective_parameters, len(fit.noise.rows.chance)
@@ -94,3 +94,22 @@ def judge_trust(sky: Sky, draws: np.ndarray | None, fits: list[Posterior], setup
         return Trust("good", expected, ())
     reasons = doubts or _faults(fit, agreed, hidden, journal)
     return Trust("doubtful" if expected >= POOR_DB else "poor", expected, tuple(reasons))
+
+
+def judge_trust(
+    sky: Sky,
+    draws: np.ndarray | None,
+    fits: list[Posterior],
+    setup: Setup,
+    journal: Journal,
+    grey: Posterior | None = None,
+) -> Trust:
+    """A cube is trusted no further than a ``grey`` scene that fits the same coverage."""
+    if draws is None:
+        untested = "with a start, priors and independent errors of your own, only --bootstrap N can test the image"
+        return Trust("doubtful", POOR_DB, (*journal.doubts, untested))
+    trusts = [_forecast(sky, draws, fits[0] if fits else None, setup, journal)]
+    if grey:
+        member = Member(grey, 1.0, in_image(grey.scene, setup.resolution, True), np.zeros(2), True)
+        trusts.append(_forecast(*scene_samples(member, setup), grey, setup, journal))
+    return min(trusts, key=lambda trust: trust.expected_db)

@@ -23,6 +23,8 @@ class ErrorMaps:
     component_deviations: np.ndarray | None = None
     draws: np.ndarray | None = None  # a few of the bootstrap, whether or not samples were asked for
     extended: np.ndarray | None = None  # the image and then a few of the posterior, without compact stars
+    line: np.ndarray | None = None  # the same of the light of lines alone, in the planes that have any
+    line_planes: np.ndarray | None = None
 
     @property
     def significance(self) -> np.ndarray:

@@ -29,22 +29,22 @@ _STEP = 1e-2  # of the finite difference, in posterior deviations
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples share out any number of samples evenly among the scenes
 
 
-def _is_extended(member: Member, resolution: float) -> np.ndarray:
-    """Tell it for each of the member's layers."""
-    scene, extended = member.fit.scene, extended_parts(member.fit.scene, resolution)
-    return np.repeat(np.isin(member.numbers, extended), [scene.parts[n].shape.count for n in member.numbers])
+def _layers_of(member: Member, parts: Sequence[int]) -> np.ndarray:
+    """Tell for each of the member's layers whether it belongs to one of some parts."""
+    return np.repeat(np.isin(member.numbers, parts), [member.fit.scene.parts[n].shape.count for n in member.numbers])
 
 
-def _extended_light(member: Member, canvas: Canvas, resolution: float) -> np.ndarray:
-    weights, images = member.layers(canvas)
-    return np.tensordot(weights * _is_extended(member, resolution), images, 1)
+def _light(mixing: np.ndarray, layers: np.ndarray, chosen: np.ndarray, planes: np.ndarray | slice) -> np.ndarray:
+    """Return the light of some layers in some planes. The layers may be followed by their changes."""
+    chosen = np.resize(chosen, len(layers))
+    return np.tensordot(mixing[planes][:, chosen], layers[chosen], 1)
 
 
 def _draws(
     member: Member, canvas: Canvas, resolution: float, anchored: bool, departures: np.ndarray
-) -> Iterator[tuple[np.ndarray, Callable[[], np.ndarray]]]:
-    """Yield samples, each with a way to get its extended light."""
-    scene, is_extended = member.fit.scene, np.tile(_is_extended(member, resolution), 2)
+) -> Iterator[tuple[np.ndarray, Callable[[np.ndarray, np.ndarray | slice], np.ndarray]]]:
+    """Yield samples, each with a way to get the light of some of its layers."""
+    scene = member.fit.scene
     weights, images = member.layers(canvas)
     values, slides = scene.gather("values"), None
     if not anchored and not scene.stars:
@@ -61,8 +61,7 @@ def _draws(
             change -= np.tensordot(measure @ np.tensordot(weights.mean(axis=0), change, 1).ravel(), slides, 1)
         mixing, layers = np.hstack([weights + reweighting, weights]), np.concatenate([images, change])
         mixing, layers = mixing.astype(np.float32), layers.astype(np.float32)
-        whole, extended = np.tensordot(mixing, layers, 1), partial(np.tensordot, mixing * is_extended, layers, 1)
-        yield unit_flux(np.maximum(whole, np.float32(1e-30))), extended
+        yield unit_flux(np.maximum(np.tensordot(mixing, layers, 1), np.float32(1e-30))), partial(_light, mixing, layers)
 
 
 def posterior_maps(members: Sequence[Member], canvas: Canvas, sky: Sky, setup: Setup) -> tuple[ErrorMaps, np.ndarray]:
@@ -75,12 +74,22 @@ def posterior_maps(members: Sequence[Member], canvas: Canvas, sky: Sky, setup: S
     squares, kept = np.zeros(sky.planes.shape, np.float32), np.empty((wanted, *sky.planes.shape), np.float32)
     greys = np.empty((few, 1, *sky.grid.shape), np.float32)
     image, extended = sky.planes.astype(np.float32), np.empty((1 + few, *sky.planes.shape), np.float32)
-    agreeing = [member for member in members if member.agrees]
-    lights = [_extended_light(member, canvas, setup.resolution) for member in agreeing]
-    extended[0] = np.average(lights, axis=0, weights=[member.share for member in agreeing])
+    line_planes = np.flatnonzero(canvas.averaging @ members[0].fit.scene.line_share(canvas.wave))
+    line = np.zeros((1 + few, len(line_planes), *sky.grid.shape), np.float32)
+
+    def apart(member: Member) -> tuple[np.ndarray, np.ndarray]:
+        scene = member.fit.scene
+        return _layers_of(member, extended_parts(scene, setup.resolution)), _layers_of(member, scene.lines)
+
+    extended[0], agreeing = 0, [member for member in members if member.agrees]
+    for member in agreeing:
+        layers, (is_extended, is_line) = member.layers(canvas), apart(member)
+        share = member.share / sum(each.share for each in agreeing)
+        extended[0] += share * _light(*layers, is_extended, slice(None))
+        line[0] += share * _light(*layers, is_line, line_planes)
     prior_widening = float(np.interp(max(member.share for member in members), *_ALONE))
     for number, member in enumerate(members):
-        positions = np.flatnonzero(owner == number)
+        positions, (is_extended, is_line) = np.flatnonzero(owner == number), apart(member)
         departures = member.fit.departures(np.random.default_rng([seed, 4, number]), len(positions), prior_widening)
         for position, (sample, light) in zip(
             positions, _draws(member, canvas, setup.resolution, setup.anchored, departures), strict=True
@@ -88,9 +97,14 @@ def posterior_maps(members: Sequence[Member], canvas: Canvas, sky: Sky, setup: S
             squares += (sample - image) ** 2
             kept[position : position + 1] = sample
             if position < few:
-                greys[position], extended[1 + position] = sample.mean(axis=0), light()
+                greys[position], extended[1 + position] = sample.mean(axis=0), light(is_extended, slice(None))
+                line[1 + position] = light(is_line, line_planes)
     deviation = np.sqrt(squares / count, dtype=float)
-    return ErrorMaps(sky.planes, deviation, 0, kept if wanted else None, extended=extended), greys
+    maps = ErrorMaps(sky.planes, deviation, 0, kept if wanted else None, extended=extended)
+    # Scenes that make a line of a mixture cannot tell its light from the continuum's.
+    if len(line_planes) and all(member.fit.scene.lines for member in members):
+        maps = replace(maps, line=line, line_planes=line_planes)
+    return maps, greys
 
 
 def share_samples(member: Member, wave: np.ndarray) -> np.ndarray:

@@ -34,6 +34,11 @@ class ClosedForm(Shape):
     def physical(self) -> dict[str, float]:
         return dict(zip(SHAPES[self.kind], self.parameters.values.tolist(), strict=True))
 
+    @property
+    def responses(self) -> int:
+        """Return how many of its images have a spectrum of their own."""
+        return self.count
+
     @abstractmethod
     def centred(self, own: np.ndarray, uv: np.ndarray, wave: np.ndarray) -> np.ndarray:
         """Return P as (frequencies, trials). ``own`` is (parameters, trials), and ``uv`` is in cycles per mas."""
@@ -80,8 +85,10 @@ class ClosedForm(Shape):
 
         # Each image is seen only at its own wavelengths, where it has this visibility.
         return Response(
-            np.broadcast_to(value, (len(value), self.count)),
-            lambda changes: np.broadcast_to((slopes() @ changes.T)[:, None], (len(value), self.count, len(changes))),
+            np.broadcast_to(value, (len(value), self.responses)),
+            lambda changes: np.broadcast_to(
+                (slopes() @ changes.T)[:, None], (len(value), self.responses, len(changes))
+            ),
             lambda gradients: (slopes().conj().T @ gradients.sum(axis=1)).real.T,
         )
 

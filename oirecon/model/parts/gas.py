@@ -23,6 +23,7 @@ from oirecon.model.parts.textured import Painting, from_logs
 _KINEMATICS = 5  # parameters after those of D's envelope: p, the slope, log w and v
 _FIELD = 7.5  # in sizes
 _PIXELS_PER_BEAM, _MOST_PIXELS = 3.0, 64
+_FINEST_PIXELS_PER_BEAM = 8  # that it asks of the result
 _DETAIL = 0.7  # sizes; barely resolved gas is modelled on this scale, and not on the data's
 _USUAL_SLOPE, _SLOPE_SPREAD = 0.3, 0.6
 _DEPARTURE = 0.8  # first guess of how far it leaves the law at the ends of the line, in log brightness
@@ -32,6 +33,7 @@ _WIDTHS = (0.35, 0.9)  # the range of the first guess of w
 @dataclass(frozen=True)
 class Gas(Diffuse):
     size: float  # the first guess of the deviation of its light, in mas
+    resolution: float
 
     kind, name = "gas", "gas with a velocity field"
     penalty = 5.0
@@ -47,7 +49,7 @@ class Gas(Diffuse):
         pixels = min(even_size(_PIXELS_PER_BEAM * field / detail), _MOST_PIXELS)
         grid = Grid.square(pixels, field / pixels)
         image = np.exp(-((grid.radius / size) ** 2) / 2)
-        plain = Diffuse.like(replace(light, image=image, grid=grid, resolution=detail), ringed=RINGED)
+        plain = Diffuse.like(replace(light, image=image, grid=grid, resolution=detail))
         kinematics = Parameters.join(
             Parameters.of(shift / size, 1.0, mean=0),
             Parameters.of([_USUAL_SLOPE], _SLOPE_SPREAD),
@@ -55,7 +57,7 @@ class Gas(Diffuse):
         )
         own = {each.name: getattr(plain, each.name) for each in fields(plain)}
         own["parameters"] = plain.parameters.inserting(plain.few, kinematics)
-        gas = Gas(**own, size=size).evolving(evolution, detail, _DEPARTURE)
+        gas = Gas(**own, size=size, resolution=light.resolution).evolving(evolution, detail, _DEPARTURE)
         change_of_speed = evolution.plain_size(len(gas.parameters)) + gas.few - 1
         return replace(gas, parameters=gas.parameters.reset(change_of_speed, np.ptp(speeds) / 2))
 
@@ -65,7 +67,7 @@ class Gas(Diffuse):
 
     @property
     def finest(self) -> float:
-        return self.grid.pixel
+        return max(self.grid.pixel, self.resolution / _FINEST_PIXELS_PER_BEAM)
 
     def on_pixels(self, pixel: float) -> Self:
         return self
@@ -97,6 +99,3 @@ class Gas(Diffuse):
         others = np.reshape([leaning * curve * distance * lag / width, lag * lag, -lag / width], (3, -1))
         directions = np.concatenate([of_envelope, of_velocity[4:], others])
         return Painting(from_logs(logs + texture - lag * lag / 2), None, directions)
-
-
-RINGED = False

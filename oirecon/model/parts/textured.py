@@ -1,7 +1,7 @@
 """x = I / sum I, with I = g(a few parameters, s) and s a Gaussian field
 
 What shapes on pixels have in common. Their parameters are the few, then the coefficients of s. With several images,
-s is one field that they share plus one for each. A shape with an ``evolution`` changes smoothly with wavelength instead.
+s is one field that they share plus one for each. A shape with an ``evolution`` changes with wavelength instead.
 """
 
 from abc import abstractmethod
@@ -69,13 +69,13 @@ class Textured(Shape):
         size = self.evolution.plain_size(len(self.parameters)) if self.evolution else len(self.parameters)
         return size - fields * self.field.modes**2
 
-    def evolving(self, evolution: Evolution, resolution: float, change: float = 0.0) -> Self:
-        """Let a plain shape change with wavelength. How much it does is learned, for the outline and the field apart."""
+    def evolving(self, evolution: Evolution, resolution: float, change: float = _CHANGE) -> Self:
+        """Let a plain shape change with wavelength. How much is learned, for the outline and the field apart."""
         spread, changes = _OUTLINE_CHANGE * self.parameters.spread[: self.few], []
         spread[POSITION] = 0
         for order in range(1, evolution.orders + 1):
             changes.append(Parameters.of(0 * spread, spread / order, features=np.ones((self.few, 1))))
-            changes.append(self.field.prior(_CUBE_LENGTH * self.field.width, resolution, (change or _CHANGE) / order))
+            changes.append(self.field.prior(_CUBE_LENGTH * self.field.width, resolution, change / order))
         gains = Parameters.of(np.zeros(evolution.orders), _GAIN / np.arange(1, evolution.orders + 1) ** 2)
         return replace(self, parameters=Parameters.join(self.parameters, *changes, gains), evolution=evolution)
 

@@ -93,7 +93,7 @@ def _models(
     (known,) = with_known_facts([observation], config.data, [], [])
     models = {t.hdu: model_columns(t, sky) for t in known.tables if t.name != "OI_FLUX"}
     whole = {table.hdu: table for table in observation.tables}
-    for table in model_observations(sky, data, fit, [observation], config.data)[0].tables:
+    for table in model_observations(sky, data, fit, [observation], config)[0].tables:
         for column, values in models[table.hdu].items() if table.name == "OI_VIS" else ():
             values[np.isin(whole[table.hdu].target, table.target)] = table.columns[column]
     return models

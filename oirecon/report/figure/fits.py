@@ -119,7 +119,7 @@ def draw_channel_fit(axes: Axes, result: Result) -> None:
 def draw_spectrum(axes: Axes, result: Result) -> None:
     spectral, wave, (low, high) = result.spectral, result.wavelengths, _near_line(result)
     if spectral.line and not spectral.line.is_measured:
-        flux, label = spectral.line.ratio, "Least flux over the continuum"
+        flux, label = spectral.line.ratio, "Flux over the continuum, from the visibilities"
     elif spectral.totals is not None:
         flux, label = spectral.totals, f"Total flux ({result.data.flux_unit or 'as VISAMP'})"
     elif result.data.spectrum is not None:

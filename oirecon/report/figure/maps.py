@@ -137,11 +137,12 @@ def draw_cube(figure: Figure, cells: Sequence[SubplotSpec], result: Result) -> N
         (sky.planes[i], f"{result.wavelengths[i] * 1e6:.4g} um") for i in (0, len(sky.planes) // 2, -1)
     ]
     if line:
-        fastest = float(np.nanmax(np.abs(line.velocity), initial=1))
+        light, velocity = line.maps["LINE"].value, line.maps["VELOCITY"].value
+        fastest = float(np.nanmax(np.abs(velocity), initial=1))
         maps = [
             (line.continuum, "Continuum"),
-            (np.maximum(line.image * np.sign(line.image.sum()), 0), "Line"),
-            (line.velocity, f"Velocity (km/s from {line.rest * 1e6:.6g} um)", Normalize(-fastest, fastest), "coolwarm"),
+            (np.maximum(light * np.sign(light.sum()), 0), "Line"),
+            (velocity, f"Velocity (km/s from {line.rest * 1e6:.6g} um)", Normalize(-fastest, fastest), "coolwarm"),
         ]
     east, north, half = bright_box(sky, result.data.resolution)
     for cell, (image, *style) in zip(cells, maps, strict=True):

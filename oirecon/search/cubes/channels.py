@@ -47,8 +47,11 @@ def line_profile(data: Dataset, channels: Channels) -> np.ndarray | None:
     return np.bincount(plane, excess, len(channels)) / np.maximum(np.bincount(plane, minlength=len(channels)), 1)
 
 
-def working_channels(data: Dataset, errors: np.ndarray, most: int) -> Channels:
-    """Merge neighbouring channels, the most alike first: wide ones in the continuum, narrow ones across lines."""
+def working_channels(data: Dataset, errors: np.ndarray, most: int, line: np.ndarray | None = None) -> Channels:
+    """Merge neighbouring channels, the most alike first: wide ones in the continuum, narrow ones across lines.
+
+    Those at the wavelengths of a ``line`` stay apart, unless they are too many.
+    """
     native = native_channels(data.column("wave"), data.column("band"))
     sums, weights = residual_table(data, errors, native)
     if (profile := line_profile(data, native)) is not None:
@@ -58,9 +61,13 @@ def working_channels(data: Dataset, errors: np.ndarray, most: int) -> Channels:
     edges = list(range(len(native) + 1))
     widest = tuning.WIDEST_CHANNEL if len(native) > most else tuning.WIDEST_CHANNEL / 4
 
+    stays_apart = np.zeros(len(native), bool)
+    if line is not None and len(line) < most / 2:
+        stays_apart[native.assign(line)] = True
+
     def difference(at: int) -> float:
         first, middle, last = edges[at - 1 : at + 2]
-        if native.wave[last - 1] > (1 + widest) * native.wave[first]:
+        if native.wave[last - 1] > (1 + widest) * native.wave[first] or stays_apart[first:last].any():
             return np.inf
         a, b = weights[middle] - weights[first] + 1e-30, weights[last] - weights[middle] + 1e-30
         step = (sums[middle] - sums[first]) / a - (sums[last] - sums[middle]) / b

@@ -7,7 +7,6 @@ import numpy as np
 from oirecon.core.channels import Channels
 from oirecon.model.layout import is_near
 from oirecon.model.parts.evolution import Evolution
-from oirecon.model.parts.textured import Textured
 from oirecon.model.scene import Scene
 from oirecon.model.spectrum import free_spectrum
 from oirecon.search import tuning
@@ -43,7 +42,7 @@ class Colouring:
         return replace(scene, parts=tuple(parts))
 
     def evolving(self, scene: Scene) -> Scene:
-        for number, shape in scene.of_type(Textured).items():
+        for number, shape in scene.textured.items():
             if (evolution := self.evolution) and shape.count == 1:
                 scene = scene.with_shape(number, shape.evolving(evolution, self.resolution))
         return scene
@@ -51,6 +50,6 @@ class Colouring:
 
 def steady(scene: Scene) -> Scene:
     """Return the scene with no shape of its continuum changing, so that only the spectra give it colour."""
-    for number, shape in scene.of_type(Textured).items():
+    for number, shape in scene.textured.items():
         scene = scene.with_shape(number, shape.steady)
     return scene

@@ -23,6 +23,11 @@ from oirecon.search.moves.hypotheses import AROUND_A_LIMB, SHELLS, candidates
 from oirecon.search.setup import Setup
 
 
+def is_far_ahead(fit: Posterior, other: Posterior) -> bool:
+    """Compare two fits that have each learned their own noise."""
+    return fit.evidence > other.evidence + tuning.PLAUSIBLE_FOR_A_CUBE * other.noise.temperature
+
+
 def splits(linear: Linear, setup: Setup) -> Iterator[Candidate]:
     """Light whose colour changes from place to place may be several parts, each of which keeps its shape."""
     scene = linear.fit.scene
@@ -78,8 +83,9 @@ class CubeMoves:
         """The other forms are dear, and are not tried once a mixture is far ahead."""
         leader = linear.fit
         if mixture := self._mixture(leader, setup):
-            yield mixture
-            if mixture.evidence > leader.evidence + tuning.PLAUSIBLE_FOR_A_CUBE * leader.noise.temperature:
+            if not is_far_ahead(leader, mixture):
+                yield mixture
+            if is_far_ahead(mixture, leader):
                 return
         scene, (best, *others) = leader.scene, self.greys
         if (evolving := self.colouring.evolving(scene)).key != scene.key:

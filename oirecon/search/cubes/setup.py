@@ -12,7 +12,8 @@ from oirecon.fitting.posterior import Observed, Posterior
 from oirecon.likelihood.noise.model import Noise
 from oirecon.likelihood.noise.sharing import OF_ROW_MEAN
 from oirecon.search import tuning
-from oirecon.search.cubes.channels import line_profile, working_channels
+from oirecon.search.cubes.channels import working_channels
+from oirecon.search.cubes.line import LineProfile, find_line
 from oirecon.search.finalists import kept_rows
 from oirecon.search.setup import Setup
 from oirecon.selection.reduction import binned
@@ -37,12 +38,14 @@ def _capped(constrain: Callable[[np.ndarray], np.ndarray], most: np.ndarray, var
     return constrain(np.minimum(variances, most))
 
 
-def cube_setup(grey: Posterior, setup: Setup, data: Dataset) -> tuple[Setup, Channels, np.ndarray | None]:
-    """Return the data that a cube is fitted to, the channels that it tells apart, and any line in their spectrum."""
+def cube_setup(grey: Posterior, setup: Setup, data: Dataset) -> tuple[Setup, Channels, LineProfile | None]:
+    """Return the data that a cube is fitted to, the channels that it tells apart, and any emission line."""
     journal = setup.context.journal
     rows = max(len(np.unique(o.row)) for o in data.observables.values())
     errors = Observed(data, setup.observed.rules).errors(grey.scene)
-    channels = working_channels(data, errors, int(np.clip(tuning.CUBE_VALUES // rows, *tuning.MODEL_CHANNELS)))
+    line = find_line(data, setup.config.cube.rest_wavelength, errors)
+    most = int(np.clip(tuning.CUBE_VALUES // rows, *tuning.MODEL_CHANNELS))
+    channels = working_channels(data, errors, most, line.wave if line else None)
     native = native_channels(data.column("wave"), data.column("band"))
     if len(channels) < len(native):
         journal.note(f"the model tells {len(channels)} bins of wavelength apart; within one, the data look alike")
@@ -58,4 +61,4 @@ def cube_setup(grey: Posterior, setup: Setup, data: Dataset) -> tuple[Setup, Cha
     )
     setup = setup.on(kept_rows(data, tuning.CUBE_VALUES, setup.context), tuning.FINAL_NOISE_TOLERANCE)
     setup = replace(setup, observed=replace(setup.observed, steps=tuning.CUBE_STEPS, saturation=tuning.SATURATION))
-    return _with_gains_of(grey.noise, setup, gain_share), channels, line_profile(data, channels)
+    return _with_gains_of(grey.noise, setup, gain_share), channels, line

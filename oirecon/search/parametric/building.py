@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from oirecon.core.channels import Channels
+from oirecon.core.channels import GREY, Channels
 from oirecon.core.dataset import Dataset
 from oirecon.core.errors import OireconError
 from oirecon.core.grid import unit_flux
@@ -13,13 +13,14 @@ from oirecon.model.parameters import Parameters
 from oirecon.model.parts.background import Background
 from oirecon.model.parts.closed_form import UniformDisc
 from oirecon.model.parts.geometric import DarkenedDisc, Gaussian, GaussianRing
+from oirecon.model.parts.keplerian import Keplerian
 from oirecon.model.parts.template import Template
-from oirecon.model.quantities import SHAPES
+from oirecon.model.quantities import LINES, SHAPES
 from oirecon.model.scene import Part
 from oirecon.model.shape import Shape
 from oirecon.model.sky import Sky
 from oirecon.model.specification import Specification, StatedPart
-from oirecon.model.spectrum import COLOUR, LOG_FLUX, Blackbody, Spectrum, free_spectrum
+from oirecon.model.spectrum import COLOUR, LOG_FLUX, Blackbody, LineRatio, Spectrum, free_spectrum
 from oirecon.model.stated import StatedScene
 from oirecon.model.unknowns import Scales, Unknowns
 from oirecon.run.context import Context
@@ -42,15 +43,16 @@ def scales_of(data: Dataset) -> Scales:
     return Scales(resolution, float(largest) * resolution, search_radius(data) * resolution)
 
 
-def _shape(part: StatedPart, resolution: float, is_cube: bool) -> Shape:
+def _shape(part: StatedPart, resolution: float, config: Config) -> Shape:
     """The image is a background until it is given a form."""
     if part.shape in ("background", "image"):
         return Background()
     is_uniform = part.shape == "disc" and (part.settings["limb_darkening"], part.settings["axis_ratio"]) == (0, 1)
     if part.shape == "point" or is_uniform:
-        # COMPONENTS holds only power laws, so in a cube a star of another spectrum goes on the pixels.
-        has_power_law = "index" in part.settings and not part.has_free_spectrum
-        return replace(UniformDisc.uniform(np.zeros(2), 0), is_given=has_power_law or not is_cube)
+        # COMPONENTS holds only power laws, so in a cube a star of another spectrum goes on the pixels. A line
+        # leaves no star's share a power law.
+        has_power_law = "index" in part.settings and not (part.has_free_spectrum or config.model.has_line)
+        return replace(UniformDisc.uniform(np.zeros(2), 0), is_given=has_power_law or not config.cube.wanted)
     return _GEOMETRIC[part.shape](Parameters.of(np.zeros(len(SHAPES[part.shape])), 0), resolution)
 
 
@@ -89,8 +91,11 @@ def stated_scene(
     built = []
     for name, part in parts.items():
         spectrum = (Blackbody if "temperature" in part.settings else Spectrum)(Parameters.of([0, 0], 0), reference)
-        if part.path is None:
-            built.append(Part(_shape(part, resolution, config.cube.wanted), (spectrum,)))
+        if part.shape in LINES:  # it has no light until the continuum has been fitted
+            disc = Keplerian(Parameters.of(np.zeros(len(SHAPES[part.shape])), 0), resolution, np.zeros(0))
+            built.append(Part(disc, (LineRatio.within(np.zeros(0, int), GREY, reference),)))
+        elif part.path is None:
+            built.append(Part(_shape(part, resolution, config), (spectrum,)))
         else:
             built.append(_from_file(_checked_image(name, part, context.images[part.path]), spectrum, wave, resolution))
     scene = StatedScene(tuple(built), bool(config.grid.smearing), unknowns=unknowns, latent=Parameters.of([], []))

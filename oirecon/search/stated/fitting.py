@@ -18,6 +18,7 @@ from oirecon.search.parametric.landscape import Guess, Landscape
 from oirecon.search.parametric.minima import FINE_MOVES, improved, rough_minima
 from oirecon.search.setup import Setup
 from oirecon.search.starts.scenes import first_fits
+from oirecon.search.stated.lines import with_lines_found
 
 _PROBES, _NOT_GAUSSIAN = 24, 1.0  # draws of the Laplace approximation, and the scatter of its errors in the cost
 
@@ -82,6 +83,9 @@ def parametric_fits(parts: Specification, setup: Setup) -> list[Posterior]:
 def final_fits(fits: list[Posterior], setup: Setup, noise: Noise | None = None) -> list[Posterior]:
     """Fit a stated model's minima to the data of ``setup``. Unless it is given, the best one learns the ``noise``."""
     data, scenes = setup.observed.data, [stated(fit) for fit in fits]
+    if scenes[0].lines:  # the minima of the continuum alone are no rivals
+        scenes = [with_lines_found(fits[0], setup)]
+        fits = [replace(fits[0], scene=scenes[0])]
     if any(part.has_free_spectrum for part in scenes[0].unknowns.parts.values()):
         channels = working_channels(data, setup.observed.errors(scenes[0]), tuning.MODEL_CHANNELS[0])
         scenes = [with_free_spectra(scene, channels, line_profile(data, channels)) for scene in scenes]
