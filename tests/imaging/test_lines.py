@@ -23,7 +23,6 @@ from oirecon.model.parts.keplerian import Keplerian
 from oirecon.model.sky import Sky
 from oirecon.search.cubes.line import find_line
 from oirecon.selection.frame import earth_velocity
-from oirecon.simulation.observe import with_spectrum
 
 LIGHT, REST = 299_792.458, 2.166e-6
 SPEEDS = np.arange(-10, 11) * 45.0
@@ -45,10 +44,10 @@ def keplerian_light(grid, fwhm, power=0):
     return DISC["strength"] * light / light.sum(axis=(1, 2)).max()
 
 
-def seen(planes, grid, speeds=SPEEDS):
-    """Return an observation of a cube, with its spectrum."""
-    wave = REST * (1 + speeds / LIGHT)
-    observation = with_spectrum(observed(NIGHT, Sky(planes, grid, Channels.nearest(wave, np.gradient(wave)))))
+def seen(planes, grid):
+    """Return an observation of a cube, with a spectrum that has no noise."""
+    wave = REST * (1 + SPEEDS / LIGHT)
+    observation = observed(NIGHT, Sky(planes, grid, Channels.nearest(wave, np.gradient(wave))))
     *tables, flux = observation.tables
     total = planes.sum(axis=(1, 2))[None]
     return replace(observation, tables=(*tables, replace(flux, columns={"FLUXDATA": total, "FLUXERR": total / 300})))
@@ -107,7 +106,9 @@ def test_a_barely_resolved_line_gets_its_photocentres_maps_tables_and_figure(cli
         for plane in (values["planes"][number] for number in line["planes"]):
             channel = np.abs(REST * (1 + SPEEDS / LIGHT) - plane["wave_m"]).argmin()
             for axis, offset in zip(("east_mas", "north_mas"), centroid(true[[channel]], grid), strict=True):
-                pulls.append((plane[key][axis] - offset) / plane[key]["std"][axis])
+                # The phases alone take the gas for a point, which it is only to a few per cent.
+                bias = 0.04 * offset if key == "phase_photocentre" else 0
+                pulls.append((plane[key][axis] - offset) / np.hypot(plane[key]["std"][axis], bias))
         assert 0.3 < np.sqrt(np.mean(np.square(pulls))) < 2, key
     table = Table.read("c.planes.ecsv")
     assert table["velocity_km_s"].unit == "km/s"
@@ -149,8 +150,8 @@ def test_the_line_is_found_in_the_spectrum(tmp_path, flux, expected):
 def test_the_earths_velocity_is_astropys_correction():
     dates, place = np.array([58000.2, 58100.7, 58230.1]), SkyCoord(111.5, -14.2, unit="deg")
     with iers.conf.set_temp("auto_download", False):
-        centre = EarthLocation.from_geocentric(0, 0, 0, unit="m")
-        expected = place.radial_velocity_correction(obstime=Time(dates, format="mjd"), location=centre)
+        pole = EarthLocation.from_geodetic(0, -90)
+        expected = place.radial_velocity_correction(obstime=Time(dates, format="mjd"), location=pole)
     found = earth_velocity(Target("a", 111.5, -14.2), dates)
     np.testing.assert_allclose(found, expected.to_value(units.km / units.s), atol=0.02)
 
@@ -180,9 +181,8 @@ def test_two_seasons_meet_at_the_barycentre(cli):
         assert hdus[0].shape[0] == len(SPEEDS)
         assert {hdus[name].header["SPECSYS"] for name in (0, "STD", "VELOCITY")} == {"BARYCENT"}
         chi2 = hdus[0].header["CHI2"]
-    assert json.loads(cli("score", "b.fits", "--data", "0.fits", "--data", "1.fits", "--json")[1])[
-        "chi2"
-    ] == pytest.approx(chi2, rel=0.01)
+    scores = json.loads(cli("score", "b.fits", "--data", "0.fits", "--data", "1.fits", "--json")[1])
+    assert scores["chi2"] == pytest.approx(chi2, rel=0.01)
 
 
 def test_what_a_line_cannot_be_fitted_to_is_refused(cli):

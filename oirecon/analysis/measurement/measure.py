@@ -151,9 +151,10 @@ def measure_record(record: Record) -> dict[str, Any]:
 
 def _add_spectra(planes: list[dict[str, Any]], record: Record) -> None:
     """Give each plane its photocentre, each part's share of its flux, and its place in a line."""
-    line = record.summary.get("line", {})
+    summary = record.summary if len(record.summary.get("channels", ())) == len(planes) else {}
+    line = summary.get("line", {})
     centres = line.get("photocentres") or photocentres(*_whole_light(record), line.get("planes", []))
-    spectra = {name: part["spectrum"] for name, part in record.summary.get("parts", {}).items() if "spectrum" in part}
+    spectra = {name: part["spectrum"] for name, part in summary.get("parts", {}).items() if "spectrum" in part}
     for number, (plane, centre) in enumerate(zip(planes, centres, strict=True)):
         plane["photocentre"] = centre
         plane["parts"] = {

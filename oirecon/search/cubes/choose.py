@@ -20,6 +20,14 @@ from oirecon.search.setup import Setup
 from oirecon.selection.reduction import staggered
 
 
+def _if_far_ahead(
+    stage: str, rivals: Sequence[Candidate | Posterior], leader: Posterior, setup: Setup, most: int
+) -> list[Posterior]:
+    """The grey search did without these parts, and a cube's evidence moves by tens as its noise is learned."""
+    (best,) = by_evidence(stage, rivals, leader, setup)
+    return [best if is_far_ahead(best, leader) else leader]
+
+
 def _unless_decided(
     stage: str, rivals: Sequence[Candidate | Posterior], leader: Posterior, setup: Setup, most: int
 ) -> list[Posterior]:
@@ -30,8 +38,8 @@ def _unless_decided(
 
 def _stages(moves: CubeMoves) -> tuple[Stage, ...]:
     return (
-        Stage("cluster", [moves.cluster], contest=by_evidence),
-        Stage("surroundings", [moves.in_colour(halo)], contest=by_evidence),
+        Stage("cluster", [moves.cluster], contest=_if_far_ahead),
+        Stage("surroundings", [moves.in_colour(halo)], contest=_if_far_ahead),
         Stage("parts", [moves.in_colour(splits), moves.in_colour(limbs)]),
         Stage("revising", [moves.in_colour(companions)], tuning.MOST_PASSES),
         Stage("forms", [moves.forms], keeps=1 + tuning.CUBE_RIVALS, contest=_unless_decided),
