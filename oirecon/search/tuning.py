@@ -97,8 +97,9 @@ TURN_STEP, MOST_PERIODS = 0.12, 6000  # between neighbouring periods, in turns o
 ROUGH_ORBIT = 0.15  # of the separation: how near that grid comes to the true orbit
 
 # The channels of a cube.
-MODEL_CHANNELS = 48, 96  # the most that a model tells apart, with many rows and with few
+MODEL_CHANNELS = 48, 150  # the most that a model tells apart, with many rows and with few
 INDEPENDENT_CHANNELS = 6  # in one bin: a spectrograph has ripples that no averaging removes
+MANY_CHANNELS = 96  # from which their ripples would outweigh the one mean of a row
 LEAST_GAIN_SHARE = 0.3  # of the grey fit's gains, to which many channels shrink them; more lets false wide light in
 WIDEST_CHANNEL = 0.02  # of a merged channel, as a share of its wavelength; more blurs the baselines
 DIFFERENT_CHANNELS = 4.0  # deviations at which two channels stay apart

@@ -165,6 +165,9 @@ class Source(Star):
         mean[own], spread[own] = [np.log(self.resolution), 0, 0, 0], _SPREADS
         return replace(self, parameters=replace(self.parameters, values=values, mean=mean, spread=spread))
 
+    def rounded(self) -> "Source":
+        return replace(self, parameters=self.parameters.reset(ELLIPTICITY, 0))
+
     def simplified(self, is_favoured: SavageDickey, plain: bool) -> "Source":
         """Fix the optional parameters that the data do not favour. A ``plain`` star must be a uniform round disc."""
         own = self.parameters

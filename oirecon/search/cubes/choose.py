@@ -15,7 +15,7 @@ from oirecon.search.cubes.setup import cube_setup
 from oirecon.search.finalists import final_fits
 from oirecon.search.halving import Candidate, successive_halving
 from oirecon.search.moves.companions import companions
-from oirecon.search.moves.revisions import halo, limbs
+from oirecon.search.moves.revisions import halo, limbs, with_halo
 from oirecon.search.setup import Setup
 from oirecon.selection.reduction import staggered
 
@@ -60,7 +60,10 @@ def choose_cube(greys: list[Posterior], setup: Setup, data: Dataset) -> tuple[li
     moves = CubeMoves(greys, Colouring(channels, line_profile(data, channels), setup.resolution), final.observed)
     stages = _stages(moves)
     setup.context.journal.listener.begin("fitting the cube", len(stages))
-    scene = moves.colouring(grey.scene)
+    scene = grey.scene
+    if line and len(scene.drawn) == 1 and scene.compact:  # gas that emits a line emits some continuum too
+        scene = with_halo(scene, setup)
+    scene = moves.colouring(scene)
     if line:
         scene = with_gas(scene, line, channels, grey.noise, setup)
     fits = compete(moves.first_fit(scene, setup), stages, setup)

@@ -7,7 +7,9 @@ import numpy as np
 from oirecon.core.channels import Channels
 from oirecon.model.layout import is_near
 from oirecon.model.parts.evolution import Evolution
+from oirecon.model.parts.source import Source
 from oirecon.model.scene import Scene
+from oirecon.model.shape import Shape
 from oirecon.model.spectrum import free_spectrum
 from oirecon.search import tuning
 
@@ -35,7 +37,8 @@ class Colouring:
         for number, part in enumerate(scene.rebased().parts):
             spectrum = part.spectra[0]
             if spectrum.functions is None and is_near(scene, number, self.resolution):
-                part = replace(part, spectra=(free_spectrum(spectrum, self.channels, self.profile, flat),))
+                spectrum = free_spectrum(spectrum, self.channels, self.profile, flat)
+                part = replace(part, shape=_with_free_size(part.shape), spectra=(spectrum,))
             elif not (spectrum.is_coloured or part.is_line or number in scene.given):
                 part = replace(part, spectra=(spectrum.with_colour(True),))  # COMPONENTS can hold only a power law
             parts.append(part)
@@ -46,6 +49,13 @@ class Colouring:
             if (evolution := self.evolution) and shape.count == 1:
                 scene = scene.with_shape(number, shape.evolving(evolution, self.resolution))
         return scene
+
+
+def _with_free_size(shape: Shape) -> Shape:
+    """All the channels may resolve a star that a few did not. If they do not, its size belongs in the errors."""
+    if isinstance(shape, Source) and not shape.is_given:
+        return shape.freed() if shape.ellipticity is not None else shape.freed().rounded()
+    return shape
 
 
 def steady(scene: Scene) -> Scene:

@@ -56,9 +56,7 @@ def cube_setup(grey: Posterior, setup: Setup, data: Dataset) -> tuple[Setup, Cha
         journal.note("fitted the cube without T3AMP, which adds little to so many V2; its chi-square is still given")
         data = data.without("t3amp")
     # The ripples of hundreds of channels would outvote the one mean of their row, and trade it for faint wide light.
-    gain_share = max(
-        (tuning.MODEL_CHANNELS[1] / max(len(native), tuning.MODEL_CHANNELS[1])) ** 0.5, tuning.LEAST_GAIN_SHARE
-    )
+    gain_share = float(np.clip(np.sqrt(tuning.MANY_CHANNELS / len(native)), tuning.LEAST_GAIN_SHARE, 1))
     setup = setup.on(kept_rows(data, tuning.CUBE_VALUES, setup.context), tuning.FINAL_NOISE_TOLERANCE)
     setup = replace(setup, observed=replace(setup.observed, steps=tuning.CUBE_STEPS, saturation=tuning.SATURATION))
     return _with_gains_of(grey.noise, setup, gain_share), channels, line
