@@ -114,15 +114,15 @@ ORDERS = 2, 4  # of its polynomial in wavelength, for either band
 LINE_ORDERS, MOST_NODES = 4, 14  # the same for gas, and the most velocities at which it is painted
 
 # The search for a cube.
-CUBE_RIVALS = 2  # other grey scenes that are fitted in colour; each costs about a second
-CUBE_ROUNDS = 3  # of the final fit; the learned sizes of the changes still move in the third
+CUBE_RIVALS = 1  # other grey scenes that are fitted in colour; each costs about half a second
+CUBE_ROUNDS = 2  # of the final fit; a third adds a few tenths of a dB
 OF_COLOUR = 60  # effective parameters that colour usually adds to a grey scene
 SATURATION = 0.6  # of the soft term; with none, a model escapes precise phases by losing its amplitudes
 NEBULA_BLUR, ENVELOPE_WIDTH = 8.0, 2.0  # beams: first guesses of the light among stars, and of that around each
 
 # The images of a mixture.
-BEYOND_GAS = 2.5  # as ABOVE_NOISE, but beside gas, which a mixture seldom beats
 ABOVE_NOISE = 1.1  # times the largest singular value of pure noise, from which the residuals hold a pattern
+BEYOND_SMOOTH_CHANGE, BEYOND_GAS = 1.75, 3.2  # the same, below which a mixture seldom beats those under usual errors
 IMAGES_PER_PATTERN = 3  # positive images need more freedom than signed patterns
 FEWEST_IMAGES = 3  # of a mixture: the two ends of a band or of a line, and its middle
 LEAST_IMAGE_SHARE = 0.03  # that each image starts with in every channel, or it could never grow there
@@ -130,4 +130,4 @@ MOST_IMAGES, MOST_CUBE_PIXELS = 12, 24_000  # enough for a line that turns with 
 MOST_SKETCH_VOXELS, FEWEST_SKETCH_PLANES = 150_000, 20  # beyond the first, alike channels share a plane
 PEDESTAL = 0.05  # share of a sketch's flux that starts spread wide, since dark pixels cannot respond
 GUIDE_FREQUENCIES = 400  # for each image, at which a scene is made to resemble the sketch
-CUBE_STEPS = 30  # in a round; linearising so many data is dear, so it descends further than in a grey fit
+CUBE_STEPS = 22  # in a round; linearising so many data is dear, so it descends further than in a grey fit

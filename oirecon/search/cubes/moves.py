@@ -102,7 +102,8 @@ class CubeMoves:
         strengths = spectral_patterns(self.whole.data, self.whole.errors(scene), self.colouring.channels)[0]
         is_lone_star = scene.limbs and not scene.diffuse
         has_gained_stars = len(scene.compact) > len(self.greys[0].scene.compact)
-        if is_usual and (is_lone_star or has_gained_stars or (scene.lines and strengths[0] < tuning.BEYOND_GAS)):
+        is_weak = strengths[0] < (tuning.BEYOND_GAS if scene.lines else tuning.BEYOND_SMOOTH_CHANGE)
+        if is_usual and (is_lone_star or has_gained_stars or is_weak):
             return 0
         return int(np.count_nonzero(strengths > tuning.ABOVE_NOISE))
 
