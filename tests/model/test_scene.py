@@ -20,7 +20,7 @@ from oirecon.model.parts.gas import Gas
 from oirecon.model.parts.limb import DARKENING, LOG_HAZE, Limb
 from oirecon.model.parts.moving import Moving
 from oirecon.model.parts.ring import Ring
-from oirecon.model.parts.source import Source
+from oirecon.model.parts.source import SOFTNESS, Source
 from oirecon.model.scene import Part, Scene
 from oirecon.model.shape import View
 from oirecon.model.spectrum import LineRatio, Spectrum
@@ -186,3 +186,10 @@ def test_what_is_drawn_is_what_was_fitted(frequencies, shape):
     grid = Grid.square(80, 0.08)
     drawn = direct_transform(shape.draw(grid, np.zeros(2))[0], grid, frequencies.uv)
     np.testing.assert_allclose(drawn, shape.respond(View(frequencies)).value[:, 0], atol=5e-3)
+
+
+def test_a_source_cannot_be_fitted_with_negative_light_that_no_image_shows(frequencies):
+    source, grid = Source.of(np.zeros(2), 1.2, BEAM), Grid.square(80, 0.08)
+    hollow = replace(source, parameters=source.parameters.reset(SOFTNESS, -2))
+    drawn = direct_transform(hollow.draw(grid, np.zeros(2))[0], grid, frequencies.uv)
+    np.testing.assert_allclose(drawn, hollow.respond(View(frequencies)).value[:, 0], atol=0.03)

@@ -29,6 +29,7 @@ _GAUSSIAN_REACH = 2.4  # radii, which are 4.8 deviations
 _SPREADS = np.array([1.0, 0.5, 0.4, 0.4])  # of the log diameter, the softness and the ellipticity
 _DARKENED = 0.12  # the softness that limb darkening can give a star
 _SOFTEST = 1.35  # beyond it the light at the edge of the disc would be negative
+_HARDEST = -0.3  # below it the negative light beyond the edge would matter, and no image can hold that
 _UNSEEN_SOFTNESS = 0.1  # at one resolution element across, it changes no visibility by more than 0.001
 _SOFT_PENALTY, _FLAT_PENALTY = 1.0, 5.0
 _NARROW, _BROAD = 2.2, 4.0  # resolution elements: the radii at half maximum up to which a peak is a point, or a body
@@ -188,7 +189,7 @@ class Source(Star):
 
     @property
     def softness(self) -> float:
-        return min(float(self.parameters.values[SOFTNESS]), _SOFTEST)
+        return min(max(float(self.parameters.values[SOFTNESS]), _HARDEST), _SOFTEST)
 
     @property
     def is_gaussian(self) -> bool:
@@ -237,7 +238,7 @@ class Source(Star):
             kernels.source_profile(count, view.axes, view.longest, diameter, *form, value, slopes)
             if diameter == self.largest:
                 slopes[LOG_DIAMETER] = 0
-            if self.softness == _SOFTEST:
+            if self.softness in (_HARDEST, _SOFTEST):
                 slopes[SOFTNESS] = 0
         if levers is not None:
             slopes[ELLIPTICITY.stop :] = (levers * slopes[POSITION]).sum(axis=1)
@@ -254,7 +255,7 @@ class Source(Star):
         """
         spread = np.clip(3 * grid.pixel - self.diameter / 2, grid.pixel / _SUBPIXELS, grid.pixel)
         variance = max(self.diameter**2 / 16 - (grid.pixel**2 + spread**2) / 12, 1e-6 * grid.pixel**2)
-        softness, radius = max(self.softness, -0.3), 2 * np.sqrt(variance)
+        softness, radius = self.softness, 2 * np.sqrt(variance)
         ellipticity = self.parameters.values[ELLIPTICITY]
         reach = radius * (_GAUSSIAN_REACH if softness > 0 else 1) * np.sqrt(axes_of(ellipticity)[0])
         steps = np.linspace(-reach, reach, 2 * int(np.clip(_SUBPIXELS * reach / grid.pixel, 12, 200)) + 1)
