@@ -9,8 +9,9 @@ ROUGH_VALUES = 300  # simple models, single epochs, and the first search of a st
 COARSE_VALUES = 700  # first images on coarse pixels
 COMPETING_VALUES = 1500  # scenes, while they compete
 BINNED_VALUES = 3000  # the final fit, as far as binning channels gets there
-COMPETING_CUBE_VALUES, CUBE_VALUES = 2000, 8000  # cubes, while they compete and in the final fit
+COMPETING_CUBE_VALUES = 2000  # cubes, while they compete
 FINAL_VALUES = 12000  # the final fit, beyond which it leaves out rows
+VALUES_WITH_T3AMP = 16000  # of all kinds together, beyond which a cube does without triple amplitudes
 
 # Ranking by the score.
 PLAUSIBLE = 15.0  # by which a scene may trail, and still have a share of the result

@@ -73,9 +73,12 @@ class CubeMoves:
 
     def cluster(self, linear: Linear, setup: Setup) -> Iterator[Posterior]:
         """Where stars differ in their lines, no smooth change and no single gas can fit."""
-        scene = self.greys[0].scene
-        if len(scene.compact) > 1 and setup.finds_sources and not linear.fit.noise.is_usual:
-            scene = with_envelopes(with_peaks_as_stars(scene, setup) or scene, setup)
+        if linear.fit.noise.is_usual or not setup.finds_sources:
+            return
+        grey = self.greys[0].scene
+        scene = with_peaks_as_stars(grey, setup) or grey
+        if len(scene.compact) > 1:
+            scene = with_envelopes(scene, setup)
             fit = refine(setup.observed, self.first_fit(self.colouring.with_spectra(scene), setup), tuning.ROUNDS)
             yield fit_candidate(setup, fit.noise, fit, learn=True)
 

@@ -44,7 +44,7 @@ def cube_setup(grey: Posterior, setup: Setup, data: Dataset) -> tuple[Setup, Cha
     rows = max(len(np.unique(o.row)) for o in data.observables.values())
     errors = Observed(data, setup.observed.rules).errors(grey.scene)
     line = find_line(data, setup.config.cube.rest_wavelength, errors)
-    most = int(np.clip(tuning.CUBE_VALUES // rows, *tuning.MODEL_CHANNELS))
+    most = int(np.clip(tuning.FINAL_VALUES // rows, *tuning.MODEL_CHANNELS))
     channels = working_channels(data, errors, most, line.wave if line else None)
     native = native_channels(data.column("wave"), data.column("band"))
     if len(channels) < len(native):
@@ -52,11 +52,11 @@ def cube_setup(grey: Posterior, setup: Setup, data: Dataset) -> tuple[Setup, Cha
         if data.correlation is not None:
             journal.note(f"the bins do without OI_CORR: each counts as at most {tuning.INDEPENDENT_CHANNELS} channels")
         data = binned(data, channels, tuning.INDEPENDENT_CHANNELS)
-    if "v2" in data and "t3amp" in data and len(data) > 2 * tuning.CUBE_VALUES:
+    if "v2" in data and "t3amp" in data and len(data) > tuning.VALUES_WITH_T3AMP:
         journal.note("fitted the cube without T3AMP, which adds little to so many V2; its chi-square is still given")
         data = data.without("t3amp")
     # The ripples of hundreds of channels would outvote the one mean of their row, and trade it for faint wide light.
     gain_share = float(np.clip(np.sqrt(tuning.MANY_CHANNELS / len(native)), tuning.LEAST_GAIN_SHARE, 1))
-    setup = setup.on(kept_rows(data, tuning.CUBE_VALUES, setup.context), tuning.FINAL_NOISE_TOLERANCE)
+    setup = setup.on(kept_rows(data, tuning.FINAL_VALUES, setup.context), tuning.FINAL_NOISE_TOLERANCE)
     setup = replace(setup, observed=replace(setup.observed, steps=tuning.CUBE_STEPS, saturation=tuning.SATURATION))
     return _with_gains_of(grey.noise, setup, gain_share), channels, line
