@@ -64,6 +64,17 @@ def test_a_disc_that_cools_outwards_grows_with_wavelength_and_keeps_its_star():
     assert widths[-1] / widths[0] == pytest.approx(1.5, rel=0.1)
 
 
+def test_the_points_of_a_cube_get_their_spectra_and_no_diameter():
+    night = {"coverage.exposures": 2, "spectrum.channels": 3, "noise.gain": 0.03}
+    sky = stars((0.7, -4, 0, 0, 0), (0.3, 0, 2, -1, 0))
+    result = reconstruct(simulated_data(night, sky, cube=True)[0], load_config(None, {"cube.channels": "all"}))
+    assert [source["diameter_mas"] for source in result.sources] == [None, None]
+    _, companion = (part["spectrum"] for part in result.parts.values())
+    true = 0.3 / (0.3 + 0.7 * (np.array(companion["wave_m"]) / sky.composite.reference) ** -4)
+    assert np.all(np.abs(companion["flux"] - true) < 3 * np.array(companion["std"]))
+    assert max(companion["std"]) < 0.005
+
+
 @pytest.mark.parametrize("source", ["fitted", "oi_flux"])
 def test_correlated_fluxes(cli, source):
     settings = {"coverage": {"kind": "vlti", "exposures": 2, "vis": "absolute"}, "spectrum.channels": 3}

@@ -96,7 +96,8 @@ def _numbers(scene: Scene, bodies: list[list[int]], member: Member, wave: np.nda
 
 
 def _is_unresolved(source: dict[str, float], std: dict[str, float], setup: Setup) -> bool:
-    return source["diameter_mas"] <= min(MEASURED * std["diameter_mas"], setup.resolution)
+    """The data measure the square of a small diameter, whose relative error is twice as large."""
+    return source["diameter_mas"] <= min(2 * MEASURED * std["diameter_mas"], setup.resolution)
 
 
 def _alternative(in_image: np.ndarray, from_first: np.ndarray, odds: float) -> dict[str, float]:
