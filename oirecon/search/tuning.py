@@ -61,7 +61,7 @@ SAME_VISIBILITY = 0.02  # for two guesses of a stated model
 SAME_IMAGE_DB = 14.0  # coarse fits of one minimum agree better than this
 SAME_OBJECTIVE = 0.03  # for each value, between coarse fits: about 6% in chi-square
 SAME_FIELD = 0.1  # of its width, by which a field's sides must move for a new fit to be worth while
-SMEARED = 0.002  # change of the visibilities below which smearing is not worth its cost
+SMEARED = 0.002  # change of the visibilities below which smearing is worth its cost only if the noise shows it
 FADING = 0.1  # fringes within a channel, from which a new companion is smeared; it then loses 2% of its contrast
 CENTRAL = 0.7  # deviations of some light, within which a star may be its centre
 

@@ -75,6 +75,17 @@ def test_the_points_of_a_cube_get_their_spectra_and_no_diameter():
     assert max(companion["std"]) < 0.005
 
 
+def test_slight_smearing_does_not_bias_the_diameter_from_precise_data():
+    spectrum = {"channels": 4, "wave_min": "1.5um", "wave_max": "2.3um", "smearing": True}
+    sky = stars((0.5, 0, 0, 0, 2.5))
+    table = sky.composite.table
+    table[[IMAGE, BACKGROUND], FLUX] = 1e-12, 0.5
+    sky = replace(sky, composite=sky.composite.with_table(table))
+    data, _ = simulated_data({"coverage.exposures": 2, "spectrum": spectrum, "seed": 2}, sky, cube=True)
+    (star,) = reconstruct(data, load_config(None, {"cube.channels": "all"})).sources
+    assert star["diameter_mas"] == pytest.approx(2.5, abs=0.01)  # 2.483 if it is left out
+
+
 @pytest.mark.parametrize("source", ["fitted", "oi_flux"])
 def test_correlated_fluxes(cli, source):
     settings = {"coverage": {"kind": "vlti", "exposures": 2, "vis": "absolute"}, "spectrum.channels": 3}
@@ -98,7 +109,8 @@ def test_correlated_fluxes(cli, source):
 
 def test_a_cube_in_jansky_holds_only_the_light_of_its_pixels(cli):
     """A black disc of 1500 K, beside as much light again that is resolved out."""
-    settings = {"coverage.exposures": 2, "spectrum": {"channels": 4, "wave_min": "1.5um", "wave_max": "2.3um"}}
+    spectrum = {"channels": 4, "wave_min": "1.5um", "wave_max": "2.3um", "smearing": True}
+    settings = {"coverage.exposures": 2, "spectrum": spectrum}
     sky = stars((0.5, 0, 0, 0, 2.5))
     table = sky.composite.table
     table[[IMAGE, BACKGROUND], FLUX] = 1e-12, 0.5

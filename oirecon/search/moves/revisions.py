@@ -8,12 +8,13 @@ import numpy as np
 from oirecon.core.framing import SMALLEST_FIELD
 from oirecon.core.grid import Grid
 from oirecon.fitting.linear import Linear
+from oirecon.likelihood.noise.model import Noise
 from oirecon.model.layout import image_part, main_diameter
 from oirecon.model.parts.background import LOWEST_BACKGROUND, Background
 from oirecon.model.parts.diffuse import Diffuse
 from oirecon.model.parts.limb import RESOLVED, Limb
 from oirecon.model.parts.source import Source
-from oirecon.model.scene import Part, Scene
+from oirecon.model.scene import SMEARING_ODDS, Part, Scene
 from oirecon.model.shape import Shape
 from oirecon.model.spectrum import COLOUR_PENALTY
 from oirecon.search import tuning
@@ -77,18 +78,21 @@ def limbs(linear: Linear, setup: Setup) -> Iterator[Candidate]:
         yield Candidate(scene.replacing(number, Part(limb, (spectrum,))))
 
 
-def is_smearing_in_doubt(scene: Scene, setup: Setup) -> bool:
-    """Tell whether the settings leave it open, and it would change the visibilities."""
+def is_smearing_in_doubt(scene: Scene, noise: Noise, setup: Setup) -> bool:
+    """Tell whether the settings leave it open, and it changes the visibilities by much, or by more than their noise."""
     if not setup.may_smear or setup.config.grid.smearing:
         return False
-    change = (
-        setup.observed.respond(replace(scene, smearing=not scene.smearing)).value - setup.observed.respond(scene).value
-    )
-    return bool(np.sqrt(np.mean(np.abs(change) ** 2)) > tuning.SMEARED)
+    observed = setup.observed
+    visibilities = observed.respond(scene).value
+    change = observed.respond(replace(scene, smearing=not scene.smearing)).value - visibilities
+    if np.sqrt(np.mean(np.abs(change) ** 2)) > tuning.SMEARED:
+        return True
+    signal = (observed.jacobian(visibilities) @ change).real
+    return bool(signal @ noise.covariance.solve(signal) / (2 * noise.temperature) > SMEARING_ODDS)
 
 
 def smearing(linear: Linear, setup: Setup) -> Iterator[Candidate]:
-    if is_smearing_in_doubt(scene := linear.fit.scene, setup):
+    if is_smearing_in_doubt(scene := linear.fit.scene, linear.fit.noise, setup):
         yield Candidate(replace(scene, smearing=not scene.smearing), rough=False)
 
 

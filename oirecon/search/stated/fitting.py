@@ -36,7 +36,7 @@ def _fine_minima(
     landscape = Landscape(scene, setup.observed, fit.noise)
     (own,) = landscape.ranked(scene.latent.values[None])
     guesses = improved(landscape, [own, *guesses], FINE_MOVES, random, tuning.FIRST_FITS)
-    if is_smearing_in_doubt(scene.placed_at(guesses[0].latent), setup):
+    if is_smearing_in_doubt(scene.placed_at(guesses[0].latent), fit.noise, setup):
         other = Landscape(replace(scene, smearing=not scene.smearing), setup.observed, fit.noise)
         others = other.distinct(other.descended(guesses))
         if others[0].cost < guesses[0].cost:
