@@ -114,7 +114,8 @@ def with_halo(scene: Scene, setup: Setup) -> Scene:
 
 
 def halo(linear: Linear, setup: Setup) -> Iterator[Candidate]:
-    """Gains that last all night may have taken up the signs of it."""
+    """Gains that last all night may have taken up the signs of it, but not in the nulls of a resolved star."""
     fit = linear.fit
-    if not fit.scene.diffuse and (fit.noise.lasts or surroundings_gain(linear, setup) > tuning.HALO_PENALTY):
+    may_be_hidden = fit.noise.lasts and not fit.scene.extended
+    if not fit.scene.diffuse and (may_be_hidden or surroundings_gain(linear, setup) > tuning.HALO_PENALTY):
         yield Candidate(with_halo(fit.scene, setup))
