@@ -279,8 +279,9 @@ def _learned_noise(observed: Observed, fit: Posterior) -> Noise:
     if not rules.constrain:
         return noise
     simulated = fit.laplace.simulated_pulls(np.random.default_rng(0), _PULL_DRAWS)
-    # What further descent would remove is not noise.
-    pull = noise.covariance.solve(errors) + fit.laplace.pull_of_step(fit.gradient)
+    # What further descent would remove is not noise. On the cusp of a null, though, a Newton step only adds misfit.
+    here = noise.covariance.solve(errors)
+    pull = min(here, here + fit.laplace.pull_of_step(fit.gradient), key=lambda each: noise.white_variance @ each**2)
     variances = learned_variances(noise, pull, simulated, fit.laplace.precision)
     tracks = learned_tracks(noise, pull, simulated).clip(*rules.tracks)
     return replace(noise.around(errors, rules.outliers), variances=rules.constrain(variances), tracks=tracks)

@@ -21,6 +21,8 @@ STORED = Path(__file__).with_name("stored_answers.json")
 GRID = Grid.square(96, 0.08)
 CHARA = {"coverage.exposures": 2, "spectrum.channels": 3, "noise.gain": 0.03}
 VLTI = CHARA | {"coverage.kind": "vlti"}
+# With errors in proportion, the few triple amplitudes in a star's nulls would make the chi-square a matter of rounding.
+ACROSS_NULLS = CHARA | {"noise.t3amp": 0.001, "spectrum.smearing": True}
 FACE = np.clip(1 - (GRID.radius / 1.3) ** 2, 0, None) ** 0.1
 RING = np.exp(-(((np.hypot(GRID.east, GRID.north[:, None] / 0.7) - 1.4) / 0.35) ** 2)) * (1 + 0.15 * GRID.east)
 CLUMPS = blob(GRID, 0, 0, 2.2) + 0.3 * blob(GRID, 1.2, 0.6, 1.2) + 0.15 * blob(GRID, -0.9, 1.0, 0.9)
@@ -35,9 +37,9 @@ CASES = {
     "pair": (VLTI, stars((0.8, 0, 0, 0, 0), (0.2, 0, 7, -4, 0)), {}),
     "faint companion": (CHARA, stars((0.97, 0, 0, 0, 0.7), (0.03, 0, -3, 2, 0)), {}),
     "triple": (CHARA, stars((0.6, 0, 0, 0, 0), (0.25, 0, 2, 1, 0), (0.15, 0, -1, 3, 0)), {}),
-    "plain star": (CHARA, light(FACE), {}),
+    "plain star": (ACROSS_NULLS, light(FACE), {}),
     "spotted star": (
-        CHARA,
+        ACROSS_NULLS,
         light(FACE * (1 - 0.6 * 0.5 ** (((GRID.east - 0.4) ** 2 + GRID.north[:, None] ** 2) / 0.1))),
         {},
     ),

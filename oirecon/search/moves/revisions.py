@@ -87,6 +87,8 @@ def is_smearing_in_doubt(scene: Scene, noise: Noise, setup: Setup) -> bool:
     change = observed.respond(replace(scene, smearing=not scene.smearing)).value - visibilities
     if np.sqrt(np.mean(np.abs(change) ** 2)) > tuning.SMEARED:
         return True
+    if scene.has_pixels and not scene.stars:  # it has no number that is measured finely enough to be biased
+        return False
     signal = (observed.jacobian(visibilities) @ change).real
     return bool(signal @ noise.covariance.solve(signal) / (2 * noise.temperature) > SMEARING_ODDS)
 
