@@ -38,26 +38,29 @@ class Frequencies:
         observables = data.observables.values()
         centres = channels.wave if len(channels) > 1 else data.column("wave")[:1]
 
-        def of_legs(name: str, at_centres: np.ndarray | float) -> np.ndarray:
-            legs = (np.repeat(getattr(o, name), o.uv.shape[1]) for o in observables)
-            return np.concatenate([np.broadcast_to(at_centres, centres.shape), *legs])
+        def of_values(name: str, at_centres: np.ndarray | float) -> np.ndarray:
+            return np.concatenate([np.broadcast_to(at_centres, centres.shape), data.column(name)])
 
         uv = np.concatenate([np.zeros((len(centres), 2)), *(o.uv.reshape(-1, 2) for o in observables)])
-        wave, band, mjd = of_legs("wave", centres), of_legs("band", 0.0), of_legs("mjd", data.column("mjd")[0])
-        aperture, legs = of_legs("aperture", data.aperture), len(uv)
+        wave, band, mjd = of_values("wave", centres), of_values("band", 0.0), of_values("mjd", data.column("mjd")[0])
+        aperture, legs = of_values("aperture", data.aperture), len(uv)
+        # Each leg points to its value. Columns for all the legs would be the peak of memory on large data.
+        counts = np.concatenate([np.ones(len(centres), int), *(np.full(len(o), o.uv.shape[1]) for o in observables)])
+        owner = np.repeat(np.arange(len(wave), dtype=np.int32), counts)
         # What a narrower fibre loses is the difference between two more zeros: one through it, one through the widest.
-        if len(narrow := np.flatnonzero(aperture > data.aperture)):
-            uv = np.concatenate([uv, np.zeros((2 * len(narrow), 2))])
-            wave, band, mjd = (np.concatenate([column, column[narrow], column[narrow]]) for column in (wave, band, mjd))
-            aperture = np.concatenate([aperture, aperture[narrow], np.full(len(narrow), data.aperture)])
+        if len(narrow := np.flatnonzero((aperture > data.aperture)[owner])):
+            uv, own = np.concatenate([uv, np.zeros((2 * len(narrow), 2))]), owner[narrow]
+            owner = np.concatenate([owner, own, len(wave) + np.arange(len(own))])
+            wave, band, mjd = (np.concatenate([column, column[own]]) for column in (wave, band, mjd))
+            aperture = np.concatenate([aperture, np.full(len(own), data.aperture)])
 
-        steps = np.rint(uv * (_STEPS / max(np.abs(uv).max(), 1e-30))).astype(np.int64)
-        sign = np.where((steps[:, 0] > 0) | ((steps[:, 0] == 0) & (steps[:, 1] > 0)), -1, 1).astype(np.int8)
-        steps = steps * sign[:, None] + _STEPS
         # Nights stay apart, since a source may have moved between them.
         groups = labels_of(wave, epochs_of(mjd), aperture) if len(narrow) else labels_of(wave, epochs_of(mjd))
-        key = (groups << 42) | (steps[:, 0] << 21) | steps[:, 1]
-        _, first, which = np.unique(key, return_index=True, return_inverse=True)
+        key, sign = _cells(uv)
+        key |= (groups << 42)[owner]
+        cells, first = np.unique(key, return_index=True)
+        which = np.searchsorted(cells, key)
+        wave, band, mjd, aperture = (column[owner[first]] for column in (wave, band, mjd, aperture))
         ends = np.cumsum([len(centres), *(o.uv.size // 2 for o in observables)])
 
         def by_kind(values: np.ndarray) -> dict[str, np.ndarray]:
@@ -66,16 +69,16 @@ class Frequencies:
 
         return Frequencies(
             uv=uv[first] * sign[first, None],
-            wave=wave[first],
-            band=band[first],
-            mjd=mjd[first],
-            plane=channels.assign(wave[first]),
+            wave=wave,
+            band=band,
+            mjd=mjd,
+            plane=channels.assign(wave),
             planes=len(channels),
             index=by_kind(which.astype(np.int32)),
             sign=by_kind(sign),
             zero=which[: len(centres)],
-            aperture=aperture[first],
-            dimming=fibre_dimming(aperture[first], wave[first], data.aperture),
+            aperture=aperture,
+            dimming=fibre_dimming(aperture, wave, data.aperture),
             loss=_loss(which[narrow], which[legs:].reshape(2, -1), len(first)) if len(narrow) else None,
         )
 
@@ -110,6 +113,14 @@ def product_of_legs(visibilities: np.ndarray, index: np.ndarray, sign: np.ndarra
     """``index`` and ``sign`` are (values, legs). A negative leg takes the conjugate."""
     legs = visibilities[index]
     return np.where(sign < 0, legs.conj(), legs).prod(axis=1)
+
+
+def _cells(uv: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return a number below 2^42 that each frequency shares with its opposite, and the sign that makes its u <= 0."""
+    scale = _STEPS / max(np.abs(uv).max(), 1e-30)
+    u, v = (np.rint(axis * scale).astype(np.int32) for axis in uv.T)
+    sign = np.where((u > 0) | ((u == 0) & (v > 0)), np.int8(-1), np.int8(1))
+    return ((u * sign + _STEPS).astype(np.int64) << 21) | (v * sign + _STEPS), sign
 
 
 def _loss(frequencies: np.ndarray, zeros: np.ndarray, size: int) -> sparse.csr_array:
