@@ -3,6 +3,8 @@
 from dataclasses import replace
 from itertools import islice
 
+import numpy as np
+
 from oirecon.fitting.posterior import Posterior
 from oirecon.model.layout import image_part, in_image, is_near
 from oirecon.model.parameters import MEASURED, SavageDickey
@@ -10,6 +12,7 @@ from oirecon.model.parts.limb import RESOLVED
 from oirecon.model.parts.source import Source
 from oirecon.model.scene import Scene
 from oirecon.model.spectrum import COLOUR, COLOUR_PENALTY
+from oirecon.search import tuning
 from oirecon.search.setup import Setup
 
 
@@ -30,16 +33,29 @@ def _is_optional(scene: Scene, number: int, setup: Setup) -> bool:
     return number in scene.compact and number != image_part(scene)
 
 
+def needless_parts(fit: Posterior, setup: Setup) -> list[int]:
+    """Return those whose flux is not measured. Sources in one place trade their flux, so the brightest one stays."""
+    scene, errors = fit.scene, fit.flux_errors()
+    doubtful = [n for n, error in enumerate(errors) if _is_optional(scene, n, setup) and error > 1 / MEASURED]
+    places = {number: scene.compact[number].position for number in doubtful if number in scene.compact}
+
+    def stands_for_others(number: int) -> bool:
+        near = [n for n in places if np.hypot(*(places[n] - places[number])) < tuning.SAME_PLACE * setup.resolution]
+        return len(near) > 1 and number == scene.brightest(near)
+
+    return [number for number in doubtful if not (number in places and stands_for_others(number))]
+
+
 def simplified(fit: Posterior, setup: Setup) -> Scene:
     """Return the scene without the sources, sizes, shapes and colours that the data do not favour."""
     scene, parts = fit.scene, []
     if not setup.finds_sources:
         return scene
     tests = (SavageDickey(*pair, fit.noise.temperature) for pair in zip(scene.blocks, fit.deviations, strict=True))
-    flux_errors = fit.flux_errors()
+    needless = needless_parts(fit, setup)
     for number, part in enumerate(scene.parts):
         of_shape, of_spectrum, *_ = islice(tests, 1 + len(part.spectra))
-        if _is_optional(scene, number, setup) and flux_errors[number] > 1 / MEASURED:
+        if number in needless:
             continue
         shape, spectrum = part.shape, part.spectra[0]
         is_free = spectrum.functions is not None  # such a part is on the planes of a cube, whatever its colour

@@ -21,11 +21,18 @@ _STANDS_OUT = 3.0  # times the brightness around it, at the resolution of the da
 
 def _host_of(scene: Scene, number: int, resolution: float) -> int | None:
     """Return the star of a cube whose envelope a part is, if it is one."""
-    part = scene.parts[number]
-    if not (isinstance(part.shape, Source) and part.shape.is_gaussian and part.spectra[0].channels):
+    envelope = scene.compact.get(number)
+    if envelope is None or not scene.parts[number].spectra[0].channels:
         return None
-    hosts = (n for n, star in scene.compact.items() if not star.is_gaussian)
-    return next((n for n in hosts if np.hypot(*(scene.compact[n].position - part.shape.position)) < resolution), None)
+
+    def lies_within(star: Source) -> bool:
+        distance = np.hypot(*(star.position - envelope.position))
+        if envelope.is_gaussian:
+            return bool(distance < resolution)
+        return star.diameter < envelope.diameter and bool(distance < envelope.diameter / 4)
+
+    hosts = [n for n, star in scene.compact.items() if not star.is_gaussian and lies_within(star)]
+    return min(hosts, key=lambda n: scene.compact[n].diameter, default=None)
 
 
 def _is_separate(scene: Scene, number: int, resolution: float) -> bool:
