@@ -4,12 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from benchmarks.cases import NIGHT, log_uniform, simulated, somewhere
 from benchmarks.scenes import dataset_of
 from oirecon import load_config, reconstruct
 from oirecon.core.motion import ELEMENTS, RATES
-from oirecon.io.config_file import load_settings
-from oirecon.simulation.settings import SimulationConfig
-from oirecon.simulation.simulate import simulate
 
 _HOLES = [(3.5, -0.3), (2.3, 2.6), (-0.4, 3.4), (-2.9, 1.9), (-3.3, -1.3), (-1.1, -3.2), (0.9, -1.5)]
 ARRAYS = {  # each with its resolution in mas
@@ -23,7 +21,6 @@ ARRAYS = {  # each with its resolution in mas
         },
     ),
 }
-NIGHT = {"gain": 0.02, "telescope_gain": 0.02, "night_gain": 0.01, "offset": "0.5deg"}  # gains of 3% in all
 
 
 def observed(array: str, stars: list[dict], seed: int, noise: dict = NIGHT, **coverage):
@@ -32,32 +29,19 @@ def observed(array: str, stars: list[dict], seed: int, noise: dict = NIGHT, **co
         "seed": seed,
         "coverage": settings["coverage"] | coverage,
         "spectrum": settings["spectrum"] | {"smearing": True},
-        "scene": {"stars": [star | {key: f"{star[key]}mas" for key in _ANGLES if key in star} for star in stars]},
         "noise": noise,
     }
-    return dataset_of(simulate(load_settings(SimulationConfig, None, list(settings.items())))[0])
-
-
-_ANGLES = ("east", "north", "diameter")
-
-
-def _spread(random: np.random.Generator, low: float, high: float) -> float:
-    return float(np.exp(random.uniform(np.log(low), np.log(high))))
-
-
-def _somewhere(random: np.random.Generator, separation: float) -> dict:
-    angle = random.uniform(0, 2 * np.pi)
-    return {"east": separation * np.sin(angle), "north": separation * np.cos(angle)}
+    return dataset_of(simulated(settings, stars)[0])
 
 
 def multiple(seed: int):
     """Return two or three stars, brightest first, and their data."""
     random, array = np.random.default_rng([20, seed]), list(ARRAYS)[seed % 3]
     beam, count = ARRAYS[array][0], 2 + seed // 3 % 2
-    fluxes = np.sort([1, *(_spread(random, 0.03, 1) for _ in range(count - 1))])[::-1]
+    fluxes = np.sort([1, *(log_uniform(random, 0.03, 1) for _ in range(count - 1))])[::-1]
     stars = [{"east": 0.0, "north": 0.0, "diameter": beam * random.uniform(0, 1.2) * (array != "mask")}]
     while len(stars) < count:
-        position = _somewhere(random, beam * _spread(random, 2, 30))
+        position = somewhere(random, beam * log_uniform(random, 2, 30))
         if all(np.hypot(position["east"] - s["east"], position["north"] - s["north"]) > 2 * beam for s in stars):
             stars.append(position)
     stars = [star | {"flux": flux} for star, flux in zip(stars, fluxes / fluxes.sum(), strict=True)]
@@ -111,17 +95,17 @@ def judge_limit(seed: int) -> Outcome:
     if not (limits := reconstruct(_single(seed)).solution.contrast_limits):
         return Outcome(False)
     separation, flux = limits[random.integers(7)]
-    sources = reconstruct(_single(seed, {"flux": flux} | _somewhere(random, separation))).sources
+    sources = reconstruct(_single(seed, {"flux": flux} | somewhere(random, separation))).sources
     return Outcome(len(sources) == 2 and abs(sources[1]["separation_mas"] / separation - 1) < 0.15)
 
 
 def _mover(seed: int, speed: float):
     random, array = np.random.default_rng([24, seed]), list(ARRAYS)[seed % 2]
-    beam, flux = ARRAYS[array][0], _spread(random, 0.05, 0.45)
-    rates = dict(zip(RATES, _somewhere(random, speed * beam * _spread(random, 0.3, 5)).values(), strict=True))
+    beam, flux = ARRAYS[array][0], log_uniform(random, 0.05, 0.45)
+    rates = dict(zip(RATES, somewhere(random, speed * beam * log_uniform(random, 0.3, 5)).values(), strict=True))
     stars = [
         {"flux": 1 - flux, "diameter": 0.5 * beam},
-        {"flux": flux} | _somewhere(random, beam * _spread(random, 3, 15)),
+        {"flux": flux} | somewhere(random, beam * log_uniform(random, 3, 15)),
     ]
     data = observed(array, [stars[0], stars[1] | rates], seed, exposures=5, nights=[60000.2])
     return rates, reconstruct(data, load_config(None, {"model.motion": "linear" if speed else "auto"})).sources
@@ -142,9 +126,15 @@ def judge_still(seed: int) -> Outcome:
 def judge_orbit(seed: int) -> Outcome:
     """Right means that every element is within three deviations of the truth."""
     random, array = np.random.default_rng([25, seed]), list(ARRAYS)[seed % 2]
-    beam, period, ratio = ARRAYS[array][0], _spread(random, 5, 500), _spread(random, 0.05, 1)
+    beam, period, ratio = ARRAYS[array][0], log_uniform(random, 5, 500), log_uniform(random, 0.05, 1)
     angles = np.degrees(np.arccos(random.uniform(-0.95, 0.95))), random.uniform(0, 180), random.uniform(0, 360)
-    values = [period, beam * _spread(random, 3, 12), random.uniform(0, 0.7), *angles, 60000 + period * random.random()]
+    values = [
+        period,
+        beam * log_uniform(random, 3, 12),
+        random.uniform(0, 0.7),
+        *angles,
+        60000 + period * random.random(),
+    ]
     truth = dict(zip(ELEMENTS, values, strict=True))
     days = random.choice(round(max(period * random.uniform(1.2, 5), 40)), random.integers(8, 16), replace=False)
     stars = [{"flux": 1 / (1 + ratio), "diameter": 0.5 * beam}, {"flux": ratio / (1 + ratio), "orbit": truth}]
@@ -152,9 +142,14 @@ def judge_orbit(seed: int) -> Outcome:
     sources = reconstruct(data, load_config(None, {"model.motion": "orbit"})).sources
     if len(sources) != 2 or not (orbit := sources[1].get("orbit")):
         return Outcome(False)
+    deviations = orbit_deviations(orbit, truth)
+    return Outcome(bool(np.abs(deviations).max() < 3), deviations)
+
+
+def orbit_deviations(orbit: dict, truth: dict) -> tuple[float, ...]:
+    """Return the error of each element over its stated deviation."""
     errors = {name: orbit[name] - truth[name] for name in ELEMENTS}
     errors["periastron_deg"] -= 180 * round(errors["node_deg"] / 180)
-    turns = {"node_deg": 180, "periastron_deg": 360, "t0_mjd": period}
+    turns = {"node_deg": 180, "periastron_deg": 360, "t0_mjd": truth["period_days"]}
     errors |= {name: (errors[name] + turn / 2) % turn - turn / 2 for name, turn in turns.items()}
-    deviations = tuple(errors[name] / orbit["std"][name] for name in ELEMENTS)
-    return Outcome(bool(np.abs(deviations).max() < 3), deviations)
+    return tuple(errors[name] / orbit["std"][name] for name in ELEMENTS)
