@@ -95,6 +95,10 @@ class Laplace:
         """Return how a Newton step would change the weighted residuals."""
         return -(self._dual @ (self._shrink.T @ (self._gain @ gradient)).astype(np.float32))
 
+    def step_towards(self, residuals: np.ndarray, parameter: int) -> np.ndarray:
+        """Return how far one parameter would move, if the data changed by each of (values, count) residuals."""
+        return self._gain[:, parameter] @ self._shrink @ (self._dual.T @ residuals.astype(np.float32))
+
     def solve(self, gradient: np.ndarray) -> np.ndarray:
         """Apply the inverse Hessian."""
         return gradient - (self._gain @ gradient) @ self._gain

@@ -14,10 +14,10 @@ class Linear:
 
     def __init__(self, observed: Observed, fit: Posterior) -> None:
         self.fit, self.visibilities = fit, observed.respond(fit.scene).value
-        self.jacobian, self._errors = observed.jacobian(self.visibilities), observed.term.errors(self.visibilities)
-        self.pull = -(fit.noise.covariance.solve(self._errors) + fit.laplace.pull_of_step(fit.gradient))
+        self.jacobian, self.errors = observed.jacobian(self.visibilities), observed.term.errors(self.visibilities)
+        self.pull = -(fit.noise.covariance.solve(self.errors) + fit.laplace.pull_of_step(fit.gradient))
 
-    def _columns(self, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def columns(self, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return what the changes do to the data, and that weighted."""
         columns = real_product(self.jacobian, changes).astype(float)
         rounding = 1e-5 * self.fit.noise.covariance.weight[:, None] * columns
@@ -25,7 +25,7 @@ class Linear:
 
     def gain(self, changes: np.ndarray) -> float:
         """Return the gain in score from letting in all these changes, each with a deviation of 1."""
-        columns, weighted = self._columns(changes)
+        columns, weighted = self.columns(changes)
         score, matrix = self.pull @ columns, columns.T @ weighted + np.eye(changes.shape[1])
         evidence = float(score @ np.linalg.solve(matrix, score) - np.linalg.slogdet(matrix)[1]) / 2
         return evidence / self.fit.noise.temperature
@@ -35,10 +35,10 @@ class Linear:
 
         The error is the larger of what the noise model gives, and of how far the tracks disagree.
         """
-        columns, weighted = self._columns(changes)
+        columns, weighted = self.columns(changes)
         information = np.maximum((columns * weighted).sum(axis=0), 1e-30)
         amount = self.pull @ columns / information
-        votes = self._by_track @ (weighted * (-self._errors[:, None] - columns * amount))
+        votes = self._by_track @ (weighted * (-self.errors[:, None] - columns * amount))
         scatter = np.linalg.norm(votes - votes.mean(axis=0), axis=0) / information
         return amount, np.maximum(np.sqrt(self.fit.noise.temperature / information), scatter)
 

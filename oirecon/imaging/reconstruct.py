@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from oirecon.analysis.diagnosis.choices import note_choices
 from oirecon.analysis.diagnosis.diagnose import diagnose
-from oirecon.analysis.diagnosis.warnings import warn_before
+from oirecon.analysis.diagnosis.warnings import warn_before, warn_of_scales
 from oirecon.analysis.solution import Solution
 from oirecon.analysis.spectral import spectral_products
 from oirecon.analysis.trust.forecast import judge_trust
@@ -20,7 +20,8 @@ from oirecon.model.truth import blurred_snr
 from oirecon.regularised.start import Start
 from oirecon.run.context import Context
 from oirecon.run.journal import Journal, Row
-from oirecon.search.choose import choose_scenes
+from oirecon.search.choose import REVISING, choose_scenes
+from oirecon.search.competition import compete
 from oirecon.search.cubes.choose import choose_cube
 from oirecon.search.cubes.setup import cube_setup
 from oirecon.search.finalists import enough_of, final_setup, finalists
@@ -29,6 +30,7 @@ from oirecon.search.setup import Setup
 from oirecon.search.starts.given import given_start
 from oirecon.search.stated.fitting import final_fits, sampled
 from oirecon.search.triple_amplitudes import vetted, without_repeated_amplitudes
+from oirecon.search.wavelengths import different_scales, rescaled
 from oirecon.selection.channels import choose_channels, plane_fluxes, within_edges
 from oirecon.settings.unused import ignored_settings
 
@@ -48,7 +50,7 @@ class Fitted:
 
 
 def reconstruct_dataset(data: Dataset, context: Context) -> Result:
-    return concluded(refined(searched(data, context)))
+    return concluded(refined(calibrated(searched(data, context))))
 
 
 def searched(data: Dataset, context: Context) -> Fitted:
@@ -61,6 +63,18 @@ def searched(data: Dataset, context: Context) -> Fitted:
     if needs_scene:
         fits = [first_pass(setup, start)] if config.starts_quickly else choose_scenes(setup, start)
     return Fitted(data, channels, setup, start, fits)
+
+
+def calibrated(found: Fitted) -> Fitted:
+    """Bring the wavelengths of all setups to one scale, if the automatic scene shows that they differ."""
+    config = found.setup.config
+    is_automatic = config.priors is None and not config.model.parts
+    if not (is_automatic and (different := different_scales(found.fits[0], found.setup))):
+        return found
+    scales, fit, setup = different
+    warn_of_scales(scales, found.data, setup.context.journal)
+    fits = [*compete(fit, [REVISING], setup), *found.fits[1:]]
+    return replace(found, data=rescaled(found.data, scales), setup=setup, fits=fits)
 
 
 def refined(found: Fitted) -> Fitted:

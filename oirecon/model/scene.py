@@ -95,6 +95,10 @@ class Scene:
         """Cut a vector, or the rows of a matrix, into one piece for each block."""
         return [vector[..., a:b] for a, b in pairwise(accumulate(map(len, self.blocks), initial=0))]
 
+    def first_parameter(self, number: int) -> int:
+        """Return where the parameters of a part's shape start in the flat vector."""
+        return sum(len(each.parameters) for part in self.parts[:number] for each in (part.shape, *part.spectra))
+
     def with_blocks(self, blocks: Iterable[Parameters]) -> "Scene":
         blocks = iter(blocks)
         parts = [

@@ -27,7 +27,7 @@ from oirecon.search.stated.with_image import fits_with_image
 _ADDITIONS = (background, colours, rates, companions, without_weakest_source)
 _REFINEMENTS = (limbs, sizes, smearing, aliases)
 ADDING = Stage("revising", _ADDITIONS, tuning.MOST_PASSES)
-_REVISING = Stage("revising", _ADDITIONS, tuning.MOST_PASSES, _REFINEMENTS)
+REVISING = Stage("revising", _ADDITIONS, tuning.MOST_PASSES, _REFINEMENTS)
 _FLATTENING = Stage("revising", [sizes])
 _SURROUNDING = Stage("surroundings", [halo], contest=by_evidence)
 _MOVING = Stage("motion", [fast_companion], contest=by_evidence)
@@ -53,7 +53,7 @@ def _stars_alone(image: Posterior, stars: list[Posterior], linear: Linear, setup
     contenders: list[Candidate | Posterior] = [*stars, *peaks]
     fits = sorted((fit_candidate(setup, linear.fit.noise, each) for each in contenders), key=lambda fit: fit.score)
     if fits and fits[0].score < linear.fit.score + tuning.FAR_BEHIND:
-        yield compete(fits[0], [_REVISING], setup)[0]
+        yield compete(fits[0], [REVISING], setup)[0]
 
 
 def _forms(image: Posterior, linear: Linear, setup: Setup) -> Iterator[Candidate]:
@@ -78,7 +78,7 @@ def star_scenes(models: list[SimpleModel], setup: Setup) -> list[Posterior]:
         if are_stars(fit):
             fit = compete(fit, [_MOVING], setup)[0]
         if are_stars(fit) and (fit.noise.is_usual or len(fit.scene.drawn) <= tuning.FEW_STARS):
-            fit = compete(fit, [_REVISING], setup)[0]
+            fit = compete(fit, [REVISING], setup)[0]
         scenes.append(fit)
     return scenes
 
@@ -89,7 +89,7 @@ def choose_scenes(setup: Setup, start: Start | None) -> list[Posterior]:
     if model.parts:
         return fits_with_image(model.stated, setup) if model.has_image else parametric_fits(model.stated, setup)
     if model.motion == "orbit":
-        return compete(best_orbit(setup), [_REVISING], setup)
+        return compete(best_orbit(setup), [REVISING], setup)
     fits = _searched(setup, start)
     return [with_all_rates(fits[0], setup)] if model.motion == "linear" else fits
 

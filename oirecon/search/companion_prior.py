@@ -3,6 +3,7 @@
 import numpy as np
 
 from oirecon.model.parts.source import Source
+from oirecon.model.scene import Scene
 from oirecon.operators.fourier.smearing import smearing_cycles
 from oirecon.search import tuning
 from oirecon.search.scan import search_radius
@@ -19,3 +20,17 @@ def fades(setup: Setup, separation: float) -> bool:
     """Tell whether smearing may be modelled, and would matter for a source this far from the centre."""
     at = setup.observed.frequencies
     return setup.may_smear and smearing_cycles(at.uv, at.wave, at.band, separation) > tuning.FADING
+
+
+def is_erased(offset: np.ndarray, smearing: bool, setup: Setup) -> bool:
+    """Tell whether the channels are too wide to hold the fringes of a source this far from the brightest light."""
+    at = setup.observed.frequencies
+    return bool(np.sinc(at.uv @ offset * at.band / at.wave).mean() < tuning.LEAST_CONTRAST[smearing])
+
+
+def has_an_erased_source(scene: Scene, setup: Setup) -> bool:
+    """A scene that leaves smearing out could otherwise use fringes that no instrument would have seen."""
+    if not setup.finds_sources:
+        return False
+    centre = scene.parts[scene.brightest(scene.drawn)].shape.position
+    return any(is_erased(source.position - centre, scene.smearing, setup) for source in scene.compact.values())

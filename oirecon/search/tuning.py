@@ -22,7 +22,8 @@ SCORE_TOLERANCE = 0.3  # at which the descent of a candidate stops; less is slow
 FINAL_NOISE_TOLERANCE = 0.5  # the same for the last noise of a model or a cube; more leaves it less settled
 FLUX_PENALTY = 2.5  # of a new companion, whose flux is measured to about a tenth of the range that it could have had
 BETTER_MINIMUM = 4.0  # in twice the score, by which a stated model must gain for its noise to be learned again
-LEAST_ODDS = 0.01  # of another place for a companion, to be listed
+LEAST_ODDS = 0.003  # of another place for a companion, to be listed
+SCALES_PENALTY = 5.0  # of setups whose wavelength scales differ; with less, those would take up other flaws
 HALO_PENALTY = 5.0  # the gain that smooth light around the stars must promise to be fitted
 
 # Ranking by a cost, where no noise has been learned yet.
@@ -46,6 +47,7 @@ MOST_PASSES = 8  # over a table of moves
 MOST_RIVALS = 4  # scenes in a result; a fifth has too small a share to show
 FIRST_FITS = 2  # first guesses of each kind that get a whole fit
 RIVAL_PLACES = 3  # places of one companion, or orbits, that are followed side by side
+ALIAS_VALUES = 2**18  # places times values, that are tried as other places for a companion
 PEAKS = 12  # of a map of the residuals, that get a descent
 SHORTLIST = 40  # best points of a grid of places or of orbits, that get a closer look
 DRAWS = 60  # from a stated model's prior, for each parameter
@@ -62,6 +64,7 @@ SAME_IMAGE_DB = 14.0  # coarse fits of one minimum agree better than this
 SAME_OBJECTIVE = 0.03  # for each value, between coarse fits: about 6% in chi-square
 SAME_FIELD = 0.1  # of its width, by which a field's sides must move for a new fit to be worth while
 SMEARED = 0.002  # change of the visibilities below which smearing is worth its cost only if the noise shows it
+LEAST_CONTRAST = {False: 0.8, True: 0.3}  # that the channels' width must leave of a source, by whether it is modelled
 FADING = 0.1  # fringes within a channel, from which a new companion is smeared; it then loses 2% of its contrast
 CENTRAL = 0.7  # deviations of some light, within which a star may be its centre
 
@@ -78,6 +81,7 @@ FAR = 14.0  # beyond the body, from which a companion stays out of the first ima
 WIDEST_BODY = 20.0  # the radius up to which a first guess is drawn, to start emission from
 LARGEST = 200.0  # a size that is fully resolved, and the furthest that companions are looked for
 NARROWEST_SCAN = 32.0  # the radius that is searched for companions at least
+NEAREST_LIMIT = 1.5  # from which contrast limits hold; a nearer companion can pass for a larger star
 NEAR_A_STAR = 5.0  # within it every peak gets a test, since the star's own freedom lowers the map there
 
 # Sizes, as factors.
@@ -95,6 +99,7 @@ SHORTEST_PERIOD, LONGEST_PERIOD = 2.0, 10.0  # that are searched: in days, and i
 # The grid of orbits. A finer one is slower, and a coarser one steps over the true orbit.
 PHASES, ECCENTRICITIES = 16, (0.0, 0.2, 0.4, 0.6, 0.78)
 TURN_STEP, MOST_PERIODS = 0.12, 6000  # between neighbouring periods, in turns over the span; and their number
+ORBIT_REACH = 2.0  # times the typical separation: how far out the places of an orbit may lie
 ROUGH_ORBIT = 0.15  # of the separation: how near that grid comes to the true orbit
 
 # The channels of a cube.

@@ -20,6 +20,7 @@ from oirecon.settings.solver import SolverConfig
 from oirecon.settings.start import StartConfig
 from oirecon.settings.types import Auto, Versioned, Whole, as_list
 
+_USUAL_WAVELENGTH_ERROR = 0.003  # beam combiners of low spectral resolution are calibrated to a few parts in a thousand
 _BEFORE_3: dict[str, dict] = {
     "model": {"motion": "none", "keep_stars": False, "stars_alone": "image"},
     "batch": {"shared_grid": False},
@@ -57,6 +58,13 @@ class Config(Versioned):
     def finds_sources(self) -> bool:
         has_support = self.grid.support_radius or self.grid.support_image
         return self.model.find_sources and not (self.model.stars or self.model.parts or has_support)
+
+    @property
+    def wavelength_error(self) -> float:
+        """Return the deviation of each setup's wavelength scale. Independent errors have no part that is shared."""
+        if self.data.wavelength_error is not None:
+            return self.data.wavelength_error
+        return 0.0 if self.noise.model == "independent" else _USUAL_WAVELENGTH_ERROR
 
     @property
     def starts_quickly(self) -> bool:

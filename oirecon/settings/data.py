@@ -42,6 +42,7 @@ class DataConfig(Section):
     correlations: bool = True
     flip_phases: Names = ()
     channel_width: Annotated[Annotated[Number, Field(ge=0.1, le=100)] | None, Auto] = None
+    wavelength_error: Annotated[Annotated[Number, Field(ge=0, le=0.1)] | None, Auto] = None
     exposure_span: Annotated[Annotated[Number, Field(ge=0, le=3600)] | None, Auto] = None
     fibre_aperture: Annotated[Annotated[Number, Field(ge=0, le=100)] | None, Auto] = None
     squared_fluxes: Annotated[bool | None, Auto] = None

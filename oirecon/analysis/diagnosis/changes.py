@@ -37,13 +37,14 @@ class _Split:
     sides: list[Dataset]
     fault: str
     advice: str
+    is_likely: bool = True  # or else the sides are fitted only if they could be stars, which takes little time
 
 
 def _by_epoch(setup: Setup) -> str:
     return "epochs that are parted by shorter gaps" if setup.context.is_epoch else "batch --by-epoch"
 
 
-def _splits(setup: Setup, is_suspect: bool, is_quick: bool) -> Iterator[_Split]:
+def _splits(setup: Setup, is_suspect: bool) -> Iterator[_Split]:
     """Split the data by file, and at their longest gap.
 
     Sides cost a fit each, so nights that are close are tried only where the noise ``is_suspect``.
@@ -51,12 +52,11 @@ def _splits(setup: Setup, is_suspect: bool, is_quick: bool) -> Iterator[_Split]:
     data = setup.observed.data
     dates, files = np.unique(data.column("mjd")), np.unique(data.column("file"))
     gaps, by_file = np.diff(dates, append=dates[-1]), []
-    if (is_suspect or is_quick) and 1 < len(files) <= _MOST_FILES and gaps.max() < EPOCH_GAP:
+    if 1 < len(files) <= _MOST_FILES and gaps.max() < EPOCH_GAP:
         by_file = [data.where(partial(_is_in_file, file)) for file in files]
         every = " and ".join(Path(data.inputs[file][0]).name for file in files)
-        yield _Split(
-            by_file, f"the files {every} disagree", "image each alone, and check their targets and calibrations"
-        )
+        advice = "image each alone, and check their targets and calibrations"
+        yield _Split(by_file, f"the files {every} disagree", advice, is_suspect)
     if gaps.max() < (NIGHT_GAP if is_suspect else EPOCH_GAP):
         return
     last, first = dates[gaps.argmax() :][:2]
@@ -90,21 +90,25 @@ def change_in_time(fit: Posterior, setup: Setup) -> tuple[str, str] | None:
             f"a companion seems to move: a pair of stars fits each of {len(epochs)} epochs, but in changing places",
             f"use {orbit}{_by_epoch(setup)}",
         )
-    for split in _splits(setup, not fit.noise.is_usual, not fit.scene.diffuse):
+    for split in _splits(setup, not fit.noise.is_usual):
         if min(map(len, split.sides)) >= _FEWEST_VALUES:
             enough = together / tuning.FAR_BETTER
-            if (apart := _misfit_apart(fit, split.sides, enough, setup)) <= enough:
+            if (apart := _misfit_apart(fit, split, enough, setup)) <= enough:
                 fits = f"they fit to a chi-square of {apart:.2g} each, and {together:.3g} together"
                 return split.fault, f"{fits}; {split.advice}"
     return None
 
 
-def _misfit_apart(fit: Posterior, sides: list[Dataset], enough: float, setup: Setup) -> float:
+def _misfit_apart(fit: Posterior, split: _Split, enough: float, setup: Setup) -> float:
     """Return the mean misfit of the sides, each with a scene of its own. It is left unfinished once past ``enough``."""
-    quiet, values = replace(setup, context=replace(setup.context, journal=Journal())), sum(map(len, sides))
-    setups, mean = [replace(quiet.on(side), whole=side) for side in sides], 0.0
+    quiet, values = replace(setup, context=replace(setup.context, journal=Journal())), sum(map(len, split.sides))
+    setups, mean = [replace(quiet.on(side), whole=side) for side in split.sides], 0.0
+    is_worth_an_image = split.is_likely or not fit.scene.diffuse
     for side in sorted(setups, key=lambda side: -side.observed.misfit(fit.scene)):
-        own = star_scenes(fit_shapes(side.observed.data), side)
+        models = fit_shapes(side.observed.data)
+        if not (is_worth_an_image or models[0].is_compact):
+            return np.inf
+        own = star_scenes(models, side)
         if not own or side.observed.misfit(own[0].scene) > tuning.FITS:
             again = fit_candidate(side, carried_noise(fit, side), Candidate(fit.scene), learn=True)
             own += compete(again, [ADDING], side)

@@ -70,7 +70,7 @@ def _describe_source(number: int, source: Mapping[str, Any], first: Mapping[str,
         facts.append(f"axis ratio {of('axis_ratio')} at PA {of('major_pa_deg', ' deg')}")
     if source["index"] or source["std"]["index"]:
         facts.append(f"spectral index {of('index')}")
-    lines = [f"source {number}: " + ", ".join(facts)]
+    lines = [f"source {number}{' (tentative)' if source.get('tentative') else ''}: " + ", ".join(facts)]
     if RATES[0] in source:
         lines.append(f"  at MJD {source['mjd']:.3f}; moves {of(RATES[0])} east and {of(RATES[1])} north, in mas a day")
     if orbit := source.get("orbit"):
@@ -103,7 +103,10 @@ def describe_findings(sources: Sequence[Mapping[str, Any]], limits: Sequence[Seq
     if limits:
         told = [limits[round(share * (len(limits) - 1))] for share in (0, 0.45, 0.9)]
         at = ", ".join(f"{100 * flux:.2g}% at {radius:.3g} mas" for radius, flux in told)
-        lines.append(f"no companion found out to {limits[-1][0]:.3g} mas; nine in ten would have been, from {at}")
+        lines.append(
+            f"no companion found out to {limits[-1][0]:.3g} mas; nine in ten would have been, from {at}; "
+            f"within {limits[0][0]:.3g} mas no limit holds"
+        )
     return lines
 
 

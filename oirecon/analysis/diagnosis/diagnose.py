@@ -9,7 +9,7 @@ from oirecon.analysis.diagnosis.bad_data import is_mended, name_bad_data
 from oirecon.analysis.diagnosis.changes import change_in_time, change_with_wavelength
 from oirecon.analysis.diagnosis.noise import summarise_noise
 from oirecon.analysis.diagnosis.stated import diagnose_model, doubt_residuals, warn_of_given_stars
-from oirecon.analysis.diagnosis.warnings import warn_after, warn_of_fibres
+from oirecon.analysis.diagnosis.warnings import doubt_places, warn_after, warn_of_fibres
 from oirecon.analysis.solution import Solution
 from oirecon.core.dataset import Dataset
 from oirecon.core.errors import OireconError
@@ -73,5 +73,6 @@ def diagnose(
     elif not fits:  # `auto` leaves it to the search, which did not run
         remedy = "true"
     warn_after(sky, data, fit, as_fitted, remedy, journal)
+    doubt_places(solution.sources, journal)
     warn_of_fibres(sky, solution.sources, data, journal)
     return fit, summary

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ _POOR_CHI2 = 3.0  # under the noise model
 _POOR_SCALE, _POOR_GAIN = 4.0, 0.25  # beyond what real error bars and calibrations are wrong by
 _OUTLYING = 3.0  # times the median channel
 _DIMMED = 0.1  # share of a source, or of the image, that a fibre may lose in silence
+_REAL_ODDS = 0.03  # of all the other places of a source together
 _SMEARING_CYCLES = 0.25  # costs a tenth of the fringe contrast
 
 
@@ -71,6 +73,33 @@ def warn_after(
                 f"bandwidth smearing takes up to {1 - np.sinc(min(cycles, 1)):.0%} of the fringe contrast from light "
                 f"{offset:.3g} mas from the centre; model it with --set grid.smearing={remedy}"
             )
+
+
+def warn_of_scales(scales: np.ndarray, data: Dataset, journal: Journal) -> None:
+    """``scales`` are the shares by which the wavelengths of each setup were lengthened."""
+    setups, present = data.column("setup"), np.unique(data.column("setup"))
+
+    def told(setup: int) -> str:
+        first = np.argmax(setups == setup)
+        name = Path(data.inputs[data.column("file")[first]][0]).name if data.inputs else "the data"
+        return f"{scales[setup]:+.2%} ({name} from MJD {data.column('mjd')[setups == setup].min():.1f})"
+
+    low, high = present[np.argsort(scales[present])[[0, -1]]]
+    journal.warn(
+        f"the wavelength scales of the {len(present)} spectral setups differ, and were corrected by {told(low)} to "
+        f"{told(high)}; a change of the object's size would look the same, and data.wavelength_error: 0 leaves them"
+    )
+
+
+def doubt_places(sources: Sequence[Mapping[str, Any]], journal: Journal) -> None:
+    for number, source in enumerate(sources, 1):
+        odds = sum(other["odds"] for other in source["alternatives"])
+        if odds > _REAL_ODDS:
+            journal.doubt(
+                f"source {number} may lie elsewhere, with a chance of {odds / (1 + odds):.0%}",
+                "its other places are listed with it, and more baselines or channels would decide",
+            )
+            return
 
 
 def warn_of_fibres(sky: Sky, sources: Sequence[Mapping[str, Any]], data: Dataset, journal: Journal) -> None:

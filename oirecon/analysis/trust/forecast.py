@@ -31,14 +31,21 @@ _HIGHEST_DB = 40.0
 class Trust:
     verdict: str
     expected_db: float
-    reasons: tuple[str, ...]
+    reasons: tuple[str, ...]  # why it is not good
+    grounds: tuple[str, ...] = ()  # why it is
 
     def describe(self) -> str:
-        return describe_trust(self.verdict, self.expected_db, self.reasons)
+        return describe_trust(self.verdict, self.expected_db, self.reasons, self.grounds)
 
 
-def describe_trust(verdict: str, expected_db: float, reasons: Sequence[str]) -> str:
-    return f"verdict: {verdict} (expected SNR {expected_db:.0f} dB)" + (": " if reasons else "") + "; ".join(reasons)
+def describe_trust(verdict: str, expected_db: float, reasons: Sequence[str], grounds: Sequence[str] = ()) -> str:
+    told = "; ".join([*reasons, *grounds])
+    return f"verdict: {verdict} (expected SNR {expected_db:.0f} dB)" + (f": {told}" if told else "")
+
+
+def _percent(db: float) -> str:
+    share = 10 ** (-db / 20)
+    return f"{share:.1%}" if share < 0.02 else f"{share:.0%}"
 
 
 def agreement(sky: Sky, draws: np.ndarray, resolution: float) -> float:
@@ -76,7 +83,16 @@ def _faults(fit: Posterior | None, agreed: float, hidden: float, journal: Journa
     if not journal.starts_agree:
         yield "the search found its best image only once, so try another --seed"
     if agreed < GOOD_DB or hidden <= _USUAL_HIDDEN:
-        yield f"images that fit about as well differ from this one by {10 ** (-agreed / 20):.0%}"
+        yield f"images that fit about as well differ from this one by {_percent(agreed)}"
+
+
+def _grounds(fit: Posterior | None, expected: float, agreed: float, hidden: float) -> Iterator[str]:
+    yield f"at the array's resolution the image should differ from the sky by about {_percent(expected)}"
+    yield f"other images that fit differ from it by {_percent(agreed)}"
+    if fit:
+        yield f"a baseline that is hidden for a night is {1 - hidden:.0%} predicted by the others"
+    if fit and fit.noise.is_usual:
+        yield "the residuals are no larger than those of a usual night"
 
 
 def _forecast(sky: Sky, draws: np.ndarray, fit: Posterior | None, setup: Setup, journal: Journal) -> Trust:
@@ -91,7 +107,7 @@ def _forecast(sky: Sky, draws: np.ndarray, fit: Posterior | None, setup: Setup, 
     expected = _OFFSET + _PER_AGREEMENT * agreed - _PER_HIDDEN * hidden
     expected = max(min(expected, GOOD_DB - _PER_DOUBT * len(doubts)) if doubts else expected, 0)
     if expected >= GOOD_DB:
-        return Trust("good", expected, ())
+        return Trust("good", expected, (), tuple(_grounds(fit, expected, agreed, hidden)))
     reasons = doubts or _faults(fit, agreed, hidden, journal)
     return Trust("doubtful" if expected >= POOR_DB else "poor", expected, tuple(reasons))
 

@@ -19,11 +19,7 @@ def _epoch_positions(fit: Posterior, number: int, origin: np.ndarray, sign: int,
     scene, observed = fit.scene, setup.observed
     source, dates = scene.moving[number], observed.data.column("mjd")
     response = observed.respond(scene)
-    first = sum(
-        len(block)
-        for part in scene.parts[:number]
-        for block in (part.shape.parameters, *(s.parameters for s in part.spectra))
-    )
+    first = scene.first_parameter(number)
     slopes = response.jvp(np.eye(2, len(scene.gather("values")), first, dtype=np.float32))
     columns, labels = (observed.jacobian(response.value) @ slopes).real.astype(float), epoch_labels(dates)
     errors, positions = observed.errors(scene), []
@@ -66,13 +62,15 @@ def describe_motion(
         return {"mjd": motion.mjd, **values, "epochs": epochs}, std
     values |= {name: given for name in ELEMENTS if (given := getattr(settings, name)) is not None}
     values["fixed"] = [name for name in ELEMENTS if not std[name]]
+    of_wavelengths = setup.config.wavelength_error if std["a_mas"] else 0.0
+    std["a_mas"] = float(np.hypot(std["a_mas"], of_wavelengths * values["a_mas"]))
     parallax, error = _parallax(setup)
     if parallax:
         elements = np.vstack([motion.values, draws])
         masses = (np.abs(elements[:, AXIS]) / parallax) ** 3 / (elements[:, PERIOD] / _DAYS_PER_YEAR) ** 2
         values |= {"parallax_mas": parallax, "total_mass_msun": float(masses[0])}
-        of_parallax = 3 * masses[0] * error / parallax
-        std |= {"parallax_mas": error or None, "total_mass_msun": float(np.hypot(masses[1:].std(), of_parallax))}
+        of_scale = 3 * masses[0] * np.hypot(error / parallax, of_wavelengths)
+        std |= {"parallax_mas": error or None, "total_mass_msun": float(np.hypot(masses[1:].std(), of_scale))}
         if not error:
             journal.warn(
                 "the parallax has no error, so that of the total mass is too small; "

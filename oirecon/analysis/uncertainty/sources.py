@@ -6,6 +6,7 @@ import numpy as np
 
 from oirecon.analysis.rendering import Member
 from oirecon.analysis.uncertainty.astrometry import describe_motion
+from oirecon.analysis.uncertainty.systematics import close_companion_error, with_wavelength_error
 from oirecon.core.grid import Grid, regrid
 from oirecon.fitting.linear import Linear
 from oirecon.model.layout import SHOWS_PROFILE, image_part, is_formless, power_laws
@@ -13,9 +14,10 @@ from oirecon.model.parameters import MEASURED
 from oirecon.model.parts.ellipse import axes_of
 from oirecon.model.parts.source import FWHM_PER_DIAMETER, Source
 from oirecon.model.scene import Scene
-from oirecon.search.moves.aliases import alternatives
+from oirecon.search.moves.aliases import listed_alternatives
 from oirecon.search.setup import Setup
 
+_FIRM = 6.0  # deviations of a companion's flux; `oirecon check` confirms none that is weaker
 _STANDS_OUT = 3.0  # times the brightness around it, at the resolution of the data
 
 
@@ -140,11 +142,15 @@ def describe_sources(
             absent["fwhm_mas"] = None
         if source["axis_ratio"] - 1 <= MEASURED * std["axis_ratio"]:
             absent |= {"axis_ratio": None, "major_pa_deg": None}
+        std["diameter_mas"] = float(np.hypot(std["diameter_mas"], close_companion_error(linear, number, setup)))
         others = [
             _alternative(position - member.centre, position - positions[0], odds)
-            for position, odds in alternatives(linear, number, setup)
+            for position, odds in listed_alternatives(linear, number, setup)
         ]
         primary = stars[0] if len(stars) > 1 else image_part(scene)
         motion, motion_std = describe_motion(fit, number, primary, variants, setup)
-        sources.append(source | absent | motion | {"alternatives": others, "std": std | absent | motion_std})
-    return sources
+        is_tentative = bool(number != stars[0] and source["flux"] < _FIRM * std["flux"] and setup.finds_sources)
+        doubts = {"alternatives": others, "tentative": is_tentative}
+        sources.append(source | absent | motion | doubts | {"std": std | absent | motion_std})
+    origin = {key: sources[0][key] for key in ("east_mas", "north_mas")}
+    return [with_wavelength_error(source, setup.config.wavelength_error, origin) for source in sources]

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 
 import numpy as np
+import scipy
 
 from oirecon.core.dataset import DIFFERENTIAL_KINDS, Dataset, epochs_of
 from oirecon.likelihood.lenient import forgiving, robust
@@ -18,6 +20,8 @@ from oirecon.search.parametric.landscape import Landscape
 from oirecon.search.parametric.simple_models import part_of
 from oirecon.selection.reduction import merged_channels, thinned
 
+_STEPS_PER_BEAM, _MOST_STEPS = 3, 160  # of the map of one epoch
+
 
 @dataclass(frozen=True)
 class Epoch:
@@ -30,6 +34,7 @@ class Epoch:
     diameter: float  # of the primary
     misfit: float  # mean square, of the best place
     scene_misfit: float  # the same for the scene that the pair is held against
+    landscape: Landscape  # of the pair, on this epoch's data
 
 
 def epoch_labels(mjd: np.ndarray) -> np.ndarray:
@@ -57,14 +62,43 @@ def find_epochs(data: Dataset, smearing: bool, scene: Scene | None = None) -> It
             yield _epoch(Landscape.rough(pair, forgiving(thinned(own, tuning.ROUGH_VALUES), tuning.PAIR_SLACK)), scene)
 
 
-def _epoch(landscape: Landscape, scene: Scene | None) -> Epoch:
-    unknowns, observed = landscape.scene.unknowns, landscape.observed
+def _trials(landscape: Landscape, rows: Iterable[tuple]) -> np.ndarray:
+    """Each row holds the star's diameter, the background, and the companion's flux and place."""
     addresses = [("star", "diameter"), ("background", "flux"), *(("companion", name) for name in ("flux", *PLACE))]
+    values = dict(zip(addresses, np.transpose(list(rows)), strict=True))
+    return landscape.scene.unknowns.latent(values | {("star", "flux"): 1 - values["companion", "flux"]})
 
-    def trials(rows: Iterable[tuple]) -> np.ndarray:
-        values = dict(zip(addresses, np.transpose(list(rows)), strict=True))
-        return unknowns.latent(values | {("star", "flux"): 1 - values["companion", "flux"]})
 
+def _misfits(landscape: Landscape, latent: np.ndarray) -> np.ndarray:
+    return (landscape.misfits(latent) ** 2).mean(axis=1) + 1e-3
+
+
+def with_all_places(epochs: list[Epoch], resolution: float) -> list[Epoch]:
+    """Where single epochs cannot tell the place, map each for the pair and the field that they agree on.
+
+    The true place of a faint companion is often not among the best few of one snapshot.
+    """
+    flux, diameter = np.median([[epoch.flux, epoch.diameter] for epoch in epochs], axis=0)
+    reach = tuning.ORBIT_REACH * np.median([np.hypot(*epoch.positions[0]) for epoch in epochs])
+    axis = np.arange(-reach, reach, resolution / _STEPS_PER_BEAM)
+    is_clear = np.median([epoch.doubts[2] for epoch in epochs]) > 1  # the second place may be the mirror image
+    if is_clear or not 2 < len(axis) <= _MOST_STEPS:
+        return epochs
+    grid = np.array(list(product(axis, axis)))
+    latent = _trials(epochs[0].landscape, ((diameter, 0.01, flux, *place) for place in grid))
+
+    def mapped(epoch: Epoch) -> Epoch:
+        misfits = _misfits(epoch.landscape, latent)
+        lowest = scipy.ndimage.minimum_filter(misfits.reshape(len(axis), -1), 3).ravel()
+        minima = np.flatnonzero(misfits == lowest)
+        best = np.resize(minima[np.argsort(misfits[minima])], tuning.SHORTLIST)
+        return replace(epoch, positions=grid[best], doubts=np.log(misfits[best] / misfits[best[0]]))
+
+    return [mapped(epoch) for epoch in epochs]
+
+
+def _epoch(landscape: Landscape, scene: Scene | None) -> Epoch:
+    unknowns, observed, trials = landscape.scene.unknowns, landscape.observed, partial(_trials, landscape)
     small, alone = 0.3 * unknowns.scales.resolution, replace(landscape, absent=frozenset({1}))
     single = alone.ranked(trials(product(small * np.arange(1, 10), [0.01], (0.01, 0.1, 0.2, 0.3), [0], [0])))[0].latent
     peaks = alone.peaks(single)[: tuning.SHORTLIST]
@@ -78,7 +112,7 @@ def _epoch(landscape: Landscape, scene: Scene | None) -> Epoch:
     )
     kept = landscape.distinct(fitted + mirrored, tuning.KEPT_MINIMA, by_place=True)
     latent = np.array([kept[min(number, len(kept) - 1)].latent for number in range(tuning.KEPT_MINIMA)])
-    misfits = (landscape.misfits(latent) ** 2).mean(axis=1) + 1e-3
+    misfits = _misfits(landscape, latent)
     values, misfits = unknowns.values(latent[np.argsort(misfits)]), np.sort(misfits)
     other = robust(landscape.term.residuals(observed.respond(scene).value[:, None])) if scene else np.inf
     return Epoch(
@@ -89,4 +123,5 @@ def _epoch(landscape: Landscape, scene: Scene | None) -> Epoch:
         float(values["star", "diameter"][0]),
         float(misfits[0]),
         float(np.mean(np.square(other))),
+        landscape,
     )

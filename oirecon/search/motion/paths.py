@@ -4,8 +4,9 @@ Lines and orbits through the places that each epoch allows. For a given period, 
 linear in its four Thiele-Innes constants, so only those three are searched, on a grid.
 """
 
-from collections.abc import Sequence
-from itertools import product
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from itertools import combinations, product
 
 import numpy as np
 
@@ -26,6 +27,12 @@ from oirecon.search.motion.epochs import Epoch
 from oirecon.settings.model import OrbitConfig
 
 _AT_ONCE = 250  # periods; keeps a batch in the processor's cache
+_ATLAS_REACH = 50  # half tolerances, which is nearly four times the typical separation
+_ANCHORS = 4  # epochs with the clearest places, whose pairs start a fit
+
+
+def _spread(offsets: np.ndarray, tolerance: float) -> np.ndarray:
+    return 1 + (offsets.real**2 + offsets.imag**2) / np.float32(tolerance**2)
 
 
 class Positions:
@@ -39,11 +46,35 @@ class Positions:
 
     def _nearest(self, path: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For (trials, epochs) paths return the places that they choose, with the weights and the costs of those."""
-        offsets = path[..., None] - self._places
-        spread = 1 + (offsets.real**2 + offsets.imag**2) / np.float32(tolerance**2)
-        odds = spread * np.exp(self._doubts)
-        chosen = self._places[np.arange(len(self.dates)), odds.argmin(axis=-1)]
-        return chosen, 1 / (1 + np.abs(path - chosen) ** 2 / np.float32(tolerance**2)), np.log(odds.min(axis=-1))
+        return self._held_to(path, self._choices(path, tolerance), tolerance)
+
+    def _choices(self, path: np.ndarray, tolerance: float) -> np.ndarray:
+        return (_spread(path[..., None] - self._places, tolerance) * np.exp(self._doubts)).argmin(axis=-1)
+
+    def _held_to(
+        self, path: np.ndarray, choices: np.ndarray, tolerance: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        which = np.arange(len(self.dates)), choices
+        spread = _spread(path - self._places[which], tolerance)
+        return self._places[which], 1 / spread, np.log(spread) + self._doubts[which]
+
+    @cached_property
+    def _rough_tolerance(self) -> float:
+        return max(tuning.ROUGH_ORBIT * float(np.median(np.abs(self._places[:, 0]))), self._tolerance)
+
+    @cached_property
+    def _atlas(self) -> np.ndarray:
+        """Return the (north, east, epochs) choices on a grid, so that a trial's cost does not grow with the places."""
+        axis = np.arange(-_ATLAS_REACH, _ATLAS_REACH + 1, dtype=np.float32) * self._rough_tolerance / 2
+        return np.array([self._choices((north + 1j * axis)[:, None], self._rough_tolerance) for north in axis])
+
+    def _roughly_nearest(self, path: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        north, east = (
+            np.rint(2 * np.nan_to_num(axis) / self._rough_tolerance).clip(-_ATLAS_REACH, _ATLAS_REACH).astype(int)
+            for axis in (path.real, path.imag)
+        )
+        choices = self._atlas[north + _ATLAS_REACH, east + _ATLAS_REACH, np.arange(len(self.dates))]
+        return self._held_to(path, choices, self._rough_tolerance)
 
     def lines(self, most: int) -> list[tuple[np.ndarray, Motion]]:
         """Return the best steady motions, each with its place."""
@@ -62,8 +93,8 @@ class Positions:
             for i in np.argsort(costs)[:most]
         ]
 
-    def orbits(self, settings: OrbitConfig, most: int) -> list[Motion]:
-        """Return the best orbits of distinct periods."""
+    def orbits(self, settings: OrbitConfig, most: int, misfit: Callable[[Motion], float]) -> list[Motion]:
+        """Return the best orbits of distinct periods. The places only draw up a shortlist, which ``misfit`` ranks."""
         span = np.ptp(self.dates)
         slowest = 1 / (settings.period_max_days or tuning.LONGEST_PERIOD * max(span, settings.period_min_days or 0))
         fastest = 1 / (settings.period_min_days or min(tuning.SHORTEST_PERIOD, 0.5 / slowest))
@@ -74,12 +105,24 @@ class Positions:
         # Among equal fits the longer period wins, since periods are spread evenly in their logarithm.
         order = np.argsort(costs - np.log(elements[:, PERIOD]) / 2)[: tuning.SHORTLIST]
         kept: list[Motion] = []
-        for _, orbit in sorted((self._refined(elements[i], settings) for i in order), key=lambda pair: pair[0]):
+        for orbit in sorted((self._refined(elements[i], settings) for i in order), key=misfit):
             turns = [abs(span / orbit.values[PERIOD] - span / other.values[PERIOD]) for other in kept]
             is_allowed = settings.period_days or 0.99 / fastest < orbit.values[PERIOD] < 1.01 / slowest
             if is_allowed and min(turns, default=1) > 2 * tuning.TURN_STEP:
                 kept.append(orbit)
         return kept[:most]
+
+    def _starts(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yield places and their weights. Where the best places are in doubt, pairs of epochs also start a fit."""
+        best, epochs = self._places[:, 0], np.arange(len(self.dates))
+        yield best, np.ones(len(best), np.float32)
+        if np.median(self._doubts[:, 2]) < tuning.DOUBT:
+            for pair in combinations(np.argsort(-self._doubts[:, 1])[:_ANCHORS], 2):
+                yield best, np.isin(epochs, pair).astype(np.float32)
+        if np.median(self._doubts[:, 1]) < 1:  # equal stars leave each place open by 180 degrees
+            first, *others = np.argsort(-np.abs(best))[:3]
+            for other, sign in product(others, (1, -1)):
+                yield np.where(epochs == other, sign * best, best), np.isin(epochs, [first, other]).astype(np.float32)
 
     def _on_grid(self, periods: np.ndarray, settings: OrbitConfig) -> tuple[np.ndarray, np.ndarray]:
         """Return the cost and the elements of the best orbit at each period."""
@@ -91,25 +134,18 @@ class Positions:
         )
         t0 = self.mjd + phase * period if settings.t0_mjd is None else settings.t0_mjd + 0 * period
         plane = table[which[:, None], np.rint(256 * (self.dates - t0[:, None]) / period[:, None]).astype(int) % 256]
-        x, y, best = plane.real, plane.imag, self._places[:, 0]
-        tolerance = max(tuning.ROUGH_ORBIT * float(np.median(np.abs(best))), self._tolerance)
+        x, y = plane.real, plane.imag
 
         def solved(positions: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             xx, xy, yy = ((weight * a * b).sum(axis=1) + 1e-4 * (a is b) for a, b in ((x, x), (x, y), (y, y)))
             px, py = ((weight * a * positions).sum(axis=1) for a in (x, y))
             return (yy * px - xy * py) / (xx * yy - xy**2), (xx * py - xy * px) / (xx * yy - xy**2)
 
-        # Equal stars leave each place open by 180 degrees, so pairs of epochs also start the fit, with either sign.
-        order, ones = np.argsort(-np.abs(best)), np.ones(len(best), np.float32)
-        starts = [(best, ones)]
-        for other, sign in product(order[1:3], (1, -1) if np.median(self._doubts[:, 1]) < 1 else ()):
-            pair = np.isin(np.arange(len(best)), [order[0], other])
-            starts.append((best * np.where(np.arange(len(best)) == other, sign, 1).astype(np.float32), ones * pair))
         costs, constants = np.full(len(period), np.inf), np.zeros((2, len(period)), complex)
-        for positions, weight in starts:
+        for positions, weight in self._starts():
             for _ in range(3):
                 along, across = solved(positions, weight)
-                positions, weight, cost = self._nearest(along[:, None] * x + across[:, None] * y, tolerance)
+                positions, weight, cost = self._roughly_nearest(along[:, None] * x + across[:, None] * y)
             better = cost.sum(axis=1) < costs
             costs[better], constants[:, better] = cost.sum(axis=1)[better], (along[better], across[better])
         chosen = costs.reshape(len(periods), -1).argmin(axis=1) + np.arange(len(periods)) * len(table) * tuning.PHASES
@@ -122,7 +158,7 @@ class Positions:
             [period[chosen], axis, eccentricities[which[chosen]], *angles, t0[chosen]]
         )
 
-    def _refined(self, elements: np.ndarray, settings: OrbitConfig) -> tuple[float, Motion]:
+    def _refined(self, elements: np.ndarray, settings: OrbitConfig) -> Motion:
         fixed = np.array([getattr(settings, name) for name in ELEMENTS], float)
         start = Motion(elements, self.mjd).canonical(np.nan_to_num(fixed[NODE], nan=90)).values
         if np.isnan(fixed[NODE]) and np.cos(np.radians(start[PERIASTRON] - fixed[PERIASTRON])) < 0:
@@ -143,8 +179,7 @@ class Positions:
                 step,
                 6,
             )[0]
-        cost = self._nearest(paths(step[None]), self._tolerance / 2)[2].sum() - np.log(start[PERIOD]) / 2
-        return float(cost), Motion(start + scale * step, self.mjd)
+        return Motion(start + scale * step, self.mjd)
 
     def scales(self, elements: np.ndarray) -> np.ndarray:
         """Return the changes of the elements that move a path by a good share of its size."""

@@ -1,6 +1,7 @@
 """Scenes in which a companion moves. They compete with still ones by the same evidence."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -9,6 +10,7 @@ from oirecon.core.errors import OireconError
 from oirecon.core.motion import ELEMENTS, PERIASTRON, PERIOD, T0, Motion
 from oirecon.fitting.linear import Linear
 from oirecon.fitting.posterior import Posterior
+from oirecon.likelihood.lenient import forgiving, robust
 from oirecon.model.layout import image_part, still_companions
 from oirecon.model.parts.moving import MOTION_PENALTY, Moving
 from oirecon.model.parts.source import Source
@@ -16,7 +18,7 @@ from oirecon.model.scene import Scene
 from oirecon.search import tuning
 from oirecon.search.companion_prior import fades, source_at
 from oirecon.search.halving import Candidate, fit_candidate
-from oirecon.search.motion.epochs import Epoch, find_epochs
+from oirecon.search.motion.epochs import Epoch, find_epochs, with_all_places
 from oirecon.search.motion.paths import Positions
 from oirecon.search.setup import Setup
 from oirecon.search.starts.scenes import first_fits
@@ -119,9 +121,18 @@ def best_orbit(setup: Setup) -> Posterior:
             f"an orbit with {is_free.sum()} free elements needs {least} epochs, but the data have {len(epochs)}; "
             "fix some under model.orbit, or use --motion linear"
         )
-    positions = Positions(epochs, _date(setup), setup.resolution)
-    orbits = positions.orbits(settings, tuning.RIVAL_PLACES)
-    scenes = [_pair(epochs, np.zeros(2), orbit, positions.scales(orbit.values) * is_free, setup) for orbit in orbits]
+    positions = Positions(with_all_places(epochs, setup.resolution), _date(setup), setup.resolution)
+    lenient = replace(setup.observed, data=forgiving(setup.observed.data, tuning.PAIR_SLACK))
+
+    def pair_in(orbit: Motion) -> Scene:
+        return _pair(epochs, np.zeros(2), orbit, positions.scales(orbit.values) * is_free, setup)
+
+    def misfit(orbit: Motion) -> float:
+        """Return twice the score on all nights' values. Among equal fits the longer period wins, as it is likelier."""
+        residuals = lenient.errors(pair_in(orbit)) / lenient.data.column("error")
+        return float(np.sum(robust(residuals) ** 2) - 2 * np.log(abs(orbit.values[PERIOD])))
+
+    scenes = [pair_in(orbit) for orbit in positions.orbits(settings, tuning.RIVAL_PLACES, misfit)]
     fits = [fit for fit in first_fits("orbit", scenes, setup) if fit.scene.moving and np.isfinite(fit.cost)]
     if not fits:
         advice = "" if setup.context.is_epoch else "; batch --by-epoch shows what each epoch holds"

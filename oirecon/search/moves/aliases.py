@@ -7,13 +7,25 @@ import numpy as np
 
 from oirecon.fitting.linear import Linear
 from oirecon.fitting.posterior import descend
+from oirecon.kernels.products import real_product
 from oirecon.model.layout import image_part, still_companions
 from oirecon.model.scene import Scene
 from oirecon.search import tuning
-from oirecon.search.companion_prior import fades, source_at
-from oirecon.search.halving import Candidate
-from oirecon.search.moves.companions import free_peaks
+from oirecon.search.companion_prior import fades, is_erased, source_at
+from oirecon.search.halving import Candidate, fit_candidate
+from oirecon.search.moves.companions import free_peaks, point_changes, thresholds
 from oirecon.search.setup import Setup
+
+
+def _likely_places(linear: Linear, signal: np.ndarray, setup: Setup) -> np.ndarray:
+    """Return where a point would best stand in for a source that adds ``signal`` to the data, the likeliest first."""
+    noise = linear.fit.noise
+    pull = noise.covariance.solve(signal - linear.errors)
+    positions = free_peaks(linear, pull, setup)[: max(tuning.ALIAS_VALUES // len(signal), tuning.PEAKS)]
+    columns = real_product(linear.jacobian, point_changes(linear, setup, positions)).astype(float)
+    information = (columns * noise.covariance.solve(columns)).sum(axis=0) + 1e-30
+    gains = np.maximum(pull @ columns, 0) ** 2 / (2 * information * noise.temperature)
+    return positions[np.argsort(thresholds(positions, np.ones(1), setup) ** 2 / 2 - gains)]
 
 
 def alternatives(linear: Linear, number: int, setup: Setup) -> list[tuple[np.ndarray, float]]:
@@ -26,7 +38,7 @@ def alternatives(linear: Linear, number: int, setup: Setup) -> list[tuple[np.nda
     ):
         return []
     signal = (linear.jacobian @ part.shape.respond(observed.views[scene.smearing]).value[:, 0]).real
-    mirror = 2 * scene.parts[image_part(scene)].shape.position - part.shape.position
+    centre = scene.parts[image_part(scene)].shape.position
     term = observed.term.under(fit.noise.covariance)
 
     def moved(position: np.ndarray) -> Scene:
@@ -37,32 +49,39 @@ def alternatives(linear: Linear, number: int, setup: Setup) -> list[tuple[np.nda
         position = end.parts[number].shape.position
         return position, found.value / fit.noise.temperature + source_at(position, 0, setup).penalty
 
-    pull = fit.noise.covariance.solve(signal)
-    worst = (
-        term(linear.visibilities)[0]
-        + tuning.ALIAS_LOSS * scene.fluxes[number] ** 2 * (signal @ pull)
-        + 2 * tuning.PLAUSIBLE
-    )
-    starts = [
-        p
-        for p in (mirror, *free_peaks(linear, pull, setup)[: tuning.DESCENTS])
-        if term(observed.respond(moved(p)).value)[0] < worst
-    ]
+    strength = scene.fluxes[number] ** 2 * (signal @ fit.noise.covariance.solve(signal))
+    worst = term(linear.visibilities)[0] + tuning.ALIAS_LOSS * strength + 2 * tuning.PLAUSIBLE
+    places = (2 * centre - part.shape.position, *_likely_places(linear, scene.fluxes[number] * signal, setup)[: tuning.PEAKS])
+    starts = [place for place in places if term(observed.respond(moved(place)).value)[0] < worst]
     found = [settled(part.shape.position)] if starts else []
     for position, score in map(settled, starts):
-        if all(np.hypot(*(position - other)) > setup.resolution for other, _ in found):
+        is_new = all(np.hypot(*(position - other)) > setup.resolution for other, _ in found)
+        if is_new and not is_erased(position - centre, scene.smearing, setup):
             found.append((position, score))
     odds = [(position, float(np.exp(min(found[0][1] - score, 50)))) for position, score in found[1:]]
-    return sorted((pair for pair in odds if pair[1] > tuning.LEAST_ODDS), key=lambda pair: -pair[1])
+    return sorted((pair for pair in odds if pair[1] > np.exp(-tuning.PLAUSIBLE)), key=lambda pair: -pair[1])
+
+
+def _moved(scene: Scene, number: int, position: np.ndarray, setup: Setup) -> Candidate:
+    moved = scene.with_shape(number, source_at(position, scene.compact[number].diameter, setup))
+    return Candidate(replace(moved, smearing=scene.smearing or fades(setup, np.hypot(*position))), rough=False)
+
+
+def listed_alternatives(linear: Linear, number: int, setup: Setup) -> list[tuple[np.ndarray, float]]:
+    """Among stars alone each place learns its own noise, since on few data that of the best place flatters it."""
+    fit, places = linear.fit, alternatives(linear, number, setup)
+    if not fit.scene.has_pixels:
+        rivals = (fit_candidate(setup, fit.noise, _moved(fit.scene, number, p, setup), learn=True) for p, _ in places)
+        leads = np.minimum([(rival.evidence - fit.evidence) / fit.noise.temperature for rival in rivals], 0)
+        places = [(place, max(odds, float(np.exp(lead)))) for (place, odds), lead in zip(places, leads, strict=True)]
+    return sorted((pair for pair in places if pair[1] > tuning.LEAST_ODDS), key=lambda pair: -pair[1])
 
 
 def aliases(linear: Linear, setup: Setup) -> Iterator[Candidate]:
     scene = linear.fit.scene
     if scene.diffuse:
         return
-    for number, source in scene.compact.items():
+    for number in scene.compact:
         for position, odds in alternatives(linear, number, setup)[:1]:
             if odds > 1:
-                moved = scene.with_shape(number, source_at(position, source.diameter, setup))
-                smearing = scene.smearing or fades(setup, np.hypot(*position))
-                yield Candidate(replace(moved, smearing=smearing), rough=False)
+                yield _moved(scene, number, position, setup)

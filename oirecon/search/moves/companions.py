@@ -29,7 +29,7 @@ def thresholds(positions: np.ndarray, fluxes: np.ndarray, setup: Setup) -> np.nd
     return np.sqrt(2 * (nearest + np.log1p((positions**2).sum(axis=1) / setup.resolution**2)))
 
 
-def _points(linear: Linear, setup: Setup, positions: np.ndarray) -> np.ndarray:
+def point_changes(linear: Linear, setup: Setup, positions: np.ndarray) -> np.ndarray:
     """Return how the visibilities change for each unit of flux in a point, (frequencies, places)."""
     view, point = setup.observed.views[setup.may_smear], UniformDisc.uniform(np.zeros(2), 0)
     fringes = point.visibilities(point.vector(dict(zip(PLACE, positions.T, strict=True))).astype(np.float32), view)
@@ -55,7 +55,7 @@ def scan(linear: Linear, setup: Setup) -> tuple[np.ndarray, np.ndarray, np.ndarr
     positions = positions[
         (np.arange(len(positions)) < tuning.SHORTLIST) | (np.hypot(*positions.T) < tuning.NEAR_A_STAR * resolution)
     ]
-    flux, error = linear.amounts(_points(linear, setup, positions))
+    flux, error = linear.amounts(point_changes(linear, setup, positions))
     gain = (np.maximum(flux / error, 0) ** 2 - thresholds(positions, flux, setup) ** 2) / 2
     order = np.argsort(-gain)
     return positions[order], flux[order], gain[order]
@@ -88,10 +88,10 @@ def without_weakest_source(linear: Linear, setup: Setup) -> Iterator[Candidate]:
 def contrast_limits(fit: Posterior, setup: Setup) -> list[tuple[float, float]]:
     """Return separations in mas, each with the flux at which nine in ten companions would have been found."""
     turns, linear = np.exp(2j * np.pi * (np.arange(20) + 0.37) / 20), Linear(setup.observed, fit)
-    first, limits = max([1.5 * setup.resolution, *(star.diameter for star in fit.scene.stars.values())]), []
+    first, limits = max([tuning.NEAREST_LIMIT * setup.resolution, *(star.diameter for star in fit.scene.stars.values())]), []
     for radius in np.geomspace(first, max(search_radius(setup.observed.data) * setup.resolution, 2 * first), 10):
         positions = np.column_stack([turns.real, turns.imag]) * radius
-        least = error = _UNMODELLED * linear.amounts(_points(linear, setup, positions))[1]
+        least = error = _UNMODELLED * linear.amounts(point_changes(linear, setup, positions))[1]
         for _ in range(5):
             least = error * (thresholds(positions, least, setup) + _FOUND)
         limits.append((float(radius), float(min(np.quantile(least, 0.8), 1))))

@@ -1,0 +1,49 @@
+"""Errors of sizes that the fit of one scene cannot show: a companion within the resolution, and the wavelength scale."""
+
+from typing import Any
+
+import numpy as np
+
+from oirecon.fitting.linear import Linear
+from oirecon.model.parts.source import LOG_DIAMETER
+from oirecon.search import tuning
+from oirecon.search.moves.companions import point_changes
+from oirecon.search.setup import Setup
+
+_HAS_A_CLOSE_COMPANION = 0.1  # prior odds; about one star in ten has a companion in each decade of separation
+_CONTRASTS = np.geomspace(0.01, 0.5, 40)  # of such a companion, as shares of the star's flux
+_NEAREST = 0.2  # resolution elements; a nearer companion hardly changes the visibilities
+_TURNS = np.exp(2j * np.pi * np.arange(16) / 16)
+
+
+def close_companion_error(linear: Linear, number: int, setup: Setup) -> float:
+    """Return the root mean square change of a star's diameter, in mas, by the unseen companions that the data allow.
+
+    A faint point beside a barely resolved star lowers its visibilities much as a larger diameter does.
+    """
+    fit, star = linear.fit, linear.fit.scene.compact.get(number)
+    if not (star and star.diameter and star.parameters.spread[LOG_DIAMETER] and setup.finds_sources):
+        return 0.0
+    nearest = max(star.diameter / 2, _NEAREST * setup.resolution)
+    places = np.outer(np.geomspace(nearest, nearest + tuning.NEAREST_LIMIT * setup.resolution, 8), _TURNS).ravel()
+    response = star.respond(setup.observed.views[fit.scene.smearing])
+    points = point_changes(linear, setup, star.position + np.column_stack([places.real, places.imag]))
+    flux = fit.scene.fluxes[number]
+    columns, weighted = linear.columns(flux * (points + linear.visibilities[:, None] - response.value))
+    mimicry = fit.laplace.step_towards(columns, fit.scene.first_parameter(number) + LOG_DIAMETER)
+    # The visibilities are linear in the square of a small diameter, and not in its logarithm.
+    squares = 1 - 2 * np.outer(_CONTRASTS, mimicry * star.parameters.spread[LOG_DIAMETER])
+    gains = np.outer(_CONTRASTS, linear.pull @ columns) - np.outer(_CONTRASTS**2, (columns * weighted).sum(axis=0)) / 2
+    odds = np.exp(np.minimum(gains / fit.noise.temperature, 50)) * _HAS_A_CLOSE_COMPANION / gains.size
+    odds[squares < 0] = 0
+    changes = star.diameter * (np.sqrt(squares.clip(0)) - 1)
+    return float(np.sqrt(np.sum(odds * changes**2) / (1 + odds.sum())))
+
+
+def with_wavelength_error(values: dict[str, Any], share: float, origin: dict[str, float]) -> dict[str, Any]:
+    """Add that ``share`` of each fitted length to its ``std``. Places count from the ``origin``."""
+    std = dict(values["std"])
+    for key, error in values["std"].items():
+        if error and key.endswith("_mas"):
+            std[key] = float(np.hypot(error, share * (values[key] - origin.get(key, 0))))
+    return values | {"std": std}
