@@ -14,9 +14,9 @@ from oirecon.search.competition import Stage, by_evidence, compete
 from oirecon.search.halving import Candidate, fit_candidate
 from oirecon.search.motion.scenes import best_orbit, fast_companion, rates, with_all_rates
 from oirecon.search.moves.aliases import aliases
-from oirecon.search.moves.companions import companions, without_weakest_source
+from oirecon.search.moves.companions import companions, masked_companion, without_weakest_source
 from oirecon.search.moves.hypotheses import FORMS, PARTS, candidates
-from oirecon.search.moves.revisions import background, colours, halo, limbs, sizes, smearing
+from oirecon.search.moves.revisions import background, colours, halo, limbs, sizes, smearing, without_halo
 from oirecon.search.parametric.simple_fits import fit_shapes
 from oirecon.search.parametric.simple_models import SimpleModel
 from oirecon.search.setup import Setup
@@ -30,6 +30,7 @@ ADDING = Stage("revising", _ADDITIONS, tuning.MOST_PASSES)
 REVISING = Stage("revising", _ADDITIONS, tuning.MOST_PASSES, _REFINEMENTS)
 _FLATTENING = Stage("revising", [sizes])
 _SURROUNDING = Stage("surroundings", [halo], contest=by_evidence)
+_UNMASKING = Stage("unmasking", [masked_companion], contest=by_evidence)
 _MOVING = Stage("motion", [fast_companion], contest=by_evidence)
 
 
@@ -38,6 +39,7 @@ def _stages(images: list[Posterior], stars: list[Posterior]) -> tuple[Stage, ...
     return (
         Stage("parts", [lambda *_: images[1:], _parts_beside_emission]),
         ADDING,
+        _UNMASKING,
         Stage("forms", [partial(_stars_alone, images[0], stars), partial(_forms, images[0])], keeps=tuning.MOST_RIVALS),
         Stage("revising", _ADDITIONS, tuning.MOST_PASSES, (*_REFINEMENTS, halo)),
     )
@@ -106,7 +108,24 @@ def _searched(setup: Setup, start: Start | None) -> list[Posterior]:
     images = [fit for fit in images if fit.evidence >= images[0].evidence - tuning.FAR_BEHIND * fit.noise.temperature]
     stages = _stages(images, stars)
     journal.listener.begin("choosing the model", len(stages) + 1)
-    return compete(images[0], stages, setup)
+    fits = compete(images[0], stages, setup)
+    return fits if start or fits[0].noise.is_usual else _widened(fits, setup)
+
+
+def _widened(fits: list[Posterior], setup: Setup) -> list[Posterior]:
+    """Errors larger than a usual night's are a sign that the search missed the object, so look further for it."""
+    best = compete(fits[0], [Stage("widening", [_more_stars, without_halo], contest=by_evidence)], setup)[0]
+    if best.evidence < fits[0].evidence + tuning.PLAUSIBLE * fits[0].noise.temperature:
+        return fits
+    setup.context.journal.note(f"the first fit needed unusually large errors; a wider search found {best.scene.name}")
+    return compete(best, [_UNMASKING, REVISING], setup)
+
+
+def _more_stars(linear: Linear, setup: Setup) -> Iterator[Posterior]:
+    """Among many stars of like flux, the first few that are placed explain little."""
+    models = fit_shapes(setup.observed.data, chains=tuning.WIDE_CHAINS, patience=tuning.PATIENCE)
+    if len(models[0].companions) >= tuning.FEW_STARS:
+        yield from star_scenes(models, setup)
 
 
 def _leave_no_room(fit: Posterior, setup: Setup) -> bool:

@@ -48,6 +48,7 @@ MOST_RIVALS = 4  # scenes in a result; a fifth has too small a share to show
 FIRST_FITS = 2  # first guesses of each kind that get a whole fit
 RIVAL_PLACES = 3  # places of one companion, or orbits, that are followed side by side
 ALIAS_VALUES = 2**18  # places times values, that are tried as other places for a companion
+WIDE_CHAINS, PATIENCE = 8, 3  # the same in a wider search, and the companions that it adds before any must help
 PEAKS = 12  # of a map of the residuals, that get a descent
 SHORTLIST = 40  # best points of a grid of places or of orbits, that get a closer look
 DRAWS = 60  # from a stated model's prior, for each parameter

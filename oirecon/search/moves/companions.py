@@ -9,9 +9,10 @@ from oirecon.fitting.linear import Linear
 from oirecon.fitting.posterior import Posterior
 from oirecon.kernels.products import adjoint_product
 from oirecon.model.layout import image_part
+from oirecon.model.parameters import MEASURED
 from oirecon.model.parts.closed_form import UniformDisc
 from oirecon.model.quantities import PLACE
-from oirecon.model.scene import STAR_PENALTY, faintness
+from oirecon.model.scene import STAR_PENALTY, Scene, faintness
 from oirecon.operators.fourier.smearing import Smearing
 from oirecon.search import tuning
 from oirecon.search.companion_prior import fades, source_at
@@ -61,15 +62,29 @@ def scan(linear: Linear, setup: Setup) -> tuple[np.ndarray, np.ndarray, np.ndarr
     return positions[order], flux[order], gain[order]
 
 
+def _with_companion(scene: Scene, position: np.ndarray, flux: float, setup: Setup) -> Candidate:
+    trial = scene.rebased().adding(setup.part(source_at(position, 0, setup), min(flux, 0.5)))
+    smearing = scene.smearing or fades(setup, np.hypot(*position))
+    return Candidate(replace(trial, smearing=smearing), rough=flux > tuning.FAINT)
+
+
 def companions(linear: Linear, setup: Setup) -> Iterator[Candidate]:
     if not setup.finds_sources:
         return
-    scene, (positions, fluxes, gains) = linear.fit.scene.rebased(), scan(linear, setup)
+    positions, fluxes, gains = scan(linear, setup)
     for position, flux, gain in zip(positions[: tuning.RIVAL_PLACES], fluxes, gains, strict=False):
         if gain > max(0, 0.7 * gains[0] - 3):
-            trial = scene.adding(setup.part(source_at(position, 0, setup), min(flux, 0.5)))
-            smearing = scene.smearing or fades(setup, np.hypot(*position))
-            yield Candidate(replace(trial, smearing=smearing), rough=flux > tuning.FAINT)
+            yield _with_companion(linear.fit.scene, position, flux, setup)
+
+
+def masked_companion(linear: Linear, setup: Setup) -> Iterator[Candidate]:
+    """An unusual noise may have grown to cover a companion, which then gains little until the noise is learned anew."""
+    if linear.fit.noise.is_usual or not setup.finds_sources:
+        return
+    positions, fluxes, gains = scan(linear, setup)
+    ratios = 2 * gains + thresholds(positions, fluxes, setup) ** 2
+    if len(positions) and ratios[best := ratios.argmax()] > MEASURED**2:
+        yield _with_companion(linear.fit.scene, positions[best], fluxes[best], setup)
 
 
 def without_weakest_source(linear: Linear, setup: Setup) -> Iterator[Candidate]:
