@@ -27,12 +27,13 @@ _WAVE = 1.625e-6
 
 def snapshots(random, observe) -> list[Observation]:
     count = int(random.integers(1, 4))
-    return [observe({"coverage.exposures": count, "coverage.hours": [-1, 1], "coverage.nights": [60000]})]
+    coverage = {"coverage.exposures": count, "coverage.hours": [-1, 1], "coverage.nights": [60000]}
+    return [observe(coverage | {"spectrum.channels": int(random.choice([2, 3, 6]))})]
 
 
 def one_channel(random, observe) -> list[Observation]:
     spectrum = {"channels": 1, "wave_min": "1.5um", "wave_max": "1.5um"}
-    return [observe({"coverage.exposures": int(random.integers(3, 9)), "spectrum": spectrum})]
+    return [observe({"coverage.exposures": int(random.integers(2, 7)), "spectrum": spectrum})]
 
 
 def precise(random, observe) -> list[Observation]:
@@ -55,14 +56,14 @@ def flagged(random, observe) -> list[Observation]:
     def flag(table):
         return replace(table, flag=table.flag | (random.random((len(table.mjd), 1)) < 0.9))
 
-    return [with_tables(observe({"coverage.exposures": int(random.integers(5, 25))}), flag)]
+    return [with_tables(observe({"coverage.exposures": int(random.integers(3, 16))}), flag)]
 
 
 HARDSHIPS = (snapshots, one_channel, precise, mixed, flagged)
 
 
 def _stars(random: np.random.Generator, beam: float) -> list[dict]:
-    fluxes = np.sort([1, *(log_uniform(random, 0.02, 1) for _ in range(random.integers(1, 4)))])[::-1]
+    fluxes = np.sort([1, *(log_uniform(random, 0.01, 1) for _ in range(random.integers(1, 6)))])[::-1]
     stars = [{"diameter": beam * random.uniform(0, 1.2)}]
     stars += [somewhere(random, beam * log_uniform(random, 2, 20)) for _ in fluxes[1:]]
     return [star | {"flux": flux} for star, flux in zip(stars, fluxes / fluxes.sum(), strict=True)]
@@ -90,11 +91,11 @@ class Outcome:
 def judge(run: Runner, seed: int) -> Outcome:
     """One sky in three is stars alone, and the others are the built-in scenes."""
     random, hardship = np.random.default_rng([33, seed]), HARDSHIPS[seed % len(HARDSHIPS)]
-    array = str(random.choice(list(_BEAMS), p=[0.45, 0.4, 0.15]))
+    array = str(random.choice(list(_BEAMS), p=[0.3, 0.5, 0.2]))
     beam, name, stars, image, truths = _BEAMS[array], "stars", [], None, []
     if seed % 3:
         name = str(random.choice(list(SCENES)))
-        image = Sky(draw_scene(name, 160, random), scene_grid(160, beam, random.uniform(10, 22)))
+        image = Sky(draw_scene(name, 160, random), scene_grid(160, beam, random.uniform(12, 32)))
     else:
         stars = _stars(random, beam)
 

@@ -31,6 +31,8 @@ _STEPS = 16  # in a round; by then the linearisation is stale
 # its outline have wide priors, and act far less linearly than the modes of its field.
 _FIELD_DAMPING, _OUTLINE_DAMPING = 5.0, 60.0
 _NEARBY = 2.0  # gain for each effective parameter, up to which a descent leaves the probes good to a unit of evidence
+_STUCK = 100.0  # chi-square that a Newton step promises, from which a descent that cannot move is stuck
+_FREEING_STEPS = 3
 _SETTLED = 1.0  # a change of the log evidence in one round, too small to decide anything
 _COOLINGS, _NEARLY_FITS = 3, 3.0  # the most descents of a rough start, and the chi-square that ends them
 _ANNEALING = 0.3  # of the first chi-square: the temperature of the first descent
@@ -265,6 +267,13 @@ def _round(
     """Any probes can guide a descent, but an evidence needs the scene's own, from near where it ends."""
     term, tolerance = observed.term.under(noise.covariance), observed.slack * noise.temperature
     scene, found = descend(observed, scene, term, laplace, steps, tolerance=tolerance, widening=widening)
+    if not found.iterations and found.gradient @ laplace.solve(found.gradient) > _STUCK:
+        # At a null a phase jumps by half a turn, which can block every step. The soft term has no such jump.
+        soft = observed.soft_term.under(noise.covariance)
+        freed = descend(observed, scene, soft, laplace, _FREEING_STEPS, widening=widening)[0]
+        freed, again = descend(observed, freed, term, laplace, steps, tolerance=tolerance, widening=widening)
+        if again.value < found.value:
+            scene, found = freed, replace(again, gain=found.gain + found.value - again.value)
     expected = laplace.effective_parameters
     is_nearby = has_own_probes and found.gain < _NEARBY * expected
     laplace = linearise(observed, scene, noise.covariance, expected, laplace if is_nearby else None)

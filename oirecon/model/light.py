@@ -18,6 +18,7 @@ _LOST = 0.005  # share of the flux that a field may leave out on each side
 _CROWDED = 0.02  # share of the flux in the outer tenth of a field, from which it grows
 _GROWTH, _WIDEST = 1.4, 40  # of a crowded field, and the resolution elements beyond which it grows no more
 _MOST_PEAKS = 12
+_ISLAND_RADIUS, _SHORE = 1.3, 0.3  # in resolution elements: an island, and the rim on which its light must have fallen
 
 
 @dataclass(frozen=True)
@@ -73,3 +74,17 @@ def outline(image: np.ndarray, peak: tuple[int, ...], level: float) -> np.ndarra
     """Return the pixels around a peak that lie above ``level`` times its height."""
     labels = scipy.ndimage.label(image >= level * image[peak])[0]
     return labels == labels[peak]
+
+
+def share_in_islands(image: np.ndarray, grid: Grid, resolution: float) -> float:
+    """Return the light that lies in islands, which are peaks as small as stars."""
+    left, share = image.copy(), 0.0
+    for _ in range(_MOST_PEAKS):
+        row, column = np.unravel_index(left.argmax(), left.shape)
+        beyond = np.hypot(grid.east - grid.east[column], grid.north[:, None] - grid.north[row]) / resolution
+        beyond -= _ISLAND_RADIUS
+        own = left * np.clip(0.5 - beyond, 0, 1)
+        if image[np.abs(beyond) < _SHORE].max(initial=0) < own.max() / 2:
+            share += float(own.sum())
+        left -= own
+    return share

@@ -16,7 +16,7 @@ from oirecon.search.motion.scenes import best_orbit, fast_companion, rates, with
 from oirecon.search.moves.aliases import aliases
 from oirecon.search.moves.companions import companions, masked_companion, without_weakest_source
 from oirecon.search.moves.hypotheses import FORMS, PARTS, candidates
-from oirecon.search.moves.revisions import background, colours, halo, limbs, sizes, smearing, without_halo
+from oirecon.search.moves.revisions import background, colours, halo, limbs, sizes, smearing
 from oirecon.search.parametric.simple_fits import fit_shapes
 from oirecon.search.parametric.simple_models import SimpleModel
 from oirecon.search.setup import Setup
@@ -109,23 +109,25 @@ def _searched(setup: Setup, start: Start | None) -> list[Posterior]:
     stages = _stages(images, stars)
     journal.listener.begin("choosing the model", len(stages) + 1)
     fits = compete(images[0], stages, setup)
-    return fits if start or fits[0].noise.is_usual else _widened(fits, setup)
+    return fits if fits[0].noise.is_usual else _plain_star(fits, setup) or fits
 
 
-def _widened(fits: list[Posterior], setup: Setup) -> list[Posterior]:
-    """Errors larger than a usual night's are a sign that the search missed the object, so look further for it."""
-    best = compete(fits[0], [Stage("widening", [_more_stars, without_halo], contest=by_evidence)], setup)[0]
-    if best.evidence < fits[0].evidence + tuning.PLAUSIBLE * fits[0].noise.temperature:
-        return fits
-    setup.context.journal.note(f"the first fit needed unusually large errors; a wider search found {best.scene.name}")
-    return compete(best, [_UNMASKING, REVISING], setup)
+def _plain_star(fits: list[Posterior], setup: Setup) -> list[Posterior]:
+    """Return a resolved star with no emission, if that leaves smaller residuals than the best scene's emission does.
 
-
-def _more_stars(linear: Linear, setup: Setup) -> Iterator[Posterior]:
-    """Among many stars of like flux, the first few that are placed explain little."""
-    models = fit_shapes(setup.observed.data, chains=tuning.WIDE_CHAINS, patience=tuning.PATIENCE)
-    if len(models[0].companions) >= tuning.FEW_STARS:
-        yield from star_scenes(models, setup)
+    Unusually large errors can cancel the signs of false light, so their evidence is not enough to vouch for it.
+    """
+    best, star = fits[0], next((fit.scene for fit in fits if fit.scene.limbs), None)
+    if not (star and best.scene.diffuse) or star.fluxes[list(star.diffuse)].sum() > tuning.BRIGHT:
+        return []
+    for number in reversed(star.diffuse):
+        star = star.replacing(number)
+    plain = fit_candidate(setup, best.noise, Candidate(star), learn=True)
+    if not np.isfinite(plain.cost):
+        return []
+    plain, error = compete(plain, [ADDING], setup)[0], setup.observed.data.column("error")
+    with_emission, without = (np.linalg.norm(setup.observed.errors(fit.scene) / error) for fit in (best, plain))
+    return compete(plain, [REVISING], setup) if without < with_emission else []
 
 
 def _leave_no_room(fit: Posterior, setup: Setup) -> bool:

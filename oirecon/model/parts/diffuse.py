@@ -15,7 +15,7 @@ import numpy as np
 
 from oirecon.core.framing import even_size
 from oirecon.core.grid import Grid, unit_flux
-from oirecon.model.light import Light, Taken
+from oirecon.model.light import Light, Taken, share_in_islands
 from oirecon.model.parameters import Parameters
 from oirecon.model.parts.envelope import Envelope
 from oirecon.model.parts.field import Field
@@ -28,9 +28,8 @@ _PIXELS_PER_BEAM, _EDGE_PIXELS_PER_BEAM = 2.5, 3.5  # finer ones gain nothing
 _LEAST_DEVIATION = 0.3  # of the first guess of s
 _STEEPNESS = 4.0  # first guess of s, inside an outline
 _PENALTY, _RING_PENALTY = 5.0, 5.0
-# Light that lies nearly all within 1.3 resolution elements of a few peaks is far more often stars than not.
-_MOST_ISLANDS = 10
-_STAR_RADIUS, _STARLIKE, _STARLIKE_PENALTY = 1.3, (0.7, 0.9), 40.0
+# Light that lies nearly all in islands is far more often stars than not.
+STARLIKE, _STARLIKE_PENALTY = (0.7, 0.9), 40.0
 
 
 class Form(Enum):
@@ -98,8 +97,8 @@ class Diffuse(Textured):
 
     @cached_property
     def penalty(self) -> float:
-        in_islands = _share_in_islands(self.picture.mean(axis=0), self.grid, self.envelope.resolution)
-        starlike = np.interp(in_islands, _STARLIKE, (0, 1))
+        in_islands = share_in_islands(self.picture.mean(axis=0), self.grid, self.envelope.resolution)
+        starlike = np.interp(in_islands, STARLIKE, (0, 1))
         return _PENALTY + (_RING_PENALTY if self.envelope.ringed else 0) + _STARLIKE_PENALTY * float(starlike)
 
     def bounds(self, resolution: float) -> np.ndarray:
@@ -123,18 +122,6 @@ class Diffuse(Textured):
             return Painting(from_logs(logs + texture), None, directions)
         darkness = np.exp(-texture.clip(-25, 25))
         return Painting(from_logs(logs - np.log1p(darkness)), darkness / (1 + darkness), directions)
-
-
-def _share_in_islands(image: np.ndarray, grid: Grid, resolution: float) -> float:
-    """Return the share of the light that lies in peaks as small as stars, with dark sky around them."""
-    left, patches = image.copy(), []
-    while len(patches) < _MOST_ISLANDS and left.sum() > 1 - _STARLIKE[1]:
-        row, column = np.unravel_index(left.argmax(), left.shape)
-        near = np.hypot(grid.east - grid.east[column], grid.north[:, None] - grid.north[row]) / resolution
-        patches.append((light := left * np.clip(_STAR_RADIUS + 0.5 - near, 0, 1), near))
-        left -= light
-    shores = [image[np.abs(near - _STAR_RADIUS) < 0.3].max(initial=0) for _, near in patches]
-    return float(sum(own.sum() for (own, _), shore in zip(patches, shores, strict=True) if shore < own.max() / 2))
 
 
 def _fade(east: np.ndarray, north: np.ndarray, width: float) -> np.ndarray:

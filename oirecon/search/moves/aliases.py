@@ -51,7 +51,10 @@ def alternatives(linear: Linear, number: int, setup: Setup) -> list[tuple[np.nda
 
     strength = scene.fluxes[number] ** 2 * (signal @ fit.noise.covariance.solve(signal))
     worst = term(linear.visibilities)[0] + tuning.ALIAS_LOSS * strength + 2 * tuning.PLAUSIBLE
-    places = (2 * centre - part.shape.position, *_likely_places(linear, scene.fluxes[number] * signal, setup)[: tuning.PEAKS])
+    places = (
+        2 * centre - part.shape.position,
+        *_likely_places(linear, scene.fluxes[number] * signal, setup)[: tuning.PEAKS],
+    )
     starts = [place for place in places if term(observed.respond(moved(place)).value)[0] < worst]
     found = [settled(part.shape.position)] if starts else []
     for position, score in map(settled, starts):

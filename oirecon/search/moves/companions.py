@@ -103,7 +103,10 @@ def without_weakest_source(linear: Linear, setup: Setup) -> Iterator[Candidate]:
 def contrast_limits(fit: Posterior, setup: Setup) -> list[tuple[float, float]]:
     """Return separations in mas, each with the flux at which nine in ten companions would have been found."""
     turns, linear = np.exp(2j * np.pi * (np.arange(20) + 0.37) / 20), Linear(setup.observed, fit)
-    first, limits = max([tuning.NEAREST_LIMIT * setup.resolution, *(star.diameter for star in fit.scene.stars.values())]), []
+    first, limits = (
+        max([tuning.NEAREST_LIMIT * setup.resolution, *(star.diameter for star in fit.scene.stars.values())]),
+        [],
+    )
     for radius in np.geomspace(first, max(search_radius(setup.observed.data) * setup.resolution, 2 * first), 10):
         positions = np.column_stack([turns.real, turns.imag]) * radius
         least = error = _UNMODELLED * linear.amounts(point_changes(linear, setup, positions))[1]

@@ -121,11 +121,3 @@ def halo(linear: Linear, setup: Setup) -> Iterator[Candidate]:
     may_be_hidden = fit.noise.lasts and not fit.scene.extended
     if not fit.scene.diffuse and (may_be_hidden or surroundings_gain(linear, setup) > tuning.HALO_PENALTY):
         yield Candidate(with_halo(fit.scene, setup))
-
-
-def without_halo(linear: Linear, setup: Setup) -> Iterator[Candidate]:
-    """Faint light around a resolved star may only have stood in for errors, while those were being learned."""
-    scene = linear.fit.scene
-    for number in scene.diffuse if scene.limbs else ():
-        if scene.fluxes[number] < tuning.BRIGHT:
-            yield Candidate(scene.replacing(number))

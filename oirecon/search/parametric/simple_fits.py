@@ -120,12 +120,11 @@ def plain_model(shape: str, width: float, data: Dataset, core: float = 0.0) -> S
 
 
 def fit_shapes(
-    data: Dataset, most: int = tuning.MOST_COMPANIONS, chains: int = tuning.RIVAL_PLACES, patience: int = 0
+    data: Dataset, most: int = tuning.MOST_COMPANIONS, chains: int = tuning.RIVAL_PLACES
 ) -> list[SimpleModel]:
     """Return the best Gaussian, disc and ring, and models with companions where those fit far better.
 
     The list is sorted, best first. Companions are peeled off one by one, along several chains at once.
-    With ``patience``, so many are added before the chains have to show promise.
     """
     resolution = data.resolution
     kinds = [k for k in data.observables if k not in (*DIFFERENTIAL_KINDS, "t3amp")]
@@ -151,7 +150,7 @@ def fit_shapes(
         best = _distinct(sorted(grown, key=_cost), width + 1)
         hosts = sorted((_as_star(_refined(model, full, 10), 0.98, data) for model in best), key=_cost)
         hosts = [host for host in hosts if min(each.flux for each in host.companions.values()) > tuning.FAINTEST_GUESS]
-        if not hosts or (count >= patience and hosts[0].cost > tuning.PROMISING * last):
+        if not hosts or hosts[0].cost > tuning.PROMISING * last:
             break
         last = hosts[0].cost
         if last < tuning.CLEARLY_BETTER * accepted:

@@ -95,11 +95,9 @@ def search(data: Dataset, models: list[SimpleModel], composite: Composite | None
     random = np.random.default_rng([config.seed, 1])
     ends: list[Estimate] = []
     independent: list[Estimate] = []
-    plan, agreeing = first[: tuning.FEWEST_STARTS], 0
+    plan = first[: tuning.FEWEST_STARTS]
     journal.listener.begin("searching", tuning.MOST_STARTS)
-    while len(ends) < tuning.MOST_STARTS and agreeing < (
-        tuning.QUORUM if len(ends) < len(first) else tuning.QUORUM - 1
-    ):
+    while len(ends) < tuning.MOST_STARTS:
         starts = [(n, Estimate(image, composite), gradual) for n, (image, gradual) in enumerate(plan, len(ends))]
         results = context.executor.side_by_side(run, starts, ())
         for _, rows in results:
@@ -109,6 +107,9 @@ def search(data: Dataset, models: list[SimpleModel], composite: Composite | None
         ends += [end for end, _ in results]
         best = min(ends, key=lambda end: end.objective)
         agreeing = sum(end.objective < best.objective + tuning.SAME_OBJECTIVE * len(data) for end in independent)
+        quorum = tuning.QUORUM if len(ends) < len(first) else tuning.QUORUM - 1
+        if agreeing >= quorum and best.chi2 < tuning.FOUND:
+            break
         plan = first[len(ends) : len(ends) + _AT_ONCE] or [
             (_mottled(first[random.integers(len(first))][0], random), True),
             (_mottled(blur(best.image, tuning.COARSE_PIXELS_PER_BEAM * random.uniform(1, 2.5)), random), False),

@@ -10,8 +10,9 @@ from oirecon.fitting.posterior import Posterior, refine
 from oirecon.likelihood.noise.model import Noise
 from oirecon.likelihood.noise.prior import plain_variances
 from oirecon.model.composite import Composite
+from oirecon.model.light import share_in_islands
 from oirecon.model.parts.background import Background
-from oirecon.model.parts.diffuse import Diffuse
+from oirecon.model.parts.diffuse import STARLIKE, Diffuse
 from oirecon.model.parts.limb import RESOLVED, Limb
 from oirecon.model.parts.ring import Ring
 from oirecon.model.parts.source import FWHM_PER_DIAMETER, Source
@@ -124,7 +125,25 @@ def first_diffuse(
     context.journal.listener.begin("fitting", 1)
     rivals = found.rivals[:1] if setup.config.starts_quickly else found.rivals
     scenes = setup.side_by_side(partial(_like_image, setup, found.grid, far), rivals)
-    return first_fits("first image", scenes + _around_a_star(models, setup), setup)
+    scenes += _around_a_star(models, setup) + _as_islands(found, setup)
+    return first_fits("first image", scenes, setup)
+
+
+def _as_islands(found: Found, setup: Setup) -> list[Scene]:
+    """Smooth emission may never come to resemble a field of many stars, so those enter as they are."""
+    best = found.rivals[0]
+    light = setup.light(best.image[0], found.grid)
+    if (
+        best.composite
+        or not setup.finds_sources
+        or share_in_islands(light.image, light.grid, setup.resolution) < STARLIKE[0]
+    ):
+        return []
+    parts = tuple(setup.part(star, own.sum()) for star, own in Source.from_peaks(light))
+    if len(parts) < tuning.FEW_STARS:
+        return []
+    smearing = bool(setup.config.grid.smearing)
+    return [setup.resembling_sky(Scene(parts, smearing), Sky(best.image, found.grid, smearing=smearing))]
 
 
 def _around_a_star(models: list[SimpleModel], setup: Setup) -> list[Scene]:
