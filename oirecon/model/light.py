@@ -76,15 +76,15 @@ def outline(image: np.ndarray, peak: tuple[int, ...], level: float) -> np.ndarra
     return labels == labels[peak]
 
 
-def share_in_islands(image: np.ndarray, grid: Grid, resolution: float) -> float:
-    """Return the light that lies in islands, which are peaks as small as stars."""
-    left, share = image.copy(), 0.0
+def island_fluxes(image: np.ndarray, grid: Grid, resolution: float) -> list[float]:
+    """Return the light of each island, which is a peak as small as a star."""
+    left, fluxes = image.copy(), []
     for _ in range(_MOST_PEAKS):
         row, column = np.unravel_index(left.argmax(), left.shape)
         beyond = np.hypot(grid.east - grid.east[column], grid.north[:, None] - grid.north[row]) / resolution
         beyond -= _ISLAND_RADIUS
         own = left * np.clip(0.5 - beyond, 0, 1)
         if image[np.abs(beyond) < _SHORE].max(initial=0) < own.max() / 2:
-            share += float(own.sum())
+            fluxes.append(float(own.sum()))
         left -= own
-    return share
+    return fluxes

@@ -35,6 +35,7 @@ STAR_PENALTY = 4.0  # of a second compact star
 _FAINTEST_LINE = 1e-3
 _FAINT, _MOST_FAINTNESS = 0.04, 40.0
 FAINT_EMISSION = (0.1, 0.2)  # beside compact stars, so little free-form light is far more often a flaw of the night
+_BRIGHT_PEAK, _BRIGHT_PEAK_PENALTY = (0.3, 0.6), 25.0  # one unresolved peak with so much light is nearly always a star
 
 Kind = TypeVar("Kind", bound=Shape)
 
@@ -97,7 +98,8 @@ class Scene:
 
     def first_parameter(self, number: int) -> int:
         """Return where the parameters of a part's shape start in the flat vector."""
-        return sum(len(each.parameters) for part in self.parts[:number] for each in (part.shape, *part.spectra))
+        blocks_before = sum(1 + len(part.spectra) for part in self.parts[:number])
+        return sum(map(len, self.blocks[:blocks_before]))
 
     def with_blocks(self, blocks: Iterable[Parameters]) -> "Scene":
         blocks = iter(blocks)
@@ -229,6 +231,9 @@ class Scene:
         emission = [*self.diffuse, *(n for n, source in self.compact.items() if source.is_flatter_than_a_star)]
         if emission and len(self.compact) + len(self.diffuse) == len(self.drawn):
             of_number += float(np.interp(self.fluxes[emission].sum(), FAINT_EMISSION, (_MOST_FAINTNESS, 0)))
+        if not self.compact:
+            brightest = max((flux for emission in self.diffuse.values() for flux in emission.islands), default=0)
+            of_number += float(np.interp(brightest, _BRIGHT_PEAK, (0, _BRIGHT_PEAK_PENALTY)))
         return sum(part.penalty for part in self.parts) + of_number - (SMEARING_ODDS if self.smearing else 0)
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Errors of sizes that the fit of one scene cannot show: a companion within the resolution, and the wavelength scale."""
+"""Errors of sizes that one fitted scene cannot show: a companion within the resolution, and the wavelength scale."""
 
 from typing import Any
 
@@ -40,7 +40,7 @@ def close_companion_error(linear: Linear, number: int, setup: Setup) -> float:
     return float(np.sqrt(np.sum(odds * changes**2) / (1 + odds.sum())))
 
 
-def with_wavelength_error(values: dict[str, Any], share: float, origin: dict[str, float]) -> dict[str, Any]:
+def with_wavelength_error(values: dict[str, Any], share: float, origin: dict[str, Any]) -> dict[str, Any]:
     """Add that ``share`` of each fitted length to its ``std``. Places count from the ``origin``."""
     std = dict(values["std"])
     for key, error in values["std"].items():

@@ -15,7 +15,7 @@ import numpy as np
 
 from oirecon.core.framing import even_size
 from oirecon.core.grid import Grid, unit_flux
-from oirecon.model.light import Light, Taken, share_in_islands
+from oirecon.model.light import Light, Taken, island_fluxes
 from oirecon.model.parameters import Parameters
 from oirecon.model.parts.envelope import Envelope
 from oirecon.model.parts.field import Field
@@ -96,9 +96,12 @@ class Diffuse(Textured):
         return f"{self.form.value} in {self.images} spectral components" if self.images > 1 else self.form.value
 
     @cached_property
+    def islands(self) -> list[float]:
+        return island_fluxes(self.picture.mean(axis=0), self.grid, self.envelope.resolution)
+
+    @property
     def penalty(self) -> float:
-        in_islands = share_in_islands(self.picture.mean(axis=0), self.grid, self.envelope.resolution)
-        starlike = np.interp(in_islands, STARLIKE, (0, 1))
+        starlike = np.interp(sum(self.islands), STARLIKE, (0, 1))
         return _PENALTY + (_RING_PENALTY if self.envelope.ringed else 0) + _STARLIKE_PENALTY * float(starlike)
 
     def bounds(self, resolution: float) -> np.ndarray:

@@ -106,7 +106,7 @@ def fast_companion(linear: Linear, setup: Setup) -> Iterator[Posterior]:
         spread = np.full(2, setup.resolution / _span(setup))
         lines = Positions(epochs, _date(setup), setup.resolution).lines(tuning.FIRST_FITS)
         moving = first_fits("motion", [_pair(epochs, *line, spread, setup) for line in lines], setup)[0]
-        if not wandering_pair(moving, setup):
+        if moving.scene.moving and not wandering_pair(moving, setup):
             yield moving
 
 

@@ -18,14 +18,18 @@ from oirecon.search.setup import Setup
 
 
 def _likely_places(linear: Linear, signal: np.ndarray, setup: Setup) -> np.ndarray:
-    """Return where a point would best stand in for a source that adds ``signal`` to the data, the likeliest first."""
+    """Return where a point would best stand in for a source that adds ``signal`` to the data."""
     noise = linear.fit.noise
     pull = noise.covariance.solve(signal - linear.errors)
     positions = free_peaks(linear, pull, setup)[: max(tuning.ALIAS_VALUES // len(signal), tuning.PEAKS)]
     columns = real_product(linear.jacobian, point_changes(linear, setup, positions)).astype(float)
     information = (columns * noise.covariance.solve(columns)).sum(axis=0) + 1e-30
     gains = np.maximum(pull @ columns, 0) ** 2 / (2 * information * noise.temperature)
-    return positions[np.argsort(thresholds(positions, np.ones(1), setup) ** 2 / 2 - gains)]
+    likeliest = np.argsort(thresholds(positions, np.ones(1), setup) ** 2 / 2 - gains)[: tuning.PEAKS]
+    # The exact aliases of a strong source differ in gain only by how well the map has placed them.
+    alike = np.flatnonzero(gains > (1 - tuning.ALIAS_LOSS) * gains.max(initial=0))
+    nearest = alike[np.argsort(np.hypot(*positions[alike].T))][: tuning.RIVAL_PLACES]
+    return positions[np.union1d(likeliest, nearest)]
 
 
 def alternatives(linear: Linear, number: int, setup: Setup) -> list[tuple[np.ndarray, float]]:
@@ -53,7 +57,7 @@ def alternatives(linear: Linear, number: int, setup: Setup) -> list[tuple[np.nda
     worst = term(linear.visibilities)[0] + tuning.ALIAS_LOSS * strength + 2 * tuning.PLAUSIBLE
     places = (
         2 * centre - part.shape.position,
-        *_likely_places(linear, scene.fluxes[number] * signal, setup)[: tuning.PEAKS],
+        *_likely_places(linear, scene.fluxes[number] * signal, setup),
     )
     starts = [place for place in places if term(observed.respond(moved(place)).value)[0] < worst]
     found = [settled(part.shape.position)] if starts else []
@@ -65,18 +69,21 @@ def alternatives(linear: Linear, number: int, setup: Setup) -> list[tuple[np.nda
     return sorted((pair for pair in odds if pair[1] > np.exp(-tuning.PLAUSIBLE)), key=lambda pair: -pair[1])
 
 
-def _moved(scene: Scene, number: int, position: np.ndarray, setup: Setup) -> Candidate:
-    moved = scene.with_shape(number, source_at(position, scene.compact[number].diameter, setup))
-    return Candidate(replace(moved, smearing=scene.smearing or fades(setup, np.hypot(*position))), rough=False)
+def _moved(scene: Scene, number: int, position: np.ndarray, setup: Setup) -> Scene:
+    return scene.with_shape(number, source_at(position, scene.compact[number].diameter, setup))
 
 
 def listed_alternatives(linear: Linear, number: int, setup: Setup) -> list[tuple[np.ndarray, float]]:
     """Among stars alone each place learns its own noise, since on few data that of the best place flatters it."""
     fit, places = linear.fit, alternatives(linear, number, setup)
-    if not fit.scene.has_pixels:
-        rivals = (fit_candidate(setup, fit.noise, _moved(fit.scene, number, p, setup), learn=True) for p, _ in places)
-        leads = np.minimum([(rival.evidence - fit.evidence) / fit.noise.temperature for rival in rivals], 0)
-        places = [(place, max(odds, float(np.exp(lead)))) for (place, odds), lead in zip(places, leads, strict=True)]
+
+    def evidence_at(position: np.ndarray) -> float:
+        moved = Candidate(_moved(fit.scene, number, position, setup), rough=False)
+        return fit_candidate(setup, fit.noise, moved, learn=True).evidence / fit.noise.temperature
+
+    if places and not fit.scene.has_pixels:
+        here = evidence_at(fit.scene.compact[number].position)
+        places = [(place, max(odds, float(np.exp(min(evidence_at(place) - here, 0))))) for place, odds in places]
     return sorted((pair for pair in places if pair[1] > tuning.LEAST_ODDS), key=lambda pair: -pair[1])
 
 
@@ -87,4 +94,5 @@ def aliases(linear: Linear, setup: Setup) -> Iterator[Candidate]:
     for number in scene.compact:
         for position, odds in alternatives(linear, number, setup)[:1]:
             if odds > 1:
-                yield _moved(scene, number, position, setup)
+                smearing = scene.smearing or fades(setup, np.hypot(*position))
+                yield Candidate(replace(_moved(scene, number, position, setup), smearing=smearing), rough=False)

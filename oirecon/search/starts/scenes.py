@@ -10,7 +10,7 @@ from oirecon.fitting.posterior import Posterior, refine
 from oirecon.likelihood.noise.model import Noise
 from oirecon.likelihood.noise.prior import plain_variances
 from oirecon.model.composite import Composite
-from oirecon.model.light import share_in_islands
+from oirecon.model.light import island_fluxes
 from oirecon.model.parts.background import Background
 from oirecon.model.parts.diffuse import STARLIKE, Diffuse
 from oirecon.model.parts.limb import RESOLVED, Limb
@@ -136,7 +136,7 @@ def _as_islands(found: Found, setup: Setup) -> list[Scene]:
     if (
         best.composite
         or not setup.finds_sources
-        or share_in_islands(light.image, light.grid, setup.resolution) < STARLIKE[0]
+        or sum(island_fluxes(light.image, light.grid, setup.resolution)) < STARLIKE[0]
     ):
         return []
     parts = tuple(setup.part(star, own.sum()) for star, own in Source.from_peaks(light))
