@@ -276,7 +276,10 @@ def _round(
             scene, found = freed, replace(again, gain=found.gain + found.value - again.value)
     expected = laplace.effective_parameters
     is_nearby = has_own_probes and found.gain < _NEARBY * expected
-    laplace = linearise(observed, scene, noise.covariance, expected, laplace if is_nearby else None)
+    with np.errstate(all="ignore"):
+        laplace, before = linearise(observed, scene, noise.covariance, expected, laplace if is_nearby else None), laplace
+    if not np.isfinite(laplace.log_determinant):  # the scene has run away, to where its derivatives overflow
+        return Posterior(scene, noise, before, found.gradient, np.inf, 0.0, found.iterations, True)
     while laplace.rank < min(laplace.effective_parameters / _FILLED, _most_probes(scene, noise.covariance)):
         laplace = linearise(observed, scene, noise.covariance, 1.2 * laplace.rank)
     cost = found.value + laplace.log_determinant / 2 + noise.cost + sum(block.hyper_cost for block in scene.blocks)
@@ -309,7 +312,7 @@ def refine(
     They also stop once the fit cannot hope for a score below ``hopeless``.
     """
     for _ in range(rounds):
-        if fit.steps >= most_steps:
+        if fit.steps >= most_steps or not np.isfinite(fit.cost):
             break
         scale, shares = fit.scene.gather("scale"), fit.scene.pieces(fit.laplace.constrained)
         scene = fit.scene.with_blocks(b.relearned(share) for b, share in zip(fit.scene.blocks, shares, strict=True))
