@@ -277,7 +277,10 @@ def _round(
     expected = laplace.effective_parameters
     is_nearby = has_own_probes and found.gain < _NEARBY * expected
     with np.errstate(all="ignore"):
-        laplace, before = linearise(observed, scene, noise.covariance, expected, laplace if is_nearby else None), laplace
+        laplace, before = (
+            linearise(observed, scene, noise.covariance, expected, laplace if is_nearby else None),
+            laplace,
+        )
     if not np.isfinite(laplace.log_determinant):  # the scene has run away, to where its derivatives overflow
         return Posterior(scene, noise, before, found.gradient, np.inf, 0.0, found.iterations, True)
     while laplace.rank < min(laplace.effective_parameters / _FILLED, _most_probes(scene, noise.covariance)):

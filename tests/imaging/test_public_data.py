@@ -148,3 +148,13 @@ def test_a_faint_star_close_to_a_bright_one_is_found_among_five(public):
     result = reconstruct(public.parent / "cases" / "troubles" / "quintet.oifits")
     fluxes = [source["flux"] for source in result.sources]
     assert fluxes == pytest.approx([0.388, 0.310, 0.194, 0.078, 0.031], abs=0.003)
+
+
+@pytest.mark.long
+def test_a_companion_is_found_under_the_errors_that_grew_to_cover_it(public):
+    """These values are so precise, and the star's colours so strong, that no grey scene fits with usual errors."""
+    result = reconstruct(public / "format/Mystery--AMBER--LowH.fits")
+    star, companion = result.sources
+    assert (star["flux"], star["diameter_mas"]) == pytest.approx((0.98, 17.6), rel=0.03)
+    assert (companion["separation_mas"], companion["pa_deg"]) == pytest.approx((84.3, 351.3), abs=0.5)
+    assert result.trust.verdict != "good"

@@ -170,3 +170,67 @@ def test_with_v2_alone_the_mirror_place_is_in_the_frame_of_the_companion():
     assert (mirror["separation_mas"], sources[1]["separation_mas"]) == pytest.approx((10, 10), abs=0.05)
     assert sorted([mirror["pa_deg"], sources[1]["pa_deg"]]) == pytest.approx([36.87, 216.87], abs=0.3)
     assert f"mas away at PA {mirror['pa_deg']:.1f} deg" in "".join(describe_findings(sources, ()))
+
+
+def test_a_wavelength_scale_that_is_off_is_no_motion_and_enters_the_errors(tmp_path):
+    sky = stars((0.8, 0, 0, 0, 0), (0.2, 0, -15, 20, 0))
+    first, second = (observed(VLTI | {"seed": n, "coverage.nights": [60000 + n]}, sky) for n in range(2))
+    second = replace(second, tables=tuple(replace(table, wave=1.01 * table.wave) for table in second.tables))
+    paths = [written(tmp_path / "first.fits", first), written(tmp_path / "second.fits", second)]
+    result = reconstruct(paths)
+    _, companion = result.sources
+    assert "mjd" not in companion
+    assert companion["separation_mas"] == pytest.approx(25 * 1.005, abs=0.02)  # the scales meet half way
+    assert companion["std"]["separation_mas"] == pytest.approx(0.003 * 25, rel=0.1)
+    assert any("wavelength scales" in warning and "-0.50% (second.fits" in warning for warning in result.warnings)
+    as_stated = reconstruct(paths, load_config(None, {"data.wavelength_error": 0}))
+    assert not any("wavelength scales" in warning for warning in as_stated.warnings)
+
+
+def test_the_error_of_the_wavelengths_adds_to_those_of_lengths_alone():
+    data = simulated_data(VLTI, stars((0.8, 0, 0, 0, 2), (0.2, 0, 6, 8, 0)))[0]
+    exact, loose = (reconstruct(data, load_config(None, {"data.wavelength_error": e})).sources for e in (0, 0.02))
+    for number, key in ((0, "diameter_mas"), (1, "separation_mas")):
+        expected = np.hypot(exact[number]["std"][key], 0.02 * exact[number][key])
+        assert loose[number]["std"][key] == pytest.approx(expected)
+    assert [loose[1]["std"][key] for key in ("pa_deg", "flux")] == [exact[1]["std"][key] for key in ("pa_deg", "flux")]
+
+
+def test_no_source_stands_where_the_channels_would_erase_it():
+    """These data are not smeared, but their channels are so wide that no instrument could have taken them."""
+    observation = observed(VLTI | {"coverage.exposures": 3}, stars((0.9, 0, 0, 0, 0), (0.1, 0, 24, 18, 0)))
+
+    def separations(widening):
+        tables = tuple(replace(table, band=widening * table.band) for table in observation.tables)
+        result = reconstruct(select([replace(observation, tables=tables)], DataConfig()))
+        return [round(source["separation_mas"]) for source in result.sources], result.sky.smearing
+
+    assert separations(1) == ([0, 30], False)
+    assert separations(4) != ([0, 30], False)
+
+
+def test_a_diameter_allows_for_a_companion_within_the_resolution():
+    sky = stars((0.97, 0, 0, 0, 0.5), (0.03, 0, 0.4, 0.4, 0))
+    (star,) = reconstruct(simulated_data(VLTI | GAINS | {"noise.offset": "1deg"}, sky)[0]).sources
+    assert star["diameter_mas"] > 0.55
+    assert star["diameter_mas"] - 2.5 * star["std"]["diameter_mas"] < 0.5
+
+
+def test_rival_places_lower_the_verdict():
+    result = reconstruct(simulated_data(JWST, stars((0.98, 0, 0, 0, 0), (0.02, 0, -190, -170, 0)))[0])
+    assert result.trust.verdict == "doubtful"
+    assert ["source 2 may lie elsewhere" in reason for reason in result.trust.reasons] == [True]
+
+
+def test_a_handful_of_values_is_not_called_good():
+    settings = {"coverage": {"kind": "vlti-ut", "exposures": 2}, "spectrum.channels": 1}
+    trust = reconstruct(simulated_data(settings, stars((1, 0, 0, 0, 1)), t3amp=False)[0]).trust
+    assert trust.verdict != "good"
+    assert any("20 values are too few" in reason for reason in trust.reasons)
+
+
+def test_a_weak_source_is_printed_as_tentative():
+    sources = reconstruct(simulated_data(VLTI, stars((0.8, 0, 0, 0, 0), (0.2, 0, 6, 8, 0)))[0]).sources
+    assert [source["tentative"] for source in sources] == [False, False]
+    lines = describe_findings([sources[0], sources[1] | {"tentative": True}], [])
+    assert [line.partition(":")[0] for line in lines] == ["source 1", "source 2 (tentative)"]

@@ -1,6 +1,7 @@
 """The verdict, and the significance tests."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -44,7 +45,10 @@ def test_a_spot_is_mapped_and_confirmed_and_the_result_stays_as_it_was(cli):
     spot = blob(grid, 0.6, -0.4, 0.7)
     written("a.fits", observed(NIGHT, Sky(((grid.radius < 1.5) * (1 - 0.6 * spot / spot.max()))[None], grid)))
     summary = json.loads(cli("reconstruct", "a.fits", "-o", "b.fits", "--jobs", 1, "--json")[1])
-    assert summary["trust"] | {"expected_db": 0} == {"verdict": "good", "expected_db": 0, "reasons": []}
+    trust = summary["trust"]
+    assert (trust["verdict"], trust["reasons"]) == ("good", [])
+    told = float(re.search(r"differ from the sky by about ([\d.]+)%", trust["grounds"][0])[1])
+    assert -20 * np.log10(told / 100) == pytest.approx(trust["expected_db"], abs=2)
     star, own, departure = summary["sources"][0], read_image("b.fits").grid, fits.getdata("b.fits", "DEPARTURE")
     position = np.add([0.6, -0.4], (star["east_mas"], star["north_mas"]))
     distance = np.hypot(own.east - position[0], own.north[:, None] - position[1])

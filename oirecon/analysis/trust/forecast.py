@@ -9,12 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from oirecon.analysis.rendering import Member
+from oirecon.analysis.uncertainty.agreement import agreement
 from oirecon.analysis.uncertainty.samples import scene_samples
-from oirecon.core.grid import Grid, regrid, unit_flux
 from oirecon.fitting.posterior import Posterior
 from oirecon.model.layout import in_image
 from oirecon.model.sky import Sky
-from oirecon.operators.blur import blur
 from oirecon.run.journal import Journal
 from oirecon.search.setup import Setup
 
@@ -24,7 +23,6 @@ _PER_DOUBT = 5.0  # below GOOD_DB, for each fault that the formula cannot see
 _USUAL_HIDDEN = 0.15  # three in four real coverages do better
 _MOST_PER_ROW = 0.6
 _MOST_TRACKS = 80
-_HIGHEST_DB = 40.0
 
 
 @dataclass(frozen=True)
@@ -46,20 +44,6 @@ def describe_trust(verdict: str, expected_db: float, reasons: Sequence[str], gro
 def _percent(db: float) -> str:
     share = 10 ** (-db / 20)
     return f"{share:.1%}" if share < 0.02 else f"{share:.0%}"
-
-
-def agreement(sky: Sky, draws: np.ndarray, resolution: float) -> float:
-    """Return the SNR in dB of samples against the image, at the data's resolution, with shifts and scale left out."""
-    pixel = max(sky.grid.pixel, resolution / 3)
-    grid = Grid.square(int(np.ceil(sky.grid.field / pixel)) + 2, pixel)
-    images = unit_flux(np.array([cube.mean(axis=0) for cube in (sky.planes, *draws)]))
-    image, *others = blur(regrid(images, sky.grid, grid), resolution / pixel)
-    free = np.array([image, *np.gradient(image)]).reshape(3, -1).T
-    changes = np.reshape(others, (len(others), -1)).T
-    changes = changes - free @ np.linalg.lstsq(free, changes)[0]
-    # The mean distance, since one wild sample would decide a mean square, and the verdict would follow the seed.
-    distance = np.linalg.norm(changes, axis=0).mean() / np.linalg.norm(image)
-    return float(-20 * np.log10(np.hypot(distance, 10 ** (-_HIGHEST_DB / 20))))
 
 
 def unpredictable(fit: Posterior) -> float:

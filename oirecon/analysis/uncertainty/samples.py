@@ -2,7 +2,7 @@
 
 Scenes are drawn by their shares, so the samples hold the spread between priors and between minima too. No prior
 is the sky's own. Where several scenes share the odds their spread shows that. Where one takes most of them the learned
-priors are widened instead, up to twice for a scene that stands alone.
+priors are widened instead, up to twice for a scene that stands alone. Each sample also has a wavelength scale of its own.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -12,10 +12,11 @@ from functools import partial
 import numpy as np
 
 from oirecon.analysis.rendering import Canvas, Member
+from oirecon.analysis.uncertainty.agreement import agreement, enlargement
 from oirecon.analysis.uncertainty.maps import ErrorMaps, draws_for
 from oirecon.analysis.uncertainty.sources import extended_parts
 from oirecon.core.channels import GREY
-from oirecon.core.grid import regrid, unit_flux
+from oirecon.core.grid import centroid, regrid, unit_flux
 from oirecon.core.limits import MAX_SAMPLE_VOXELS, check_limit
 from oirecon.model.layout import overview
 from oirecon.model.sky import Sky
@@ -25,6 +26,8 @@ from oirecon.search.setup import Setup
 
 _FOR_THE_MAPS = 48  # samples, which give a deviation to 10%; a very large cube gets fewer
 _ALONE = (0.75, 1.0), (1.0, 2.0)  # shares of the best scene, and the widening of its priors at those
+_LOOSE = (17.0, 25.0), (1.35, 0.95)  # agreements of a few samples in dB, and the factors on the errors at those
+_PILOTS = 6
 _STEP = 1e-2  # of the finite difference, in posterior deviations
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples share out any number of samples evenly among the scenes
 
@@ -41,13 +44,16 @@ def _light(mixing: np.ndarray, layers: np.ndarray, chosen: np.ndarray, planes: n
 
 
 def _draws(
-    member: Member, canvas: Canvas, resolution: float, anchored: bool, departures: np.ndarray
+    member: Member, canvas: Canvas, setup: Setup, departures: np.ndarray
 ) -> Iterator[tuple[np.ndarray, Callable[[np.ndarray, np.ndarray | slice], np.ndarray]]]:
     """Yield samples, each with a way to get the light of some of its layers."""
-    scene = member.fit.scene
+    scene, resolution = member.fit.scene, setup.resolution
     weights, images = member.layers(canvas)
+    mean = np.tensordot(weights.mean(axis=0), images, 1)
+    growth = setup.config.wavelength_error * enlargement(images, canvas.grid, centroid(mean[None], canvas.grid))
+    scales = np.random.default_rng([setup.config.seed, 6])
     values, slides = scene.gather("values"), None
-    if not anchored and not scene.stars:
+    if not setup.anchored and not scene.stars:
         # The data leave the position free, and that is no uncertainty of the image.
         slides = np.array(np.gradient(images, axis=(1, 2)))
         smooth = blur(np.tensordot(slides, weights.mean(axis=0), (1, 0)), 2**0.5 * resolution / canvas.grid.pixel)
@@ -57,11 +63,21 @@ def _draws(
     for departure in departures:
         other_weights, others = member.layers(canvas, scene.at(values + _STEP * departure))
         change, reweighting = (others - images) / _STEP, (other_weights - weights) / _STEP
+        change += scales.standard_normal() * growth
         if slides is not None:
             change -= np.tensordot(measure @ np.tensordot(weights.mean(axis=0), change, 1).ravel(), slides, 1)
         mixing, layers = np.hstack([weights + reweighting, weights]), np.concatenate([images, change])
         mixing, layers = mixing.astype(np.float32), layers.astype(np.float32)
         yield unit_flux(np.maximum(np.tensordot(mixing, layers, 1), np.float32(1e-30))), partial(_light, mixing, layers)
+
+
+def _for_the_prior(member: Member, canvas: Canvas, setup: Setup, prior_widening: float) -> float:
+    """Return a factor on the errors. The more an image owes to its prior, the more it matters that the prior is wrong."""
+    canvas = replace(canvas, channels=GREY)
+    departures = member.fit.departures(np.random.default_rng(0), _PILOTS, prior_widening)
+    pilots = np.array([sample for sample, _ in _draws(member, canvas, setup, departures)])
+    own = Sky(unit_flux(member.planes(canvas)), canvas.grid)
+    return float(np.interp(agreement(own, pilots, setup.resolution), *_LOOSE))
 
 
 def posterior_maps(members: Sequence[Member], canvas: Canvas, sky: Sky, setup: Setup) -> tuple[ErrorMaps, np.ndarray]:
@@ -88,11 +104,12 @@ def posterior_maps(members: Sequence[Member], canvas: Canvas, sky: Sky, setup: S
         extended[0] += share * _light(*layers, is_extended, slice(None))
         line[0] += share * _light(*layers, is_line, line_planes)
     prior_widening = float(np.interp(max(member.share for member in members), *_ALONE))
+    widening = _for_the_prior(members[0], canvas, setup, prior_widening)
     for number, member in enumerate(members):
         positions, (is_extended, is_line) = np.flatnonzero(owner == number), apart(member)
         departures = member.fit.departures(np.random.default_rng([seed, 4, number]), len(positions), prior_widening)
         for position, (sample, light) in zip(
-            positions, _draws(member, canvas, setup.resolution, setup.anchored, departures), strict=True
+            positions, _draws(member, canvas, setup, widening * departures), strict=True
         ):
             squares += (sample - image) ** 2
             kept[position : position + 1] = sample
@@ -121,7 +138,7 @@ def scene_samples(member: Member, setup: Setup) -> tuple[Sky, np.ndarray]:
     _, grid, centre = overview(member.fit.scene, setup.resolution)
     member, canvas = replace(member, centre=centre), Canvas(grid, GREY, np.unique(setup.observed.data.column("wave")))
     departures = member.fit.departures(np.random.default_rng([setup.config.seed, 4]), _FOR_THE_MAPS // 3)
-    draws = [sample for sample, _ in _draws(member, canvas, setup.resolution, setup.anchored, departures)]
+    draws = [sample for sample, _ in _draws(member, canvas, setup, departures)]
     return Sky(unit_flux(member.planes(canvas)), grid), np.array(draws)
 
 
