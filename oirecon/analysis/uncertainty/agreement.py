@@ -16,12 +16,12 @@ def enlargement(images: np.ndarray, grid: Grid, centre: np.ndarray) -> np.ndarra
 
 
 def agreement(sky: Sky, draws: np.ndarray, resolution: float) -> float:
-    """Return the SNR in dB of samples against the image, at the data's resolution, but for their place, size and flux."""
+    """Return the SNR in dB of samples against the image, at the resolution, but for their place, size and flux."""
     pixel = max(sky.grid.pixel, resolution / 3)
     grid = Grid.square(int(np.ceil(sky.grid.field / pixel)) + 2, pixel)
     images = unit_flux(np.array([cube.mean(axis=0) for cube in (sky.planes, *draws)]))
     image, *others = blur(regrid(images, sky.grid, grid), resolution / pixel)
-    free = np.array([image, *np.gradient(image), enlargement(image, grid, np.zeros(2))]).reshape(3, -1).T
+    free = np.array([image, *np.gradient(image), enlargement(image, grid, np.zeros(2))]).reshape(-1, image.size).T
     changes = np.reshape(others, (len(others), -1)).T
     changes = changes - free @ np.linalg.lstsq(free, changes)[0]
     # The mean distance, since one wild sample would decide a mean square, and the verdict would follow the seed.

@@ -2,7 +2,8 @@
 
 Scenes are drawn by their shares, so the samples hold the spread between priors and between minima too. No prior
 is the sky's own. Where several scenes share the odds their spread shows that. Where one takes most of them the learned
-priors are widened instead, up to twice for a scene that stands alone. Each sample also has a wavelength scale of its own.
+priors are widened instead, up to twice for a scene that stands alone.
+Each sample also has a wavelength scale of its own.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -72,7 +73,7 @@ def _draws(
 
 
 def _for_the_prior(member: Member, canvas: Canvas, setup: Setup, prior_widening: float) -> float:
-    """Return a factor on the errors. The more an image owes to its prior, the more it matters that the prior is wrong."""
+    """Return a factor on the errors. The more an image owes to its prior, the more a wrong prior matters."""
     canvas = replace(canvas, channels=GREY)
     departures = member.fit.departures(np.random.default_rng(0), _PILOTS, prior_widening)
     pilots = np.array([sample for sample, _ in _draws(member, canvas, setup, departures)])
