@@ -14,7 +14,7 @@ QUICK ?=
 ARGS ?=
 BENCH := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m
 
-.PHONY: demo test test-long lint paper bench bench-quality bench-trust bench-intervals bench-known bench-models
+.PHONY: demo test test-long lint paper bench bench-quality bench-trust bench-intervals bench-known bench-models bench-hard bench-troubles
 
 demo: $(READY)
 	$(BIN)/oirecon reconstruct data/demo.oifits --truth data/demo-truth.fits -o out/demo.fits --overwrite
@@ -50,6 +50,12 @@ bench-quality: $(READY)
 
 bench-trust: $(READY)
 	$(BENCH) benchmarks.trust $(CASES) $(ARGS)
+
+bench-hard: $(READY)
+	$(BENCH) benchmarks.hard_cases $(if $(RELEASE),--release $(RELEASE)) $(ARGS)
+
+bench-troubles: $(READY)
+	$(BENCH) benchmarks.troubles $(if $(RELEASE),--release $(RELEASE)) $(ARGS)
 
 bench-intervals: $(READY)
 	$(BENCH) benchmarks.intervals $(ARGS)

@@ -25,7 +25,7 @@ from oirecon.simulation.simulate import simulate
 
 WRONG = 5.0  # deviations: with any parameter so far off, the fit has ended in another minimum
 PERIODS = {"pa_deg": 180, "bright_pa_deg": 360}
-SETTINGS = {"model.reference_wave": f"{REFERENCE}m"}
+SETTINGS = {"model.reference_wave": f"{REFERENCE}m", "data.wavelength_error": 0}  # simulated wavelengths are exact
 
 
 def simulated(path, kind, random):

@@ -9,6 +9,7 @@ from benchmarks.scenes import dataset_of
 from oirecon import load_config, reconstruct
 from oirecon.core.motion import ELEMENTS, RATES
 
+_EXACT = {"data.wavelength_error": 0}  # simulated wavelengths are, so the errors are tested without that share
 _HOLES = [(3.5, -0.3), (2.3, 2.6), (-0.4, 3.4), (-2.9, 1.9), (-3.3, -1.3), (-1.1, -3.2), (0.9, -1.5)]
 ARRAYS = {  # each with its resolution in mas
     "vlti": (1.2, {"coverage": {"kind": "vlti", "exposures": 3}, "spectrum": {"channels": 6}}),
@@ -57,7 +58,7 @@ class Outcome:
 def judge_multiple(seed: int) -> Outcome:
     """Right means every source and no other, within 0.3 resolution elements and 20% in flux."""
     stars, data = multiple(seed)
-    sources = reconstruct(data).sources
+    sources = reconstruct(data, load_config(None, _EXACT)).sources
     if len(sources) != len(stars):
         return Outcome(False)
     found = np.array([s["east_mas"] + 1j * s["north_mas"] for s in sources])
@@ -139,7 +140,7 @@ def judge_orbit(seed: int) -> Outcome:
     days = random.choice(round(max(period * random.uniform(1.2, 5), 40)), random.integers(8, 16), replace=False)
     stars = [{"flux": 1 / (1 + ratio), "diameter": 0.5 * beam}, {"flux": ratio / (1 + ratio), "orbit": truth}]
     data = observed(array, stars, seed, exposures=3, hours=[-1, 1], nights=(60000.2 + np.sort(days)).tolist())
-    sources = reconstruct(data, load_config(None, {"model.motion": "orbit"})).sources
+    sources = reconstruct(data, load_config(None, _EXACT | {"model.motion": "orbit"})).sources
     if len(sources) != 2 or not (orbit := sources[1].get("orbit")):
         return Outcome(False)
     deviations = orbit_deviations(orbit, truth)

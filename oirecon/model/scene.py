@@ -35,7 +35,7 @@ STAR_PENALTY = 4.0  # of a second compact star
 _FAINTEST_LINE = 1e-3
 _FAINT, _MOST_FAINTNESS = 0.04, 40.0
 FAINT_EMISSION = (0.1, 0.2)  # beside compact stars, so little free-form light is far more often a flaw of the night
-_BRIGHT_PEAK, _BRIGHT_PEAK_PENALTY = (0.3, 0.6), 25.0  # one unresolved peak with so much light is nearly always a star
+_BRIGHT_PEAK, _BRIGHT_PEAK_PENALTY = (0.5, 0.65), 25.0  # one unresolved peak with so much light is nearly always a star
 
 Kind = TypeVar("Kind", bound=Shape)
 

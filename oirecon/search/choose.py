@@ -117,7 +117,8 @@ def _plain_star(fits: list[Posterior], setup: Setup) -> list[Posterior]:
 
     Unusually large errors can cancel the signs of false light, so their evidence is not enough to vouch for it.
     """
-    best, star = fits[0], next((fit.scene for fit in fits if fit.scene.limbs), None)
+    best = fits[0]
+    star = next((fit.scene for fit in fits if any(not limb.shaded for limb in fit.scene.limbs.values())), None)
     if not (star and best.scene.diffuse) or star.fluxes[list(star.diffuse)].sum() > tuning.BRIGHT:
         return []
     for number in reversed(star.diffuse):

@@ -123,3 +123,20 @@ def test_no_warning_advises_the_flag_that_was_given(cli):
     warnings = recorded_summary(result)["warnings"]
     assert any("--motion orbit" in warning for warning in warnings)
     assert not any("--by-epoch" in warning for warning in warnings)
+
+
+@pytest.mark.long
+def test_a_faint_companion_in_one_snapshot_a_night_gets_its_orbit():
+    """In many of these nights the true place is not the one that fits best."""
+    nights = (60000.2 + np.array([4, 12, 15, 26, 85, 88, 100, 103, 130, 132, 164, 197])).tolist()
+    settings = {
+        "coverage": {"kind": "vlti-ut", "exposures": 1, "hours": [-1, 1], "nights": nights},
+        "spectrum.channels": 6,
+        "noise": {"relative": 0.01, "phase": "0.5deg", "gain": 0.03, "offset": "1deg"},
+        "scene.stars": [{"flux": 0.97, "diameter": "0.7mas"}, {"flux": 0.03, "orbit": ORBIT}],
+    }
+    result = reconstruct(simulated_data(settings)[0], load_config(None, {"model.motion": "orbit"}))
+    orbit = result.sources[1]["orbit"]
+    for name in ("period_days", "a_mas", "e", "i_deg"):
+        assert orbit[name] == pytest.approx(ORBIT[name], abs=4 * orbit["std"][name])
+        assert orbit["std"][name] < 0.03 * ORBIT[name]

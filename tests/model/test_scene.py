@@ -12,7 +12,7 @@ from oirecon.core.frequencies import Frequencies
 from oirecon.core.grid import Grid
 from oirecon.core.motion import Motion
 from oirecon.model.layout import draw_parts
-from oirecon.model.light import Light
+from oirecon.model.light import Light, island_fluxes
 from oirecon.model.parts.background import Background
 from oirecon.model.parts.diffuse import Diffuse
 from oirecon.model.parts.evolution import Evolution
@@ -193,3 +193,10 @@ def test_a_source_cannot_be_fitted_with_negative_light_that_no_image_shows(frequ
     hollow = replace(source, parameters=source.parameters.reset(SOFTNESS, -2))
     drawn = direct_transform(hollow.draw(grid, np.zeros(2))[0], grid, frequencies.uv)
     np.testing.assert_allclose(drawn, hollow.respond(View(frequencies)).value[:, 0], atol=0.03)
+
+
+def test_islands_are_peaks_as_small_as_stars():
+    grid = Grid.square(64, 0.4)
+    points = 0.6 * blob(grid, 3, 2, 0.8) + 0.3 * blob(grid, -4, -1, 0.8) + 0.1 * blob(grid, 0, -6, 4)
+    assert [flux for flux in island_fluxes(points, grid, 1.0) if flux > 0.01] == pytest.approx([0.6, 0.3], abs=0.01)
+    assert sum(island_fluxes(blob(grid, 0, 0, 4), grid, 1.0)) == 0

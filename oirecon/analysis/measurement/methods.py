@@ -57,6 +57,8 @@ def describe_methods(
     if any("mjd" in source for source in summary.get("sources", [])):
         sentences.append("The motion of a companion was fitted to the visibilities.")
     sentences.append(_noise(summary.get("noise")))
+    if share := (summary.get("noise") or {}).get("wavelength_error"):
+        sentences.append(f"The errors of lengths include {share:.2%} for the wavelength scale.")
     sentences.append(f"The reduced chi-square against the files' error bars is {summary['chi2']:.3g}.")
     if has_ring:
         sentences.append(

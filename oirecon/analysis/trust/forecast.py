@@ -58,12 +58,10 @@ def unpredictable(fit: Posterior) -> float:
     return float(np.mean(1 - np.clip(beside / alone, 0, 1)))
 
 
-def _faults(fit: Posterior | None, agreed: float, hidden: float, journal: Journal) -> Iterator[str]:
+def _faults(agreed: float, hidden: float, journal: Journal) -> Iterator[str]:
     """Yield what is behind a low forecast."""
     if hidden > _USUAL_HIDDEN:
         yield "the coverage is thin for this object: a hidden baseline is predicted poorly from the others"
-    if fit and not fit.noise.is_usual:
-        yield "the fit needs larger errors than most real nights have, and they may hide a part of the object"
     if not journal.starts_agree:
         yield "the search found its best image only once, so try another --seed"
     if agreed < GOOD_DB or hidden <= _USUAL_HIDDEN:
@@ -75,13 +73,14 @@ def _grounds(fit: Posterior | None, expected: float, agreed: float, hidden: floa
     yield f"other images that fit differ from it by {_percent(agreed)}"
     if fit:
         yield f"a baseline that is hidden for a night is {1 - hidden:.0%} predicted by the others"
-    if fit and fit.noise.is_usual:
         yield "the residuals are no larger than those of a usual night"
 
 
 def _forecast(sky: Sky, draws: np.ndarray, fit: Posterior | None, setup: Setup, journal: Journal) -> Trust:
     doubts = list(journal.doubts)
     agreed, hidden = agreement(sky, draws, setup.resolution), unpredictable(fit) if fit else _USUAL_HIDDEN
+    if fit and not (fit.noise.is_usual or doubts):  # any other doubt would explain those errors
+        doubts.append("the fit needs larger errors than most real nights have, and they may hide a part of the object")
     if fit and len(sky.planes) == 1:
         numbers, rows = fit.laplace.effective_parameters, len(fit.noise.rows.chance)
         if numbers > _MOST_PER_ROW * rows:
@@ -92,7 +91,7 @@ def _forecast(sky: Sky, draws: np.ndarray, fit: Posterior | None, setup: Setup, 
     expected = max(min(expected, GOOD_DB - _PER_DOUBT * len(doubts)) if doubts else expected, 0)
     if expected >= GOOD_DB:
         return Trust("good", expected, (), tuple(_grounds(fit, expected, agreed, hidden)))
-    reasons = doubts or _faults(fit, agreed, hidden, journal)
+    reasons = doubts or _faults(agreed, hidden, journal)
     return Trust("doubtful" if expected >= POOR_DB else "poor", expected, tuple(reasons))
 
 

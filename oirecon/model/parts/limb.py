@@ -29,6 +29,7 @@ _EDGE = 0.9  # half the width, in pixels, of the tent that smooths the limb so t
 _USUAL_HAZE = 0.02  # of the radius: the same half width for the star's own atmosphere
 _ROOM = 1.3  # for the radius to grow in
 _MOST_SPOTTED = 0.5  # change of the unit flux that spots, or a bright pole, may make; more is no stellar surface
+_MOST_SHADED = 1.1  # the same with dark parts: well under half lit, a limb only frames something else
 _CONTRAST = 0.15  # first guess of the deviation of the field
 _SHADE = 4.0  # first guess of s on the lit side of a shadow
 _LEVELS = (0.2, 0.35, 0.5, 0.65)  # of a peak, at which its outline is tried
@@ -140,7 +141,8 @@ class Limb(Textured, Star):
             np.hypot(*self.ellipticity) < FLATTEST_STAR
             and 0.9 * RESOLVED * self.resolution < self.diameter < self.grid.field
         )
-        return bool(is_round and (self.shaded or np.abs(self.picture - plain).sum() / self.count < _MOST_SPOTTED))
+        departure = np.abs(self.picture - plain).sum() / self.count
+        return bool(is_round and departure < (_MOST_SHADED if self.shaded else _MOST_SPOTTED))
 
     def bounds(self, resolution: float) -> np.ndarray:
         return self.position + np.array([[-1], [1]]) * (self.grid.field / 2 + 2 * resolution)

@@ -3,6 +3,7 @@
 import io
 import textwrap
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from matplotlib import rc_context
@@ -95,7 +96,8 @@ def encode_figure(result: Result, summary: Mapping[str, Any]) -> bytes:
         cells = figure.add_gridspec(len(rows), 3, hspace=0.25, wspace=0.42, **margins)
         title = f"{result.data.target.name:.80}    chi-square: {result.fit.describe()}"
         figure.suptitle(title, y=1 - 0.15 / height, size=13)
-        verdict, colour = textwrap.shorten(result.trust.describe(), 170), VERDICTS[result.trust.verdict]
+        trust = replace(result.trust, grounds=result.trust.grounds[:1])
+        verdict, colour = textwrap.shorten(trust.describe(), 170), VERDICTS[trust.verdict]
         figure.text(0.5, 1 - 0.6 / height, verdict, color=colour, ha="center", size=11)
         for number, draw in enumerate(rows):
             draw(figure, [cells[number, column] for column in range(3)], result)
