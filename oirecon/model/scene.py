@@ -232,7 +232,8 @@ class Scene:
         if emission and len(self.compact) + len(self.diffuse) == len(self.drawn):
             of_number += float(np.interp(self.fluxes[emission].sum(), FAINT_EMISSION, (_MOST_FAINTNESS, 0)))
         if not self.compact:
-            brightest = max((flux for emission in self.diffuse.values() for flux in emission.islands), default=0)
+            peaks = [self.fluxes[n] * flux for n, emission in self.diffuse.items() for flux in emission.islands]
+            brightest = max(peaks, default=0)
             of_number += float(np.interp(brightest, _BRIGHT_PEAK, (0, _BRIGHT_PEAK_PENALTY)))
         return sum(part.penalty for part in self.parts) + of_number - (SMEARING_ODDS if self.smearing else 0)
 

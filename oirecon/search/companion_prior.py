@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from oirecon.model.layout import NEAR
 from oirecon.model.parts.source import Source
 from oirecon.model.scene import Scene
 from oirecon.operators.fourier.smearing import smearing_cycles
@@ -23,14 +24,17 @@ def fades(setup: Setup, separation: float) -> bool:
 
 
 def is_erased(offset: np.ndarray, smearing: bool, setup: Setup) -> bool:
-    """Tell whether the channels are too wide to hold the fringes of a source this far from the brightest light."""
+    """Tell whether the channels are too wide to hold the fringes of a source this far from the brightest light.
+
+    The field of an image is exempt, since files often overstate their widths, and chance aliases lie further out.
+    """
+    if np.hypot(*offset) < NEAR * setup.resolution:
+        return False
     at = setup.observed.frequencies
     return bool(np.sinc(at.uv @ offset * at.band / at.wave).mean() < tuning.LEAST_CONTRAST[smearing])
 
 
-def has_an_erased_source(scene: Scene, setup: Setup) -> bool:
+def erased_sources(scene: Scene, setup: Setup) -> list[int]:
     """A scene that leaves smearing out could otherwise use fringes that no instrument would have seen."""
-    if not setup.finds_sources:
-        return False
     centre = scene.parts[scene.brightest(scene.drawn)].shape.position
-    return any(is_erased(source.position - centre, scene.smearing, setup) for source in scene.compact.values())
+    return [n for n, source in scene.compact.items() if is_erased(source.position - centre, scene.smearing, setup)]

@@ -16,7 +16,6 @@ from oirecon.fitting.posterior import Posterior, fit_scene, refine
 from oirecon.likelihood.noise.model import Noise
 from oirecon.model.scene import Scene
 from oirecon.search import tuning
-from oirecon.search.companion_prior import has_an_erased_source
 from oirecon.search.setup import Setup
 from oirecon.search.simplify import simplified
 
@@ -84,8 +83,7 @@ def fit_candidate(
             return _withdrawn(fit)
         expected = fit.laplace.effective_parameters
         fit = fitted(simpler, noise=fit.noise, rough=False, effective_parameters=expected, nearby=fit.laplace)
-    is_possible = fit.scene.is_plausible and not has_an_erased_source(fit.scene, setup)
-    return fit if is_possible and np.isfinite(fit.cost) else _withdrawn(fit)
+    return fit if fit.scene.is_plausible and np.isfinite(fit.cost) else _withdrawn(fit)
 
 
 def _far_sharper(ranked: Ranked, setup: Setup) -> Ranked:

@@ -13,6 +13,7 @@ from oirecon.model.parts.source import Source
 from oirecon.model.scene import Scene
 from oirecon.model.spectrum import COLOUR, COLOUR_PENALTY
 from oirecon.search import tuning
+from oirecon.search.companion_prior import erased_sources
 from oirecon.search.setup import Setup
 
 
@@ -52,7 +53,7 @@ def simplified(fit: Posterior, setup: Setup) -> Scene:
     if not setup.finds_sources:
         return scene
     tests = (SavageDickey(*pair, fit.noise.temperature) for pair in zip(scene.blocks, fit.deviations, strict=True))
-    needless = needless_parts(fit, setup)
+    needless = needless_parts(fit, setup) + erased_sources(scene, setup)
     for number, part in enumerate(scene.parts):
         of_shape, of_spectrum, *_ = islice(tests, 1 + len(part.spectra))
         if number in needless:

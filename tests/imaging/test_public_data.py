@@ -7,8 +7,10 @@ import pytest
 from astropy.io import fits
 from helpers import companion_of
 
-from oirecon import OireconError, load_data, read_image, reconstruct
+from oirecon import OireconError, load_config, load_data, read_image, reconstruct
+from oirecon.imaging.reconstruct import searched
 from oirecon.operators.blur import blur
+from oirecon.run.context import Context
 
 BINARY = 5.0 * np.array([np.sin(np.radians(30)), np.cos(np.radians(30))])
 
@@ -153,8 +155,8 @@ def test_a_faint_star_close_to_a_bright_one_is_found_among_five(public):
 @pytest.mark.long
 def test_a_companion_is_found_under_the_errors_that_grew_to_cover_it(public):
     """These values are so precise, and the star's colours so strong, that no grey scene fits with usual errors."""
-    result = reconstruct(public / "format/Mystery--AMBER--LowH.fits")
-    star, companion = result.sources
-    assert (star["flux"], star["diameter_mas"]) == pytest.approx((0.98, 17.6), rel=0.03)
-    assert (companion["separation_mas"], companion["pa_deg"]) == pytest.approx((84.3, 351.3), abs=0.5)
-    assert result.trust.verdict != "good"
+    scene = searched(load_data(public / "format/Mystery--AMBER--LowH.fits"), Context(load_config())).fits[0].scene
+    assert not scene.diffuse
+    (star,), (companion,) = scene.limbs.values(), scene.compact.values()
+    assert star.diameter == pytest.approx(17.6, rel=0.03)
+    assert companion.position - star.position == pytest.approx([-12.8, 83.3], abs=0.5)

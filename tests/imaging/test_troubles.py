@@ -9,8 +9,14 @@ from helpers import JWST, observed, simulated_data, stars, written
 
 from oirecon import load_config, reconstruct
 from oirecon.analysis.diagnosis.choices import describe_findings
+from oirecon.analysis.rendering import Member
+from oirecon.analysis.uncertainty.sources import describe_sources
 from oirecon.core.grid import Grid, unit_flux
+from oirecon.fitting.posterior import fit_scene
+from oirecon.imaging.reconstruct import searched
+from oirecon.likelihood.noise.model import Noise
 from oirecon.model.sky import Sky
+from oirecon.run.context import Context
 from oirecon.selection.values import select
 from oirecon.settings.data import DataConfig
 from oirecon.simulation.observe import add_noise
@@ -230,8 +236,17 @@ def test_a_handful_of_values_is_not_called_good():
     assert any("20 values are too few" in reason for reason in trust.reasons)
 
 
-def test_a_weak_source_is_printed_as_tentative():
-    sources = reconstruct(simulated_data(VLTI, stars((0.8, 0, 0, 0, 0), (0.2, 0, 6, 8, 0)))[0]).sources
-    assert [source["tentative"] for source in sources] == [False, False]
-    lines = describe_findings([sources[0], sources[1] | {"tentative": True}], [])
-    assert [line.partition(":")[0] for line in lines] == ["source 1", "source 2 (tentative)"]
+def test_a_companion_of_few_deviations_is_printed_as_tentative():
+    data = simulated_data(VLTI, stars((0.95, 0, 0, 0, 0), (0.05, 0, 6, 8, 0)), t3amp=False)[0]
+    found = searched(data, Context(load_config(None, {"noise.model": "independent"})))
+
+    def sources_under(factor):
+        setup = found.setup.on(data.with_errors_times(factor))
+        noise = Noise.of(setup.observed.data, found.fits[0].noise.variances)
+        fit = fit_scene(setup.observed, found.fits[0].scene, noise, 2, rough=False, learn=False)
+        return describe_sources(Member(fit, 1.0, [], np.zeros(2), True), np.array([1.6e-6]), setup)
+
+    firm = sources_under(1)[1]
+    for deviations, label in ((9, "source 2"), (4, "source 2 (tentative)")):
+        lines = describe_findings(sources_under(firm["flux"] / firm["std"]["flux"] / deviations), [])
+        assert [line.partition(":")[0] for line in lines[:2]] == ["source 1", label]

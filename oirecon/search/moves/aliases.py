@@ -33,7 +33,7 @@ def _likely_places(linear: Linear, signal: np.ndarray, setup: Setup) -> np.ndarr
 
 
 def alternatives(linear: Linear, number: int, setup: Setup) -> list[tuple[np.ndarray, float]]:
-    """Return places for one source, each with its odds against the present one. The likeliest is first."""
+    """Return other places for one source, each with its odds under the present noise. The likeliest is first."""
     fit, observed = linear.fit, setup.observed
     scene, part = fit.scene, fit.scene.parts[number]
     if (
@@ -55,10 +55,8 @@ def alternatives(linear: Linear, number: int, setup: Setup) -> list[tuple[np.nda
 
     strength = scene.fluxes[number] ** 2 * (signal @ fit.noise.covariance.solve(signal))
     worst = term(linear.visibilities)[0] + tuning.ALIAS_LOSS * strength + 2 * tuning.PLAUSIBLE
-    places = (
-        2 * centre - part.shape.position,
-        *_likely_places(linear, scene.fluxes[number] * signal, setup),
-    )
+    mirror = 2 * centre - part.shape.position
+    places = (mirror, *_likely_places(linear, scene.fluxes[number] * signal, setup))
     starts = [place for place in places if term(observed.respond(moved(place)).value)[0] < worst]
     found = [settled(part.shape.position)] if starts else []
     for position, score in map(settled, starts):

@@ -133,11 +133,8 @@ def _as_islands(found: Found, setup: Setup) -> list[Scene]:
     """Smooth emission may never come to resemble a field of many stars, so those enter as they are."""
     best = found.rivals[0]
     light = setup.light(best.image[0], found.grid)
-    if (
-        best.composite
-        or not setup.finds_sources
-        or sum(island_fluxes(light.image, light.grid, setup.resolution)) < STARLIKE[0]
-    ):
+    in_islands = sum(island_fluxes(light.image, light.grid, setup.resolution))
+    if best.composite or not setup.finds_sources or in_islands < STARLIKE[0]:
         return []
     parts = tuple(setup.part(star, own.sum()) for star, own in Source.from_peaks(light))
     if len(parts) < tuning.FEW_STARS:
