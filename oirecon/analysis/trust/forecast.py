@@ -73,14 +73,14 @@ def _grounds(fit: Posterior | None, expected: float, agreed: float, hidden: floa
     yield f"other images that fit differ from it by {_percent(agreed)}"
     if fit:
         yield f"a baseline that is hidden for a night is {1 - hidden:.0%} predicted by the others"
-        yield "the residuals are no larger than those of a usual night"
+        yield "the calibration errors are no larger than those of a usual night"
 
 
 def _forecast(sky: Sky, draws: np.ndarray, fit: Posterior | None, setup: Setup, journal: Journal) -> Trust:
     doubts = list(journal.doubts)
     agreed, hidden = agreement(sky, draws, setup.resolution), unpredictable(fit) if fit else _USUAL_HIDDEN
-    if fit and not (fit.noise.is_usual or doubts):  # any other doubt would explain those errors
-        doubts.append("the fit needs larger errors than most real nights have, and they may hide a part of the object")
+    if fit and not (fit.noise.has_usual_gains or doubts):  # any other doubt would explain them
+        doubts.append("the fit needs larger gains than most real nights have, and they may hide a part of the object")
     if fit and len(sky.planes) == 1:
         numbers, rows = fit.laplace.effective_parameters, len(fit.noise.rows.chance)
         if numbers > _MOST_PER_ROW * rows:

@@ -136,9 +136,14 @@ class Noise:
     @cached_property
     def strain(self) -> float:
         """Return the largest size, over what few real nights pass."""
-        variances = self.by_group[np.unique(self.sharing.group)]
-        scale, gain = (variances[:, parts].sum(axis=1).max() ** 0.5 for parts in (OF_ERROR_BARS, OF_ROW_MEAN))
-        return float(max(scale / _HIGH_SCALE, gain / _HIGH_GAIN))
+        return max(self._largest(OF_ERROR_BARS) / _HIGH_SCALE, self._largest(OF_ROW_MEAN) / _HIGH_GAIN)
+
+    def _largest(self, parts: list[int]) -> float:
+        return float(self.by_group[np.unique(self.sharing.group)][:, parts].sum(axis=1).max() ** 0.5)
+
+    @property
+    def has_usual_gains(self) -> bool:
+        return self._largest(OF_ROW_MEAN) < _HIGH_GAIN
 
     @property
     def is_usual(self) -> bool:
