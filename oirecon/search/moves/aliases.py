@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -90,7 +91,9 @@ def aliases(linear: Linear, setup: Setup) -> Iterator[Candidate]:
     if scene.diffuse:
         return
     for number in scene.compact:
-        for position, odds in alternatives(linear, number, setup)[:1]:
-            if odds > 1:
-                smearing = scene.smearing or fades(setup, np.hypot(*position))
-                yield Candidate(replace(_moved(scene, number, position, setup), smearing=smearing), rough=False)
+        # Far out there are so many places that a few points could be moved about until they mimic any faint light.
+        reach = max(np.hypot(*scene.compact[number].position), tuning.NARROWEST_SCAN * setup.resolution)
+        better = (place for place, odds in alternatives(linear, number, setup) if odds > 1 and np.hypot(*place) < reach)
+        for position in islice(better, 1):
+            smearing = scene.smearing or fades(setup, np.hypot(*position))
+            yield Candidate(replace(_moved(scene, number, position, setup), smearing=smearing), rough=False)
