@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse, special
 
-from oirecon.core.dataset import KINDS, Dataset, labels_of
+from oirecon.core.dataset import KINDS, Dataset, labels_of, medians_by
 from oirecon.likelihood.noise.covariance import Covariance
 from oirecon.likelihood.noise.prior import MEAN_GAIN, size_cost, track_cost
 from oirecon.likelihood.noise.sharing import (
@@ -50,10 +50,9 @@ class Outliers:
 
     @staticmethod
     def among(square: np.ndarray, variance: np.ndarray, group: np.ndarray, limit: float) -> "Outliers":
-        ratio, labels = square / variance, labels_of(group)
-        counts = np.bincount(labels)
-        medians = ratio[np.lexsort((ratio, labels))][np.cumsum(counts) - (counts + 1) // 2]
-        ratio /= np.maximum(medians / MEDIAN_SQUARE, 1)[labels]  # where most values misfit, none of them stands out
+        ratio = square / variance
+        medians = medians_by(labels_of(group), ratio)
+        ratio /= np.maximum(medians / MEDIAN_SQUARE, 1)  # where most values misfit, none of them stands out
         return Outliers(special.expit((ratio - limit**2) / 2), square)
 
     @property
@@ -181,9 +180,9 @@ class Noise:
     def cost(self) -> float:
         """Return the part of minus the log likelihood that is not the misfit."""
         covariance = self.covariance
-        if self.variances[..., ROW:SMOOTH].any():
-            # Gains multiply, so their density is taken at the level of the data. Otherwise a model could narrow
-            # its errors, and gain evidence, by lying below the data.
+        if self.variances[..., ROW:].any():
+            # Shared errors grow with the model, so their density is taken at the level of the data. Otherwise a model
+            # could narrow its errors, and gain evidence, by lying below the data.
             value = self.sharing.data.column("value")
             white = covariance.split(np.where(self.sharing.is_phase, 0, self.model - value))[0]
             covariance = replace(self, model=value + white).covariance
