@@ -181,10 +181,3 @@ def labels_of(*columns: np.ndarray) -> np.ndarray:
         else:  # counting needs no sort
             labels = (np.cumsum(np.bincount(combined) > 0) - 1)[combined]
     return labels
-
-
-def medians_by(labels: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Return for each value the median of those with its label, or the upper of the middle two."""
-    counts = np.bincount(labels)
-    ordered = values[np.lexsort((values, labels))]
-    return ordered[np.cumsum(counts) - (counts + 1) // 2][labels]

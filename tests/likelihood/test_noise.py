@@ -75,9 +75,9 @@ def test_bars_that_are_a_share_of_each_value_do_not_pull_the_model_below_the_dat
     [
         lambda value, v2: np.hypot(0.01, 0.05 * value),
         lambda value, v2: 0.05 * value * (1 + v2.row % 3),
-        lambda value, v2: np.where(v2.wave == v2.wave.min(), 0.04, 0.01),
+        lambda value, v2: 0.01 * (v2.wave / v2.wave.min()) ** 6,
     ],
-    ids=["a floor and a share", "poor rows", "a poor channel"],
+    ids=["a floor and a share", "poor rows", "a poor end of the band"],
 )
 def test_shared_errors_scale_with_the_bars_that_the_true_values_would_have_had(bar_of):
     data, truth = measured_by_a_pipeline(bar_of, scatter=0.2)

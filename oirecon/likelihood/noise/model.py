@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse, special
 
-from oirecon.core.dataset import KINDS, Dataset, labels_of, medians_by
+from oirecon.core.dataset import KINDS, Dataset, labels_of
 from oirecon.likelihood.noise.covariance import Covariance
 from oirecon.likelihood.noise.prior import MEAN_GAIN, size_cost, track_cost
 from oirecon.likelihood.noise.sharing import (
@@ -50,9 +50,10 @@ class Outliers:
 
     @staticmethod
     def among(square: np.ndarray, variance: np.ndarray, group: np.ndarray, limit: float) -> "Outliers":
-        ratio = square / variance
-        medians = medians_by(labels_of(group), ratio)
-        ratio /= np.maximum(medians / MEDIAN_SQUARE, 1)  # where most values misfit, none of them stands out
+        ratio, labels = square / variance, labels_of(group)
+        counts = np.bincount(labels)
+        medians = ratio[np.lexsort((ratio, labels))][np.cumsum(counts) - (counts + 1) // 2]
+        ratio /= np.maximum(medians / MEDIAN_SQUARE, 1)[labels]  # where most values misfit, none of them stands out
         return Outliers(special.expit((ratio - limit**2) / 2), square)
 
     @property
