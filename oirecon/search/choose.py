@@ -30,6 +30,7 @@ _REFINEMENTS = (limbs, sizes, smearing, aliases)
 ADDING = Stage("revising", _ADDITIONS, tuning.MOST_PASSES)
 REVISING = Stage("revising", _ADDITIONS, tuning.MOST_PASSES, _REFINEMENTS)
 _FLATTENING = Stage("revising", [sizes])
+_RIVAL_SHAPES = Stage("forms", [sizes], keeps=2)  # round and flat stars may tie, and then share the image
 _SURROUNDING = Stage("surroundings", [halo], contest=by_evidence)
 _UNMASKING = Stage("unmasking", [masked_companion], contest=by_evidence)
 _MOVING = Stage("motion", [fast_companion], contest=by_evidence)
@@ -106,7 +107,7 @@ def _searched(setup: Setup, start: Start | None) -> list[Posterior]:
         journal.note(f"simple model: {models[0].describe()}")
         stars = star_scenes(models, setup)
     if stars and _leave_no_room(stars[0], setup):
-        return stars
+        return compete(stars[0], [_RIVAL_SHAPES], setup)
     images = first_diffuse(models, stars, start, setup)
     images = [fit for fit in images if fit.evidence >= images[0].evidence - tuning.FAR_BEHIND * fit.noise.temperature]
     stages = _stages(images, stars)
