@@ -55,6 +55,8 @@ def _stars_alone(image: Posterior, stars: list[Posterior], linear: Linear, setup
     """Diffuse light can stand in for any star that is missing, so stars alone get the chance to find theirs first."""
     peaks = (candidate for candidate in candidates(PARTS, image.scene, setup) if not candidate.scene.diffuse)
     contenders: list[Candidate | Posterior] = [*stars, *peaks]
+    if not (stars or linear.fit.noise.is_usual):  # no still stars resemble a pair that moves fast
+        contenders += fast_companion(linear, setup)
     fits = sorted((fit_candidate(setup, linear.fit.noise, each) for each in contenders), key=lambda fit: fit.score)
     if fits and fits[0].score < linear.fit.score + tuning.FAR_BEHIND:
         yield compete(fits[0], [REVISING], setup)[0]
