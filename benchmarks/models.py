@@ -27,7 +27,8 @@ from oirecon.simulation.simulate import simulate
 
 WRONG = 5.0  # deviations: with any parameter so far off, the fit has ended in another minimum
 PERIODS = {"pa_deg": 180, "bright_pa_deg": 360}
-SETTINGS = {"model.reference_wave": f"{REFERENCE}m", "data.wavelength_error": 0}  # simulated wavelengths are exact
+WAVELENGTH_ERROR = 0  # simulated wavelengths are exact
+SETTINGS = {"model.reference_wave": f"{REFERENCE}m", "data.wavelength_error": WAVELENGTH_ERROR}
 BLANK = Sky(np.ones((1, 8, 8)), Grid.square(8, 0.1))
 
 
@@ -64,7 +65,7 @@ def run_case(args, number):
         case = simulated(data, kind, random)
         section = {"parts": case.stated, "reference_wave": SETTINGS["model.reference_wave"]}
         model.write_text(yaml.safe_dump({"model": section}, sort_keys=False))
-        flags = ["--set", "data.wavelength_error=0", *(["--no-figure"] if args.no_figure else [])]
+        flags = ["--set", f"data.wavelength_error={WAVELENGTH_ERROR}", *(["--no-figure"] if args.no_figure else [])]
         cpu = oirecon("fit", data, "--model", model, "-o", out, "--jobs", 1, *flags).cpu
         summary = recorded_summary(out)
         row = {"kind": case.kind, "cpu": cpu, "pulls": pulls(case, summary["parts"]), "warnings": summary["warnings"]}
