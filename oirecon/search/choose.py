@@ -30,6 +30,7 @@ _REFINEMENTS = (limbs, sizes, smearing, aliases)
 ADDING = Stage("revising", _ADDITIONS, tuning.MOST_PASSES)
 REVISING = Stage("revising", _ADDITIONS, tuning.MOST_PASSES, _REFINEMENTS)
 _FLATTENING = Stage("revising", [sizes])
+_RIVAL_SHAPES = Stage("forms", [sizes], keeps=2)  # round and flat stars may tie, and then share the image
 _SURROUNDING = Stage("surroundings", [halo], contest=by_evidence)
 _UNMASKING = Stage("unmasking", [masked_companion], contest=by_evidence)
 _MOVING = Stage("motion", [fast_companion], contest=by_evidence)
@@ -54,6 +55,8 @@ def _stars_alone(image: Posterior, stars: list[Posterior], linear: Linear, setup
     """Diffuse light can stand in for any star that is missing, so stars alone get the chance to find theirs first."""
     peaks = (candidate for candidate in candidates(PARTS, image.scene, setup) if not candidate.scene.diffuse)
     contenders: list[Candidate | Posterior] = [*stars, *peaks]
+    if not (stars or linear.fit.noise.is_usual):  # no still stars resemble a pair that moves fast
+        contenders += fast_companion(linear, setup)
     fits = sorted((fit_candidate(setup, linear.fit.noise, each) for each in contenders), key=lambda fit: fit.score)
     if fits and fits[0].score < linear.fit.score + tuning.FAR_BEHIND:
         yield compete(fits[0], [REVISING], setup)[0]
@@ -106,7 +109,7 @@ def _searched(setup: Setup, start: Start | None) -> list[Posterior]:
         journal.note(f"simple model: {models[0].describe()}")
         stars = star_scenes(models, setup)
     if stars and _leave_no_room(stars[0], setup):
-        return stars
+        return compete(stars[0], [_RIVAL_SHAPES], setup)
     images = first_diffuse(models, stars, start, setup)
     images = [fit for fit in images if fit.evidence >= images[0].evidence - tuning.FAR_BEHIND * fit.noise.temperature]
     stages = _stages(images, stars)

@@ -16,6 +16,7 @@ from oirecon.fitting.posterior import Posterior, fit_scene, refine
 from oirecon.likelihood.noise.model import Noise
 from oirecon.model.scene import Scene
 from oirecon.search import tuning
+from oirecon.search.companion_prior import erased_sources
 from oirecon.search.setup import Setup
 from oirecon.search.simplify import simplified
 
@@ -56,6 +57,15 @@ def _is_the_same(scene: Scene, other: Scene, resolution: float) -> bool:
     return bool(np.abs(gaps).max() < tuning.SAME_PLACE * resolution)
 
 
+def _needs_its_star(fit: Posterior, without: Posterior, setup: Setup) -> bool:
+    """A star trades light with the emission around it, so its flux can be poorly known while the evidence wants it."""
+    scene = fit.scene
+    if not scene.diffuse or without.scene.compact or not scene.compact:
+        return False
+    is_possible = scene.is_plausible and not erased_sources(scene, setup)
+    return is_possible and fit.evidence > without.evidence + tuning.PLAUSIBLE * fit.noise.temperature
+
+
 def fit_candidate(
     setup: Setup,
     noise: Noise,
@@ -80,9 +90,11 @@ def fit_candidate(
     if np.isfinite(fit.cost) and (simpler := simplified(fit, setup)) is not fit.scene:
         simpler = setup.pinned(simpler)
         if leader and contender is not leader and _is_the_same(simpler, leader.scene, setup.resolution):
-            return _withdrawn(fit)
+            return fit if _needs_its_star(fit, leader, setup) else _withdrawn(fit)
         expected = fit.laplace.effective_parameters
-        fit = fitted(simpler, noise=fit.noise, rough=False, effective_parameters=expected, nearby=fit.laplace)
+        plainer = fitted(simpler, noise=fit.noise, rough=False, effective_parameters=expected, nearby=fit.laplace)
+        if not _needs_its_star(fit, plainer, setup):
+            fit = plainer
     return fit if fit.scene.is_plausible and np.isfinite(fit.cost) else _withdrawn(fit)
 
 

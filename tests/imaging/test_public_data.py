@@ -9,6 +9,7 @@ from helpers import companion_of
 
 from oirecon import OireconError, load_config, load_data, read_image, reconstruct
 from oirecon.imaging.reconstruct import searched
+from oirecon.likelihood.prediction import predict
 from oirecon.operators.blur import blur
 from oirecon.run.context import Context
 
@@ -160,3 +161,18 @@ def test_a_companion_is_found_under_the_errors_that_grew_to_cover_it(public):
     (star,), (companion,) = scene.limbs.values(), scene.compact.values()
     assert star.diameter == pytest.approx(17.6, rel=0.03)
     assert companion.position - star.position == pytest.approx([-12.8, 83.3], abs=0.5)
+
+
+@pytest.mark.long
+def test_beta_lyrae_is_a_star_and_a_flat_disc_whose_model_passes_through_the_data(public):
+    data = load_data(public / "observed/betlyr6t.oifits")
+    result = reconstruct(data)
+    assert np.median(data["v2"].value / predict(result.sky, data)["v2"]) == pytest.approx(1, abs=0.05)
+    _, disc = result.sources
+    assert disc["axis_ratio"] > 1.5
+
+
+@pytest.mark.long
+def test_a_young_star_stays_beside_the_emission_that_it_trades_light_with(public):
+    (star,) = reconstruct(sorted((public / "../cases/measured/HD58647").glob("*.fits"))).sources
+    assert 0.1 < star["flux"] < 0.3

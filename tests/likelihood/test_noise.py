@@ -9,9 +9,10 @@ from helpers import edited, simulated_data, stars
 from scipy import linalg, sparse
 
 from oirecon import load_data
+from oirecon.likelihood.noise.bars import SharedBars
 from oirecon.likelihood.noise.model import Noise
 from oirecon.likelihood.noise.prior import plain_variances
-from oirecon.likelihood.noise.sharing import BASELINE, ROW, TELESCOPE, WHITE
+from oirecon.likelihood.noise.sharing import BASELINE, ROW, SMOOTH, TELESCOPE, TRACK, WHITE
 
 NIGHT = {"coverage.exposures": 2, "spectrum.channels": 3}
 
@@ -47,6 +48,40 @@ def test_offsets_of_closure_phases():
     variances, phases = plain_variances(data), data["t3phi"]
     variances[..., ROW] = 0.03**2
     assert_is(Noise.of(data, variances).covariance, np.diag(phases.error**2) + 0.03**2 * same(phases.row))
+
+
+def measured_by_a_pipeline(bar_of, scatter):
+    """Return V2 with independent errors whose bars were made from the noisy values, and the true V2."""
+    night = {"coverage.exposures": 10, "spectrum.channels": 8}
+    data = simulated_data(night, stars((0.6, 0, 0, 0, 0), (0.4, 0, 3, 2, 0)), t3amp=False, t3phi=False)[0]
+    truth = np.abs(data["v2"].value)
+    value = truth * (1 + scatter * np.random.default_rng(3).standard_normal(len(truth)))
+    return data.transform(lambda _, v2: replace(v2, value=value, error=bar_of(value, v2))), truth
+
+
+@pytest.mark.parametrize("part", [SMOOTH, TRACK])
+def test_bars_that_are_a_share_of_each_value_do_not_pull_the_model_below_the_data(part):
+    data, truth = measured_by_a_pipeline(lambda value, _: 0.1 * value, scatter=0.1)
+    variances = plain_variances(data)
+    variances[..., part] = 1
+    noise = Noise.of(data, variances).around(truth - data["v2"].value, outliers=False)
+    weights = noise.covariance.solve(truth)
+    # Weighting each value by its own bar costs 2 * 0.1^2, and no more should be lost.
+    assert weights @ data["v2"].value / (weights @ truth) == pytest.approx(0.98, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "bar_of",
+    [
+        lambda value, v2: np.hypot(0.01, 0.05 * value),
+        lambda value, v2: 0.05 * value * (1 + v2.row % 3),
+        lambda value, v2: 0.01 * (v2.wave / v2.wave.min()) ** 6,
+    ],
+    ids=["a floor and a share", "poor rows", "a poor end of the band"],
+)
+def test_shared_errors_scale_with_the_bars_that_the_true_values_would_have_had(bar_of):
+    data, truth = measured_by_a_pipeline(bar_of, scatter=0.2)
+    np.testing.assert_allclose(SharedBars.of(data).at(truth), bar_of(truth, data["v2"]), rtol=0.06)
 
 
 def test_oi_corr_with_a_flagged_value(small, tmp_path):

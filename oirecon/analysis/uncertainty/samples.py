@@ -27,7 +27,7 @@ from oirecon.search.setup import Setup
 
 _FOR_THE_MAPS = 48  # samples, which give a deviation to 10%; a very large cube gets fewer
 _ALONE = (0.75, 1.0), (1.0, 2.0)  # shares of the best scene, and the widening of its priors at those
-_LOOSE = (17.0, 25.0), (1.25, 0.85)  # agreements of a few samples in dB, and the factors on the errors at those
+_LOOSE = (17.0, 22.0), (1.2, 0.95)  # agreements of a few samples in dB, and the factors on the errors at those
 _OF_PLAIN_SHAPES = 1.15  # that factor where no field can take up what discs and ellipses lack
 _PILOTS = 6
 _STEP = 1e-2  # of the finite difference, in posterior deviations

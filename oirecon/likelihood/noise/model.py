@@ -181,9 +181,9 @@ class Noise:
     def cost(self) -> float:
         """Return the part of minus the log likelihood that is not the misfit."""
         covariance = self.covariance
-        if self.variances[..., ROW:SMOOTH].any():
-            # Gains multiply, so their density is taken at the level of the data. Otherwise a model could narrow
-            # its errors, and gain evidence, by lying below the data.
+        if self.variances[..., ROW:].any():
+            # Shared errors grow with the model, so their density is taken at the level of the data. Otherwise a model
+            # could narrow its errors, and gain evidence, by lying below the data.
             value = self.sharing.data.column("value")
             white = covariance.split(np.where(self.sharing.is_phase, 0, self.model - value))[0]
             covariance = replace(self, model=value + white).covariance

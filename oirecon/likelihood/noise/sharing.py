@@ -15,6 +15,7 @@ from scipy import sparse
 from oirecon.core.dataset import DIFFERENTIAL_KINDS, KINDS, PHASE_KINDS, Dataset, Observable, epochs_of, labels_of
 from oirecon.kernels.ridge import elimination_order
 from oirecon.likelihood.differential import segment_coordinate
+from oirecon.likelihood.noise.bars import SharedBars
 from oirecon.likelihood.noise.correlation import split_correlation
 
 # The parts of an error. Their variances are kept in an array of (instruments, kinds, parts).
@@ -24,7 +25,8 @@ PARTS = (
 )
 WHITE, ROW, SLOPE, TELESCOPE, BASELINE, STATION, CHANNEL, DRIFT, SMOOTH, PATTERN, TRACK, WANDER, LEG = range(len(PARTS))
 FREE = len(PARTS)  # the unknown reference of differential values
-OF_ERROR_BARS = [WHITE, SMOOTH, PATTERN, TRACK, WANDER, LEG]  # in error bars; the others are gains or radians
+_OF_SHARED_BARS = [SMOOTH, PATTERN, TRACK, WANDER, LEG]
+OF_ERROR_BARS = [WHITE, *_OF_SHARED_BARS]  # in error bars; the others are gains or radians
 OF_ROW_MEAN = [ROW, TELESCOPE, BASELINE, STATION, DRIFT]
 _OF_ONE_TRACK = [ROW, SLOPE, BASELINE, DRIFT, SMOOTH, PATTERN, TRACK, WANDER]
 _CHANNELS_PER_RIPPLE, _MOST_RIPPLES = 12, 6  # cosines along a row, beyond its mean and slope
@@ -65,8 +67,11 @@ class Sharing:
         self._pattern.sort_indices()  # every loading shares them, so none may sort them later
         self.part = np.concatenate([np.full(matrix.shape[1], part) for matrix, part in columns])
         pattern = self._pattern.tocoo()
-        # Gains scale with the model. The other terms are offsets, or scale with the error bars.
-        self._is_gain = ~np.isin(self.part, OF_ERROR_BARS)[pattern.col] & ~self.is_phase[pattern.row]
+        self._bars = SharedBars.of(data)
+        is_gain = ~np.isin(self.part, OF_ERROR_BARS)[pattern.col] & ~self.is_phase[pattern.row]
+        is_of_bar = np.isin(self.part, _OF_SHARED_BARS)[pattern.col]
+        # Where each entry finds its factor in ``loading``. Offsets and the terms of OI_CORR have theirs already.
+        self._factor_index = np.select([is_gain, is_of_bar], [pattern.row, self.count + pattern.row], 2 * self.count)
         self._order: np.ndarray | None = None
         self.term_group = np.zeros(len(self.part), int)
         self.term_group[pattern.col] = self.group[pattern.row]
@@ -85,9 +90,9 @@ class Sharing:
         return terms, own, sparse.csr_array(1.0 * (own @ by_night > 0)) @ by_night.T
 
     def loading(self, model: np.ndarray) -> sparse.csc_array:
-        """Return A, for gains that multiply the values ``model``."""
-        pattern = self._pattern
-        entries = pattern.data * np.where(self._is_gain, model[pattern.indices], 1.0)
+        """Return A, for gains that multiply the values ``model``, and for the error bars that such values get."""
+        pattern, factors = self._pattern, np.concatenate([model, self._bars.at(model), [1.0]])
+        entries = pattern.data * factors[self._factor_index]
         return sparse.csc_array((entries, pattern.indices, pattern.indptr), pattern.shape)
 
     def elimination_order(self) -> np.ndarray:
@@ -109,7 +114,7 @@ class Sharing:
         length = np.bincount(row)[row]
         count = 2 + min(length.max() // _CHANNELS_PER_RIPPLE, _MOST_RIPPLES)
         ripples = [
-            o.error * np.cos(np.pi * degree * (number + 1) / 2) * (length > degree) / (1 + degree)
+            np.cos(np.pi * degree * (number + 1) / 2) * (length > degree) / (1 + degree)
             for degree in range(min(count + 1, length.max()))
         ]
         for ripple in ripples[:count] if length.max() > 2 else ():
@@ -129,13 +134,11 @@ class Sharing:
                 yield self._terms(at[moving[values]], nodes, weights * ripple[moving[values]], WANDER)
         pattern = labels_of(baseline, o.wave)
         if (repeats := np.bincount(pattern)[pattern] > 1).any() and length.max() > 1:
-            yield self._terms(at[repeats], labels_of(pattern[repeats]), (sign * o.error)[repeats], PATTERN)
+            yield self._terms(at[repeats], labels_of(pattern[repeats]), sign[repeats], PATTERN)
         if kind == "t3phi" and _most_stations(o) >= _MASK_HOLES:
             pairs = np.stack([o.stations, np.roll(o.stations, -1, axis=1)]).reshape(2, -1)
             legs = labels_of(np.repeat(labels_of(o.instrument, o.exposure), 3), *np.sort(pairs, axis=0))
-            yield self._terms(
-                np.repeat(at, 3), legs, np.sign(pairs[1] - pairs[0]) * np.repeat(o.error, 3) / 3**0.5, LEG
-            )
+            yield self._terms(np.repeat(at, 3), legs, np.sign(pairs[1] - pairs[0]) / 3**0.5, LEG)
         if kind in PHASE_KINDS:
             return
         colour = np.log(o.wave)
