@@ -160,3 +160,20 @@ def test_a_faint_companion_in_one_snapshot_a_night_gets_its_orbit():
     for name in ("period_days", "a_mas", "e", "i_deg"):
         assert orbit[name] == pytest.approx(ORBIT[name], abs=4 * orbit["std"][name])
         assert orbit["std"][name] < 0.03 * ORBIT[name]
+
+
+@pytest.mark.long
+def test_error_bars_far_below_the_calibration_errors_do_not_lose_the_orbit():
+    """Even the true orbit then has a chi-square of hundreds, as a start on the wrong fringe would."""
+    orbit = dict(zip(ELEMENTS, [14.5, 4.5, 0.0, 58.0, 11.0, 0.0, 60003.0], strict=True))
+    nights = (60000.2 + np.array([0, 2, 25, 26, 30, 31, 32, 33, 333])).tolist()
+    bars = {"relative": 0.0005, "floor": 0.0003, "phase": "0.05deg"}
+    settings = {
+        "coverage": {"kind": "vlti", "exposures": 1, "hours": [-1, 1], "nights": nights},
+        "spectrum.channels": 20,
+        "noise": bars | {"gain": 0.03, "gain_slope": 0.02, "offset": "1deg", "spoilt": 0.15},
+        "scene.stars": [{"flux": 0.75, "diameter": "1.3mas"}, {"flux": 0.25, "diameter": "0.5mas", "orbit": orbit}],
+    }
+    result = reconstruct(simulated_data(settings)[0], load_config(None, {"model.motion": "orbit"}))
+    found = result.sources[1]["orbit"]
+    assert abs(found["period_days"] - 14.5) < 4 * found["std"]["period_days"] < 0.02

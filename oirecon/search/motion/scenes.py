@@ -133,7 +133,9 @@ def best_orbit(setup: Setup) -> Posterior:
         return float(np.sum(robust(residuals) ** 2) - 2 * np.log(abs(orbit.values[PERIOD])))
 
     scenes = [pair_in(orbit) for orbit in positions.orbits(settings, tuning.RIVAL_PLACES, misfit)]
-    fits = [fit for fit in first_fits("orbit", scenes, setup) if fit.scene.moving and np.isfinite(fit.cost)]
+    # These were chosen on the visibilities, so they lie on the right fringe, which a rough descent can leave.
+    fits = first_fits("orbit", scenes, setup, rough=False)
+    fits = [fit for fit in fits if fit.scene.moving and np.isfinite(fit.cost)]
     if not fits:
         advice = "" if setup.context.is_epoch else "; batch --by-epoch shows what each epoch holds"
         raise OireconError(f"no orbit fits the data{advice}")

@@ -48,11 +48,11 @@ def starting_noise(scene: Scene, setup: Setup) -> Noise:
     return replace(noise, values=replace(flagged.values, chance=flagged.values.chance * is_absurd))
 
 
-def first_fits(stage: str, scenes: list[Scene], setup: Setup) -> list[Posterior]:
+def first_fits(stage: str, scenes: list[Scene], setup: Setup, rough: bool = True) -> list[Posterior]:
     """Return them by their evidence, each under the noise that it has learned."""
 
     def fitted(scene: Scene) -> Posterior:
-        fit = fit_candidate(setup, starting_noise(scene, setup), Candidate(scene), learn=True)
+        fit = fit_candidate(setup, starting_noise(scene, setup), Candidate(scene, rough), learn=True)
         if fit.converged or setup.config.starts_quickly or not fit.noise.is_usual:
             return fit
         return refine(setup.observed, fit, tuning.ROUNDS)
