@@ -144,6 +144,10 @@ class Posterior:
         return self.score - (0 if self.converged else _OPTIMISM * abs(self.gain) / self.noise.temperature)
 
     @property
+    def optimistic_evidence(self) -> float:
+        return -self.optimistic_score * self.noise.temperature
+
+    @property
     def deviations(self) -> list[np.ndarray]:
         """Return the posterior deviation of each parameter, block by block."""
         return self.scene.pieces(self.scene.gather("scale") * np.sqrt(np.maximum(1 - self.laplace.constrained, 0)))

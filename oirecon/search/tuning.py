@@ -123,6 +123,7 @@ LINE_ORDERS, MOST_NODES = 4, 14  # the same for gas, and the most velocities at 
 # The search for a cube.
 CUBE_RIVALS = 1  # other grey scenes that are fitted in colour; each costs about half a second
 CUBE_ROUNDS = 2  # of the final fit; a third adds a few tenths of a dB
+RACING_ROUNDS = 6  # that a mixture and the leading cube may share, before they are compared
 OF_COLOUR = 60  # effective parameters that colour usually adds to a grey scene
 SATURATION = 0.6  # of the soft term; with none, a model escapes precise phases by losing its amplitudes
 NEBULA_BLUR, ENVELOPE_WIDTH = 8.0, 2.0  # beams: first guesses of the light among stars, and of that around each

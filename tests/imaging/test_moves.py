@@ -16,6 +16,7 @@ from oirecon.model.parts.diffuse import Diffuse
 from oirecon.model.parts.source import Source
 from oirecon.model.scene import Scene
 from oirecon.run.context import Context
+from oirecon.search.cubes.moves import is_far_ahead, raced
 from oirecon.search.first_pass import first_pass
 from oirecon.search.halving import Candidate, fit_candidate
 from oirecon.search.moves.companions import without_weakest_source
@@ -43,6 +44,17 @@ def test_a_companion_is_doubted_only_if_it_is_too_faint_for_its_penalty(flux, is
     fit = fit_scene(setup.observed, scene, Noise.of(data, plain_variances(data)), 3)
     rivals = [candidate.scene for candidate in without_weakest_source(Linear(setup.observed, fit), setup)]
     assert [rival.fluxes.round(1).tolist() for rival in rivals] == ([[0.8, 0.2]] if is_doubted else [])
+
+
+def test_a_fit_that_is_still_gaining_is_not_beaten_by_one_that_has_settled():
+    setup = setup_for(stars((0.7, 0, 0, 0, 0), (0.27, 0, 7, -4, 0), (0.03, 0, -5, 9, 0)))
+    observed, noise = setup.observed, Noise.of(setup.observed.data, plain_variances(setup.observed.data))
+    pair = fit_scene(observed, setup.pinned(points(setup, (0.7, 0, 0), (0.3, 7, -4))), noise, 8)
+    start = setup.pinned(points(setup, (0.6, 0, 0), (0.3, 7.4, -4.3), (0.1, -5.2, 9.2)))
+    triple = fit_scene(observed, start, noise, 1, rough=False, most_steps=1)
+    assert is_far_ahead(pair, triple)
+    triple, pair = raced(triple, pair, observed)
+    assert is_far_ahead(triple, pair)
 
 
 @pytest.mark.long

@@ -33,6 +33,7 @@ def _unless_decided(
 ) -> list[Posterior]:
     """A rival that comes fitted and far ahead needs no rounds under the leader's noise."""
     ahead = [rival for rival in rivals if isinstance(rival, Posterior) and is_far_ahead(rival, leader)]
+    ahead.sort(key=lambda fit: -fit.evidence)
     return ahead or successive_halving(stage, rivals, leader, setup, most)
 
 

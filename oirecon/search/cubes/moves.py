@@ -28,6 +28,17 @@ def is_far_ahead(fit: Posterior, other: Posterior) -> bool:
     return fit.evidence > other.evidence + tuning.PLAUSIBLE_FOR_A_CUBE * other.noise.temperature
 
 
+def raced(one: Posterior, other: Posterior, observed: Observed) -> tuple[Posterior, Posterior]:
+    """Give the fit that trails more rounds, while it may yet draw level. Some forms settle far sooner than others."""
+    fits = [one, other]
+    for _ in range(tuning.RACING_ROUNDS):
+        behind, ahead = np.argsort([fit.evidence for fit in fits])
+        if fits[behind].optimistic_evidence < fits[ahead].evidence:
+            break
+        fits[behind] = refine(observed, fits[behind], 1)
+    return fits[0], fits[1]
+
+
 def splits(linear: Linear, setup: Setup) -> Iterator[Candidate]:
     """Light whose colour changes from place to place may be several parts, each of which keeps its shape."""
     scene = linear.fit.scene
@@ -87,10 +98,13 @@ class CubeMoves:
         """The other forms are dear, and are not tried once a mixture is far ahead."""
         leader = linear.fit
         if mixture := self._mixture(leader, setup):
+            leader, mixture = raced(leader, mixture, setup.observed)
             if not is_far_ahead(leader, mixture):
                 yield mixture
             if is_far_ahead(mixture, leader):
                 return
+            if leader is not linear.fit:
+                yield leader
         scene, (best, *others) = leader.scene, self.greys
         if (evolving := self.colouring.evolving(scene)).key != scene.key:
             yield Candidate(evolving, rough=False)
